@@ -1,0 +1,1 @@
+"""Gaussian processes in Bayesian models, from a formula to a fast Stan program."""

@@ -1,0 +1,81 @@
+"""Exceptions and warnings, and the phrases that their messages share."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Mapping
+from inspect import currentframe
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_PACKAGE = Path(__file__).parent
+
+
+class HsgpError(Exception):
+    """Base of every error that hsgp_stan raises on purpose."""
+
+
+class FormulaError(HsgpError):
+    """A formula cannot be read, or asks for something that does not exist."""
+
+
+class DataError(HsgpError):
+    """The data cannot be read, or do not suit the model."""
+
+
+class PriorError(HsgpError):
+    """A prior cannot be read, or matches no parameter."""
+
+
+class EngineError(HsgpError):
+    """Stan is missing or has failed."""
+
+
+class StorageError(HsgpError):
+    """A result cannot be written, or a saved fit cannot be read."""
+
+
+class DataWarning(UserWarning):
+    """Rows were left out."""
+
+
+class SamplingWarning(UserWarning):
+    """The sampler's draws may not represent the posterior."""
+
+
+class AdequacyWarning(UserWarning):
+    """A basis may not represent its Gaussian process."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn from the caller's own line, however deep in the package the cause was found."""
+    frame, level = currentframe(), 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, joined by commas, and a count of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that matches nothing: the nearest name, then the choices."""
+    choices = list(known)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    guess = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    return f"Unknown {kind} {name!r}.{guess} Choose from: {listing(choices, 20) or 'nothing'}."
+
+
+def look_up(
+    kind: str, name: object, table: Mapping[str, T], error: type[HsgpError] = HsgpError
+) -> T:
+    """`table[name]`, or an error that suggests the nearest name."""
+    if not isinstance(name, str) or name not in table:
+        raise error(unknown(kind, name, table))
+    return table[name]
