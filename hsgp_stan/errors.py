@@ -7,6 +7,10 @@ from inspect import currentframe
 from pathlib import Path
 from typing import TypeVar
 
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+
 T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parent
@@ -61,6 +65,13 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def describe_rows(index: pd.Index, at_fault: Array) -> str:
+    """The first rows at fault by their labels, as in "rows 3, 17, 20 and 4 more"."""
+    labels = index[at_fault]
+    rest = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels[:3])}{rest}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -1,0 +1,6 @@
+"""From files and frames to checked columns."""
+
+from hsgp_stan.data.opening import open_table
+from hsgp_stan.data.table import Table
+
+__all__ = ["Table", "open_table"]

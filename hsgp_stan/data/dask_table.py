@@ -1,0 +1,160 @@
+"""A table that is reduced partition by partition, and never collected.
+
+This module imports Dask, so it is itself imported only for a Dask frame.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.base import compute
+from dask.delayed import Delayed, delayed
+from pandas.api.types import union_categoricals
+
+from hsgp_stan.data.cleaning import Audit, Cleaner, decide, survey
+from hsgp_stan.data.dtypes import is_text, unwrap
+from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
+from hsgp_stan.data.text import Census
+from hsgp_stan.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class DaskTable:
+    """A `Table` over a Dask frame, computed on whichever scheduler is current.
+
+    `cleaners` are the selections made so far, replayed on each partition as it is loaded.
+    `counted` holds the partitions' lengths, once a selection has found them.
+    """
+
+    source: Any
+    columns: tuple[str, ...]
+    cleaners: tuple[Cleaner, ...] = ()
+    counted: tuple[int, ...] | None = None
+
+    @property
+    def frame(self) -> None:
+        return None
+
+    @property
+    def n_rows(self) -> int:
+        return sum(self._lengths)
+
+    def select(
+        self,
+        columns: Sequence[str],
+        *,
+        drop_missing: bool = True,
+        optional: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> Table:
+        positions = locate(columns, self.columns)
+        names, source = tuple(positions), self.source
+        # Asking Dask for the columns lets it skip the others on disk. After a selection they
+        # are all needed, since their gaps decide which rows are kept.
+        if names and not self.cleaners:
+            source = source[[source.columns[at] for at in positions.values()]]
+        parts = DaskTable(source, names, self.cleaners)._partitions()
+
+        censuses = {}
+        if names and not self.cleaners and _has_text(source):
+            surveys = [delayed(survey)(part, _place(at)) for at, part in enumerate(parts)]
+            censuses = _merge_tree(surveys, _add_censuses)
+        cleaner = Cleaner(names, decide(censuses, labels), frozenset(optional), drop_missing)
+        audit_part = delayed(functools.partial(_audit, cleaner))
+        audits = [audit_part(part, _place(at)) for at, part in enumerate(parts)]
+        audit = _merge_tree(audits, operator.add)
+        audit.report()
+        return DaskTable(source, names, (*self.cleaners, cleaner), audit.kept)
+
+    def reduce(
+        self,
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        block_rows: int = BLOCK_ROWS,
+    ) -> T:
+        fold = delayed(functools.partial(_fold, summarise, merge, block_rows))
+        return _merge_tree([fold(part) for part, _ in self._filled_partitions()], merge)
+
+    def sample(self, rows: int) -> pd.DataFrame:
+        positions = spread_positions(self.n_rows, rows)
+        pieces, start = [], 0
+        for part, length in self._filled_partitions():
+            local = positions[(positions >= start) & (positions < start + length)] - start
+            if local.size or not pieces:
+                pieces.append(delayed(pd.DataFrame.take)(part, local))
+            start += length
+        return self._join(compute(*pieces))
+
+    @functools.cached_property
+    def _lengths(self) -> tuple[int, ...]:
+        return self.counted or compute(*map(delayed(len), self._partitions()))
+
+    def _partitions(self) -> list[Delayed]:
+        load = delayed(functools.partial(_load, self.cleaners, self.columns))
+        return [load(part) for part in self.source.to_delayed()]
+
+    def _filled_partitions(self) -> list[tuple[Delayed, int]]:
+        if not self.n_rows:
+            raise DataError("The data have no rows.")
+        pairs = zip(self._partitions(), self._lengths, strict=True)
+        return [(part, length) for part, length in pairs if length]
+
+    def _join(self, pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """One frame, in which factors stay factors though the pieces know different levels."""
+        joined = pd.concat(pieces)
+        from_text = {name for cleaner in self.cleaners for name in cleaner.contents}
+        for name, dtype in pieces[0].dtypes.items():
+            if isinstance(dtype, pd.CategoricalDtype) and joined[name].dtype != dtype:
+                joined[name] = union_categoricals(
+                    [piece[name] for piece in pieces],
+                    sort_categories=name in from_text,
+                    ignore_order=True,
+                )
+        return joined
+
+
+def _has_text(source: Any) -> bool:
+    empty = (pd.Series(dtype=dtype, name=name) for name, dtype in source.dtypes.items())
+    return any(column.dtype == np.object_ or is_text(unwrap(column)) for column in empty)
+
+
+def _place(partition: int) -> str:
+    # Row labels often start again in each partition.
+    return f" of partition {partition}"
+
+
+def _load(cleaners: Sequence[Cleaner], names: Sequence[str], part: pd.DataFrame) -> pd.DataFrame:
+    part = part.rename(columns=str)
+    for cleaner in cleaners:
+        part, _ = cleaner.clean(part)
+    return part if tuple(part.columns) == names else part[list(names)]
+
+
+def _audit(cleaner: Cleaner, part: pd.DataFrame, place: str) -> Audit:
+    return cleaner.clean(part, place)[1]
+
+
+def _add_censuses(first: dict[str, Census], later: dict[str, Census]) -> dict[str, Census]:
+    return first | later | {name: first[name] + later[name] for name in first.keys() & later}
+
+
+def _fold(
+    summarise: Callable[[pd.DataFrame], T],
+    merge: Callable[[T, T], T],
+    block_rows: int,
+    part: pd.DataFrame,
+) -> T:
+    return functools.reduce(merge, map(summarise, blocks(part, block_rows)))
+
+
+def _merge_tree(tasks: list[Delayed], merge: Callable[[T, T], T]) -> T:
+    """Merge neighbours, then their results: few are alive at once, and the order is fixed."""
+    join = delayed(merge)
+    while len(tasks) > 1:
+        pairs = [tasks[at : at + 2] for at in range(0, len(tasks), 2)]
+        tasks = [join(*pair) if len(pair) == 2 else pair[0] for pair in pairs]
+    return tasks[0].compute()

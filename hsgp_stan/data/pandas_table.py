@@ -1,0 +1,51 @@
+"""A table whose rows are in memory."""
+
+import functools
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hsgp_stan.data.cleaning import Cleaner, decide, survey
+from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
+
+
+@dataclass(frozen=True, eq=False)
+class PandasTable:
+    """A `Table` over a pandas frame whose column names are text."""
+
+    frame: pd.DataFrame
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.frame.columns)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.frame)
+
+    def select(
+        self,
+        columns: Sequence[str],
+        *,
+        drop_missing: bool = True,
+        optional: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> Table:
+        views = {name: self.frame.iloc[:, at] for name, at in locate(columns, self.columns).items()}
+        chosen = pd.DataFrame(views, index=self.frame.index, copy=False)
+        cleaner = Cleaner(tuple(views), decide(survey(chosen), labels), optional, drop_missing)
+        cleaned, audit = cleaner.clean(chosen)
+        audit.report()
+        return PandasTable(cleaned)
+
+    def reduce(
+        self,
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        block_rows: int = BLOCK_ROWS,
+    ) -> T:
+        return functools.reduce(merge, map(summarise, blocks(self.frame, block_rows)))
+
+    def sample(self, rows: int) -> pd.DataFrame:
+        return self.frame.iloc[spread_positions(self.n_rows, rows)]

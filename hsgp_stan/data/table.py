@@ -1,0 +1,84 @@
+"""What the rest of the package may ask of data, wherever the rows live."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.errors import DataError, unknown
+
+T = TypeVar("T")
+
+BLOCK_ROWS = 1_000_000
+
+
+class Table(Protocol):
+    """Named columns, in memory or spread over a cluster."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The column names, as text."""
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+
+    @property
+    def frame(self) -> pd.DataFrame | None:
+        """All rows, or None for a table that is never collected."""
+
+    def select(
+        self,
+        columns: Sequence[str],
+        *,
+        drop_missing: bool = True,
+        optional: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> "Table":
+        """Only these columns, cleaned, on the rows' own index.
+
+        Each comes back as float64, int64, bool, datetime64 without a zone, timedelta64 or a
+        categorical. Rows with a missing value are left out with one warning, or refused
+        without `drop_missing`; infinite values are refused. Columns in `optional` may hold
+        both. Text in a column of `labels` is known to be a factor, whatever it looks like.
+        """
+
+    def reduce(
+        self,
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        block_rows: int = BLOCK_ROWS,
+    ) -> T:
+        """Summarise non-empty blocks of rows, and merge the summaries, earlier with later."""
+
+    def sample(self, rows: int) -> pd.DataFrame:
+        """At most this many rows, spread over the table, and the same on every call."""
+
+
+def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:
+    """The position of each wanted column, which must occur exactly once."""
+    for name in wanted:
+        if name not in available:
+            raise DataError(unknown("column", name, available))
+        if available.count(name) > 1:
+            raise DataError(
+                f"The data have {available.count(name)} columns named {name!r}. "
+                "Rename or remove all but one."
+            )
+    return {name: available.index(name) for name in wanted}
+
+
+def blocks(frame: pd.DataFrame, block_rows: int) -> Iterator[pd.DataFrame]:
+    """Consecutive views of at most `block_rows` rows."""
+    return (frame.iloc[start : start + block_rows] for start in range(0, len(frame), block_rows))
+
+
+def spread_positions(n_rows: int, wanted: int) -> Array:
+    """One position from each of `wanted` equal stretches of the rows."""
+    if wanted >= n_rows:
+        return np.arange(n_rows)
+    edges = np.linspace(0, n_rows, wanted + 1).astype(np.int64)
+    # A fixed stride could fall in step with a cycle in the data, and see only Mondays.
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])

@@ -1,0 +1,125 @@
+"""What a column of text or mixed objects holds: numbers, dates or the levels of a factor."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.data.dtypes import unusable
+from hsgp_stan.errors import DataError, describe_rows
+
+Content: TypeAlias = Literal["numbers", "dates", "levels"]
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "missing"}
+    | {".", "..", "...", "-", "--", "---", "–", "—", "?", "\\n", "#n/a", "#na"}
+    | {"#div/0!", "#null!", "#num!", "#value!", "#ref!", "#name?"}
+)
+"""How people and programs write a gap among numbers or dates, in lower case."""
+
+_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(?:Z|[+-]\d\d(?::?\d\d)?)?)?"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many cells read as one kind of value, and the first that does not."""
+
+    count: int
+    stray: str | None
+
+    def __add__(self, later: "Tally") -> "Tally":
+        return Tally(self.count + later.count, self.stray or later.stray)
+
+
+@dataclass(frozen=True)
+class Census:
+    """Counts over a column's cells, which add up over partitions."""
+
+    filled: int
+    numbers: Tally
+    dates: Tally
+    only_digits: bool
+
+    def __add__(self, later: "Census") -> "Census":
+        return Census(
+            self.filled + later.filled,
+            self.numbers + later.numbers,
+            self.dates + later.dates,
+            self.only_digits and later.only_digits,
+        )
+
+    def content(self, name: str) -> Content:
+        """What most cells are. The rest must agree, or a typing slip would make a factor."""
+        if self.only_digits:
+            # Identifiers are turned into text precisely to have them read as levels.
+            return "levels"
+        kinds: dict[Content, Tally] = {"numbers": self.numbers, "dates": self.dates}
+        for content, tally in kinds.items():
+            if 2 * tally.count <= self.filled:
+                continue
+            if tally.stray is None:
+                return content
+            raise DataError(
+                f"Column {name!r} holds mostly {content}, but also {tally.stray}. Correct or "
+                f"empty such cells so that the column holds only {content}. If it is a factor, "
+                f"make it a pandas categorical: data[{name!r}].astype('category')."
+            )
+        return "levels"
+
+
+def take_census(column: pd.Series, place: str = "") -> Census:
+    """Count the cells of each kind. `place` follows the row in a message."""
+    codes, cells = _distinct(column)
+    texts = cells.astype(str).str.strip()
+    filled = ~texts.str.lower().isin(MISSING).to_numpy()
+    counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
+
+    def tally(parsed: pd.Series) -> Tally:
+        readable = parsed.notna().to_numpy()
+        strays = np.flatnonzero(filled & ~readable)
+        stray = None
+        if strays.size:
+            rows = describe_rows(column.index, codes == strays[0])
+            stray = f"{texts.iloc[strays[0]]!r} in {rows}{place}"
+            if strays.size > 1:
+                stray += f" (the first of {strays.size:,} such values)"
+        return Tally(int(counts[readable].sum()), stray)
+
+    only_digits = (
+        pd.api.types.infer_dtype(cells) in {"string", "empty"} and texts.str.fullmatch(r"\d+").all()
+    )
+    return Census(
+        int(counts[filled].sum()), tally(_numbers(texts)), tally(_dates(texts)), bool(only_digits)
+    )
+
+
+def convert(column: pd.Series, content: Content) -> pd.Series:
+    """The column as numbers, dates or a categorical with sorted levels."""
+    codes, cells = _distinct(column)
+    texts = cells.astype(str)
+    stripped = texts.str.strip()
+    if content == "levels":
+        values = texts.where(stripped != "").astype("category")
+    else:
+        values = _numbers(stripped).astype(np.float64) if content == "numbers" else _dates(stripped)
+    return pd.Series(values.array.take(codes, allow_fill=True), column.index, name=column.name)
+
+
+def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Each row's code, -1 for a gap, and the distinct cells in order of appearance."""
+    try:
+        codes, cells = pd.factorize(column)
+    except TypeError:
+        raise unusable(column, "lists or other collections") from None
+    return codes, pd.Series(cells, dtype=object)
+
+
+def _numbers(texts: pd.Series) -> pd.Series:
+    return pd.to_numeric(texts.astype(object), errors="coerce")
+
+
+def _dates(texts: pd.Series) -> pd.Series:
+    candidates = texts.where(texts.str.fullmatch(_ISO_DATE))
+    dates = pd.to_datetime(candidates, format="ISO8601", errors="coerce", utc=True)
+    return dates.dt.tz_convert(None).dt.as_unit("us")
