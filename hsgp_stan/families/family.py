@@ -1,0 +1,143 @@
+"""What a family has to define, and the probabilities that follow from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.families.links import Link
+from hsgp_stan.families.special import Tails, log_between
+
+
+@dataclass(frozen=True)
+class Support:
+    """The whole numbers from `low` to `high`, or the real numbers strictly between them."""
+
+    description: str
+    low: float = -np.inf
+    high: float = np.inf
+    discrete: bool = False
+
+    def none_below(self, y: Array) -> Array:
+        """Where P(Y <= y) = 0."""
+        return y < self.low if self.discrete else y <= self.low
+
+    def none_above(self, y: Array, trials: Array | None) -> Array:
+        """Where P(Y > y) = 0."""
+        return y >= (self.high if trials is None else trials)
+
+
+REAL = Support("a finite number")
+POSITIVE = Support("a positive number", low=0)
+COUNTS = Support("a whole number from 0 up", low=0, discrete=True)
+
+
+@dataclass(frozen=True)
+class StanForm:
+    """A family in Stan, as format strings.
+
+    The fields are `y`, `mu` (on the working scale), `trials`, the auxiliary parameters, and the
+    operators `times` and `over`, which are element-wise when an auxiliary is a vector.
+    """
+
+    distribution: str
+    arguments: str
+    below: str
+    """log P(Y <= y)"""
+    above: str
+    """log P(Y > y)"""
+    below_needs: tuple[str, ...] = ()
+    above_needs: tuple[str, ...] = ()
+    """The files of `functions/` that each tail calls."""
+    vectorised: bool = True
+    """Whether the tails take vectors. Otherwise they are called row by row."""
+    glm: str | None = None
+    """The GLM form under the default link, with the field `linear` for its three arguments."""
+
+
+class Family(ABC):
+    """A distribution of the response.
+
+    Methods take the parameters `p`: `mu` on the working scale (see `links`), the auxiliaries on
+    their own scale, and `trials` where there are any. All arrays broadcast against each other.
+    """
+
+    name: ClassVar[str]
+    support: ClassVar[Support]
+    links: ClassVar[tuple[Link, ...]]
+    """The default comes first."""
+    stan: ClassVar[StanForm]
+    auxiliary: ClassVar[tuple[str, ...]] = ()
+    default_priors: ClassVar[Mapping[str, str]] = {}
+    additions: ClassVar[frozenset[str]] = frozenset({"cens", "trunc", "weights"})
+    is_location: ClassVar[bool] = False
+    """Whether `mu` shifts the response itself."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    @property
+    def discrete(self) -> bool:
+        return self.support.discrete
+
+    @abstractmethod
+    def log_density(self, y: Array, p: Values) -> Array:
+        """The log density or log mass, with all constants."""
+
+    @abstractmethod
+    def inner_tails(self, y: Array, p: Values) -> Tails:
+        """Both log tails at points that have some probability on either side."""
+
+    @abstractmethod
+    def mean(self, p: Values) -> Array:
+        """E(Y)."""
+
+    @abstractmethod
+    def mean_between(self, low: Array, high: Array, p: Values) -> Array:
+        """E(Y | low < Y <= high)."""
+
+    @abstractmethod
+    def draw(self, p: Values, rng: np.random.Generator) -> Array:
+        """One draw for each element of the parameters, which all have the same shape."""
+
+    def rough_mean(self, y: Array, trials: Array | None) -> Array:
+        """A guess of `mu` from each observation alone, at which the links are finite."""
+        return y
+
+    def tails(self, y: Array, p: Values) -> Tails:
+        """Both log tails at any points, infinite ones included."""
+        shape = np.broadcast_shapes(y.shape, *(value.shape for value in p.values()))
+        under, over = self.support.none_below(y), self.support.none_above(y, p.get("trials"))
+        below, above = np.zeros(shape), np.zeros(shape)
+        np.copyto(below, -np.inf, where=under)
+        np.copyto(above, -np.inf, where=over & ~under)
+        inner = np.broadcast_to(~(under | over), shape)
+        if inner.any():
+            at = np.broadcast_to(y, shape)[inner]
+            below[inner], above[inner] = self.inner_tails(at, select(p, inner))
+        return Tails(below, above)
+
+    def log_probability(self, low: Array, high: Array, p: Values) -> Array:
+        """log P(low < Y <= high)."""
+        return log_between(self.tails(low, p), self.tails(high, p))
+
+    def share_of_mean(self, low: Array, high: Array, p: Values, biased: Values) -> Array:
+        """E(Y | low < Y <= high) / E(Y), for a family that contains its own size-biased form.
+
+        That form has the density y f(y) / E(Y). It is the law of Y under the parameters `biased`,
+        or of Y + 1 if Y is a count.
+        """
+        shift = int(self.discrete)
+        part = self.log_probability(low - shift, high - shift, biased)
+        return np.exp(part - self.log_probability(low, high, p))
+
+
+def select(p: Values, mask: Array) -> Values:
+    """The parameters of the elements that a boolean mask picks. Scalars stay as they are."""
+    return {
+        name: np.broadcast_to(value, mask.shape)[mask] if value.ndim else value
+        for name, value in p.items()
+    }

@@ -1,0 +1,116 @@
+"""A likelihood as Stan text and data."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.families.family import Family
+from hsgp_stan.families.links import Link
+from hsgp_stan.families.outcome import Outcome
+from hsgp_stan.stan.fragments import Fragment, render
+
+
+@dataclass(frozen=True)
+class Glm:
+    """The predictor `offset + matrix * weights`, as three Stan expressions."""
+
+    matrix: str
+    offset: str
+    weights: str
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Rows whose events `from < Y <= to` have the same ends, and so share one statement."""
+
+    name: str
+    rows: Array
+    ends: dict[str, Array]
+    is_truncation: bool
+
+    def data(self) -> dict[str, Any]:
+        ends = {f"{self.name}_{end}": values for end, values in self.ends.items()}
+        return {f"N_{self.name}": len(self.rows), f"{self.name}_rows": self.rows + 1, **ends}
+
+
+@dataclass(frozen=True)
+class _Speller:
+    """Fills a family's format strings in for some rows."""
+
+    family: Family
+    link: Link
+    modelled: Collection[str]
+
+    def __call__(self, text: str, rows: str = "", **fields: str) -> str:
+        """`rows` is empty for all rows, `n` for one, or the name of an index array."""
+        at = f"[{rows}]" if rows else ""
+        mu = self.link.stan_local[0] if self.link.stan_local else "mu"
+        dot = "." if self.modelled and rows != "n" else ""
+        for name in self.family.auxiliary:
+            fields[name] = f"exp(log_{name}{at})" if name in self.modelled else name
+        return text.format(
+            mu=mu + at, trials="trials" + at, times=dot + "*", over=dot + "/", **fields
+        )
+
+
+def likelihood_fragment(
+    family: Family, link: Link, outcome: Outcome, modelled: Collection[str], glm: Glm | None
+) -> Fragment:
+    """The data and the statements of a likelihood."""
+    observed = np.flatnonzero(~outcome.censored)
+    is_censored = len(observed) < len(outcome.response)
+    groups = event_groups(family, outcome)
+
+    data: dict[str, Any] = {}
+    if observed.size:
+        data["y"] = outcome.response[observed].astype(int if family.discrete else float)
+        if is_censored:
+            data |= {"N_observed": len(observed), "observed_rows": observed + 1}
+    if outcome.trials is not None:
+        data["trials"] = outcome.trials.astype(int)
+    if outcome.weights is not None:
+        data["weights"] = outcome.weights.astype(float)
+    for group in groups:
+        data |= group.data()
+
+    functions = list(link.stan_functions)
+    for group in groups:
+        functions += family.stan.below_needs if "to" in group.ends else ()
+        functions += family.stan.above_needs if "from" in group.ends else ()
+    return render(
+        "likelihood",
+        data,
+        family=family,
+        form=family.stan,
+        link=link,
+        glm=glm,
+        groups=groups,
+        declared=data.keys(),
+        needs=dict.fromkeys(functions),
+        spell=_Speller(family, link, modelled),
+    )
+
+
+def event_groups(family: Family, outcome: Outcome) -> list[_Group]:
+    """The censored rows, then the truncated ones, by the ends that cut off any probability."""
+
+    def split(
+        names: tuple[str, str, str], among: Array, low: Array, high: Array, is_truncation: bool
+    ) -> Iterator[_Group]:
+        has_low = among & ~family.support.none_below(low)
+        has_high = among & ~family.support.none_above(high, outcome.trials)
+        masks = (has_low & ~has_high, has_high & ~has_low, has_low & has_high)
+        ends = ({"from": low}, {"to": high}, {"from": low, "to": high})
+        for name, mask, used in zip(names, masks, ends, strict=True):
+            if (rows := np.flatnonzero(mask)).size:
+                yield _Group(name, rows, {end: at[rows] for end, at in used.items()}, is_truncation)
+
+    censored = outcome.censored
+    event, window = outcome.event(family.discrete), outcome.window(family.discrete)
+    return [
+        *split(("right", "left", "interval"), censored, *event, False),
+        *split(("trunc_lb", "trunc_ub", "trunc_both"), np.ones_like(censored), *window, True),
+    ]

@@ -1,0 +1,33 @@
+"""Every family by name."""
+
+from collections.abc import Mapping
+
+from hsgp_stan.families.counts import NegativeBinomial, Poisson
+from hsgp_stan.families.family import Family
+from hsgp_stan.families.location import Gaussian, Lognormal, Student
+from hsgp_stan.families.positive import Exponential, Gamma, Weibull
+from hsgp_stan.families.proportions import Bernoulli, Beta, Binomial
+
+FAMILIES: Mapping[str, Family] = {
+    family.name: family
+    for family in (
+        Gaussian(),
+        Student(),
+        Lognormal(),
+        Bernoulli(),
+        Binomial(),
+        Poisson(),
+        NegativeBinomial(),
+        Gamma(),
+        Beta(),
+        Weibull(),
+        Exponential(),
+    )
+}
+
+ALIASES = {
+    "normal": "gaussian",
+    "t": "student",
+    "student_t": "student",
+    "negativebinomial": "negbinomial",
+}
