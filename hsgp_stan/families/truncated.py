@@ -5,7 +5,7 @@ import numpy as np
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import Family, select
 
-# About as many redraws as cost a tenth of an inversion.
+# A redraw is far cheaper than an inversion, which works out the tails 64 times.
 _REDRAWS = 30
 _MAGNITUDE = np.iinfo(np.int64).max
 

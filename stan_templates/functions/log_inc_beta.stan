@@ -7,13 +7,14 @@ real log_inc_beta(real log_odds, real alpha, real beta) {
   real b = side > 0 ? beta : alpha;
   real x = inv_logit(side * log_odds);
   // It is summed as differences between convergents, two at a time. At a whole number b its value
-  // ends early but its derivative does not, hence the least number of steps.
+  // ends early but its derivative does not, hence the least number of steps. The most guards
+  // against the absurd shapes that warm-up can propose.
   real ratio = 1;
   real odd = 1;
   real even = 1;
   real total = 1;
   real k = 0;
-  while (k < 16 || abs(odd) > 1e-15 * total) {
+  while (k < 16 || (k < 1e4 && abs(odd) > 1e-15 * total)) {
     real pull = -(a + k) * (a + b + k) * x * ratio / ((a + 2 * k) * (a + 2 * k + 1));
     ratio = inv(1 + pull);
     odd = -even * pull * ratio;
