@@ -14,7 +14,7 @@ from hsgp_stan.arrays import Array
 from hsgp_stan.design.contrasts import cells_with_columns
 from hsgp_stan.design.expressions import require_finite
 from hsgp_stan.design.factors import Factor
-from hsgp_stan.design.summary import Moments
+from hsgp_stan.design.summary import Moments, refuse_overflow
 from hsgp_stan.design.survey import Survey
 from hsgp_stan.design.variables import Numeric, bind_variable, combine_factors
 from hsgp_stan.errors import DataError
@@ -153,12 +153,13 @@ def _effect(
     reference = tuple(part.levels[0] for part in factors)
     kept = np.array(cells_with_columns(factor.cells if factor else [()], reference, margins))
     if factor is None and len(numbers) == 1:
-        mean, sd = [numbers[0].summary.mean], [numbers[0].summary.sd]
+        moments = {"mean": [numbers[0].summary.mean], "sd": [numbers[0].summary.sd]}
     else:
-        key = "mean and sd of each cell of " + ":".join(node.code for node in nodes)
+        key = "moments of the cells of " + ":".join(node.code for node in nodes)
         summarise = partial(_moments, product, len(kept))
-        mean, sd = survey.ask(key, summarise, Moments.merge, _mean_and_sd)
-    return Effect(tuple(variables), product, kept, np.array(mean)[kept], np.array(sd)[kept])
+        moments = survey.ask(key, summarise, Moments.merge, partial(_mean_and_sd, product.name))
+    mean, sd = np.array(moments["mean"])[kept], np.array(moments["sd"])[kept]
+    return Effect(tuple(variables), product, kept, mean, sd)
 
 
 def _moments(product: Product, n_cells: int, frame: pd.DataFrame) -> Moments:
@@ -168,5 +169,6 @@ def _moments(product: Product, n_cells: int, frame: pd.DataFrame) -> Moments:
     return inside.merge(Moments(len(frame) - inside.count, zeros, zeros))
 
 
-def _mean_and_sd(moments: Moments) -> list[list[float]]:
-    return [moments.mean.tolist(), moments.sd.tolist()]
+def _mean_and_sd(name: str, moments: Moments) -> dict[str, list[float]]:
+    refuse_overflow(name, moments.sd)
+    return {"mean": moments.mean.tolist(), "sd": moments.sd.tolist()}

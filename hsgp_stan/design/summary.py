@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.arrays import Array
+from hsgp_stan.errors import DataError
 
 MOST_DISTINCT = 128
 """A quantity with more distinct values than this counts as continuous."""
@@ -96,6 +97,12 @@ class Tally:
             spacing = 0.0 if self.distinct is None else np.diff(np.sort(self.distinct)).min()
         mean, sd = float(self.moments.mean), float(self.moments.sd)
         return Summary(mean, sd, self.low, self.high, float(spacing))
+
+
+def refuse_overflow(name: str, sd: Array | float) -> None:
+    """Finite values can still have squares that are not."""
+    if not np.isfinite(sd).all():
+        raise DataError(f"The values of {name} are too large to compute with. Use a larger unit.")
 
 
 def _few(values: Array) -> Array | None:

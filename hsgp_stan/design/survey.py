@@ -1,6 +1,5 @@
 """The questions put to the training data, and their answers."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
@@ -12,8 +11,8 @@ import pandas as pd
 from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table
 from hsgp_stan.design.columns import Kind, column_kinds, merge_kinds
-from hsgp_stan.design.summary import Summary, Tally
-from hsgp_stan.errors import DataError, StorageError
+from hsgp_stan.design.summary import Summary, Tally, refuse_overflow
+from hsgp_stan.errors import StorageError
 
 T = TypeVar("T")
 
@@ -75,7 +74,6 @@ def _tally(compute: Callable[[pd.DataFrame], Array], frame: pd.DataFrame) -> Tal
 
 
 def _summary_answer(key: str, tally: Tally) -> dict[str, float]:
-    answer = asdict(tally.finish())
-    if not all(map(math.isfinite, answer.values())):
-        raise DataError(f"The values of {key} are too large to compute with. Use a larger unit.")
-    return answer
+    summary = tally.finish()
+    refuse_overflow(key, summary.sd)
+    return asdict(summary)
