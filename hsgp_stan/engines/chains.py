@@ -30,7 +30,7 @@ class WatchedModel(CmdStanModel):
         self.failure = ""
         """Why the first chain to fail did so."""
         self.last_exception = ""
-        """The latest exception that Stan reported and carried on from."""
+        """The latest exception that Stan carried on from, as it does in generated quantities."""
 
     def stop(self, failure: str = "") -> None:
         """End the running chains, and keep the waiting ones from starting."""
@@ -50,7 +50,8 @@ class WatchedModel(CmdStanModel):
                 runset._set_retcode(idx, process.returncode)
                 if process.returncode:
                     self.stop(f"Chain {idx + 1} ended with status {process.returncode}.\n{console}")
-                Path(runset.stdout_files[idx]).write_text(console, errors="replace")
+                else:
+                    Path(runset.stdout_files[idx]).write_text(console, errors="replace")
         except OSError as error:
             self.stop(str(error))
 
@@ -72,6 +73,7 @@ class WatchedModel(CmdStanModel):
     def _follow(self, lines: Iterable[str], chain: int) -> str:
         """Report a chain's progress until it ends, and return its last messages."""
         messages: list[str] = []
+        rejection = False  # Whether this line explains a rejected proposal, which is routine.
         for line in map(str.strip, lines):
             if iteration := _ITERATION.search(line):
                 self._progress.report(chain, int(iteration[1]))
@@ -79,7 +81,8 @@ class WatchedModel(CmdStanModel):
             elif line.startswith("num_threads"):  # The echo of the arguments ends here.
                 messages.clear()
             elif line:
-                messages.append(line)
-                if line.startswith("Exception"):
+                if line.startswith("Exception") and not rejection:
                     self.last_exception = line
+                rejection = line.startswith("Informational Message")
+                messages.append(line)
         return "\n".join(list(dict.fromkeys(messages))[-10:])

@@ -18,14 +18,18 @@ from hsgp_stan.engines.installation import EXE, Installation
 from hsgp_stan.errors import EngineError
 
 # cmdstanpy compiles in a process of its own. In ours it would change the working directory under
-# other threads, and could not be stopped.
+# other threads, and could not be stopped. stanc's optimiser is worth a try, but the plain
+# translation is the better tested one, so it has the last word.
 _COMPILE = """
 import sys, cmdstanpy
 cmdstanpy.disable_logging()
-try:
-    cmdstanpy.compile_stan_file(sys.argv[1])
-except ValueError as error:
-    sys.exit(str(error))
+for options in ({"O1": True}, {}):
+    try:
+        cmdstanpy.compile_stan_file(sys.argv[1], force=True, stanc_options=options)
+        sys.exit()
+    except ValueError as error:
+        failure = str(error)
+sys.exit(failure)
 """
 
 

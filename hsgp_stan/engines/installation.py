@@ -12,9 +12,9 @@ EXE = ".exe" if os.name == "nt" else ""
 OLDEST = (2, 37)
 """The first release that cmdstanpy 2 supports."""
 HOW_TO_INSTALL = (
-    "To install CmdStan, run `python -m cmdstanpy.install_cmdstan` (it needs make and a C++ "
-    "compiler) or `conda install -c conda-forge cmdstan`. To use one that you have, set the "
-    "environment variable CMDSTAN to its folder."
+    'To install CmdStan, run `python -c "import cmdstanpy; cmdstanpy.install_cmdstan()"` (it '
+    "needs make and a C++ compiler) or `conda install -c conda-forge cmdstan`. To use one that you "
+    "have, set the environment variable CMDSTAN to its folder."
 )
 
 
