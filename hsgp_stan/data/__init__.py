@@ -1,6 +1,7 @@
 """From files and frames to checked columns."""
 
+from hsgp_stan.data.files.reading import read_table
 from hsgp_stan.data.opening import open_table
 from hsgp_stan.data.table import Table
 
-__all__ = ["Table", "open_table"]
+__all__ = ["Table", "open_table", "read_table"]

@@ -81,7 +81,8 @@ class DaskTable:
 
     def sample(self, rows: int) -> pd.DataFrame:
         positions = spread_positions(self.n_rows, rows)
-        pieces, start = [], 0
+        pieces: list[Delayed] = []
+        start = 0
         for part, length in self._filled_partitions():
             local = positions[(positions >= start) & (positions < start + length)] - start
             if local.size or not pieces:

@@ -1,5 +1,6 @@
 """Whatever the user passes as data, behind the `Table` interface."""
 
+import os
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.data.files.reading import read_table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.data.table import Table
 from hsgp_stan.errors import DataError, listing
@@ -14,7 +16,9 @@ from hsgp_stan.errors import DataError, listing
 
 def open_table(data: Any) -> Table:
     """A pandas, Polars or Dask frame, a dict of arrays or a file's path, as a `Table`."""
-    if isinstance(data, Mapping):
+    if isinstance(data, str | os.PathLike):
+        data = read_table(data)
+    elif isinstance(data, Mapping):
         data = _from_mapping(data)
 
     if isinstance(data, pd.DataFrame):
@@ -73,8 +77,7 @@ def _as_column(name: object, values: Any) -> Any:
         return values
     if _is_instance(values, "polars", "Series"):
         values = values.to_pandas()
-    shape = getattr(values, "shape", ())
-    if len(shape) == 2 and shape[1] == 1:
+    if getattr(values, "ndim", 1) == 2 and values.shape[1] == 1:
         values = np.ravel(values)
     try:
         if isinstance(values, Mapping):

@@ -18,18 +18,28 @@ MISSING = frozenset(
 )
 """How people and programs write a gap among numbers or dates, in lower case."""
 
+VARIED = 5
+"""With this many more distinct values than words, a column is no factor."""
+
+_COMMA_NUMBER = r"-?\d[\d.]*,[\d,.]+"
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(?:Z|[+-]\d\d(?::?\d\d)?)?)?"
 
 
 @dataclass(frozen=True)
 class Tally:
-    """How many cells read as one kind of value, and the first that does not."""
+    """The cells that look like one kind of value, and the first cell that is not one.
+
+    `variety` is the number of distinct values less the number of distinct other cells.
+    """
 
     count: int
+    variety: int
     stray: str | None
 
     def __add__(self, later: "Tally") -> "Tally":
-        return Tally(self.count + later.count, self.stray or later.stray)
+        return Tally(
+            self.count + later.count, max(self.variety, later.variety), self.stray or later.stray
+        )
 
 
 @dataclass(frozen=True)
@@ -56,13 +66,13 @@ class Census:
             return "levels"
         kinds: dict[Content, Tally] = {"numbers": self.numbers, "dates": self.dates}
         for content, tally in kinds.items():
-            if 2 * tally.count <= self.filled:
+            if 2 * tally.count <= self.filled and tally.variety < VARIED:
                 continue
             if tally.stray is None:
                 return content
             raise DataError(
                 f"Column {name!r} holds mostly {content}, but also {tally.stray}. Correct or "
-                f"empty such cells so that the column holds only {content}. If it is a factor, "
+                f"empty such cells, and convert the column to {content}. If it is a factor, "
                 f"make it a pandas categorical: data[{name!r}].astype('category')."
             )
         return "levels"
@@ -75,7 +85,7 @@ def take_census(column: pd.Series, place: str = "") -> Census:
     filled = ~texts.str.lower().isin(MISSING).to_numpy()
     counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
 
-    def tally(parsed: pd.Series) -> Tally:
+    def tally(parsed: pd.Series, alike: pd.Series) -> Tally:
         readable = parsed.notna().to_numpy()
         strays = np.flatnonzero(filled & ~readable)
         stray = None
@@ -84,14 +94,15 @@ def take_census(column: pd.Series, place: str = "") -> Census:
             stray = f"{texts.iloc[strays[0]]!r} in {rows}{place}"
             if strays.size > 1:
                 stray += f" (the first of {strays.size:,} such values)"
-        return Tally(int(counts[readable].sum()), stray)
+        similar = readable | alike.to_numpy(dtype=bool)
+        return Tally(int(counts[similar].sum()), int(readable.sum()) - strays.size, stray)
 
     only_digits = (
         pd.api.types.infer_dtype(cells) in {"string", "empty"} and texts.str.fullmatch(r"\d+").all()
     )
-    return Census(
-        int(counts[filled].sum()), tally(_numbers(texts)), tally(_dates(texts)), bool(only_digits)
-    )
+    numbers = tally(_numbers(texts), texts.str.fullmatch(_COMMA_NUMBER))
+    dates = tally(_dates(texts), texts.str.fullmatch(_ISO_DATE))
+    return Census(int(counts[filled].sum()), numbers, dates, bool(only_digits))
 
 
 def convert(column: pd.Series, content: Content) -> pd.Series:
