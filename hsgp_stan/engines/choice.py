@@ -1,5 +1,6 @@
 """Which engine to use. Each is imported only when chosen, since importing one takes time."""
 
+from hsgp_stan.cache import cache_folder
 from hsgp_stan.engines.base import Engine
 from hsgp_stan.engines.installation import HOW_TO_INSTALL, Installation, find_cmdstan
 from hsgp_stan.errors import EngineError, look_up
@@ -14,8 +15,6 @@ def choose_engine(name: str) -> tuple[Engine, str]:
 def describe_engines() -> list[str]:
     """Lines that tell a user which engines there are, and how to get CmdStan."""
     from importlib.metadata import version
-
-    from hsgp_stan.engines.executables import cache_folder
 
     try:
         found = find_cmdstan()

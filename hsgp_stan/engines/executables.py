@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
+from hsgp_stan.cache import cache_folder
 from hsgp_stan.engines.installation import EXE, Installation
 from hsgp_stan.errors import EngineError
 
@@ -31,12 +31,6 @@ for options in ({"O1": True}, {}):
         failure = str(error)
 sys.exit(failure)
 """
-
-
-def cache_folder() -> Path:
-    """Where executables are kept."""
-    chosen = os.environ.get("HSGP_STAN_CACHE")
-    return Path(chosen).expanduser().absolute() if chosen else user_cache_path("hsgp_stan", False)
 
 
 def cache_path(code: str, cmdstan: Installation) -> Path:
