@@ -1,0 +1,113 @@
+"""The Hilbert-space basis of Solin and Särkkä: sines on a box around the domain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.bases.basis import Basis, BasisCode
+from hsgp_stan.errors import listing
+from hsgp_stan.kernels import Kernel
+from hsgp_stan.stan.fragments import render
+from hsgp_stan.stan.names import Scope
+
+
+@dataclass(frozen=True, eq=False)
+class Hilbert(Basis):
+    """φ_j(x) = Π_d sin(ω_jd (x_d + L_d)), ω_jd = π j_d / 2L_d, var β_j = S(ω_j) / Π_d L_d."""
+
+    kernel: Kernel
+    half_range: Array
+    c: Array
+    orders: Array
+    """A row (j_1, ..., j_D) for each function."""
+
+    @property
+    def size(self) -> int:
+        return len(self.orders)
+
+    @property
+    def m(self) -> Array:
+        return self.orders.max(axis=0)
+
+    @cached_property
+    def reach(self) -> Array:
+        return self.c * self.half_range
+
+    @cached_property
+    def frequencies(self) -> Array:
+        return self.orders * (np.pi / (2 * self.reach))
+
+    def design(self, x: Array) -> Array:
+        design = None
+        for d, reach in enumerate(self.reach):
+            sines = _sines((x[:, d] + reach) * (np.pi / (2 * reach)), self.m[d])
+            factor = sines[self.orders[:, d] - 1]
+            design = factor if design is None else design * factor
+        return np.transpose(design)
+
+    def log_scale(self, lengthscale: Array) -> Array:
+        density = self.kernel.log_density(self.frequencies**2 @ lengthscale**2, len(self.c))
+        return 0.5 * (density + np.log(lengthscale / self.reach).sum())
+
+    def first(self, count: int) -> Self:
+        return replace(self, orders=self.orders[:count])
+
+    def stan_inputs(self, x: Array) -> Array:
+        return x
+
+    def stan(self, scope: Scope, with_design: bool) -> BasisCode:
+        function = f"{self.kernel.stan_name}_scale"
+        data = {scope.M: self.size, scope.L: self.reach, scope.frequency: self.frequencies}
+        functions = ["hilbert_basis"] * with_design + [function]
+        common = [scope.frequency, scope.L]
+        arguments = [*common, "{sd}", "{lengthscale}", *self.kernel.stan_arguments]
+        return BasisCode(
+            render("bases/hilbert", data, v=scope, D=len(self.c), needs=functions),
+            design=f"hilbert_basis({', '.join([scope.x, *common])})",
+            scale=f"{function}({', '.join(arguments)})",
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {"c": self.c.tolist(), "orders": self.orders.tolist()}
+
+    def restored(self, state: Mapping[str, Any]) -> Self:
+        return replace(self, c=np.array(state["c"], float), orders=np.array(state["orders"], int))
+
+    def __str__(self) -> str:
+        c = listing(f"{factor:.3g}" for factor in self.c)
+        return f"m = {listing(self.m)}; c = {c}; {self.size:,} functions"
+
+
+def tensor_orders(m: Sequence[int] | Array) -> Array:
+    """Every combination of orders up to m."""
+    return np.indices(tuple(m)).reshape(len(m), -1).T + 1
+
+
+def lowest_orders(step: Array, count: int) -> Array:
+    """The `count` lowest frequencies, in rising order, where order j_d has frequency j_d step_d."""
+    orders, squared = np.ones((1, 0), dtype=int), np.zeros(1)
+    for frequency in step:
+        # The partial sum of rank r can only go on with an order of at most count / r.
+        room = count // np.arange(1, len(orders) + 1)
+        parent = np.repeat(np.arange(len(orders)), room)
+        order = np.arange(len(parent)) - np.repeat(np.cumsum(room) - room, room) + 1
+        sums = squared[parent] + (order * frequency) ** 2
+        best = np.argsort(sums, kind="stable")[:count]
+        orders, squared = np.column_stack([orders[parent[best]], order[best]]), sums[best]
+    return orders
+
+
+def _sines(angle: Array, m: int) -> Array:
+    """sin(j angle) in row j - 1. Powers of a complex number cost a fraction of as many sines."""
+    if len(angle) < 256:
+        return np.sin(np.outer(np.arange(1, m + 1), angle))
+    sines, turn = np.empty((m, len(angle))), np.exp(1j * angle)
+    power = turn.copy()
+    for row in sines:
+        row[:] = power.imag
+        power *= turn
+    return sines

@@ -1,0 +1,137 @@
+"""Linear terms and group effects, with their default priors."""
+
+import numpy as np
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.binding.context import Context, scale_prior
+from hsgp_stan.design import Effect, Factor, bind_design, bind_factor
+from hsgp_stan.errors import DataError
+from hsgp_stan.formula import Group, Terms
+from hsgp_stan.limits import MAX_WEIGHTS, TooLargeError
+from hsgp_stan.priors import Axis, Correlation, Parameter, Prior
+from hsgp_stan.terms.group import GroupEffects
+from hsgp_stan.terms.linear import Coefficient, Linear
+
+_WIDTH = 2.5
+"""Default coefficient priors allow this many spreads of the predictor for one unit of a column."""
+_MOST_GROUP_COEFFICIENTS = 100
+
+
+def bind_linear(terms: Terms, context: Context) -> list[Linear]:
+    """One term for the coefficients with normal priors, and one for the others."""
+    design = bind_design(terms, context.survey)
+    if design.width > MAX_WEIGHTS:
+        widest = max(design.effects, key=lambda effect: effect.width)
+        raise TooLargeError(
+            f"The linear terms have {design.width:,} coefficients, {widest.width:,} of them for "
+            f"{widest.name}. The limit is {MAX_WEIGHTS:,}. Write a factor with many levels as a "
+            "group effect, (1 | g)."
+        )
+    coefficients = [_slope(effect, context) for effect in design.effects]
+    if terms.intercept:
+        coefficients.insert(0, _intercept(design.effects, context))
+    sampled = [c for c in coefficients if not _has_usable_normal_prior(c.parameter)]
+    # A column far from zero is nearly the intercept's, and only centring tells the two apart.
+    entangled = [c for c in coefficients if terms.intercept and _is_like_the_intercept(c)]
+    if any(c in sampled for c in entangled):
+        sampled += entangled
+    parts = {
+        is_normal: tuple(c for c in coefficients if (c not in sampled) == is_normal)
+        for is_normal in (True, False)
+    }
+    return [
+        Linear(
+            label=context.label("linear"),
+            predictor=context.predictor,
+            coefficients=part,
+            is_normal=is_normal,
+        )
+        for is_normal, part in parts.items()
+        if part
+    ]
+
+
+def bind_group(group: Group, context: Context) -> GroupEffects:
+    factor = bind_factor(group.factors, context.survey)
+    slopes = bind_design(group.terms, context.survey)
+    has_intercept = group.terms.intercept
+    names = ["Intercept"] * has_intercept + [n for e in slopes.effects for n in column_names(e)]
+    if not 0 < len(names) <= _MOST_GROUP_COEFFICIENTS:
+        raise group.node.error(
+            f"A group term takes 1 to {_MOST_GROUP_COEFFICIENTS} coefficients, not {len(names)}."
+        )
+    if len(factor.levels) == 1:
+        raise group.node.error(f"{factor.name} has one level. Leave the term out.", DataError)
+    label = context.label("_".join(factor.columns))
+    units = np.concatenate([np.ones(int(has_intercept)), *map(_column_unit, slopes.effects)])
+    axes = (Axis(f"{label}_coefficient", tuple(names)),) if len(names) > 1 else ()
+    scale = context.spread / (units if axes else units[0])
+    sd = Parameter(f"{label}_sd", axes, prior=scale_prior(scale), typical=scale / 2)
+    correlation = None
+    if axes and group.correlated:
+        pair = (axes[0], Axis(f"{label}_coefficient_2", axes[0].labels))
+        prior = Prior("lkj_corr", (2,))
+        correlation = Correlation(f"{label}_cor", pair, prior=prior, typical=np.eye(len(names)))
+    covariates = ["1" if has_intercept else "0", *(effect.name for effect in slopes.effects)]
+    return GroupEffects(
+        label=label,
+        predictor=context.predictor,
+        text=f"({' + '.join(covariates)} {'|' if group.correlated else '||'} {factor.name})",
+        factor=factor,
+        has_intercept=has_intercept,
+        slopes=slopes,
+        sd=context.priors.settle(sd),
+        correlation=context.priors.settle(correlation) if correlation else None,
+    )
+
+
+def column_names(effect: Effect) -> list[str]:
+    labels = effect.labels
+    return [effect.name] if labels is None else [f"{effect.name}[{label}]" for label in labels]
+
+
+def _slope(effect: Effect, context: Context) -> Coefficient:
+    name = f"{context.prefix}b_{effect.name}"
+    axes = () if effect.labels is None else (Axis(f"{name}_level", effect.labels),)
+    unit = context.spread / (_column_unit(effect) if axes else _column_unit(effect)[0])
+    prior = Prior("normal", (0, _WIDTH * unit))
+    parameter = Parameter(name, axes, prior=prior, positive=False, typical=0.0, spread=unit)
+    settled = context.priors.settle(parameter, group=f"{context.prefix}b")
+    return Coefficient(context.label(effect.name), context.predictor, settled, effect)
+
+
+def _intercept(effects: tuple[Effect, ...], context: Context) -> Coefficient:
+    # The reported intercept lies where all columns are zero, so the slopes widen its prior.
+    distance = sum(np.sum((effect.mean / _column_unit(effect)) ** 2) for effect in effects)
+    prior = Prior("normal", (context.centre, _WIDTH * context.spread * np.sqrt(1 + distance)))
+    parameter = Parameter(
+        f"{context.prefix}Intercept",
+        prior=prior,
+        positive=False,
+        typical=context.centre,
+        spread=context.spread,
+    )
+    settled = context.priors.settle(parameter)
+    return Coefficient(context.label("Intercept"), context.predictor, settled, None)
+
+
+def _column_unit(effect: Effect) -> Array:
+    """A typical change in each column: its sd, or 1 for an indicator."""
+    if all(isinstance(part, Factor) for part in effect.variables):
+        return np.ones(effect.width)
+    return np.where(effect.sd > 0, effect.sd, 1.0)
+
+
+def _has_usable_normal_prior(parameter: Parameter) -> bool:
+    """Integrating out centres the response on the prior mean, which must not drown its digits."""
+    prior = parameter.prior
+    return (
+        isinstance(prior, Prior)
+        and prior.name == "normal"
+        and bool(np.all(np.abs(prior.arguments[0] - parameter.typical) < 1e3 * parameter.spread))
+    )
+
+
+def _is_like_the_intercept(coefficient: Coefficient) -> bool:
+    effect = coefficient.effect
+    return effect is None or bool((np.abs(effect.mean) > 10 * _column_unit(effect)).any())

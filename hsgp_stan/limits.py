@@ -1,0 +1,40 @@
+"""How large a model may be. Each limit is checked before the memory is asked for."""
+
+from hsgp_stan.errors import HsgpError
+
+MAX_WEIGHTS = 10_000
+"""Weights outside the largest group term. Their precision matrix then takes 0.8 GB."""
+
+MAX_DESIGN_ENTRIES = 500_000_000
+"""Distinct rows × weights, wherever the design matrix has to be held. It then takes 4 GB."""
+
+MAX_EXACT_POINTS = 5_000
+"""Distinct inputs of an exact Gaussian process."""
+
+_FEWER_WEIGHTS = (
+    "Leave m out, which keeps only the frequencies that matter; or lower m; or split a GP of "
+    "many inputs into a sum of GPs of fewer."
+)
+
+
+class TooLargeError(HsgpError):
+    """A model would not fit in memory."""
+
+
+def too_many_weights(subject: str, weights: int) -> str:
+    """The message for a basis or a model beyond `MAX_WEIGHTS`."""
+    gigabytes = 8 * float(min(weights, 10**100)) ** 2 / 1e9
+    return (
+        f"{subject} has {weights:,} weights, whose precision matrix would take {gigabytes:,.3g} "
+        f"GB. The limit is {MAX_WEIGHTS:,}. {_FEWER_WEIGHTS}"
+    )
+
+
+def check_design_size(rows: int, weights: int) -> None:
+    if rows * weights > MAX_DESIGN_ENTRIES:
+        raise TooLargeError(
+            f"This model needs its design matrix in memory, and {rows:,} rows × {weights:,} "
+            f"weights would take {8 * rows * weights / 1e9:,.3g} GB. The limit is "
+            f"{MAX_DESIGN_ENTRIES:,} entries. An uncensored gaussian or lognormal model with a "
+            f"constant sigma needs no such matrix. Otherwise use fewer rows. {_FEWER_WEIGHTS}"
+        )
