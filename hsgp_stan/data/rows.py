@@ -1,0 +1,16 @@
+"""The refusal to collect a table that lives on a cluster."""
+
+import pandas as pd
+
+from hsgp_stan.data.table import Table
+from hsgp_stan.errors import DataError
+
+
+def require_rows(table: Table) -> pd.DataFrame:
+    if table.frame is None:
+        raise DataError(
+            "This needs all rows in memory, and a Dask frame is never collected. Only an "
+            "uncensored gaussian or lognormal model with a constant sigma works without them, "
+            "by any strategy but 'direct'. Pass data.compute(), or a sample of the rows."
+        )
+    return table.frame

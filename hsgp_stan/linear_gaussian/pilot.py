@@ -1,0 +1,173 @@
+"""The pilot fit: the mode of the hyperparameters with the weights integrated out."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.data import Table
+from hsgp_stan.data.rows import require_rows
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.limits import MAX_WEIGHTS
+from hsgp_stan.linear_gaussian.conditional import Conditional, JointPrior
+from hsgp_stan.linear_gaussian.coordinates import Coordinates, log_posterior
+from hsgp_stan.linear_gaussian.evidence import Evidence, NoEvidence, NormalEvidence
+from hsgp_stan.linear_gaussian.laplace import LaplaceEvidence
+from hsgp_stan.linear_gaussian.layout import Layout, Quadratic
+from hsgp_stan.linear_gaussian.rows import Rows
+from hsgp_stan.spec import Spec
+from hsgp_stan.terms import Process
+
+_REACH = 18.0
+"""How far a bounded parameter may move on its unconstrained scale: a factor of 6e7."""
+_WIDEST = 1.5
+"""The largest sd that the pilot claims on an unconstrained scale."""
+_CHEAP = 150
+"""Up to this many core weights, a second start costs little."""
+
+
+class PilotError(HsgpError):
+    """The marginal likelihood could not be optimised."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A normal approximation to the whole posterior."""
+
+    evidence: Evidence
+    coordinates: Coordinates
+    mode: Array
+    known_covariance: Array | None = None
+
+    @property
+    def spec(self) -> Spec:
+        return self.evidence.spec
+
+    @property
+    def layout(self) -> Layout:
+        return self.evidence.layout
+
+    @cached_property
+    def values(self) -> Values:
+        return self.coordinates.values(self.mode)
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        with np.errstate(all="ignore"):
+            return self.evidence.quadratic(self.values)
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        return Conditional(JointPrior(self.layout, self.values), self.quadratic)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the hyperparameters' coordinates. Local scales count as independent, with sd 1."""
+        if self.known_covariance is not None:
+            return self.known_covariance
+        shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
+        objective, unit = _Objective(self.evidence, self.coordinates), np.eye(len(self.mode))
+        points = [self.mode, *(self.mode + step * unit[shared])]
+        gradients = np.array([objective(point)[1][shared] for point in points])
+        hessian = (gradients[1:] - gradients[0]) / step
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        covariance = (axes / np.maximum(curvatures, _WIDEST**-2)) @ axes.T
+        unit[np.ix_(shared, shared)] = (covariance + covariance.T) / 2
+        return unit
+
+    def draw_points(self, count: int, rng: np.random.Generator) -> Array:
+        """Hyperparameters on the unconstrained scale, with the tails of the normal cut off."""
+        noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
+        return self.mode + noise @ np.linalg.cholesky(self.covariance).T
+
+
+def evidence_for(spec: Spec, table: Table, prior_only: bool = False) -> Evidence:
+    if prior_only:
+        return NoEvidence(spec, table)
+    if spec.is_normal:
+        return NormalEvidence(spec, table)
+    return LaplaceEvidence(spec, table, Rows(spec, require_rows(table)))
+
+
+def fit_pilot(evidence: Evidence, start: Values | None = None, precision: float = 0.01) -> Pilot:
+    """Optimise until the log posterior gains less than `precision`."""
+    if evidence.layout.n_core > MAX_WEIGHTS:
+        raise PilotError("The model has more than one group term with thousands of levels.")
+    coordinates = Coordinates(evidence.spec.hyperparameters)
+    starts = [start] if start is not None else _starts(evidence)
+    results = [_climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
+    value, mode = min(results, key=lambda result: result[0])
+    if not np.isfinite(value):
+        raise PilotError("The marginal likelihood is not finite at any starting point.")
+    return Pilot(evidence, coordinates, mode)
+
+
+def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
+    """Values of the right magnitude for all parameters."""
+    values = {p.name: np.broadcast_to(p.typical, p.shape) for p in spec.parameters}
+    for term in spec.terms:
+        if isinstance(term, Process):
+            values[term.lengthscale.name] = values[term.lengthscale.name] * lengthscale_factor
+    return values
+
+
+def _starts(evidence: Evidence) -> Iterator[Values]:
+    # From a long lengthscale, a climb can settle for calling all detail noise.
+    spec = evidence.spec
+    yield typical_values(spec, 0.4)
+    has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
+    if has_lengthscale and evidence.layout.n_core <= _CHEAP and spec.is_normal:
+        yield typical_values(spec, 2.5)
+
+
+class _Objective:
+    """Minus the log posterior. Where that cannot be computed, a wall that sends L-BFGS back."""
+
+    def __init__(self, evidence: Evidence, coordinates: Coordinates) -> None:
+        self._evidence, self._coordinates = evidence, coordinates
+        self.best: tuple[float, Array] = (np.inf, np.zeros(coordinates.size))
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        try:
+            with np.errstate(all="ignore"):
+                value, gradient = log_posterior(self._evidence, self._coordinates, point)
+        except np.linalg.LinAlgError:
+            value, gradient = np.nan, point
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return min(self.best[0], 1e100) + 1e3, np.zeros_like(point)
+        if -value < self.best[0]:
+            self.best = (-value, point.copy())
+        return -value, -gradient
+
+
+def _climb(
+    evidence: Evidence, coordinates: Coordinates, start: Array, precision: float
+) -> tuple[float, Array]:
+    objective, recent = _Objective(evidence, coordinates), deque[float](maxlen=4)
+    if not coordinates.size:
+        objective(start)
+        return objective.best
+
+    def stop_when_level(intermediate_result: OptimizeResult) -> None:
+        recent.append(intermediate_result.fun)
+        if len(recent) == recent.maxlen and recent[0] - recent[-1] < precision:
+            raise StopIteration
+
+    # A box on every side would make the first step as long as the gradient, so one side is open.
+    free = [p.is_unbounded for p in coordinates.parameters for _ in range(p.n_free)]
+    bounds = [(None if open_ else x - _REACH, None) for x, open_ in zip(start, free, strict=True)]
+    options = {"maxiter": 300, "ftol": 0, "gtol": 5 * precision, "maxcor": 20}
+    minimize(
+        objective,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        callback=stop_when_level,
+        options=options,
+    )
+    return objective.best

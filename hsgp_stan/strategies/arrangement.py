@@ -1,0 +1,46 @@
+"""What a program does with each term's weights, and how it writes the likelihood."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from hsgp_stan.spec import Spec
+from hsgp_stan.terms import Term
+
+STRATEGIES = ("direct", "marginal", "whitened")
+
+
+class Form(Enum):
+    """How the data enter the program."""
+
+    NONE = auto()
+    """Not at all: the prior is sampled."""
+    ROWS = auto()
+    """Row by row, as the model is written."""
+    STATISTICS = auto()
+    """Through the sufficient statistics of a normal model."""
+    COVARIANCE = auto()
+    """Through the covariance of the rows of a normal model, for fewer rows than weights."""
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Terms that are neither integrated out nor whitened are sampled as they are written."""
+
+    spec: Spec
+    strategy: str
+    form: Form
+    integrated: tuple[Term, ...] = ()
+    whitened: tuple[Term, ...] = ()
+    reasons: tuple[str, ...] = ()
+
+    @property
+    def sampled(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.spec.terms if term not in self.integrated)
+
+    @property
+    def plain(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.sampled if term not in self.whitened)
+
+
+def size(terms: tuple[Term, ...]) -> int:
+    return sum(term.size for term in terms)

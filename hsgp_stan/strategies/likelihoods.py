@@ -1,0 +1,146 @@
+"""The three ways to write the likelihood in Stan."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hsgp_stan.families import Glm
+from hsgp_stan.linear_gaussian import NormalEvidence, Pilot
+from hsgp_stan.linear_gaussian.statistics import centred_response
+from hsgp_stan.spec import Spec
+from hsgp_stan.stan.fragments import Fragment, render
+from hsgp_stan.stan.names import Names
+from hsgp_stan.stan.program import joined, stacked
+from hsgp_stan.strategies.arrangement import Arrangement
+from hsgp_stan.terms import Term, TermCode
+from hsgp_stan.terms.term import dense
+
+Codes: TypeAlias = Mapping[Term, TermCode]
+
+_SPARSE = 0.1
+"""The share of non-zeros below which a product is faster in compressed rows."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A term's place in a vector that holds the weights of several."""
+
+    code: TermCode
+    start: str
+
+
+def packing(terms: Sequence[Term], codes: Codes) -> list[Part]:
+    sizes = [codes[term].size for term in terms]
+    return [Part(codes[term], " + ".join(["1", *sizes[:i]])) for i, term in enumerate(terms)]
+
+
+def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list[Fragment]:
+    """The predictors as sums of their terms, then the family's own statements."""
+    outcome, modelled = spec.response.outcome(frame), spec.predictors[1:]
+    offsets = {names.scope(o.label).values: o for o in spec.offsets}
+    terms = [term for term in spec.terms if term.predictor == "mu" and codes[term].matrix]
+    widest = max(terms, key=lambda term: term.size, default=None)
+    if not spec.likelihood.accepts_glm(outcome, modelled):
+        widest = None
+
+    glm, sums = None, {}
+    for predictor in spec.predictors:
+        own = [codes[t] for t in spec.terms if t.predictor == predictor and t is not widest]
+        known = [name for name, offset in offsets.items() if offset.predictor == predictor]
+        addends = [*(code.effect for code in own), *known] or ["0"]
+        is_scalar = not known and all(code.is_scalar for code in own)
+        if widest and predictor == "mu":
+            glm = Glm(str(codes[widest].matrix), " + ".join(addends), codes[widest].weights)
+        else:
+            local = "mu" if predictor == "mu" else f"log_{predictor}"
+            sums[local] = [f"rep_vector({' + '.join(addends)}, N)"] if is_scalar else addends
+    data = {name: offset.evaluate(frame) for name, offset in offsets.items()}
+    predictors = render("strategies/predictors", data, offsets=list(data), sums=sums)
+    return [joined([predictors, spec.likelihood.stan(outcome, modelled, glm)])]
+
+
+def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
+    assert isinstance(pilot.evidence, NormalEvidence)
+    statistics, layout = pilot.evidence.statistics, pilot.layout
+    integrated = layout.positions(arrangement.integrated)
+    sampled = layout.positions(arrangement.sampled)
+    data: dict[str, Any] = {"N_weighted": statistics.count, "y_squared": statistics.sum_of_squares}
+    if len(integrated):
+        rows = statistics.gram.core_rows[integrated]
+        data |= {
+            "M_integrated": len(integrated),
+            "integrated_gram": rows[:, integrated],
+            "integrated_y": statistics.projection[integrated],
+        }
+        if len(sampled):
+            data["cross_gram"] = rows[:, sampled]
+    if len(sampled):
+        data |= {"M_beside": len(sampled), "sampled_y": statistics.projection[sampled]}
+        gram = statistics.gram.among(sampled)
+        if gram.nnz < _SPARSE * len(sampled) ** 2 and len(sampled) > 100:
+            data |= _compressed(gram)
+        else:
+            data["sampled_gram"] = gram.toarray()
+    scales = [codes[t].scale or f"ones_vector({codes[t].size})" for t in arrangement.integrated]
+    return render(
+        "strategies/statistics",
+        data,
+        declared=data,
+        parts=packing(arrangement.integrated, codes),
+        has_root=any(term.is_dense for term in arrangement.integrated),
+        scale=stacked(scales) if scales else None,
+        sampled=_sampled_weights(arrangement, codes),
+    )
+
+
+def by_covariance(
+    arrangement: Arrangement, codes: Codes, names: Names, frame: pd.DataFrame
+) -> Fragment:
+    """Rows are scaled by the roots of their weights, which leaves their noise the same."""
+    y, weights = centred_response(arrangement.spec, frame)
+    weights = np.ones(len(y)) if weights is None else weights
+    gain = np.sqrt(weights)
+
+    def design(terms: Sequence[Term]) -> np.ndarray:
+        return gain[:, None] * np.hstack([dense(term.design(frame)) for term in terms])
+
+    data: dict[str, Any] = {"y": gain * y, "N_weighted": float(weights.sum())}
+    diagonal = [term for term in arrangement.integrated if term.is_diagonal]
+    if diagonal:
+        data["integrated_design"] = design(diagonal)
+        data["M_integrated"] = data["integrated_design"].shape[1]
+    if arrangement.sampled:
+        data["sampled_design"] = design(arrangement.sampled)
+        data["M_beside"] = data["sampled_design"].shape[1]
+    others = [(codes[t], names.scope(t.label)) for t in arrangement.integrated if t.is_dense]
+    for term in arrangement.integrated:
+        if term.is_dense:
+            v, entries = names.scope(term.label), design([term])
+            data |= {v.row: np.abs(entries).argmax(axis=1) + 1, v.gain: entries.sum(axis=1)}
+            data[v.design] = entries
+    return render(
+        "strategies/covariance",
+        data,
+        parts=packing(diagonal, codes),
+        others=others,
+        scale=stacked([str(codes[term].scale) for term in diagonal]) if diagonal else None,
+        sampled=_sampled_weights(arrangement, codes),
+    )
+
+
+def _sampled_weights(arrangement: Arrangement, codes: Codes) -> str | None:
+    vectors = [codes[term].weights for term in arrangement.sampled]
+    return stacked(vectors) if vectors else None
+
+
+def _compressed(matrix: sparse.csr_array) -> dict[str, Any]:
+    return {
+        "gram_entries": matrix.nnz,
+        "gram_values": matrix.data,
+        "gram_columns": matrix.indices + 1,
+        "gram_starts": matrix.indptr + 1,
+    }
