@@ -1,1 +1,38 @@
 """Gaussian processes in Bayesian models, from a formula to a fast Stan program."""
+
+from hsgp_stan import datasets
+from hsgp_stan.adequacy import recommend_basis
+from hsgp_stan.data import read_table
+from hsgp_stan.errors import (
+    AdequacyWarning,
+    DataError,
+    DataWarning,
+    EngineError,
+    FormulaError,
+    HsgpError,
+    PriorError,
+    SamplingWarning,
+    StorageError,
+)
+from hsgp_stan.fitted import Fit
+from hsgp_stan.model import Model, fit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdequacyWarning",
+    "DataError",
+    "DataWarning",
+    "EngineError",
+    "Fit",
+    "FormulaError",
+    "HsgpError",
+    "Model",
+    "PriorError",
+    "SamplingWarning",
+    "StorageError",
+    "datasets",
+    "fit",
+    "read_table",
+    "recommend_basis",
+]

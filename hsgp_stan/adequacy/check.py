@@ -1,0 +1,123 @@
+"""The check after fitting: how far a richer basis would move the posterior, and what to do."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.adequacy.choice import SAFETY
+from hsgp_stan.adequacy.comparison import BUDGET, Comparison, Shift
+from hsgp_stan.adequacy.ladders import ladder_of
+from hsgp_stan.adequacy.result import COLUMNS, Adequacy
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.bases import Basis
+from hsgp_stan.limits import MAX_EXACT_POINTS
+from hsgp_stan.linear_gaussian import Evidence
+from hsgp_stan.linear_gaussian.belief import Belief
+from hsgp_stan.terms import Gp, Process
+
+BEYOND_BUDGET = "beyond the budget"
+
+
+def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance: float) -> Adequacy:
+    """`draws` are stacked on their first axis, and `belief` describes them."""
+    rows: list[dict[str, Any]] = []
+    for term in evidence.spec.terms:
+        if isinstance(term, Gp):
+            rows += _rows(term, draws, _judge(evidence, term, belief, tolerance))
+        elif isinstance(term, Process):
+            exact = {"min_lengthscale": 0.0, "max_lengthscale": np.inf, "ok": True, "advice": ""}
+            exact |= {"mean_shift": 0.0, "sd_shift": 0.0, "verdict": "exact"}
+            rows += _rows(term, draws, [exact] * len(term.inputs))
+    return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
+
+
+def _judge(evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> list[dict[str, Any]]:
+    """The findings for each input."""
+    comparison = Comparison(evidence, term, belief, tolerance)
+    move = comparison.refit_move()
+    shift = comparison.shift(move)
+    verdicts, advice = ["ok"] * len(term.inputs), ""
+    if shift.size > tolerance:
+        # The remedy must suit the hyperparameters that a good basis would find.
+        moved = replace(
+            belief, centre=belief.centre + move, low=belief.low + move, high=belief.high + move
+        )
+        verdicts, advice = _remedy(Comparison(evidence, term, moved, tolerance), term, tolerance)
+        if BEYOND_BUDGET in verdicts:
+            advice = _alternatives(term, shift, evidence.spec.n_rows)
+    ladder = ladder_of(term)
+    return [
+        {name: values[d] for name, values in ladder.settings.items()}
+        | {"min_lengthscale": low, "max_lengthscale": high, "functions": term.basis.size}
+        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": shift.size <= tolerance}
+        | {"verdict": verdicts[d], "advice": advice}
+        for d, (low, high) in enumerate(ladder.supported())
+    ]
+
+
+def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], str]:
+    own = ladder_of(term).settings
+    best = comparison.cheapest(frozenset(own), SAFETY * tolerance)
+    if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
+        return [BEYOND_BUDGET] * len(term.inputs), ""
+    wanted = ladder_of(replace(term, basis=best.basis)).settings
+    is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
+    if "c" in own:
+        # If no number of functions will do in this box, the box is at fault.
+        floor = comparison.cheapest(frozenset({"m"}), tolerance).error
+        is_tight = (floor > max(tolerance, 1.2 * best.error)) & (own["c"] < wanted["c"])
+        is_coarse = own["m"] / own["c"] < 0.9 * wanted["m"] / wanted["c"]
+    if not (is_tight.any() or is_coarse.any()):
+        is_coarse = ~is_coarse
+    names = {(1, 0): "m too small", (0, 1): "c too small", (1, 1): "m and c too small"}
+    pairs = zip(is_coarse.tolist(), is_tight.tolist(), strict=True)
+    verdicts = [names.get(pair, "another input is at fault") for pair in pairs]
+    return verdicts, _call_text(term, best.basis)
+
+
+def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
+    options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
+    if ladder_of(term).exact_kernel and n_rows <= MAX_EXACT_POINTS:
+        options.insert(0, _call_text(term, None))
+    return f"{', or '.join(options)}, or a larger m than the automatic limit of {BUDGET:,} weights"
+
+
+def _call_text(term: Gp, basis: Basis | None) -> str:
+    """The term as it was written, with this basis, or with None the exact one."""
+    settings = ladder_of(replace(term, basis=basis)).settings if basis else {}
+    replaced = {"m", "k", "c", *([] if basis else ["basis"])}
+    kept = [
+        f"{name}={node.code}" for name, node in term.call.kwargs.items() if name not in replaced
+    ]
+    new = [f"{name}={_numbers(values)}" for name, values in settings.items()] or ["basis='exact'"]
+    inputs = [node.code for node in term.call.args]
+    return f"{term.call.function}({', '.join([*inputs, *new, *kept])})"
+
+
+def _numbers(values: Array) -> str:
+    texts = ", ".join(f"{value:g}" for value in values)
+    return texts if len(values) == 1 else f"({texts})"
+
+
+def _rows(term: Process, draws: Values, findings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    lengthscales = term.by_level(draws)[1]
+    lower, median, upper = np.quantile(lengthscales, [0.025, 0.5, 0.975], axis=0)
+    for position, level in enumerate(term.levels):
+        for d, (part, found) in enumerate(zip(term.inputs, findings, strict=True)):
+            own, limits = (
+                lengthscales[:, position, d],
+                (found["min_lengthscale"], found["max_lengthscale"]),
+            )
+            yield found | {
+                "term": term.label,
+                "level": level,
+                "input": part.name,
+                "lengthscale": median[position, d],
+                "lengthscale_lower": lower[position, d],
+                "lengthscale_upper": upper[position, d],
+                "mass_outside": 1 - np.mean((own >= limits[0]) & (own <= limits[1])),
+                "criterion_met": limits[0] <= median[position, d] <= limits[1],
+            }

@@ -1,0 +1,154 @@
+"""One term's basis measured against a clearly richer one, by linear algebra on the pilot."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.adequacy.demand import Demand
+from hsgp_stan.adequacy.ladders import ladder_of
+from hsgp_stan.adequacy.probe import Moments, Probe
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.bases import Basis
+from hsgp_stan.linear_gaussian import Evidence
+from hsgp_stan.linear_gaussian.belief import Belief
+from hsgp_stan.linear_gaussian.coordinates import log_posterior
+from hsgp_stan.linear_gaussian.pilot import fit_pilot
+from hsgp_stan.terms import ExactGp, Gp, Process
+from hsgp_stan.terms.exact import sites_of
+from hsgp_stan.terms.process import distinct_rows
+
+BUDGET = 1_200
+"""The most weights that the automatic choice gives one term."""
+_ROW_BUDGET = 20_000_000
+"""And the most rows × weights, unless the model is normal."""
+_LARGEST_REFERENCE = 3_000
+
+
+@dataclass(frozen=True)
+class Shift:
+    """How far the fitted mean is off, in posterior sds, and its sd, as a fraction."""
+
+    mean: float
+    sd: float
+
+    @property
+    def size(self) -> float:
+        """The least tolerance that allows both."""
+        return max(self.mean, 2 * self.sd)
+
+
+@dataclass(frozen=True)
+class Choice:
+    basis: Basis
+    error: float
+    """The largest `Shift.size` over the plausible hyperparameters."""
+
+
+class Comparison:
+    """All bases are compared at the same hyperparameters, from across their plausible range."""
+
+    def __init__(self, evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> None:
+        self._evidence, self._term, self._belief = evidence, term, belief
+        self._weights, self._points = belief.across(term)
+        self._values: list[Values] = [belief.coordinates.values(point) for point in self._points]
+        information = evidence.quadratic(self._values[0]).information.diagonal
+        own = information[evidence.layout.slices[term.label]]
+        self._demand = Demand.of(term, self._values, own, tolerance)
+        count = ladder_of(term).probe_points(self._demand)
+        self._probe = Probe(evidence, term, count)
+
+    def shift(self, move: Array | None = None) -> Shift:
+        """That of the term's own basis, averaged over the hyperparameters.
+
+        The reference's hyperparameters differ from the basis's own by `move`.
+        """
+        references = self._references
+        if move is not None:
+            points = (point + move for point in self._points)
+            references = self._reference_at([self._belief.coordinates.values(p) for p in points])
+        pairs = zip(self._moments_in(self._term.basis), references, strict=True)
+        shifts = [own.complete().shift_from(reference) for own, reference in pairs]
+        return Shift(*map(float, self._weights @ np.array(shifts)))
+
+    def refit_move(self) -> Array:
+        """How far the hyperparameters' mode moves from the term's basis to the reference.
+
+        A poor basis hides by bending them: too few functions inflate the lengthscale.
+        """
+        belief, coordinates = self._belief, self._belief.coordinates
+        pair = (self._evidence, self._reference)
+        if not coordinates.size:
+            return belief.centre
+        own, richer = (log_posterior(e, coordinates, belief.centre)[1] for e in pair)
+        pull = np.where(coordinates.is_local, 0, richer - own)
+        newton = belief.covariance @ pull
+        if pull @ newton < 1:
+            return newton
+        own, richer = (coordinates.point(fit_pilot(e, self._values[0]).values) for e in pair)
+        return richer - own
+
+    def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
+        """The smallest basis with an error of at most `allowed`, or else the most accurate."""
+        best: Choice | None = None
+        for candidate in ladder_of(replace(self._term, automatic=automatic)).candidates(
+            self._demand
+        ):
+            is_met = best is not None and best.error <= allowed
+            most = best.basis.size if best and is_met else self._most_functions()
+            basis = candidate.build(int(min(candidate.enough, most)))
+            errors = self._errors(basis)
+            failing = np.flatnonzero(errors > allowed)
+            if "m" in automatic and errors[-1] <= allowed:
+                basis = basis.first(failing[-1] + 2 if failing.size else 1)
+            choice = Choice(basis, float(errors[basis.size - 1]))
+            if best is None or _rank(choice, allowed) < _rank(best, allowed):
+                best = choice
+        assert best is not None
+        return best
+
+    def _errors(self, basis: Basis) -> Array:
+        """For each number of first functions, the worst over the hyperparameters."""
+        pairs = zip(self._moments_in(basis), self._references, strict=True)
+        mean, sd = np.max([moments.shift_from(reference) for moments, reference in pairs], axis=0)
+        return np.maximum(mean, 2 * sd)
+
+    def _moments_in(self, basis: Basis) -> list[Moments]:
+        spec = self._probe.model_with(replace(self._term, basis=basis))
+        quadratic = self._reference.quadratic_in(spec, self._values[0])
+        return self._probe.moments(spec, quadratic, self._values)
+
+    def _reference_at(self, points: list[Values]) -> list[Moments]:
+        quadratic = self._reference.quadratic(points[0])
+        return [m.complete() for m in self._probe.moments(self._reference.spec, quadratic, points)]
+
+    @cached_property
+    def _references(self) -> list[Moments]:
+        return self._reference_at(self._values)
+
+    @cached_property
+    def _reference(self) -> Evidence:
+        """A rich basis, or the exact GP where that is about as small."""
+        term, ladder, frame = self._term, ladder_of(self._term), self._evidence.table.frame
+        wanted = ladder.reference_size(self._demand) * len(term.levels)
+        size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
+        richer: Process = replace(
+            term, basis=ladder.reference(self._demand, int(size) // len(term.levels))
+        )
+        if ladder.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
+            points = term.locate(frame)
+            sites = distinct_rows(sites_of(points))[0]
+            if len(sites) <= min(wanted, _LARGEST_REFERENCE):
+                shared = {field.name: getattr(term, field.name) for field in fields(Process)}
+                richer = ExactGp(**shared, kernel=ladder.exact_kernel, sites=sites)
+        return self._evidence.carried_to(self._probe.model_with(richer))
+
+    def _most_functions(self) -> int:
+        spec = self._evidence.spec
+        most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET))
+        return max(most // len(self._term.levels), 20)
+
+
+def _rank(choice: Choice, allowed: float) -> tuple[bool, float, float]:
+    fails = choice.error > allowed
+    return fails, choice.error if fails else choice.basis.size, choice.error

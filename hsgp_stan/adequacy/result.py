@@ -1,0 +1,80 @@
+"""The outcome of the adequacy check."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+COLUMNS = {
+    "term": "the term's label",
+    "level": "the level of `by`, if it is a factor",
+    "input": "the input",
+    "m": "the highest order in this input",
+    "c": "the boundary factor",
+    "functions": "the number of basis functions in all inputs together",
+    "lengthscale": "the posterior median",
+    "lengthscale_lower": "its 2.5% quantile",
+    "lengthscale_upper": "its 97.5% quantile",
+    "min_lengthscale": "the shortest that passes the published criterion; inf if none does",
+    "max_lengthscale": "the longest that does",
+    "mass_outside": "the posterior mass beyond those two",
+    "criterion_met": "whether the median lies between them",
+    "mean_shift": "how far a richer basis moves the fitted mean, in posterior sds",
+    "sd_shift": "and its sd, as a fraction",
+    "ok": "whether both are within the tolerance",
+    "verdict": "what is at fault",
+    "advice": "what to write instead",
+}
+_SHOWN = [
+    *("term", "level", "input", "m", "c", "lengthscale", "min_lengthscale", "mass_outside"),
+    *("mean_shift", "sd_shift", "verdict"),
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adequacy:
+    """Whether each basis represents its Gaussian process. `table` has a row per term, level and input."""
+
+    table: pd.DataFrame
+    tolerance: float
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.table["ok"].all())
+
+    @property
+    def problems(self) -> list[str]:
+        """A sentence for each term that fails."""
+        failed = self.table[~self.table["ok"].astype(bool)]
+        return [self._problem(rows) for _, rows in failed.groupby("term", sort=False)]
+
+    @property
+    def headline(self) -> str:
+        if self.table.empty:
+            return "The model has no Gaussian process to check."
+        if not self.ok:
+            return "A basis is not adequate."
+        return (
+            f"Every basis is adequate: a richer one moves no fitted mean by more than "
+            f"{self.tolerance:g} posterior sd, and no sd by more than {self.tolerance / 2:.1%}."
+        )
+
+    @property
+    def brief(self) -> pd.DataFrame:
+        """The columns of `table` that fit on a screen."""
+        return self.table[[c for c in _SHOWN if c != "level" or (self.table["level"] != "").any()]]
+
+    def __repr__(self) -> str:
+        table = self.brief.to_string(index=False, na_rep="", float_format="{:.3g}".format)
+        return "\n".join([self.headline, *([table] if len(self.table) else []), *self.problems])
+
+    def _problem(self, rows: pd.DataFrame) -> str:
+        first, inputs = rows.iloc[0], rows.drop_duplicates("input")
+        faults = first["verdict"]
+        if inputs["verdict"].nunique() > 1:
+            named = inputs[inputs["verdict"].str.contains("small")]
+            faults = ", ".join(named["verdict"] + " for " + named["input"])
+        return (
+            f"{first['term']}: {faults}. A richer basis would move the fitted mean by "
+            f"{first['mean_shift']:.2g} posterior sd and its sd by {first['sd_shift']:.0%}, where "
+            f"the tolerance is {self.tolerance:g} and {self.tolerance / 2:.0%}. Use {first['advice']}."
+        )

@@ -1,0 +1,68 @@
+"""A model with its data, and the pilot fit that all ways of fitting it start from."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from hsgp_stan.adequacy import choose_bases, fallback_bases
+from hsgp_stan.data import Table
+from hsgp_stan.linear_gaussian import Pilot, PilotError
+from hsgp_stan.spec import Spec
+from hsgp_stan.strategies import Arrangement, Form, arrange
+from hsgp_stan.strategies.planner import direct
+from hsgp_stan.terms import Process
+
+_SMALL = 500
+"""Below this many weights, BLAS threads spend more on waiting for each other than they gain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """In `spec`, the bases that are to be chosen are still placeholders."""
+
+    spec: Spec
+    table: Table
+    tolerance: float
+    _pilots: dict[bool, Pilot | PilotError] = field(default_factory=dict)
+
+    def pilot(self, prior_only: bool = False) -> Pilot | PilotError:
+        """The pilot, with the bases chosen, or why there is none. It is fitted once."""
+        if prior_only not in self._pilots:
+            try:
+                with self.linear_algebra():
+                    pilot = choose_bases(self.spec, self.table, self.tolerance, prior_only)
+                    pilot.conditional  # noqa: B018 - a failure here is the pilot's too
+                self._pilots[prior_only] = pilot
+            except (PilotError, np.linalg.LinAlgError) as error:
+                self._pilots[prior_only] = PilotError(str(error))
+        return self._pilots[prior_only]
+
+    def arrange(self, strategy: str, pilot: Pilot | PilotError, prior_only: bool) -> Arrangement:
+        spec = pilot.spec if isinstance(pilot, Pilot) else fallback_bases(self.spec)
+        if prior_only:
+            return direct(spec, "The prior is sampled as it is written.", Form.NONE)
+        if isinstance(pilot, PilotError):
+            reason = f"The pilot fit failed, so the direct strategy runs without it. {pilot}"
+            return direct(spec, reason)
+        return arrange(spec, strategy, has_rows=self.table.frame is not None)
+
+    @contextmanager
+    def linear_algebra(self) -> Iterator[None]:
+        """Trial points overflow harmlessly, and a small model is faster on one thread."""
+        terms = [term for term in self.spec.terms if not term.block]
+        is_large = sum(term.size for term in terms) > _SMALL or self.spec.n_rows > 1000 * _SMALL
+        is_large |= any(isinstance(term, Process) and len(term.inputs) > 1 for term in terms)
+        with (
+            np.errstate(all="ignore"),
+            _threads().limit(limits=None if is_large else 1, user_api="blas"),
+        ):
+            yield
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,157 @@
+"""`Model` and `fit`: where users start."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from hsgp_stan.binding import bind, read_formulas
+from hsgp_stan.data import open_table
+from hsgp_stan.describe import describe, priors_of
+from hsgp_stan.design import Survey
+from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.families import choose_likelihood
+from hsgp_stan.fitted import Fit
+from hsgp_stan.inference import Options, Problem, infer
+from hsgp_stan.inference.options import check_strategy, seed_or_random
+from hsgp_stan.linear_gaussian import Pilot
+from hsgp_stan.recipe import Recipe
+from hsgp_stan.stan.program import Program
+from hsgp_stan.strategies import generate
+
+
+class Model:
+    """A formula bound to data.
+
+    Args:
+        formula: `response | additions ~ terms`, or a list that goes on with formulas for other
+            parameters of the family, such as `sigma ~ gp(x)`.
+        data: A pandas, Polars or Dask frame, a dict of arrays, or the path of a file.
+        family: The distribution of the response, by its brms name.
+        link: The link of the mean, if not the family's default.
+        priors: By parameter name, a distribution in Stan's notation or a number to fix it at.
+        tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
+            Its sd may be off by half that fraction.
+    """
+
+    def __init__(
+        self,
+        formula: str | Sequence[str],
+        data: Any,
+        *,
+        family: str = "gaussian",
+        link: str | None = None,
+        priors: Mapping[str, Any] | None = None,
+        tolerance: float = 0.1,
+    ) -> None:
+        if not (isinstance(tolerance, Real) and 0 < tolerance < float("inf")):
+            raise HsgpError(f"tolerance must be a positive number of sds, not {tolerance!r}.")
+        likelihood, table = choose_likelihood(family, link), open_table(data)
+        syntax = read_formulas(formula, likelihood, table.columns)
+        syntax.check_columns(table.columns)
+        used = table.select(
+            syntax.columns, optional=syntax.optional_columns, labels=syntax.label_columns
+        )
+        survey = Survey(used)
+        self._problem = Problem(bind(syntax, likelihood, priors, survey), used, float(tolerance))
+        self._recipe = Recipe(
+            formulas=syntax.texts,
+            family=likelihood.family.name,
+            link=likelihood.link.name,
+            priors=dict(priors or {}),
+            tolerance=float(tolerance),
+            columns=table.columns,
+            answers=survey.answers,
+        )
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Every parameter's prior, given or default."""
+        return priors_of(self._problem.spec)
+
+    def stan_code(self, strategy: str = "auto") -> str:
+        """A self-contained program that runs in plain CmdStan on `stan_data(strategy)`."""
+        return self._program(strategy).code
+
+    def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
+        """The data of `stan_code(strategy)`, as numbers and NumPy arrays."""
+        return self._program(strategy).data
+
+    def fit(
+        self,
+        *,
+        draws: int = 1000,
+        warmup: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        method: str = "nuts",
+        strategy: str = "auto",
+        engine: str = "auto",
+        target_accept: float | None = None,
+        max_treedepth: int = 10,
+        prior_only: bool = False,
+        progress: bool = True,
+        check: bool = True,
+    ) -> Fit:
+        """Choose any omitted m and c, sample, and check the bases on the posterior.
+
+        Args:
+            draws: Draws to keep from each chain.
+            warmup: Draws to discard before them. By default the plan decides.
+            chains: The number of chains.
+            cores: How many chains run at once. By default as many as there are cores.
+            seed: The same seed gives the same draws.
+            method: "nuts", or "map" to hold the hyperparameters at their optimum.
+            strategy: "direct", "marginal" or "whitened". All have the same posterior.
+            engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed.
+            target_accept: NUTS's acceptance target. By default the plan decides.
+            max_treedepth: NUTS takes at most 2 to this power steps for a draw.
+            prior_only: Ignore the response and sample the prior.
+            progress: Show a progress bar on standard error.
+            check: False puts the check of the bases off until `Fit.adequacy` is called.
+        """
+        options = Options(
+            draws=draws,
+            warmup=warmup,
+            chains=chains,
+            cores=cores,
+            seed=seed_or_random(seed),
+            method=method,
+            strategy=strategy,
+            engine=engine,
+            target_accept=target_accept,
+            max_treedepth=max_treedepth,
+            prior_only=prior_only,
+            progress=progress,
+            check=check,
+        )
+        fitted = Fit(self._recipe, self._problem.table, infer(self._problem, options))
+        fitted._warn_of_problems(was_checked=check)
+        return fitted
+
+    def __repr__(self) -> str:
+        return describe(self._problem.spec)
+
+    def _program(self, strategy: str) -> Program:
+        check_strategy(strategy)
+        problem, pilot = self._problem, self._problem.pilot()
+        arrangement = problem.arrange(strategy, pilot, prior_only=False)
+        with problem.linear_algebra():
+            usable = pilot if isinstance(pilot, Pilot) else None
+            return generate(arrangement, problem.table, usable).program
+
+
+def fit(formula: str | Sequence[str], data: Any, **options: Any) -> Fit:
+    """`Model(formula, data, ...).fit(...)` in one call, with the keyword arguments of both."""
+    of_model, of_fit = (_keywords(function) for function in (Model, Model.fit))
+    for name in options:
+        if name not in (*of_model, *of_fit):
+            raise HsgpError(unknown("argument", name, (*of_model, *of_fit)))
+    model = Model(formula, data, **{k: v for k, v in options.items() if k in of_model})
+    return model.fit(**{k: v for k, v in options.items() if k in of_fit})
+
+
+def _keywords(function: Any) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]

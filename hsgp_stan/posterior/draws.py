@@ -1,0 +1,49 @@
+"""The draws of a fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Every variable of the model by its public name, with the axes (chain, draw, ...)."""
+
+    spec: Spec
+    draws: Values
+    stats: Mapping[str, Array]
+    """The sampler's statistics by ArviZ's names. There are none if NUTS had nothing to do."""
+    seed: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        chains, draws = next(iter(self.draws.values())).shape[:2]
+        return chains, draws
+
+    @cached_property
+    def stacked(self) -> Values:
+        """The draws with all chains on one axis."""
+        return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.draws.items()}
+
+    def rng(self, seed: int | None) -> np.random.Generator:
+        """Without a seed of its own, a computation follows from the fit's."""
+        return np.random.default_rng([self.seed, 1] if seed is None else checked_seed(seed))
+
+
+def checked_seed(seed: object) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
+        raise HsgpError(f"seed must be a whole number from 0 to 2^32 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def interval_ends(prob: float) -> list[float]:
+    """The quantiles of a central interval."""
+    if not (isinstance(prob, float | np.floating) and 0 < prob < 1):
+        raise HsgpError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+    return [(1 - prob) / 2, (1 + prob) / 2]

@@ -1,0 +1,104 @@
+"""Predictions, computed in blocks of rows so that memory does not grow with rows × weights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.errors import HsgpError, look_up, unknown
+from hsgp_stan.posterior.draws import Posterior, interval_ends
+from hsgp_stan.spec import Spec, columns_of
+from hsgp_stan.terms import Component
+
+KINDS = ("link", "mean", "response")
+_BLOCK_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is to be predicted: a sum of components, or with them a quantity of the response."""
+
+    kind: str
+    components: tuple[Component, ...]
+    columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: Spec, kind: str, terms: str | Sequence[str] | None) -> "Target":
+        if kind not in KINDS:
+            raise HsgpError(unknown("kind", kind, KINDS))
+        if terms is None and kind != "link":
+            columns = (*spec.predictor_columns, *spec.response.design_columns)
+            return cls(kind, tuple(spec.components.values()), tuple(dict.fromkeys(columns)))
+        if kind == "response":
+            raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
+        parts = [part for part in spec.components.values() if part.predictor == "mu"]
+        if terms is not None:
+            labels = dict.fromkeys([terms] if isinstance(terms, str) else terms)
+            parts = [look_up("term", label, spec.components) for label in labels]
+            if len({part.predictor for part in parts}) != 1:
+                raise HsgpError("terms must name one or more terms, all from the same formula.")
+        return cls("link", tuple(parts), columns_of(parts))
+
+
+def link_blocks(
+    posterior: Posterior,
+    frame: pd.DataFrame,
+    components: Sequence[Component],
+    rng: np.random.Generator,
+    new_levels: bool = False,
+) -> Iterator[tuple[slice, dict[str, Array]]]:
+    """For each block of rows, every family parameter on its link scale, as (draws, rows).
+
+    A predictor is the sum of those of its components that are given.
+    """
+    spec, draws = posterior.spec, posterior.stacked
+    parts = [(c.predictor, c.predict(frame, draws, rng, new_levels)) for c in components]
+    constant = {p.name: np.log(draws[p.name])[:, None] for p in spec.auxiliary}
+    n_draws = int(np.prod(posterior.shape))
+    widest = max((term.size for term in spec.terms if not term.block), default=1)
+    step = max(_BLOCK_ENTRIES // max(n_draws, widest), 1)
+    for start in range(0, len(frame), step):
+        rows = slice(start, min(start + step, len(frame)))
+        eta = {name: np.zeros((n_draws, rows.stop - start)) for name in spec.predictors}
+        for predictor, part in parts:
+            eta[predictor] += part(rows)
+        yield rows, eta | constant
+
+
+def predicted_blocks(
+    posterior: Posterior, frame: pd.DataFrame, target: Target, seed: int | None, new_levels: bool
+) -> Iterator[Array]:
+    spec, rng = posterior.spec, posterior.rng(seed)
+    for rows, eta in link_blocks(posterior, frame, target.components, rng, new_levels):
+        if target.kind == "link":
+            yield eta[target.components[0].predictor]
+            continue
+        block = frame.iloc[rows]
+        outcome = spec.response.design(block)
+        spec.likelihood.check(outcome, spec.response.names, block.index)
+        if target.kind == "mean":
+            yield spec.likelihood.mean(outcome, eta)
+        else:
+            yield spec.likelihood.draw(outcome, eta, rng)
+
+
+def summarise_blocks(blocks: Iterator[Array], index: pd.Index, prob: float) -> pd.DataFrame:
+    """The mean, sd and central interval of each row."""
+    ends = interval_ends(prob)
+    parts = []
+    for block in blocks:
+        by_row = np.ascontiguousarray(block.T)
+        by_row.sort(axis=1)
+        sd = by_row.std(axis=1, ddof=int(len(block) > 1))
+        parts.append(np.column_stack([by_row.mean(axis=1), sd, *_sorted_quantiles(by_row, ends)]))
+    return pd.DataFrame(np.vstack(parts), index=index, columns=["mean", "sd", "lower", "upper"])
+
+
+def _sorted_quantiles(by_row: Array, probabilities: Sequence[float]) -> Iterator[Array]:
+    # Sorting once is several times faster than np.quantile's partitions.
+    for probability in probabilities:
+        position = probability * (by_row.shape[1] - 1)
+        below, above = by_row[:, int(position)], by_row[:, int(np.ceil(position))]
+        yield below + (position % 1) * (above - below)

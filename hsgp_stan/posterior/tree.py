@@ -1,0 +1,67 @@
+"""A posterior as ArviZ's DataTree."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.posterior.draws import Posterior
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def tree_name(name: str) -> str:
+    """A DataTree takes "/" for a path, so the division slash stands in for it."""
+    return name.replace("/", "\N{DIVISION SLASH}")
+
+
+def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree":
+    """The data groups are left out for a frame that was never collected."""
+    import xarray as xr
+
+    spec, (chains, draws) = posterior.spec, posterior.shape
+    sample = {"chain": range(chains), "draw": range(draws)}
+    variables, coords = {}, dict(sample)
+    for variable in spec.variables:
+        axes = {tree_name(axis.name): list(axis.labels) for axis in variable.axes}
+        variables[tree_name(variable.name)] = ((*sample, *axes), posterior.draws[variable.name])
+        coords |= axes
+    stats = {name: (tuple(sample), values) for name, values in posterior.stats.items()}
+    attrs = {"inference_library": "hsgp_stan", "sample_dims": list(sample)}
+    groups = {
+        "posterior": xr.Dataset(variables, coords, attrs),
+        "sample_stats": xr.Dataset(stats, sample, attrs),
+    }
+    if frame is not None:
+        rows = {"row": row_labels(frame)}
+        observed = {tree_name(spec.response.name): ("row", spec.response.outcome(frame).y)}
+        others = (name for name in frame.columns if name != spec.response.name)
+        constant = {_beside_rows(name): ("row", _plain(frame[name])) for name in others}
+        groups["observed_data"] = xr.Dataset(observed, rows)
+        groups["constant_data"] = xr.Dataset(constant, rows)
+    return xr.DataTree.from_dict(groups)
+
+
+def by_row(posterior: Posterior, draws: Array, frame: pd.DataFrame, name: str) -> "xr.DataArray":
+    """Draws of shape (draws of all chains, rows), labelled."""
+    import xarray as xr
+
+    chains, per_chain = posterior.shape
+    coords = {"chain": range(chains), "draw": range(per_chain), "row": row_labels(frame)}
+    shaped = draws.reshape(chains, per_chain, len(frame))
+    return xr.DataArray(shaped, coords, tuple(coords), name=tree_name(name))
+
+
+def row_labels(frame: pd.DataFrame) -> Array:
+    index = frame.index
+    return index.to_flat_index().map(str).to_numpy() if index.nlevels > 1 else index.to_numpy()
+
+
+def _beside_rows(name: str) -> str:
+    return "row_" if name == "row" else tree_name(name)
+
+
+def _plain(column: pd.Series) -> Array:
+    is_text = isinstance(column.dtype, pd.CategoricalDtype)
+    return column.to_numpy(dtype=str) if is_text else column.to_numpy()
