@@ -53,8 +53,10 @@ class Model:
             syntax.columns, optional=syntax.optional_columns, labels=syntax.label_columns
         )
         survey = Survey(used)
-        self._problem = Problem(bind(syntax, likelihood, priors, survey), used, float(tolerance))
-        self._recipe = Recipe(
+        self._problem: Problem = Problem(
+            bind(syntax, likelihood, priors, survey), used, float(tolerance)
+        )
+        self._recipe: Recipe = Recipe(
             formulas=syntax.texts,
             family=likelihood.family.name,
             link=likelihood.link.name,

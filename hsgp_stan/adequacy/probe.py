@@ -112,7 +112,7 @@ def _unit_grid(dimension: int, count: int) -> Array:
     if dimension == 1:
         return np.linspace(-1, 1, count)[:, None]
     rng = np.random.default_rng(0)
-    corners = list(product((-1.0, 1.0), repeat=min(dimension, 5)))
+    corners = np.array(list(product((-1.0, 1.0), repeat=min(dimension, 5))))
     corners = np.column_stack(
         [corners, rng.choice([-1.0, 1.0], (len(corners), max(dimension - 5, 0)))]
     )

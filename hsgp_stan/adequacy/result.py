@@ -32,7 +32,7 @@ _SHOWN = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adequacy:
-    """Whether each basis represents its Gaussian process. `table` has a row per term, level and input."""
+    """Whether each basis represents its process. `table` has a row per term, level and input."""
 
     table: pd.DataFrame
     tolerance: float
@@ -76,5 +76,6 @@ class Adequacy:
         return (
             f"{first['term']}: {faults}. A richer basis would move the fitted mean by "
             f"{first['mean_shift']:.2g} posterior sd and its sd by {first['sd_shift']:.0%}, where "
-            f"the tolerance is {self.tolerance:g} and {self.tolerance / 2:.0%}. Use {first['advice']}."
+            f"the tolerance is {self.tolerance:g} and {self.tolerance / 2:.0%}. "
+            f"Use {first['advice']}."
         )

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import imul
 from typing import Any, Self
 
 import numpy as np
@@ -42,12 +43,9 @@ class Hilbert(Basis):
         return self.orders * (np.pi / (2 * self.reach))
 
     def design(self, x: Array) -> Array:
-        design = None
-        for d, reach in enumerate(self.reach):
-            sines = _sines((x[:, d] + reach) * (np.pi / (2 * reach)), self.m[d])
-            factor = sines[self.orders[:, d] - 1]
-            design = factor if design is None else design * factor
-        return np.transpose(design)
+        angles = (x + self.reach) * (np.pi / (2 * self.reach))
+        factors = (_sines(angles[:, d], m)[self.orders[:, d] - 1] for d, m in enumerate(self.m))
+        return reduce(imul, factors).T
 
     def log_scale(self, lengthscale: Array) -> Array:
         density = self.kernel.log_density(self.frequencies**2 @ lengthscale**2, len(self.c))

@@ -1,6 +1,7 @@
 """`domain=` and `period=`, which take dates and durations where the input is a date."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ def read_domain(arguments: Arguments, inputs: tuple[Numeric, ...]) -> tuple[Arra
     """The lower and the upper end for each input. None stands for the end of the data."""
     given = arguments.value("domain") or (None, None)
     is_nested = isinstance(given, tuple) and any(isinstance(entry, tuple) for entry in given)
-    pairs = given if is_nested else (given,) * len(inputs)
+    pairs: Any = given if is_nested else (given,) * len(inputs)
     if len(pairs) != len(inputs) or not all(isinstance(p, tuple) and len(p) == 2 for p in pairs):
         raise arguments.error(
             "domain", "domain takes (low, high), or one such pair for each input."

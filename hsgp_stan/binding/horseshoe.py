@@ -63,6 +63,7 @@ def _global_scale(arguments: Arguments, context: Context, label: str) -> float:
         )
     if (scale or ratio) and f"{label}_tau" in context.priors:
         raise PriorError(
-            f"The prior for {label}_tau would override its scale_global or par_ratio. Give only one."
+            f"The prior for {label}_tau would override its scale_global or par_ratio. "
+            "Give only one."
         )
     return ratio / float(np.sqrt(context.survey.n_rows)) if ratio else scale or 1.0

@@ -151,7 +151,8 @@ def _common(
 
     # With two distinct values the spacing is the whole range, which would leave no room.
     low = np.minimum(np.maximum(extent.spacing, extent.range / 100), extent.range / 2)
-    high, axes = extent.range, levels
+    high = extent.range
+    axes: tuple[Axis, ...] = levels
     if arguments.flag("iso") or len(inputs) == 1:
         low, high = low.min(), high.max()
     else:

@@ -1,5 +1,6 @@
 """Laplace's approximation to the marginal likelihood, for every model that is not normal."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -136,10 +137,9 @@ class LaplaceEvidence(Evidence):
     def _start(self, prior: JointPrior, values: Values) -> Array:
         starts = [np.zeros(self.layout.size)]
         if self._last:
-            try:
+            # The last curvature may be negative somewhere, by more than this prior offsets.
+            with suppress(np.linalg.LinAlgError):
                 starts.append(Conditional(prior, self._last[1].at(values)).standard_mean)
-            except np.linalg.LinAlgError:
-                pass  # The last curvature was negative somewhere, and this prior cannot offset it.
         return max(starts, key=lambda z: self._log_posterior(prior, z, values))
 
     def _row_covariance(self, conditional: Conditional) -> Array:

@@ -18,7 +18,7 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
     if effects:
         variables += [term.stored for term in spec.terms if term.reports_weights and term.stored]
     columns = {
-        name: posterior.draws[variable.name][(..., *index)]
+        name: np.moveaxis(posterior.draws[variable.name], (0, 1), (-2, -1))[index]
         for variable in variables
         for name, index in variable.elements.items()
     }

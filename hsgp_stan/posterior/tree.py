@@ -1,6 +1,6 @@
 """A posterior as ArviZ's DataTree."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -22,7 +22,8 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
 
     spec, (chains, draws) = posterior.spec, posterior.shape
     sample = {"chain": range(chains), "draw": range(draws)}
-    variables, coords = {}, dict(sample)
+    variables = {}
+    coords: dict[str, Any] = dict(sample)
     for variable in spec.variables:
         axes = {tree_name(axis.name): list(axis.labels) for axis in variable.axes}
         variables[tree_name(variable.name)] = ((*sample, *axes), posterior.draws[variable.name])

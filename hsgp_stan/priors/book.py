@@ -84,6 +84,6 @@ def _check_correlation(parameter: Correlation) -> None:
     if isinstance(prior, Prior):
         valid = prior.name == "lkj_corr" and np.ndim(prior.arguments[0]) == 0
     else:
-        valid = prior.value.ndim == 0 and -1 / (parameter.shape[0] - 1) < prior.value < 1
+        valid = prior.value.ndim == 0 and -1 / (parameter.shape[0] - 1) < float(prior.value) < 1
     if not valid:
         raise PriorError('a correlation takes "lkj(eta)", or one valid correlation to fix it at.')

@@ -152,8 +152,8 @@ class Parameter(Variable):
                 constants[arguments[-1]] = argument
         if self.prior.times:
             arguments[-1] += f" * {names[self.prior.times]}"
-        limits = dict(zip(("lower", "upper"), self.bounds, strict=True))
-        limits = {side: _literal(bound) for side, bound in limits.items() if np.isfinite(bound)}
+        bounds = zip(("lower", "upper"), self.bounds, strict=True)
+        limits = {side: _literal(bound) for side, bound in bounds if np.isfinite(bound)}
         if self.is_unbounded:
             limits = {"offset": own.offset, "multiplier": own.unit}
             constants |= {own.offset: self.typical, own.unit: self.spread}

@@ -126,7 +126,7 @@ class Gp(Process):
         )
 
     def _check_range(self, points: Points, index: pd.Index) -> None:
-        """Refuse rows beyond the box, where the sines reflect, and warn of those beyond the domain."""
+        """Refuse rows beyond the box, where the sines reflect; warn of those beyond the domain."""
         distance = np.abs(points.x) * (points.gain != 0)[:, None]
         for d, reach in enumerate(self.basis.reach):
             if (outside := distance[:, d] > reach * _ROUNDING).any():

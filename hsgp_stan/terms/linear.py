@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.design import Design, Effect
@@ -224,7 +224,7 @@ class Linear(Term):
         QR finds it without squaring, which matters when a column's mean dwarfs its sd. The
         rotation's diagonal gives each design column a size near one.
         """
-        factor = np.linalg.qr((self._centring * self._normal_argument(1)).T, mode="r").T
+        factor = qr((self._centring * self._normal_argument(1)).T, mode="r")[0].T
         units = self._by_column([c.parameter.spread for c in self.coefficients])
         diagonal = units / units[0] if self._has_intercept else units / units.max()
         scale = np.abs(np.diag(factor)) / diagonal
