@@ -21,7 +21,7 @@ from hsgp_stan.terms.process import distinct_rows
 BUDGET = 1_200
 """The most weights that the automatic choice gives one term."""
 _ROW_BUDGET = 20_000_000
-"""And the most rows × weights, unless the model is normal."""
+"""A model that is not normal gets half as many, and no more than this many rows × weights."""
 _LARGEST_REFERENCE = 3_000
 
 
@@ -145,7 +145,7 @@ class Comparison:
 
     def _most_functions(self) -> int:
         spec = self._evidence.spec
-        most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET))
+        most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
         return max(most // len(self._term.levels), 20)
 
 

@@ -48,7 +48,7 @@ class Problem:
         if isinstance(pilot, PilotError):
             reason = f"The pilot fit failed, so the direct strategy runs without it. {pilot}"
             return direct(spec, reason)
-        return arrange(spec, strategy, has_rows=self.table.frame is not None)
+        return arrange(pilot, strategy)
 
     @contextmanager
     def linear_algebra(self) -> Iterator[None]:

@@ -19,7 +19,8 @@ from hsgp_stan.linear_gaussian import Evidence, Pilot, PilotError, evidence_for
 from hsgp_stan.linear_gaussian.belief import Belief
 from hsgp_stan.linear_gaussian.coordinates import Coordinates
 from hsgp_stan.posterior import Posterior
-from hsgp_stan.strategies import Plan, arrange
+from hsgp_stan.strategies import Plan
+from hsgp_stan.strategies.planner import check_applicable
 from hsgp_stan.terms import Gp
 
 _MOST_REFITS = 2
@@ -42,9 +43,7 @@ def infer(problem: Problem, options: Options) -> Result:
         engine, note = choose_engine(options.engine)
         sampler, notes = Sampler(problem, options, engine, stopwatch), [note]
     if not options.prior_only:
-        arrange(
-            problem.spec, options.strategy
-        )  # An impossible strategy is refused before the pilot.
+        check_applicable(problem.spec, options.strategy)
     with stopwatch.stage("pilot"):
         pilot = problem.pilot(options.prior_only)
 
@@ -94,7 +93,8 @@ def _fit(
     stopwatch: Stopwatch,
 ) -> Run:
     if sampler:
-        arrangement = problem.arrange(options.strategy, pilot, options.prior_only)
+        with stopwatch.stage("pilot"), problem.linear_algebra():
+            arrangement = problem.arrange(options.strategy, pilot, options.prior_only)
         return sampler.run(arrangement, pilot if isinstance(pilot, Pilot) else None)
     if isinstance(pilot, PilotError):
         raise HsgpError(f"No optimum was found. {pilot} Use method='nuts'.")

@@ -1,6 +1,6 @@
 """Where the hyperparameters plausibly lie, according to a pilot or to posterior draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -27,10 +27,18 @@ class Belief:
 
     @classmethod
     def of_pilot(cls, pilot: Pilot) -> Self:
+        """The normal approximation, with each lengthscale's range found on the posterior itself."""
         reach = _REACH * np.sqrt(np.diag(pilot.covariance))
-        return cls(
-            pilot.coordinates, pilot.mode, pilot.covariance, pilot.mode - reach, pilot.mode + reach
-        )
+        low, high = pilot.mode - reach, pilot.mode + reach
+        normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
+        low, high = low.copy(), high.copy()
+        for term in pilot.spec.terms:
+            for group in normal._groups(term) if isinstance(term, Process) else ():
+                peak = pilot.log_density(pilot.mode) if peak is None else peak
+                for end in (low, high):
+                    move = normal._move(group, end)
+                    end[group] = (pilot.mode + _stretch(pilot, peak, move) * move)[group]
+        return replace(normal, low=low, high=high)
 
     @classmethod
     def of_draws(cls, coordinates: Coordinates, draws: Values) -> Self:
@@ -52,19 +60,33 @@ class Belief:
 
         The other hyperparameters follow by regression, as an sd rises with a lengthscale.
         """
+        moves = [self._move(g, end) for g in self._groups(term) for end in (self.low, self.high)]
+        outer = [_OUTER_WEIGHT / len(moves) for _ in moves]
+        return np.array([1 - sum(outer), *outer]), [self.centre, *(self.centre + m for m in moves)]
+
+    def _groups(self, term: Process) -> list[Array]:
+        """For each input, the coordinates of its lengthscale in all levels."""
         own = np.arange(self.coordinates.size)[self.coordinates.slices[term.lengthscale.name]]
-        points = [self.centre]
-        if own.size and (self.high - self.low)[own].any():
-            for group in own.reshape(1 if term.shares_levels else len(term.levels), -1).T:
-                slope = self.covariance[:, group] @ np.linalg.pinv(
-                    self.covariance[np.ix_(group, group)]
-                )
-                points += [
-                    self.centre + slope @ (end - self.centre)[group]
-                    for end in (self.low, self.high)
-                ]
-        outer = len(points) - 1
-        weights = np.array(
-            [1 - _OUTER_WEIGHT * bool(outer), *[_OUTER_WEIGHT / max(outer, 1)] * outer]
-        )
-        return weights, points
+        if not (self.high - self.low)[own].any():
+            return []
+        return list(own.reshape(1 if term.shares_levels else len(term.levels), -1).T)
+
+    def _move(self, group: Array, end: Array) -> Array:
+        slope = self.covariance[:, group] @ np.linalg.pinv(self.covariance[np.ix_(group, group)])
+        return slope @ (end - self.centre)[group]
+
+
+def _stretch(pilot: Pilot, peak: float, move: Array) -> float:
+    """The multiple of a move at which the posterior has fallen as far as the normal has after it.
+
+    A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
+    """
+    expected = 0.5 * move @ np.linalg.solve(pilot.covariance, move)
+    stretch = 1.0
+    for _ in range(3):
+        fall = peak - pilot.log_density(pilot.mode + stretch * move)
+        factor = float(np.clip(np.sqrt(expected / max(fall, 1e-9)), 0.7, 1.6))
+        stretch *= factor
+        if 0.8 < factor < 1.25:
+            break
+    return stretch

@@ -26,7 +26,7 @@ _REACH = 18.0
 """How far a bounded parameter may move on its unconstrained scale: a factor of 6e7."""
 _WIDEST = 1.5
 """The largest sd that the pilot claims on an unconstrained scale."""
-_CHEAP = 150
+_CHEAP = 700
 """Up to this many core weights, a second start costs little."""
 
 
@@ -79,6 +79,27 @@ class Pilot:
         unit[np.ix_(shared, shared)] = (covariance + covariance.T) / 2
         return unit
 
+    @cached_property
+    def generous_scale(self) -> Array:
+        """Each weight's prior sd, as a root mean square over plausible hyperparameters."""
+        points = [self.mode, *self.draw_points(24, np.random.default_rng(0))]
+        values = [self.coordinates.values(point) for point in points]
+        scales = [
+            [term.prior(at).scale for at in (values if term.is_diagonal else values[:1])]
+            for term in self.layout.terms
+        ]
+        return np.concatenate([np.sqrt(np.mean(np.square(own), axis=0)) for own in scales])
+
+    def log_density(self, point: Array) -> float:
+        """The log marginal posterior, up to a constant. It is -inf where it cannot be computed."""
+        values = self.coordinates.values(point)
+        try:
+            value = self.evidence.evaluate(values).log_evidence
+        except np.linalg.LinAlgError:
+            return -np.inf
+        value += self.coordinates.log_prior(point, values).sum()
+        return value if np.isfinite(value) else -np.inf
+
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
         """Hyperparameters on the unconstrained scale, with the tails of the normal cut off."""
         noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
@@ -116,12 +137,13 @@ def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Arr
 
 
 def _starts(evidence: Evidence) -> Iterator[Values]:
-    # From a long lengthscale, a climb can settle for calling all detail noise.
+    # A climb from a long lengthscale can call all detail noise, and one from a short lengthscale
+    # can call noise detail.
     spec = evidence.spec
     yield typical_values(spec, 0.4)
     has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
-    if has_lengthscale and evidence.layout.n_core <= _CHEAP and spec.is_normal:
-        yield typical_values(spec, 2.5)
+    if has_lengthscale and evidence.layout.n_core <= _CHEAP:
+        yield typical_values(spec, 3.0)
 
 
 class _Objective:

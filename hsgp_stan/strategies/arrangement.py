@@ -31,6 +31,9 @@ class Arrangement:
     form: Form
     integrated: tuple[Term, ...] = ()
     whitened: tuple[Term, ...] = ()
+    """By the cheap triangular map of `whitening`."""
+    followed: tuple[Term, ...] = ()
+    """Whitened too, by the map of `low_rank`, which follows the hyperparameters more closely."""
     reasons: tuple[str, ...] = ()
 
     @property
@@ -39,7 +42,7 @@ class Arrangement:
 
     @property
     def plain(self) -> tuple[Term, ...]:
-        return tuple(term for term in self.sampled if term not in self.whitened)
+        return tuple(term for term in self.sampled if term not in self.whitened + self.followed)
 
 
 def size(terms: tuple[Term, ...]) -> int:

@@ -1,6 +1,8 @@
 """The Stan program of an arrangement."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import Program, joined, lay_out, stacked
 from hsgp_stan.strategies.arrangement import Arrangement, Form
 from hsgp_stan.strategies.likelihoods import Codes, by_covariance, by_rows, by_statistics, packing
+from hsgp_stan.strategies.low_rank import low_rank
 from hsgp_stan.strategies.whitening import whiten
 from hsgp_stan.terms import Term
 
@@ -46,9 +49,8 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
         joined([parameter.stan(names) for parameter in spec.auxiliary]),
         *(_plain(term, codes, names) for term in arrangement.plain if term.is_random),
     ]
-    if arrangement.whitened:
-        assert pilot is not None
-        fragments.append(_whitened(arrangement, codes, pilot))
+    if pilot is not None:
+        fragments += _changes_of_variables(arrangement, codes, pilot)
     if form is Form.ROWS:
         fragments += by_rows(spec, codes, names, require_rows(table))
     elif form is Form.COVARIANCE:
@@ -80,13 +82,40 @@ def _plain(term: Term, codes: Codes, names: Names) -> Fragment:
     return render("strategies/plain", code=code, z=z, weights=code.from_standard.format(z=z))
 
 
+def _changes_of_variables(
+    arrangement: Arrangement, codes: Codes, pilot: Pilot
+) -> Iterator[Fragment]:
+    if pilot.quadratic.sigma is not None and (arrangement.whitened or arrangement.followed):
+        yield render("strategies/pilot_sigma", {"pilot_sigma": pilot.quadratic.sigma})
+    if arrangement.whitened:
+        yield _whitened(arrangement, codes, pilot)
+    if arrangement.followed:
+        yield _followed(arrangement, codes, pilot)
+
+
+def _followed(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
+    others = arrangement.whitened + arrangement.plain
+    seen = low_rank(pilot, arrangement.followed, others)
+    rank, count = seen.design.shape
+    data: dict[str, Any] = {"M_followed": count, "pilot_rank": rank}
+    data |= {"pilot_design": seen.design, "pilot_response": seen.response}
+    if others:
+        data |= {"M_others": seen.shift.shape[1], "pilot_shift": seen.shift}
+    return render(
+        "strategies/followed",
+        data,
+        parts=packing(arrangement.followed, codes),
+        scale=stacked([str(codes[term].scale) for term in arrangement.followed]),
+        others=stacked([codes[term].weights for term in others]) if others else None,
+        has_sigma=pilot.quadratic.sigma is not None,
+    )
+
+
 def _whitened(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
     whitening = whiten(arrangement, pilot.conditional)
     data = {f"pilot_{name}": value for name, value in asdict(whitening).items()}
     rows, columns = np.shape(whitening.coupling)
     data |= {"M_whitened": len(whitening.target), "M_following": rows, "M_sampled": columns}
-    if pilot.quadratic.sigma is not None:
-        data["pilot_sigma"] = pilot.quadratic.sigma
     plain = [codes[term].weights for term in arrangement.plain]
     return render(
         "strategies/whitened",
@@ -94,5 +123,5 @@ def _whitened(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
         parts=packing(arrangement.whitened, codes),
         scale=stacked([str(codes[term].scale) for term in arrangement.whitened]),
         plain=stacked(plain) if plain else "zeros_vector(0)",
-        has_sigma="pilot_sigma" in data,
+        has_sigma=pilot.quadratic.sigma is not None,
     )

@@ -14,6 +14,8 @@ from hsgp_stan.strategies.arrangement import Arrangement, size
 
 _STEP_SIZE_ONLY = 100
 """Below 150 warm-up draws Stan keeps the metric that it is given."""
+_CAREFUL = 0.9
+"""Against 0.8 this costs a step or two a draw, and a single divergence costs a second run."""
 _SHARP = 1e-5
 """Stan adds about this much to every variance that it estimates."""
 
@@ -35,16 +37,14 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
         return Tuning(unit, 1000, 0.95, "Stan adapts a diagonal metric from scratch.")
     if not n_weights:
         reason = "The pilot's covariance is the dense metric, so warm-up only finds a step size."
-        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, 0.8, reason)
+        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, reason)
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
     if variances.min() < _SHARP and not (has_plain or has_locals):
         reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
-        return Tuning(variances, 140, 0.85, reason)
+        return Tuning(variances, _STEP_SIZE_ONLY, _CAREFUL, reason)
     reason = "Stan refines a diagonal metric that starts from the pilot's variances."
-    return Tuning(
-        variances, 500 if has_plain else 300, 0.9 if has_locals or has_plain else 0.85, reason
-    )
+    return Tuning(variances, 500 if has_plain else 300, _CAREFUL, reason)
 
 
 def initial_values(
@@ -70,6 +70,8 @@ def initial_values(
     start |= {names.scope(label).z: z for label, z in standard.items()}
     if arrangement.whitened:
         start["whitened_weights"] = rng.uniform(-1, 1, size(arrangement.whitened))
+    if arrangement.followed:
+        start["followed_weights"] = rng.uniform(-1, 1, size(arrangement.followed))
     return start
 
 

@@ -90,15 +90,15 @@ def whiten(arrangement: Arrangement, conditional: Conditional) -> Whitening:
 def _information(
     arrangement: Arrangement, conditional: Conditional, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """Part of H, and its diagonal at those columns, once the integrated weights are gone."""
+    """Part of H, and its diagonal at those columns, without the weights that depend on these."""
     layout: Layout = conditional.prior.layout
     information = conditional.quadratic.information
     full = information.core_rows
     part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
-    if arrangement.integrated:
-        gone = layout.positions(arrangement.integrated)
+    if later := arrangement.integrated + arrangement.followed:
+        gone = layout.positions(later)
         roots = dict(zip(layout.terms, conditional.prior.roots, strict=True))
-        root = block_diag(*(block for term in arrangement.integrated for block in roots[term]))
+        root = block_diag(*(block for term in later for block in roots[term]))
         scaled = root.T @ full[gone]
         factor = cholesky(np.eye(len(gone)) + scaled[:, gone] @ root, lower=True)
         explained = solve_triangular(factor, scaled, lower=True)
