@@ -2,6 +2,7 @@
 
 from hsgp_stan import datasets
 from hsgp_stan.adequacy import recommend_basis
+from hsgp_stan.comparison import compare
 from hsgp_stan.data import read_table
 from hsgp_stan.errors import (
     AdequacyWarning,
@@ -14,7 +15,7 @@ from hsgp_stan.errors import (
     SamplingWarning,
     StorageError,
 )
-from hsgp_stan.fitted import Fit
+from hsgp_stan.fitted import Fit, load
 from hsgp_stan.model import Model, fit
 
 __version__ = "0.1.0"
@@ -31,8 +32,10 @@ __all__ = [
     "PriorError",
     "SamplingWarning",
     "StorageError",
+    "compare",
     "datasets",
     "fit",
+    "load",
     "read_table",
     "recommend_basis",
 ]

@@ -1,8 +1,11 @@
 """`Fit`: what users do with a fitted model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,19 +15,28 @@ from hsgp_stan.adequacy import Adequacy
 from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.errors import AdequacyWarning, SamplingWarning, warn
+from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, warn
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.run import check_later
+from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding, sampler_findings
+from hsgp_stan.posterior.effects import conditional_effects
+from hsgp_stan.posterior.loo import psis_loo
+from hsgp_stan.posterior.pointwise import extended_tree, training_rows
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.scenarios import build_scenarios
+from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.summary import summarise
-from hsgp_stan.posterior.tree import build_tree, by_row
+from hsgp_stan.posterior.survival import survival_curves, survival_times
+from hsgp_stan.posterior.tree import build_tree, by_row, row_labels
 from hsgp_stan.recipe import Recipe
 from hsgp_stan.strategies import Plan
 from hsgp_stan.terms import Gp
 
 if TYPE_CHECKING:
     import xarray as xr
+    from arviz_stats.utils import ELPDData
+    from matplotlib.figure import Figure
 
 
 class Fit:
@@ -59,6 +71,18 @@ class Fit:
         """ArviZ's groups posterior, sample_stats, observed_data and constant_data."""
         return build_tree(self._posterior, self._table.frame)
 
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        *,
+        seed: int | None = None,
+    ) -> "xr.DataTree":
+        """`idata` with the groups that hold a value for every draw and training row."""
+        return extended_tree(
+            self._posterior, self._table, log_likelihood, posterior_predictive, seed
+        )
+
     def summary(self, prob: float = 0.95, *, effects: bool = False) -> pd.DataFrame:
         """A row for each parameter, and with `effects` for each group and horseshoe effect."""
         return summarise(self._posterior, prob, effects)
@@ -72,6 +96,7 @@ class Fit:
         prob: float = 0.95,
         seed: int | None = None,
         new_levels: bool = False,
+        derivative: str | None = None,
     ) -> pd.DataFrame:
         """The mean, sd and central interval of a prediction, on the rows' index.
 
@@ -82,8 +107,9 @@ class Fit:
             prob: The probability of the interval.
             seed: For whatever has to be drawn. By default it follows from the fit's seed.
             new_levels: Draw the effects of groups that the training data did not have.
+            derivative: A column. Gives the slope of the prediction in it, per day for dates.
         """
-        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels)
+        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels, derivative)
         return summarise_blocks(blocks, frame.index, prob)
 
     def predict_draws(
@@ -94,11 +120,79 @@ class Fit:
         terms: str | Sequence[str] | None = None,
         seed: int | None = None,
         new_levels: bool = False,
+        derivative: str | None = None,
     ) -> "xr.DataArray":
         """The draws behind `predict`, with the dimensions chain, draw and row."""
-        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels)
+        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels, derivative)
         name = self._posterior.spec.response.name
         return by_row(self._posterior, np.hstack(list(blocks)), frame, name)
+
+    def conditional_effects(
+        self,
+        x: str | Sequence[str],
+        *,
+        by: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        kind: str = "mean",
+        terms: str | Sequence[str] | None = None,
+        prob: float = 0.95,
+        points: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """`predict` over a grid, with the other columns at their median or commonest level.
+
+        Group effects are zero unless `x`, `by` or `at` names their factor.
+
+        Args:
+            x: A column, or two for a surface. The grid spans the terms' domain.
+            by: A column to repeat the grid for: at its levels, or at its 10, 50 and 90% points.
+            at: By column, a value to hold it at, or for `x` and `by` the values to use.
+            points: The size of the grid in each continuous column of `x`.
+        """
+        target = Target.of(self._posterior.spec, kind, terms)
+        return conditional_effects(
+            self._posterior,
+            self._covariates,
+            target,
+            x,
+            by=by,
+            at=at,
+            points=points,
+            prob=prob,
+            seed=seed,
+        )
+
+    def survival(
+        self,
+        newdata: Any = None,
+        times: Any = None,
+        prob: float = 0.95,
+        *,
+        by: str | None = None,
+        at: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """P(response > time), by default from zero to the last time in the training data.
+
+        There is a curve for each row of `newdata`. Without it the curve is that of a typical
+        row, which `by` and `at` vary as in `conditional_effects`.
+        """
+        grid = survival_times(self._covariates, times)
+        target = Target.of(self._posterior.spec, "mean", None)
+        if newdata is None:
+            cases = build_scenarios(self._covariates, target, (), by, at)
+            target, frame, keys = cases.target, cases.frame, cases.frame[list(cases.varied)]
+        elif by is None and at is None:
+            frame = self._rows(newdata, target)
+            keys = pd.DataFrame({"row": row_labels(frame)})
+        else:
+            raise HsgpError("by and at vary a typical row. Leave them out, or leave out newdata.")
+        return survival_curves(self._posterior, target, frame, keys, grid, prob)
+
+    def loo(self) -> "ELPDData":
+        """ArviZ's PSIS-LOO: the log predictive density of each row, had it been left out."""
+        if self.plan.prior_only:
+            raise HsgpError("LOO needs a posterior. Fit again without prior_only=True.")
+        return psis_loo(self._posterior, training_rows(self._table, "LOO"))
 
     def adequacy(self) -> Adequacy:
         """Whether m and c were adequate, and if not what to write instead."""
@@ -113,11 +207,67 @@ class Fit:
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
         return Diagnosis((*self._sampler_findings(), *inadequate))
 
+    def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
+        """Every component, or those in `terms`, on the link scale with its band over the data."""
+        from hsgp_stan.plots import plot_components
+
+        return plot_components(self._posterior, self._covariates, terms, prob)
+
+    def plot_effect(self, x: str | Sequence[str], **options: Any) -> "Figure":
+        """`conditional_effects`, with the same arguments, as curves, points or a surface."""
+        from hsgp_stan.plots import plot_effect
+
+        table = self.conditional_effects(x, **options)
+        target = Target.of(self._posterior.spec, options.get("kind", "mean"), options.get("terms"))
+        return plot_effect(table, self._covariates, target, x, options.get("by"))
+
+    def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
+        """`survival`, with the same arguments, as curves with bands."""
+        from hsgp_stan.plots import plot_survival
+
+        return plot_survival(self.survival(newdata, times, **options), self._posterior.spec)
+
+    def plot_adequacy(self) -> "Figure":
+        """For each process, the m that its lengthscale needs, and the covariance that it got."""
+        from hsgp_stan.plots import plot_adequacy
+
+        return plot_adequacy(self._posterior)
+
+    def pp_check(self, *, seed: int | None = None) -> "Figure":
+        """The response against replications from the model, in a form that suits the family."""
+        from hsgp_stan.plots import plot_predictive_check
+
+        return plot_predictive_check(self._posterior, self._covariates, seed)
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Write one self-contained HTML file, and return its path."""
+        from hsgp_stan.report import write_report
+
+        return write_report(self, self._posterior.spec, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file, which `load` reads without the data."""
+        from hsgp_stan.storage import save_fit
+
+        # A fit whose bases cannot be checked is still worth keeping.
+        with suppress(HsgpError):
+            self.adequacy()
+        save_fit(self._recipe, self._table, self._result, path)
+
+    def _repr_html_(self) -> str:
+        from hsgp_stan.report import fit_html
+
+        return fit_html(self, self._posterior.spec)
+
     def __repr__(self) -> str:
         chains, draws = self._posterior.shape
         how = f"{self.plan.method}, {self.plan.strategy} strategy, on {self.plan.engine}"
         table = self.summary().to_string(na_rep="", float_format="{:.4g}".format)
         return "\n".join([*self._recipe.formulas, f"{chains} × {draws:,} draws by {how}", table])
+
+    @cached_property
+    def _covariates(self) -> Covariates:
+        return Covariates.of(self._posterior.spec, self._table)
 
     def _sampler_findings(self) -> list[Finding]:
         if not self._posterior.stats:
@@ -145,15 +295,31 @@ class Fit:
         terms: str | Sequence[str] | None,
         seed: int | None,
         new_levels: bool,
+        derivative: str | None,
     ) -> tuple[pd.DataFrame, Iterator[Array]]:
+        posterior, target = self._posterior, Target.of(self._posterior.spec, kind, terms)
+        frame = self._rows(newdata, target)
+        if derivative is None:
+            return frame, predicted_blocks(posterior, frame, target, seed, new_levels)
+        return frame, slope_blocks(
+            posterior, self._covariates, frame, target, derivative, seed, new_levels
+        )
+
+    def _rows(self, newdata: Any, target: Target) -> pd.DataFrame:
+        if newdata is None:
+            return training_rows(self._table, "A prediction without newdata")
         spec = self._posterior.spec
-        target, table = Target.of(spec, kind, terms), self._table
-        if newdata is not None:
-            table = open_table(newdata).select(
-                target.columns,
-                drop_missing=False,
-                optional=set(spec.response.design_columns) - set(spec.predictor_columns),
-                labels=self._recipe.text_columns,
-            )
-        frame = require_rows(table)
-        return frame, predicted_blocks(self._posterior, frame, target, seed, new_levels)
+        table = open_table(newdata).select(
+            target.columns,
+            drop_missing=False,
+            optional=set(spec.response.design_columns) - set(spec.predictor_columns),
+            labels=self._recipe.text_columns,
+        )
+        return require_rows(table)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote."""
+    from hsgp_stan.storage import load_fit
+
+    return Fit(*load_fit(path))

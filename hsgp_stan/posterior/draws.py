@@ -31,6 +31,13 @@ class Posterior:
         """The draws with all chains on one axis."""
         return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.draws.items()}
 
+    def thinned(self, most: int) -> "Posterior":
+        """At most this many draws, spread over all chains, as one chain."""
+        total = int(np.prod(self.shape))
+        kept = np.linspace(0, total - 1, min(most, total)).astype(int)
+        draws = {name: values[kept][None] for name, values in self.stacked.items()}
+        return Posterior(self.spec, draws, {}, self.seed)
+
     def rng(self, seed: int | None) -> np.random.Generator:
         """Without a seed of its own, a computation follows from the fit's."""
         return np.random.default_rng([self.seed, 1] if seed is None else checked_seed(seed))

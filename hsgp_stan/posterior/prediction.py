@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.errors import HsgpError, look_up, unknown
+from hsgp_stan.errors import HsgpError, listing, look_up, unknown
 from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.terms import Component
@@ -21,16 +21,29 @@ class Target:
     """What is to be predicted: a sum of components, or with them a quantity of the response."""
 
     kind: str
+    predictor: str
     components: tuple[Component, ...]
-    columns: tuple[str, ...]
+    design_columns: tuple[str, ...] = ()
+    """The columns of trials and truncation, where the prediction depends on them."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*columns_of(self.components), *self.design_columns)))
+
+    def require(self, name: str) -> None:
+        """Refuse to vary a column that would change nothing."""
+        if name not in self.columns:
+            raise HsgpError(
+                f"This prediction does not depend on {name!r}, only on "
+                f"{listing(self.columns) or 'constants'}. Choose other terms or another kind."
+            )
 
     @classmethod
     def of(cls, spec: Spec, kind: str, terms: str | Sequence[str] | None) -> "Target":
         if kind not in KINDS:
             raise HsgpError(unknown("kind", kind, KINDS))
         if terms is None and kind != "link":
-            columns = (*spec.predictor_columns, *spec.response.design_columns)
-            return cls(kind, tuple(spec.components.values()), tuple(dict.fromkeys(columns)))
+            return cls(kind, "mu", tuple(spec.components.values()), spec.response.design_columns)
         if kind == "response":
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
         parts = [part for part in spec.components.values() if part.predictor == "mu"]
@@ -39,7 +52,7 @@ class Target:
             parts = [look_up("term", label, spec.components) for label in labels]
             if len({part.predictor for part in parts}) != 1:
                 raise HsgpError("terms must name one or more terms, all from the same formula.")
-        return cls("link", tuple(parts), columns_of(parts))
+        return cls("link", parts[0].predictor, tuple(parts))
 
 
 def link_blocks(
@@ -58,7 +71,8 @@ def link_blocks(
     constant = {p.name: np.log(draws[p.name])[:, None] for p in spec.auxiliary}
     n_draws = int(np.prod(posterior.shape))
     widest = max((term.size for term in spec.terms if not term.block), default=1)
-    step = max(_BLOCK_ENTRIES // max(n_draws, widest), 1)
+    # An even number, since the two sides of a slope are neighbouring rows.
+    step = 2 * max(_BLOCK_ENTRIES // max(n_draws, widest) // 2, 1)
     for start in range(0, len(frame), step):
         rows = slice(start, min(start + step, len(frame)))
         eta = {name: np.zeros((n_draws, rows.stop - start)) for name in spec.predictors}
@@ -73,7 +87,7 @@ def predicted_blocks(
     spec, rng = posterior.spec, posterior.rng(seed)
     for rows, eta in link_blocks(posterior, frame, target.components, rng, new_levels):
         if target.kind == "link":
-            yield eta[target.components[0].predictor]
+            yield eta[target.predictor]
             continue
         block = frame.iloc[rows]
         outcome = spec.response.design(block)

@@ -1,0 +1,72 @@
+"""`compare`: rank fits by how well they predict rows that they have not seen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.errors import DataError, HsgpError
+from hsgp_stan.families import Outcome
+from hsgp_stan.families.outcome import INTERVAL
+from hsgp_stan.fitted import Fit
+from hsgp_stan.posterior.pointwise import training_rows
+
+
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """ArviZ's comparison by PSIS-LOO with stacking weights: a row for each fit, the best first."""
+    import arviz_stats
+
+    is_named = isinstance(fits, Mapping) and all(isinstance(fit, Fit) for fit in fits.values())
+    if not is_named or len(fits) < 2:
+        raise HsgpError(
+            "compare takes two or more fits by name: compare({'a': fit_a, 'b': fit_b})."
+        )
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if fault := _difference(first, fit):
+            raise DataError(f"{first_name!r} and {name!r} cannot be compared: {fault}")
+    return arviz_stats.compare({name: fit.loo() for name, fit in fits.items()})
+
+
+def _difference(first: Fit, second: Fit) -> str | None:
+    """Why the log likelihoods of two fits do not measure the same thing, if they do not."""
+    spec_a, spec_b = first._posterior.spec, second._posterior.spec
+    if spec_a.n_rows != spec_b.n_rows:
+        return (
+            f"they were fitted to {spec_a.n_rows:,} and {spec_b.n_rows:,} rows. Fit both to the "
+            "same rows, leaving out those with a missing value in a column of either formula."
+        )
+    a, b = _outcome(first), _outcome(second)
+    if not np.array_equal(a.response, b.response):
+        if spec_a.response.name != spec_b.response.name:
+            return (
+                f"their responses are {spec_a.response.name} and {spec_b.response.name}. Give "
+                "both the same one; for a logarithm, use family='lognormal'."
+            )
+        return f"{spec_a.response.name} differs between them. Fit both to the same rows, in order."
+    for (subject, ours), theirs in zip(_additions(a).items(), _additions(b).values(), strict=True):
+        if not np.array_equal(ours, theirs):
+            return f"their {subject} differ. Give both the same left side of the formula."
+    family_a, family_b = spec_a.likelihood.family, spec_b.likelihood.family
+    if family_a.discrete != family_b.discrete:
+        return (
+            f"of {family_a.name} and {family_b.name}, one gives probabilities and the other "
+            "densities. Use two discrete families or two continuous ones."
+        )
+    return None
+
+
+def _outcome(fit: Fit) -> Outcome:
+    return fit._posterior.spec.response.outcome(training_rows(fit._table, "LOO"))
+
+
+def _additions(outcome: Outcome) -> dict[str, np.ndarray]:
+    """The additions that change what was observed, spelt out where a formula leaves them out."""
+    zeros = np.zeros(len(outcome.response))
+    codes = zeros if outcome.censoring is None else outcome.censoring
+    upper = zeros if outcome.upper is None else np.where(codes == INTERVAL, outcome.upper, 0)
+    return {
+        "censored rows": codes,
+        "censoring intervals": upper,
+        "weights": zeros + 1 if outcome.weights is None else outcome.weights,
+    }

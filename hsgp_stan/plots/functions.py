@@ -1,0 +1,165 @@
+"""Panels for a component that is a function of continuous columns: curves and surfaces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter, DayLocator, MonthLocator
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.design import Factor, Numeric
+from hsgp_stan.plots.canvas import COLOURS, DATA, Panel, plain, set_title
+from hsgp_stan.plots.effects import draw_curves, scale_name
+from hsgp_stan.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
+from hsgp_stan.posterior.variables import from_numbers, is_column, period_of, to_numbers
+from hsgp_stan.terms import Component, Process
+
+_MOST_SURFACES, _MOST_SLICES = 4, 8
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionPlot:
+    """`residuals` are those of `sample` on the link scale, where the family has any."""
+
+    posterior: Posterior
+    covariates: Covariates
+    component: Component
+    sample: pd.DataFrame
+    residuals: Array | None
+    prob: float
+
+    def panels(self) -> Iterator[Panel]:
+        """A curve, a surface for each level, or in more inputs a slice along each."""
+        inputs = self._inputs
+        if len(inputs) == 2 and not any(map(self.covariates.is_discrete, inputs)):
+            for case in range(min(len(self._cases), _MOST_SURFACES)):
+                yield partial(self._draw_surface, case)
+        else:
+            yield from (partial(self._draw_curves, name) for name in inputs[:_MOST_SLICES])
+
+    @cached_property
+    def _inputs(self) -> tuple[str, ...]:
+        term = self.component
+        parts = term.inputs if isinstance(term, Process) else (term,)
+        return tuple(dict.fromkeys(name for part in parts for name in part.columns))
+
+    @cached_property
+    def _by(self) -> Numeric | Factor | None:
+        """The term's `by`, if it can be set apart from the inputs."""
+        by = self.component.by if isinstance(self.component, Process) else None
+        return by if by and set(by.columns).isdisjoint(self._inputs) else None
+
+    @cached_property
+    def _cases(self) -> pd.DataFrame:
+        """A typical row for each curve, indexed by its level."""
+        typical, by = self.covariates.typical(self.component.columns), self._by
+        if by is None:
+            return typical.set_axis([""])
+        frame = self.covariates.frame[list(by.columns)]
+        if isinstance(by, Factor):
+            codes, rows = (a[: len(COLOURS)] for a in np.unique(by.codes(frame), return_index=True))
+            names = [by.levels[code] for code in codes]
+        else:
+            rows, names = np.abs(by.evaluate(frame)).argmax(keepdims=True), [""]
+        cases = typical.take([0] * len(rows)).set_axis(names)
+        cases[list(by.columns)] = frame.iloc[rows].set_axis(names)
+        return cases
+
+    def _predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        target = Target("link", self.component.predictor, (self.component,))
+        blocks = predicted_blocks(self.posterior, frame, target, None, new_levels=False)
+        return summarise_blocks(blocks, frame.index, self.prob)
+
+    def _over(self, grid: pd.DataFrame, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The grid for each case, and the function there, per unit of a numeric `by`."""
+        frame = cases.take(np.repeat(np.arange(len(cases)), len(grid)))
+        for name in grid:
+            frame[name] = grid[name].array.take(np.tile(np.arange(len(grid)), len(cases)))
+        summary = self._predict(frame)
+        if isinstance(self._by, Numeric):
+            summary /= self._by.evaluate(cases)[0] or 1.0
+        return frame, summary
+
+    def _draw_surface(self, case: int, axes: Axes) -> None:
+        x, y = self._inputs
+        grids = {n: grid_of(self.covariates, n, [self.component], None, 2) for n in (x, y)}
+        frame, summary = self._over(crossed(grids), self._cases.iloc[[case]])
+        draw_surface(axes, frame[x], frame[y], summary["mean"], self._quantity, signed=True)
+        sample, note = self.sample, self._note
+        if isinstance(by := self._by, Factor):
+            level = self._cases.index[case]
+            sample, note = (
+                sample[by.codes(sample) == by.levels.index(level)],
+                f"{by.name} = {level}",
+            )
+        draw_sites(axes, sample[x], sample[y])
+        set_title(axes, self.component.label, note)
+
+    def _draw_curves(self, name: str, axes: Axes) -> None:
+        grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
+        if period := self._period:
+            start = self.covariates.observed(name)[0]
+            grid = pd.Series(from_numbers(start + np.linspace(0, period, CURVE_POINTS), seen))
+            seen = pd.Series(from_numbers(start + (to_numbers(seen) - start) % period, seen))
+        frame, summary = self._over(grid.to_frame(name), self._cases)
+        hue = pd.Series(frame.index, name=self._by.name) if isinstance(self._by, Factor) else None
+        is_discrete = self.covariates.is_discrete(name) and not period
+        draw_zero(axes)
+        draw_curves(axes, frame[name], hue, summary, is_discrete)
+        if not is_discrete:
+            self._draw_data(axes, seen)
+        if period and seen.dtype.kind == "M":
+            _mark_calendar(axes, period)
+        axes.set_ylabel(plain(self._quantity))
+        held = "other inputs typical" if len(self._inputs) > 1 else ""
+        set_title(axes, self.component.label, "one period" if period else held, self._note)
+
+    def _draw_data(self, axes: Axes, seen: pd.Series) -> None:
+        """Partial residuals where they scatter about the curves that are drawn, else a rug."""
+        is_whole = len(self._inputs) == 1 and not isinstance(self._by, Numeric)
+        if self.residuals is None or self.component.predictor != "mu" or not is_whole:
+            draw_rug(axes, seen)
+            return
+        partial_residuals = self.residuals + self._predict(self.sample)["mean"].to_numpy()
+        if not isinstance(by := self._by, Factor):
+            draw_points(axes, seen, partial_residuals, DATA)
+            return
+        codes = by.codes(self.sample)
+        for level, colour in zip(self._cases.index, COLOURS, strict=False):
+            own = codes == by.levels.index(level)
+            draw_points(axes, seen[own], partial_residuals[own], colour)
+
+    @property
+    def _period(self) -> float | None:
+        term = self.component
+        return period_of(term) if isinstance(term, Process) and is_column(term.inputs[0]) else None
+
+    @property
+    def _quantity(self) -> str:
+        return scale_name(self.posterior.spec, self.component.predictor)
+
+    @property
+    def _note(self) -> str:
+        if isinstance(by := self._by, Numeric):
+            return f"where {by.name}" if by.expression.kind == "boolean" else f"times {by.name}"
+        hidden = isinstance(by, Factor) and len(by.levels) > len(self._cases)
+        return f"first {len(self._cases)} levels" if hidden else ""
+
+
+def _mark_calendar(axes: Axes, period: float) -> None:
+    """Name the hours, days or months of a day, week or year, and not the one that was drawn."""
+    if period <= 1 and period * 24 >= 0.1:
+        axes.xaxis.set_major_formatter(DateFormatter("%H:%M"))
+    elif period == 7:
+        axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%a"))
+    elif 365 <= period <= 366:
+        axes.xaxis.set(
+            major_locator=MonthLocator(range(1, 13, 2)), major_formatter=DateFormatter("%b")
+        )

@@ -1,0 +1,136 @@
+"""The training columns in brief: their typical values, their levels and their ranges."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.data import Table
+from hsgp_stan.data.table import spread_positions
+from hsgp_stan.design import Numeric
+from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.posterior.variables import (
+    factors_of,
+    from_numbers,
+    is_column,
+    level_columns,
+    period_of,
+    to_numbers,
+    variables_of,
+)
+from hsgp_stan.spec import Spec
+from hsgp_stan.terms import Component, Process
+
+_SAMPLE_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """`frame` holds the training rows, or a sample if they were never collected."""
+
+    spec: Spec
+    frame: pd.DataFrame
+
+    @classmethod
+    def of(cls, spec: Spec, table: Table) -> Self:
+        return cls(spec, table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame)
+
+    def sample(self, rows: int) -> pd.DataFrame:
+        return self.frame.iloc[spread_positions(len(self.frame), rows)]
+
+    def check_name(self, name: object) -> None:
+        known = dict.fromkeys((*self.spec.predictor_columns, *self.spec.response.design_columns))
+        if not isinstance(name, str) or name not in known:
+            raise HsgpError(unknown("predictor column", name, known))
+
+    def is_factor(self, name: str) -> bool:
+        """Whether nothing lies between the column's values."""
+        return self.frame[name].dtype.kind not in "fiuMm" or name in self._level_columns
+
+    def is_discrete(self, name: str) -> bool:
+        """Whether the column is a factor, or an indicator written as 0 and 1."""
+        return self.is_factor(name) or bool(np.isin(to_numbers(self.frame[name]), (0, 1)).all())
+
+    def levels(self, name: str) -> pd.Series:
+        return self.frame[name].drop_duplicates().sort_values(ignore_index=True)
+
+    def quantiles(self, name: str, probabilities: list[float]) -> pd.Series:
+        """Values that occur, so that a count stays whole and a transform stays defined."""
+        column = self.frame[name]
+        values = column.quantile(probabilities, interpolation="lower")
+        return values.astype(column.dtype).drop_duplicates().reset_index(drop=True)
+
+    def typical(self, columns: Iterable[str]) -> pd.DataFrame:
+        """One row: the median of each number, and the commonest level of each factor."""
+        row = {
+            name: self._commonest([name])[name]
+            if self.is_factor(name)
+            else self.quantiles(name, [0.5])
+            for name in columns
+        }
+        for factor in factors_of(self.spec.components.values()):
+            # The commonest levels of crossed factors may never occur together.
+            crossed = [name for name in factor.columns if name in row and self.is_factor(name)]
+            if len(crossed) > 1:
+                row |= dict(self._commonest(crossed).items())
+        return pd.DataFrame(row, index=pd.RangeIndex(1))
+
+    def observed(self, name: str) -> tuple[float, float]:
+        """The range of a column in the training data, in days for dates."""
+        for component in self.spec.components.values():
+            for part in variables_of(component):
+                # A summary covers all rows, where the frame may be a sample.
+                if isinstance(part, Numeric) and is_column(part) and part.columns == (name,):
+                    return part.summary.low, part.summary.high
+        values = to_numbers(self.frame[name])
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+    def span(self, name: str, components: Iterable[Component]) -> tuple[float, float]:
+        """The range of a column that the domains of all these components cover."""
+        spans = list(self._domains(name, components)) or [self.observed(name)]
+        return max(low for low, _ in spans), min(high for _, high in spans)
+
+    @cached_property
+    def _level_columns(self) -> set[str]:
+        return level_columns(self.spec.components.values())
+
+    def _commonest(self, names: list[str]) -> pd.DataFrame:
+        counts = self.frame.groupby(names, observed=True).size()
+        # Of equally common levels the middle one is likelier to be ordinary than the first.
+        tied = counts.index[counts == counts.max()].to_frame(index=False)
+        return tied.iloc[[(len(tied) - 1) // 2]].reset_index(drop=True)
+
+    def _domains(self, name: str, components: Iterable[Component]) -> Iterator[tuple[float, float]]:
+        for term in components:
+            if not isinstance(term, Process) or period_of(term):
+                continue
+            for d, part in enumerate(term.inputs):
+                if name not in part.columns:
+                    continue
+                low, high = self.observed(name)
+                if "domain" not in term.call.kwargs or part.columns != (name,):
+                    yield low, high
+                elif is_column(part):
+                    yield term.centre[d] - term.half_range[d], term.centre[d] + term.half_range[d]
+                else:
+                    covers = partial(self._covers, term, d, name)
+                    yield _farthest(covers, low, low - high), _farthest(covers, high, high - low)
+
+    def _covers(self, term: Process, d: int, name: str, value: float) -> bool:
+        row = pd.DataFrame({name: from_numbers(np.array([value]), self.frame[name])})
+        transformed: Array = term.inputs[d].expression.evaluate(row)
+        return bool(abs(transformed[0] - term.centre[d]) <= term.half_range[d])
+
+
+def _farthest(covers: Callable[[float], bool], start: float, step: float) -> float:
+    """Where a domain, given for a transform of a column, ends in the column itself."""
+    beyond = (start + step * 2.0**power for power in range(12))
+    inside, outside = start, next((value for value in beyond if not covers(value)), start)
+    for _ in range(45):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if covers(middle) else (inside, middle)
+    return inside

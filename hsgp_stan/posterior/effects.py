@@ -1,0 +1,47 @@
+"""Conditional effects: a prediction over a grid of one or two columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.scenarios import build_scenarios
+
+
+def input_names(x: str | Sequence[str]) -> tuple[str, ...]:
+    names = tuple(x) if isinstance(x, list | tuple) else (x,)
+    if not 1 <= len(names) <= 2 or not all(isinstance(name, str) for name in names):
+        raise HsgpError(f"x takes the name of a column, or two names for a surface, not {x!r}.")
+    return tuple(map(str, names))
+
+
+def conditional_effects(
+    posterior: Posterior,
+    covariates: Covariates,
+    target: Target,
+    x: str | Sequence[str],
+    *,
+    by: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    prob: float = 0.95,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """`attrs["at"]` holds the values of the columns that do not vary."""
+    scenarios = build_scenarios(covariates, target, input_names(x), by, at, points)
+    for name in input_names(x):
+        target.require(name)
+    blocks = predicted_blocks(posterior, scenarios.frame, scenarios.target, seed, new_levels=False)
+    summary = summarise_blocks(blocks, scenarios.frame.index, prob)
+    table = side_by_side(scenarios.frame[list(scenarios.varied)], summary)
+    table.attrs["at"] = scenarios.held
+    return table
+
+
+def side_by_side(keys: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """A user's column that is called as one of ours gets a trailing underscore."""
+    return pd.concat([keys.rename(columns={name: f"{name}_" for name in summary}), summary], axis=1)

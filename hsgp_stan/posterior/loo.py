@@ -1,0 +1,103 @@
+"""Leave-one-out cross-validation by ArviZ's Pareto-smoothed importance sampling, block by block."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.data.table import spread_positions
+from hsgp_stan.errors import HsgpError, SamplingWarning, describe_rows, warn
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.pointwise import log_likelihood_blocks
+from hsgp_stan.posterior.tree import row_labels
+
+if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDData
+
+_FEWEST_DRAWS = 25
+"""The fifth of them that is the tail must be enough to fit a Pareto distribution to."""
+_MOST_ELEMENTS = 500
+
+
+def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
+    """ArviZ's result, without the importance weights, which are as large as draws × rows."""
+    import xarray as xr
+    from arviz_stats.utils import ELPDData
+
+    n_draws = int(np.prod(posterior.shape))
+    if n_draws < _FEWEST_DRAWS:
+        raise HsgpError(f"LOO needs at least {_FEWEST_DRAWS} draws, not {n_draws}. Raise draws.")
+    efficiency = _relative_efficiency(posterior)
+    blocks = log_likelihood_blocks(posterior, frame)
+    elpd, pareto_k, within = np.hstack([_pointwise(block, efficiency) for block in blocks])
+    if (impossible := ~np.isfinite(elpd)).any():
+        raise HsgpError(
+            f"Some draws give no probability at all to {describe_rows(frame.index, impossible)}, "
+            "so LOO is undefined. Check those rows, and fit.diagnose()."
+        )
+    good_k = min(1 - 1 / np.log10(n_draws), 0.7)
+    if (doubtful := pareto_k > good_k).any():
+        warn(
+            f"Pareto k is above {good_k:.2f} for {describe_rows(frame.index, doubtful)}, so LOO "
+            "is unreliable there: each moves the posterior too much. Check those rows, raise "
+            "draws, use a family with heavier tails, or score held-out rows with predict.",
+            SamplingWarning,
+        )
+    rows = {"row": row_labels(frame)}
+    return ELPDData(
+        kind="loo",
+        elpd=float(elpd.sum()),
+        se=float(np.sqrt(len(elpd) * elpd.var())),
+        p=float((within - elpd).sum()),
+        n_samples=n_draws,
+        n_data_points=len(elpd),
+        scale="log",
+        warning=bool(doubtful.any()),
+        good_k=good_k,
+        elpd_i=xr.DataArray(elpd, rows, "row", name="elpd_i"),
+        pareto_k=xr.DataArray(pareto_k, rows, "row", name="pareto_k"),
+    )
+
+
+def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
+    """Each row's log predictive density when left out, its Pareto k, and the density when in."""
+    import arviz_stats
+    import xarray as xr
+
+    within = logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))
+    is_finite = np.isfinite(log_likelihood).all(axis=0)
+    elpd, pareto_k = np.where(is_finite, within, -np.inf), np.zeros(len(within))
+    # A row that all draws explain alike, such as one of weight zero, has no tail to smooth.
+    varies = is_finite & (log_likelihood.max(axis=0) > log_likelihood.min(axis=0) + 1e-12)
+    if varies.any():
+        group = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood[None, :, varies])})
+        tree = xr.DataTree.from_dict({"log_likelihood": group})
+        try:
+            with warnings.catch_warnings():
+                # One warning for all blocks follows.
+                warnings.simplefilter("ignore")
+                result = arviz_stats.loo(tree, pointwise=True, reff=efficiency)
+        except ValueError as error:
+            raise HsgpError(
+                f"LOO cannot be estimated from these draws ({error}). See fit.diagnose()."
+            ) from None
+        elpd[varies], pareto_k[varies] = result.elpd_i.values, result.pareto_k.values
+    return np.array([elpd, pareto_k, within])
+
+
+def _relative_efficiency(posterior: Posterior) -> float:
+    """Effective draws over all draws, which sets the length of the smoothed tail."""
+    from arviz_stats.base import array_stats
+
+    chains, draws = posterior.shape
+    if chains == 1 or draws < 4 or not posterior.stats:
+        return 1.0
+    flat = np.dstack([values.reshape(chains, draws, -1) for values in posterior.draws.values()])
+    some = np.moveaxis(flat[..., spread_positions(flat.shape[-1], _MOST_ELEMENTS)], -1, 0)
+    varying = some[np.ptp(some, axis=(1, 2)) > 0]
+    if not len(varying):
+        return 1.0
+    return float(np.mean(array_stats.ess(varying, method="mean")) / (chains * draws))

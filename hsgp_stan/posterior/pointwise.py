@@ -1,0 +1,80 @@
+"""What has a value for every draw and training row: log likelihoods and replications."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.data import Table
+from hsgp_stan.errors import DataError
+from hsgp_stan.limits import MAX_DESIGN_ENTRIES, TooLargeError
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.prediction import Target, link_blocks, predicted_blocks
+from hsgp_stan.posterior.tree import build_tree, by_row, tree_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def training_rows(table: Table, purpose: str) -> pd.DataFrame:
+    if table.frame is None:
+        raise DataError(
+            f"{purpose} needs every training row, and those of a Dask frame are never collected. "
+            "Fit to data.compute() or to a sample, or pass rows of your choice to predict."
+        )
+    return table.frame
+
+
+def log_likelihood_blocks(posterior: Posterior, frame: pd.DataFrame) -> Iterator[Array]:
+    """log p(y_i | weights, hyperparameters) as (draws, rows), on the response's own scale."""
+    spec = posterior.spec
+    outcome, components = spec.response.outcome(frame), tuple(spec.components.values())
+    for rows, eta in link_blocks(posterior, frame, components, posterior.rng(None)):
+        yield spec.likelihood.log_likelihood(outcome.take(rows), eta)
+
+
+def extended_tree(
+    posterior: Posterior,
+    table: Table,
+    log_likelihood: bool,
+    posterior_predictive: bool,
+    seed: int | None,
+) -> "xr.DataTree":
+    spec, tree = posterior.spec, build_tree(posterior, table.frame)
+    if not (log_likelihood or posterior_predictive):
+        return tree
+    frame, name = training_rows(table, "A pointwise group"), spec.response.name
+    groups = {}
+    if log_likelihood:
+        groups["log_likelihood"] = log_likelihood_blocks(posterior, frame)
+    if posterior_predictive:
+        target = Target.of(spec, "response", None)
+        groups["posterior_predictive"] = predicted_blocks(posterior, frame, target, seed, False)
+    for group, parts in groups.items():
+        draws = _joined(parts, int(np.prod(posterior.shape)), len(frame))
+        tree[group] = by_row(posterior, draws, frame, name).to_dataset()
+
+    outcome = spec.response.outcome(frame)
+    if spec.likelihood.family.discrete:
+        # ArviZ tells counts from measurements by their type.
+        for group in {"observed_data", "posterior_predictive"} & set(tree.children):
+            tree[group] = tree[group].to_dataset().astype(np.int64)
+    if set(spec.censored) == {"right"}:
+        # plot_ppc_censored looks here for 1 at an event, the reverse of cens().
+        tree["constant_data"][tree_name(name)] = ("row", (~outcome.censored).astype(int))
+    return tree
+
+
+def _joined(parts: Iterator[Array], draws: int, rows: int) -> Array:
+    if draws * rows > MAX_DESIGN_ENTRIES:
+        raise TooLargeError(
+            f"{draws:,} draws × {rows:,} rows would take {8 * draws * rows / 1e9:,.3g} GB. Use "
+            "loo() and pp_check(), which never hold them all, or fit with fewer draws."
+        )
+    joined, start = np.empty((draws, rows)), 0
+    for part in parts:
+        joined[:, start : start + part.shape[1]] = part
+        start += part.shape[1]
+    return joined

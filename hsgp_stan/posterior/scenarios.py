@@ -1,0 +1,153 @@
+"""Rows to predict at, in which a few columns vary and the others are held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.data import open_table
+from hsgp_stan.design.columns import Column, column_kinds
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.prediction import Target
+from hsgp_stan.posterior.variables import from_numbers, is_column, period_of, to_numbers
+from hsgp_stan.terms import Component, Process
+from hsgp_stan.terms.group import GroupEffects
+
+CURVE_POINTS, SURFACE_POINTS = 200, 40
+_POINTS_A_PERIOD, _MOST_CURVE_POINTS = 20, 10_000
+_MOST_ROWS = 1_000_000
+_BY_QUANTILES = [0.1, 0.5, 0.9]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Every combination of the varied columns, the first of them changing fastest."""
+
+    target: Target
+    frame: pd.DataFrame
+    varied: tuple[str, ...]
+
+    @property
+    def held(self) -> dict[str, Any]:
+        return {name: self.frame[name].iloc[0] for name in self.frame if name not in self.varied}
+
+
+def build_scenarios(
+    covariates: Covariates,
+    target: Target,
+    inputs: Sequence[str],
+    by: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    points: int | None = None,
+) -> Scenarios:
+    varied = (*inputs, *([] if by is None else [by]))
+    if not isinstance(at, Mapping | None):
+        raise HsgpError(f"at takes values by column, as in at={{'age': 60}}, not {at!r}.")
+    for name in (*varied, *(at or {})):
+        covariates.check_name(name)
+    if len(set(varied)) < len(varied):
+        raise HsgpError("A column can be varied only once. Take it out of x or of by.")
+    if points is not None and not (isinstance(points, int | np.integer) and points >= 2):
+        raise HsgpError(f"points must be a whole number from 2 up, not {points!r}.")
+    given = {name: _given(covariates, name, values) for name, values in (at or {}).items()}
+    for name, values in given.items():
+        if len(values) > 1 and name not in varied:
+            raise HsgpError(f"at has several values for {name!r}. Give one, or add by={name!r}.")
+
+    target = _without_groups(target, {*varied, *given})
+    axes = {
+        name: grid_of(covariates, name, target.components, points, len(inputs))
+        for name in inputs
+        if name not in given
+    }
+    if by is not None and by not in given:
+        is_discrete = covariates.is_discrete(by)
+        axes[by] = covariates.levels(by) if is_discrete else covariates.quantiles(by, _BY_QUANTILES)
+    axes |= given
+    typical = covariates.typical(target.columns)
+    held = {name: typical[name] for name in typical if name not in axes}
+    return Scenarios(target, crossed({name: axes[name] for name in varied} | axes | held), varied)
+
+
+def grid_of(
+    covariates: Covariates,
+    name: str,
+    components: Sequence[Component],
+    points: int | None,
+    dimensions: int = 1,
+) -> pd.Series:
+    """The levels of a column, or evenly spaced values over its span."""
+    if covariates.is_discrete(name):
+        return covariates.levels(name)
+    column, (low, high) = covariates.frame[name], covariates.span(name, components)
+    if points is None and dimensions > 1:
+        points = SURFACE_POINTS
+    if points is not None:
+        _check_rows(points)
+        return pd.Series(from_numbers(np.linspace(low, high, points), column))
+    # Too few points to a period would show a slow wave that is not there.
+    cycles = (high - low) / _shortest_period(name, components)
+    count = int(np.clip(_POINTS_A_PERIOD * cycles, CURVE_POINTS, _MOST_CURVE_POINTS))
+    values = np.linspace(low, high, count)
+    if column.dtype.kind == "M" and high - low >= CURVE_POINTS and _is_daily(covariates, name):
+        values = np.unique(values.round().clip(np.ceil(low), np.floor(high)))
+    return pd.Series(from_numbers(values, column))
+
+
+def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Every combination of the values, the first axis changing fastest."""
+    total = prod(map(len, axes.values()))
+    _check_rows(total)
+    columns, stride = {}, 1
+    for name, values in axes.items():
+        columns[name] = values.array.take(np.arange(total) // stride % len(values))
+        stride *= len(values)
+    return pd.DataFrame(columns, index=pd.RangeIndex(total))
+
+
+def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
+    """Values from `at`, read as new data are."""
+    kind = column_kinds(covariates.frame[[name]])[name]
+    listed = list(values) if pd.api.types.is_list_like(values) else [values]
+    if not listed:
+        raise HsgpError(f"at has no value for {name!r}. Give one, or leave the column out.")
+    labels = [name] if kind == "text" else []
+    frame = open_table({name: listed}).select([name], drop_missing=False, labels=labels).frame
+    return Column(name, kind).raw(frame)
+
+
+def _without_groups(target: Target, named: set[str]) -> Target:
+    """The target with the effects of groups at zero, unless their factor has been named."""
+    kept = tuple(
+        part
+        for part in target.components
+        if not isinstance(part, GroupEffects) or named.issuperset(part.factor.columns)
+    )
+    return replace(target, components=kept)
+
+
+def _shortest_period(name: str, components: Sequence[Component]) -> float:
+    periods = (
+        period_of(term) or np.inf
+        for term in components
+        if isinstance(term, Process)
+        and is_column(term.inputs[0])
+        and term.inputs[0].columns == (name,)
+    )
+    return min(periods, default=np.inf)
+
+
+def _is_daily(covariates: Covariates, name: str) -> bool:
+    return not (to_numbers(covariates.frame[name]) % 1).any()
+
+
+def _check_rows(count: int) -> None:
+    if count > _MOST_ROWS:
+        raise HsgpError(
+            f"The grid would have {count:,} rows, and the limit is {_MOST_ROWS:,}. Lower points, "
+            "or choose some values with at=."
+        )

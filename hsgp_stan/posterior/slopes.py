@@ -1,0 +1,126 @@
+"""The slope of a prediction in one column, as a central difference within each draw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array, Values
+from hsgp_stan.data.table import blocks
+from hsgp_stan.design.columns import Column, column_kinds
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.prediction import Target, predicted_blocks
+from hsgp_stan.posterior.variables import from_numbers, period_of, to_numbers
+from hsgp_stan.terms import Component, Process
+from hsgp_stan.terms.term import RowDraws
+
+_STEP = 1e-6
+"""As a fraction of the column's range."""
+_DENSE_STEP = 2e-4
+"""An exact process is drawn with a jitter, which a shorter step would magnify."""
+_JOINT_ROWS = 500
+"""An exact process draws at least this many new points jointly."""
+
+
+def slope_blocks(
+    posterior: Posterior,
+    covariates: Covariates,
+    frame: pd.DataFrame,
+    target: Target,
+    name: str,
+    seed: int | None,
+    new_levels: bool,
+) -> Iterator[Array]:
+    """Draws of the derivative with respect to the column `name`, per day for dates."""
+    _check(covariates, target, name)
+    column = Column(name, column_kinds(covariates.frame[[name]])[name])
+    x, like = column.evaluate(frame), column.raw(frame)
+    step = _step(covariates, target, name, x)
+    sides = [_side(covariates, target, frame, name, x, x + sign * step) for sign in (-1, 1)]
+    # The two sides of a row are neighbours in one frame, so whatever is drawn is drawn for both.
+    pairs = frame.take(np.repeat(np.arange(len(frame)), 2))
+    pairs[name] = from_numbers(np.column_stack(sides).ravel(), like)
+    run = np.diff(to_numbers(pairs[name]))[::2]
+    parts = tuple(_InPairs(part) if _is_dense(part) else part for part in target.components)
+    done = 0
+    for block in predicted_blocks(
+        posterior, pairs, replace(target, components=parts), seed, new_levels
+    ):
+        rise = block[:, 1::2] - block[:, ::2]
+        yield rise / run[done : done + rise.shape[1]]
+        done += rise.shape[1]
+
+
+def _check(covariates: Covariates, target: Target, name: str) -> None:
+    covariates.check_name(name)
+    if target.kind == "response":
+        raise HsgpError("A new observation has no derivative. Use kind='mean' or kind='link'.")
+    if covariates.is_factor(name):
+        raise HsgpError(
+            f"{name!r} is a factor or a boolean in this model, so there is no slope in it. "
+            "Compare its levels with conditional_effects."
+        )
+    target.require(name)
+
+
+def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
+    low, high = covariates.observed(name)
+    users = [part for part in target.components if name in part.columns]
+    fraction = _DENSE_STEP if any(map(_is_dense, users)) else _STEP
+    period = min((period_of(part) or np.inf for part in users), default=np.inf)
+    step = np.full(len(x), min(fraction * (high - low or 1.0), 1e-3 * period))
+    if low > 0:
+        # A positive column may run over many orders of magnitude inside a logarithm.
+        step = np.where(x > 0, np.minimum(step, 1e-3 * x), step)
+    tick = 1e-10 if covariates.frame[name].dtype.kind in "Mm" else 0.0
+    return np.maximum(step, np.maximum(256 * np.spacing(np.abs(x)), tick))
+
+
+def _side(
+    covariates: Covariates, target: Target, frame: pd.DataFrame, name: str, x: Array, moved: Array
+) -> Array:
+    """`moved`, but `x` where the step would leave the data's range or a term's domain."""
+    low, high = covariates.observed(name)
+    leaves = ((x >= low) & (moved < low)) | ((x <= high) & (moved > high))
+    here, there = frame.copy(deep=False), frame.copy(deep=False)
+    here[name] = from_numbers(x, covariates.frame[name])
+    there[name] = from_numbers(np.where(leaves, x, moved), covariates.frame[name])
+    for term in target.components:
+        if isinstance(term, Process) and name in term.columns and not period_of(term):
+            before, after = (np.abs(term.locate(rows).x) for rows in (here, there))
+            leaves |= (after > np.maximum(before, term.half_range)).any(axis=1)
+    return np.where(leaves, x, moved)
+
+
+def _is_dense(component: Component) -> bool:
+    return isinstance(component, Process) and component.is_dense
+
+
+@dataclass(frozen=True)
+class _InPairs:
+    """A process that draws new points in batches, kept from parting the two sides of a row."""
+
+    process: Component
+
+    @property
+    def label(self) -> str:
+        return self.process.label
+
+    @property
+    def predictor(self) -> str:
+        return self.process.predictor
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.process.columns
+
+    def predict(
+        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
+    ) -> RowDraws:
+        batches = blocks(frame, _JOINT_ROWS)
+        parts = (self.process.predict(batch, draws, rng, new_levels) for batch in batches)
+        values = np.hstack([part(slice(None)) for part in parts])
+        return lambda rows: values[:, rows]

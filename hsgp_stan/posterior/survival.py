@@ -1,0 +1,74 @@
+"""Survival curves: the probability that the response exceeds each of some times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.effects import side_by_side
+from hsgp_stan.posterior.prediction import Target, link_blocks, summarise_blocks
+
+_TIMES = 100
+_TIMES_AT_ONCE = 250
+
+
+def survival_times(covariates: Covariates, times: Any) -> Array:
+    """The given times, or a grid from zero to the last one in the training data."""
+    spec = covariates.spec
+    family = spec.likelihood.family
+    if "cens" not in family.additions:
+        raise HsgpError(
+            f"The {family.name} family has no survival curve: its response is "
+            f"{family.support.description}. Use predict or conditional_effects."
+        )
+    if times is not None:
+        return _checked(times)
+    y = spec.response.outcome(covariates.frame).response
+    grid = np.linspace(y.min() if family.is_location else 0.0, y.max(), _TIMES)
+    return np.unique(grid.round()) if family.discrete else grid
+
+
+def survival_curves(
+    posterior: Posterior,
+    target: Target,
+    frame: pd.DataFrame,
+    keys: pd.DataFrame,
+    times: Array,
+    prob: float,
+) -> pd.DataFrame:
+    """A row for each row of `frame` and time. `keys` has the columns that tell curves apart."""
+    index = pd.RangeIndex(len(frame) * len(times))
+    summary = summarise_blocks(_curves(posterior, target, frame, times), index, prob)
+    summary.insert(0, "time", np.tile(times, len(frame)))
+    return side_by_side(keys.take(index // len(times)).set_axis(index), summary)
+
+
+def _curves(
+    posterior: Posterior, target: Target, frame: pd.DataFrame, times: Array
+) -> Iterator[Array]:
+    spec = posterior.spec
+    design = spec.response.design(frame)
+    spec.likelihood.check(design, spec.response.names, frame.index)
+    for rows, eta in link_blocks(posterior, frame, target.components, posterior.rng(None)):
+        for i in range(rows.stop - rows.start):
+            own = {name: v[:, [i]] if name in spec.predictors else v for name, v in eta.items()}
+            for start in range(0, len(times), _TIMES_AT_ONCE):
+                some = times[start : start + _TIMES_AT_ONCE]
+                outcome = replace(design.take(np.full(len(some), rows.start + i)), y=some)
+                yield np.exp(spec.likelihood.log_survival(outcome, own))
+
+
+def _checked(times: Any) -> Array:
+    values = np.atleast_1d(times)
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "D")
+    is_numbers = values.dtype.kind in "fiu" and values.ndim == 1 and len(values)
+    if not (is_numbers and np.isfinite(values).all()):
+        raise HsgpError("times takes one or more finite numbers, in the units of the response.")
+    return values.astype(float)

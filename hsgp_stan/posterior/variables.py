@@ -1,0 +1,67 @@
+"""What the components of a model do with the columns of the data."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.design import Factor, Numeric
+from hsgp_stan.design.columns import Column, to_days
+from hsgp_stan.terms import Component, Offset, Process
+from hsgp_stan.terms.group import GroupEffects
+from hsgp_stan.terms.horseshoe import Horseshoe
+from hsgp_stan.terms.linear import Coefficient
+
+_MICROSECONDS_A_DAY = 86_400e6
+
+
+def variables_of(component: Component) -> tuple[Numeric | Factor, ...]:
+    match component:
+        case Process(inputs=inputs, by=by):
+            return (*inputs, by) if by else inputs
+        case Coefficient(effect=effect) if effect:
+            return effect.variables
+        case Horseshoe(effects=design):
+            return tuple(part for effect in design.effects for part in effect.variables)
+        case GroupEffects(slopes=design, factor=factor):
+            return (*(part for effect in design.effects for part in effect.variables), factor)
+        case Offset(addends=addends):
+            return addends
+    return ()
+
+
+def factors_of(components: Iterable[Component]) -> list[Factor]:
+    return [v for part in components for v in variables_of(part) if isinstance(v, Factor)]
+
+
+def level_columns(components: Iterable[Component]) -> set[str]:
+    """The columns that may only take their training values, as g in C(g) but not x in C(x > 0)."""
+    parts = (part for factor in factors_of(components) for part in factor.parts)
+    return {
+        name for part in parts if part.expression.kind != "boolean" for name in part.node.columns
+    }
+
+
+def is_column(variable: Numeric) -> bool:
+    """Whether the variable is a column as it stands."""
+    return isinstance(variable.expression, Column)
+
+
+def period_of(component: Component) -> float | None:
+    """The period of a component that repeats, in the units of its input."""
+    return getattr(getattr(component, "basis", None), "period", None)
+
+
+def to_numbers(column: pd.Series) -> Array:
+    """The column as the model counts it: dates and durations in days."""
+    values = column.to_numpy()
+    return to_days(values) if values.dtype.kind in "Mm" else values.astype(float)
+
+
+def from_numbers(numbers: Array, like: pd.Series) -> Array:
+    """The inverse of `to_numbers`, to the microsecond."""
+    if like.dtype.kind not in "Mm":
+        return numbers
+    ticks = np.round(numbers * _MICROSECONDS_A_DAY).astype(np.int64)
+    return ticks.astype(f"{like.dtype.kind}8[us]")
