@@ -6,7 +6,7 @@ This module imports Dask, so it is itself imported only for a Dask frame.
 import functools
 import operator
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class DaskTable:
     columns: tuple[str, ...]
     cleaners: tuple[Cleaner, ...] = ()
     counted: tuple[int, ...] | None = None
+    _samples: dict[int, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def frame(self) -> None:
@@ -80,6 +81,12 @@ class DaskTable:
         return _merge_tree([fold(part) for part, _ in self._filled_partitions()], merge)
 
     def sample(self, rows: int) -> pd.DataFrame:
+        # A sample is asked for again and again, and costs a pass over every partition.
+        if rows not in self._samples:
+            self._samples[rows] = self._draw_sample(rows)
+        return self._samples[rows].copy()
+
+    def _draw_sample(self, rows: int) -> pd.DataFrame:
         positions = spread_positions(self.n_rows, rows)
         pieces: list[Delayed] = []
         start = 0
