@@ -1,0 +1,55 @@
+"""What a saved fit keeps of a table that was never collected."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hsgp_stan.data import Table
+from hsgp_stan.data.table import BLOCK_ROWS, T, spread_positions
+from hsgp_stan.errors import DataError
+
+EXCERPT_ROWS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """A `Table` that can be sampled, and refuses to pass its few rows off as all of them."""
+
+    rows: pd.DataFrame
+    n_rows: int
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.rows.columns)
+
+    @property
+    def frame(self) -> None:
+        return None
+
+    def select(
+        self,
+        columns: Sequence[str],
+        *,
+        drop_missing: bool = True,
+        optional: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> Table:
+        raise self._refusal()
+
+    def reduce(
+        self,
+        summarise: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        block_rows: int = BLOCK_ROWS,
+    ) -> T:
+        raise self._refusal()
+
+    def sample(self, rows: int) -> pd.DataFrame:
+        return self.rows.iloc[spread_positions(len(self.rows), rows)]
+
+    def _refusal(self) -> DataError:
+        return DataError(
+            f"This needs all {self.n_rows:,} rows, and the saved fit of a Dask frame keeps only "
+            f"a sample of {len(self.rows):,}. Fit the model again."
+        )
