@@ -12,6 +12,7 @@ from hsgp_stan.terms import Process
 
 # The outer nodes of the three-point Gauss-Hermite rule, as sds and as a tail probability.
 _REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
+_SPARE = 1.3
 _DRAWS_USED = 300
 
 
@@ -34,10 +35,10 @@ class Belief:
         low, high = low.copy(), high.copy()
         for term in pilot.spec.terms:
             for group in normal._groups(term) if isinstance(term, Process) else ():
-                peak = pilot.log_density(pilot.mode) if peak is None else peak
+                peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
                 for end in (low, high):
                     move = normal._move(group, end)
-                    end[group] = (pilot.mode + _stretch(pilot, peak, move) * move)[group]
+                    end[group] = (pilot.mode + _stretch(pilot, peak, group, move) * move)[group]
         return replace(normal, low=low, high=high)
 
     @classmethod
@@ -76,17 +77,23 @@ class Belief:
         return slope @ (end - self.centre)[group]
 
 
-def _stretch(pilot: Pilot, peak: float, move: Array) -> float:
-    """The multiple of a move at which the posterior has fallen as far as the normal has after it.
+def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
+    """The multiple of a move at which the posterior has fallen a little further than the normal.
 
     A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
     """
-    expected = 0.5 * move @ np.linalg.solve(pilot.covariance, move)
-    stretch = 1.0
-    for _ in range(3):
-        fall = peak - pilot.log_density(pilot.mode + stretch * move)
-        factor = float(np.clip(np.sqrt(expected / max(fall, 1e-9)), 0.7, 1.6))
+    covariance = pilot.covariance
+    wanted = _SPARE * 0.5 * move @ np.linalg.solve(covariance, move)
+    slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
+    given_group, stretch = covariance - slope @ covariance[group], 1.2
+    for _ in range(4):
+        value, gradient = pilot.log_density(pilot.mode + stretch * move)
+        # The ridge bends away from a straight line; a Newton step says how high it runs.
+        gradient = np.where(pilot.coordinates.is_local, 0, gradient)
+        fall = peak - value
+        fall -= min(0.5 * gradient @ given_group @ gradient, 0.7 * fall)
+        factor = float(np.clip(np.sqrt(wanted / max(fall, 1e-9)), 0.7, 1.5))
         stretch *= factor
-        if 0.8 < factor < 1.25:
+        if 0.87 < factor < 1.15:
             break
     return stretch

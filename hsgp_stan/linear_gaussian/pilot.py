@@ -70,9 +70,9 @@ class Pilot:
         if self.known_covariance is not None:
             return self.known_covariance
         shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
-        objective, unit = _Objective(self.evidence, self.coordinates), np.eye(len(self.mode))
+        unit = np.eye(len(self.mode))
         points = [self.mode, *(self.mode + step * unit[shared])]
-        gradients = np.array([objective(point)[1][shared] for point in points])
+        gradients = np.array([-self.log_density(point)[1][shared] for point in points])
         hessian = (gradients[1:] - gradients[0]) / step
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         covariance = (axes / np.maximum(curvatures, _WIDEST**-2)) @ axes.T
@@ -90,15 +90,10 @@ class Pilot:
         ]
         return np.concatenate([np.sqrt(np.mean(np.square(own), axis=0)) for own in scales])
 
-    def log_density(self, point: Array) -> float:
-        """The log marginal posterior, up to a constant. It is -inf where it cannot be computed."""
-        values = self.coordinates.values(point)
-        try:
-            value = self.evidence.evaluate(values).log_evidence
-        except np.linalg.LinAlgError:
-            return -np.inf
-        value += self.coordinates.log_prior(point, values).sum()
-        return value if np.isfinite(value) else -np.inf
+    def log_density(self, point: Array) -> tuple[float, Array]:
+        """The log marginal posterior, up to a constant, and its gradient."""
+        value, gradient = _Objective(self.evidence, self.coordinates)(point)
+        return -value, -gradient
 
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
         """Hyperparameters on the unconstrained scale, with the tails of the normal cut off."""

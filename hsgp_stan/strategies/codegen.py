@@ -99,6 +99,11 @@ def _followed(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
     rank, count = seen.design.shape
     data: dict[str, Any] = {"M_followed": count, "pilot_rank": rank}
     data |= {"pilot_design": seen.design, "pilot_response": seen.response}
+    first, second = np.triu_indices(rank)
+    pair = np.empty((rank, rank), dtype=int)
+    pair[first, second] = pair[second, first] = np.arange(len(first)) + 1
+    data |= {"pilot_pairs": len(first), "pair_of_entry": pair.ravel()}
+    data |= {"pair_first": first + 1, "pair_second": second + 1}
     if others:
         data |= {"M_others": seen.shift.shape[1], "pilot_shift": seen.shift}
     return render(

@@ -38,15 +38,23 @@ class Costs:
             return 200
         if not any(term.is_random for term in arrangement.sampled):
             return 6
-        processes = [term for term in arrangement.whitened if isinstance(term, Process)]
-        return 15 * max(map(self._triangular_penalty, processes), default=1)
+        return 15 * max(map(self.triangular_penalty, arrangement.whitened), default=1)
 
-    def _triangular_penalty(self, term: Process) -> float:
-        """Where functions are redundant, which of them carry the fit changes with the lengthscale."""
+    def triangular_penalty(self, term: Term) -> float:
+        """How many times more steps the triangular map needs for this term than the low-rank one.
+
+        Where functions are redundant, which of them carry the fit changes with the lengthscale.
+        That matters only as far as the data outweigh the prior.
+        """
+        pilot = self._pilot
+        if not isinstance(term, Process):
+            return 1
         redundancy = min(term.size / max(self.rank((term,)), 1), 6)
-        own = self._pilot.coordinates.slices[term.lengthscale.name]
-        doubt = np.diag(self._pilot.covariance)[own].max(initial=0) / _WELL_KNOWN**2
-        return 1.5 * redundancy**1.5 * (1 + doubt)
+        lengthscales = pilot.coordinates.slices[term.lengthscale.name]
+        doubt = np.diag(pilot.covariance)[lengthscales].max(initial=0) / _WELL_KNOWN**2
+        own = pilot.layout.slices[term.label]
+        signal = pilot.generous_scale[own] ** 2 * np.abs(pilot.quadratic.information.diagonal[own])
+        return min(1.5 * redundancy**1.5 * (1 + doubt), 1 + np.sqrt(signal.max()))
 
     def _gradient(self, arrangement: Arrangement) -> float:
         spec, form = arrangement.spec, arrangement.form
@@ -62,7 +70,7 @@ class Costs:
             cost += spec.n_rows * (0.01 + _PER_PRODUCT * unindexed)
         if followed:
             rank = self.rank(arrangement.followed)
-            cost += 20 + 2 * _cholesky(rank) + followed * rank * (0.01 + _PER_PRODUCT * rank)
+            cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * followed * rank**2 / 2
         cost += _PER_PRODUCT * max(unindexed - followed, 0) * size(arrangement.whitened)
         return cost + sum(_cholesky(term.size) for term in _correlated(arrangement.plain))
 

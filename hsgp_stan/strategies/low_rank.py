@@ -15,7 +15,7 @@ from hsgp_stan.arrays import Array
 from hsgp_stan.linear_gaussian import Pilot
 from hsgp_stan.terms import Term
 
-_INFORMED = 0.005
+_INFORMED = 0.01
 """A direction counts if the data's precision in it is this fraction of the prior's."""
 
 

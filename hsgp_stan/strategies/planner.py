@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.linear_gaussian import Pilot
 from hsgp_stan.spec import Spec
@@ -39,9 +41,7 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     cost = Costs(pilot)
     if strategy == "marginal":
         return _because(min(_marginal(pilot), key=cost), asked)
-    whitened = min(
-        (a for a in _whitened(pilot) if not a.followed or cost.rank(a.followed)), key=cost
-    )
+    whitened = min(_whitened(pilot, cost), key=cost)
     if strategy == "whitened":
         return _because(whitened, asked)
     if not pilot.spec.is_normal:
@@ -57,15 +57,22 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     return _because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
 
 
-def _whitened(pilot: Pilot) -> Iterator[Arrangement]:
-    spec = pilot.spec
+def _whitened(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
+    """The low-rank map for none of the terms, for those that need it most, or for all."""
+    spec, has_rows = pilot.spec, pilot.evidence.table.frame is not None
     diagonal = tuple(term for term in spec.terms if term.is_diagonal)
-    wide = tuple(term for term in diagonal if term is pilot.layout.wide)
-    core = tuple(term for term in diagonal if term not in wide)
-    has_rows = pilot.evidence.table.frame is not None
-    for form in [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows:
-        yield Arrangement(spec, "whitened", form, whitened=wide, followed=core)
-        yield Arrangement(spec, "whitened", form, whitened=diagonal)
+    need = {
+        term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
+        for term in diagonal
+        if term is not pilot.layout.wide
+    }
+    choices = [
+        tuple(term for term in need if need[term] >= least) for least in sorted({*need.values()})
+    ]
+    for followed in [*filter(cost.rank, choices), ()]:
+        whitened = tuple(term for term in diagonal if term not in followed)
+        for form in [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows:
+            yield Arrangement(spec, "whitened", form, whitened=whitened, followed=followed)
 
 
 def _marginal(pilot: Pilot) -> Iterator[Arrangement]:

@@ -16,6 +16,7 @@ _STEP_SIZE_ONLY = 100
 """Below 150 warm-up draws Stan keeps the metric that it is given."""
 _CAREFUL = 0.9
 """Against 0.8 this costs a step or two a draw, and a single divergence costs a second run."""
+_VERY_CAREFUL = 0.95
 _SHARP = 1e-5
 """Stan adds about this much to every variance that it estimates."""
 
@@ -34,17 +35,20 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     has_locals = any(p.is_local for p in parameters)
     if pilot is None or arrangement.strategy == "direct":
         unit = np.ones(sum(p.n_free for p in parameters) + n_weights)
-        return Tuning(unit, 1000, 0.95, "Stan adapts a diagonal metric from scratch.")
+        return Tuning(unit, 1000, _VERY_CAREFUL, "Stan adapts a diagonal metric from scratch.")
     if not n_weights:
         reason = "The pilot's covariance is the dense metric, so warm-up only finds a step size."
         return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, reason)
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
-    if variances.min() < _SHARP and not (has_plain or has_locals):
+    # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
+    accept = _VERY_CAREFUL if len(arrangement.spec.predictors) > 1 else _CAREFUL
+    is_white = not arrangement.whitened or variances.min() < _SHARP
+    if is_white and not (has_plain or has_locals):
         reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
-        return Tuning(variances, _STEP_SIZE_ONLY, _CAREFUL, reason)
+        return Tuning(variances, _STEP_SIZE_ONLY, accept, reason)
     reason = "Stan refines a diagonal metric that starts from the pilot's variances."
-    return Tuning(variances, 500 if has_plain else 300, _CAREFUL, reason)
+    return Tuning(variances, 500 if has_plain else 300, accept, reason)
 
 
 def initial_values(
