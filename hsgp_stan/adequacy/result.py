@@ -1,6 +1,7 @@
 """The outcome of the adequacy check."""
 
 from dataclasses import dataclass
+from html import escape
 
 import pandas as pd
 
@@ -66,6 +67,13 @@ class Adequacy:
     def __repr__(self) -> str:
         table = self.brief.to_string(index=False, na_rep="", float_format="{:.3g}".format)
         return "\n".join([self.headline, *([table] if len(self.table) else []), *self.problems])
+
+    def _repr_html_(self) -> str:
+        table = self.brief.to_html(index=False, na_rep="", float_format="{:.3g}".format, border=0)
+        headline, *problems = (f"<p>{escape(text)}</p>" for text in (self.headline, *self.problems))
+        parts = [headline, table if len(self.table) else "", *problems]
+        # Without these classes a notebook would typeset the text between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _problem(self, rows: pd.DataFrame) -> str:
         first, inputs = rows.iloc[0], rows.drop_duplicates("input")

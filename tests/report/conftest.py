@@ -1,0 +1,30 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hsgp_stan as hs
+
+
+@pytest.fixture(scope="package")
+def wave():
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 10, 60)
+    return pd.DataFrame({"x": x, "y": np.sin(x) + rng.normal(0, 0.3, 60)})
+
+
+@pytest.fixture(scope="package")
+def markup():
+    """A name that would be an element, were it not escaped."""
+    return "<b id=mine>A&amp;B</b>" + "long" * 12
+
+
+@pytest.fixture(scope="package")
+def sampled(wave, markup):
+    """A fit with every section, whose column and level are called `markup`."""
+    data = wave.rename(columns={"x": markup}).assign(g=["0", markup] * 30)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hs.SamplingWarning)
+        options = {"draws": 100, "warmup": 100, "chains": 2, "seed": 1, "engine": "stanli"}
+        return hs.fit(f"y ~ gp(`{markup}`) + g", data, **options)
