@@ -1,0 +1,79 @@
+"""The commands. Each docstring is its line in the help, and a result is an exit status."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from hsgp_stan.cli import flags, outputs
+from hsgp_stan.cli.console import show_warning, tell
+from hsgp_stan.cli.formats import csv_text, stan_json
+from hsgp_stan.cli.inputs import build_model, read_data
+from hsgp_stan.engines import describe_engines
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.fitted import Fit
+from hsgp_stan.storage import installed_versions, load_fit, write_atomically
+
+
+def fit(arguments: Namespace) -> int:
+    """Fit a model, and print its summary and the check of its bases."""
+    model, options = build_model(arguments), flags.SAMPLING.given(arguments)
+    folder = None if arguments.out is None else outputs.claim_folder(arguments.out, arguments.data)
+    fitted = model.fit(**options)
+    try:
+        # Files first, so that a closed pipe costs no fit; and a full disk costs no summary.
+        is_complete = folder is None or outputs.fill_folder(folder, fitted, model)
+    finally:
+        _print_fit(fitted)
+    if is_complete and options.get("progress", True):
+        saved = f"Wrote {', '.join(outputs.FILES)} to {folder}."
+        tell(saved if folder else "Nothing was saved. --out DIR keeps the fit and its report.")
+    return 0 if is_complete else 1
+
+
+def code(arguments: Namespace) -> None:
+    """Print a model's Stan program."""
+    model = build_model(arguments)
+    if arguments.data_out is not None:
+        outputs.claim_file(arguments.data_out, arguments.data)
+        write_atomically(arguments.data_out, stan_json(model.stan_data(arguments.strategy)))
+    print(model.stan_code(arguments.strategy), end="")
+
+
+def predict(arguments: Namespace) -> None:
+    """Predict new rows from a saved fit, as CSV."""
+    if arguments.out is not None:
+        outputs.claim_file(arguments.out, arguments.fit, arguments.data)
+    fitted, rows = Fit(*load_fit(arguments.fit)), read_data(arguments)
+    predicted = fitted.predict(rows, **flags.PREDICTION.given(arguments))
+    rows = rows.rename(columns={name: f"{name}_input" for name in predicted.columns})
+    text = csv_text(pd.concat([rows, predicted], axis=1))
+    if arguments.out is None:
+        print(text, end="")
+    else:
+        write_atomically(arguments.out, text)
+
+
+def report(arguments: Namespace) -> None:
+    """Write the HTML report of a saved fit, and print its path."""
+    fitted = Fit(*load_fit(arguments.fit))
+    path = arguments.out or Path(arguments.fit).with_name(outputs.REPORT)
+    outputs.claim_file(path, arguments.fit)
+    print(fitted.report(path))
+
+
+def doctor(arguments: Namespace) -> None:
+    """Show the versions, the engines found, and how to get CmdStan."""
+    engines = describe_engines()
+    for name, version in installed_versions().items():
+        if not any(line.startswith(f"{name}:") for line in engines):
+            print(f"{name}: {version}")
+    print(*engines, sep="\n")
+
+
+def _print_fit(fitted: Fit) -> None:
+    print(fitted, f"Seed: {fitted.seed}", "", sep="\n")
+    try:
+        print(fitted.adequacy())
+    except HsgpError as error:
+        show_warning(str(error))

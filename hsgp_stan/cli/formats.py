@@ -1,0 +1,37 @@
+"""The text of the files that other programs read."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Without the index. A spreadsheet shows every text as text, and every number as a number."""
+    safe = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "biufmM":
+            safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
+    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+
+
+def stan_json(data: Mapping[str, Any]) -> str:
+    """CmdStan's format, which spells infinity as Python's json does."""
+    return json.dumps({name: _nested_lists(value) for name, value in data.items()}) + "\n"
+
+
+def _as_text(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    # The csv module quotes a line feed, but may let a bare carriage return start a new row.
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _nested_lists(value: Any) -> Any:
+    array = np.asarray(value)
+    return (array.astype(int) if array.dtype == bool else array).tolist()

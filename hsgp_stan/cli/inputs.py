@@ -1,0 +1,40 @@
+"""From arguments to data and a model."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+import pandas as pd
+
+from hsgp_stan import datasets
+from hsgp_stan.cli import flags
+from hsgp_stan.data import read_table
+from hsgp_stan.errors import DataError, PriorError, look_up
+from hsgp_stan.model import Model
+
+_EXAMPLES = {"example:births": datasets.births}
+
+
+def read_data(arguments: Namespace) -> pd.DataFrame:
+    if arguments.data.startswith("example:"):
+        return look_up("example", arguments.data, _EXAMPLES, DataError)()
+    return read_table(arguments.data, **flags.READING.given(arguments))
+
+
+def build_model(arguments: Namespace) -> Model:
+    options = flags.MODEL.given(arguments)
+    formulas = [*arguments.formulas, *options.pop("further", ())]
+    priors = _priors(options.pop("priors", ()))
+    return Model(formulas, read_data(arguments), priors=priors, **options)
+
+
+def _priors(texts: Sequence[str]) -> dict[str, str]:
+    priors = {}
+    for text in texts:
+        # A name such as b_I(x == 1) can hold the sign, and a distribution cannot.
+        name, _, prior = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise PriorError(f'Cannot read --prior {text!r}. Write it as "sigma=normal(0, 1)".')
+        if name in priors:
+            raise PriorError(f"There are two priors for {name!r}. Give one.")
+        priors[name] = prior
+    return priors

@@ -1,0 +1,99 @@
+"""The commands, their arguments and their help."""
+
+import argparse
+from collections.abc import Callable
+from typing import NoReturn
+
+from hsgp_stan import __version__
+from hsgp_stan.cli import commands, flags
+from hsgp_stan.errors import HsgpError
+
+_FIT = """\
+  hsgp-stan fit "births ~ gp(date) + periodic(date, period=7)" example:births --out results
+  hsgp-stan fit "accel ~ gp(times)" mcycle.csv --formula "sigma ~ gp(times)" --seed 1
+  hsgp-stan fit "time | cens(died == 0) ~ gp(age) + sex" trial.xlsx --family lognormal \\
+      --prior "sigma=normal(0, 2)" --out results"""
+_CODE = """\
+  hsgp-stan code "births ~ gp(date)" example:births
+  hsgp-stan code "y ~ gp(x)" data.csv --strategy direct --data-out data.json > model.stan"""
+_PREDICT = """\
+  hsgp-stan predict results/fit.nc new.csv --out predictions.csv
+  hsgp-stan predict results/fit.nc new.csv --kind response --prob 0.9
+  hsgp-stan predict results/fit.nc example:births --term gp_date"""
+_REPORT = "  hsgp-stan report results/fit.nc --out report.html"
+_DOCTOR = "  hsgp-stan doctor"
+_DATA = "a CSV, Excel or Parquet file, or example:births"
+_SAVED = "a fit.nc from hsgp-stan fit, or a file from fit.save"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise HsgpError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    examples = (text.splitlines()[0] for text in (_FIT, _CODE, _PREDICT, _REPORT, _DOCTOR))
+    parser = _Parser(
+        prog="hsgp-stan",
+        description="Gaussian processes in Bayesian models, from a formula to a fast Stan program.",
+        epilog="\n".join(["examples:", *examples]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        run: Callable[..., int | None], operands: str, examples: str
+    ) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(
+            run.__name__,
+            help=run.__doc__,
+            description=run.__doc__,
+            usage=f"%(prog)s {operands} [options]" if operands else None,
+            prog=f"{parser.prog} {run.__name__}",
+            epilog=f"examples:\n{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        subparser.set_defaults(command=run)
+        return subparser
+
+    _fit(command(commands.fit, "FORMULA DATA", _FIT))
+    _code(command(commands.code, "FORMULA DATA", _CODE))
+    _predict(command(commands.predict, "FIT NEWDATA", _PREDICT))
+    _report(command(commands.report, "FIT", _REPORT))
+    command(commands.doctor, "", _DOCTOR)
+    return parser
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    parser.add_argument(
+        "--out", metavar="DIR", help="write fit.nc, summary.csv, model.stan and report.html here"
+    )
+    flags.add(parser, flags.SAMPLING, flags.READING)
+
+
+def _code(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    parser.add_argument("--strategy", default="auto", help=flags.STRATEGY_HELP)
+    parser.add_argument("--data-out", metavar="FILE", help="write the data as JSON for CmdStan")
+    flags.add(parser, flags.READING)
+
+
+def _predict(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_SAVED)
+    parser.add_argument("data", metavar="NEWDATA", help=_DATA)
+    parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
+    flags.add(parser, flags.PREDICTION, flags.READING)
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_SAVED)
+    parser.add_argument("--out", metavar="FILE", help="default: report.html beside FIT")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("formulas", metavar="FORMULA", nargs="+", help='in quotes: "y ~ gp(x)"')
+    parser.add_argument("data", metavar="DATA", help=_DATA)
+    flags.add(parser, flags.MODEL)
