@@ -22,6 +22,7 @@ BUDGET = 1_200
 """The most weights that the automatic choice gives one term."""
 _ROW_BUDGET = 20_000_000
 """A model that is not normal gets half as many, and no more than this many rows × weights."""
+_NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
 
 
@@ -42,7 +43,7 @@ class Shift:
 class Choice:
     basis: Basis
     error: float
-    """The largest `Shift.size` over the plausible hyperparameters."""
+    """`Shift.size`, at the worst of the plausible hyperparameters or else on average."""
 
 
 class Comparison:
@@ -89,29 +90,36 @@ class Comparison:
         return richer - own
 
     def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
-        """The smallest basis with an error of at most `allowed`, or else the most accurate."""
+        """The smallest basis that keeps within `allowed` at all plausible hyperparameters.
+
+        If the budget holds none, the smallest that does so on average, or else the best it can buy.
+        """
+        ladder, is_nested = ladder_of(replace(self._term, automatic=automatic)), "m" in automatic
         best: Choice | None = None
-        for candidate in ladder_of(replace(self._term, automatic=automatic)).candidates(
-            self._demand
-        ):
-            is_met = best is not None and best.error <= allowed
-            most = best.basis.size if best and is_met else self._most_functions()
+        averages = []
+        for candidate in ladder.candidates(self._demand):
+            most = best.basis.size if best else self._most_functions()
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
-            failing = np.flatnonzero(errors > allowed)
-            if "m" in automatic and errors[-1] <= allowed:
-                basis = basis.first(failing[-1] + 2 if failing.size else 1)
-            choice = Choice(basis, float(errors[basis.size - 1]))
-            if best is None or _rank(choice, allowed) < _rank(best, allowed):
-                best = choice
-        assert best is not None
-        return best
+            averages.append((basis, self._weights @ errors))
+            found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
+            best = min(filter(None, (best, found)), key=_economy, default=None)
+        on_average = (_shortened(basis, average, allowed, is_nested) for basis, average in averages)
+        best = best or min(filter(None, on_average), key=_economy, default=None)
+        if best is not None:
+            return best
+        # Among near equals the tightest box reaches the highest frequencies. Beyond those a
+        # process vanishes from the model, and its sd and lengthscale drift.
+        whole = [Choice(basis, float(average[-1])) for basis, average in averages]
+        attainable = _NEAR_BEST * min(choice.error for choice in whole)
+        near_best = (choice for choice in whole if choice.error <= attainable)
+        return min(near_best, key=lambda choice: choice.basis.reach.sum())
 
     def _errors(self, basis: Basis) -> Array:
-        """For each number of first functions, the worst over the hyperparameters."""
+        """`Shift.size` for each set of hyperparameters and each number of first functions."""
         pairs = zip(self._moments_in(basis), self._references, strict=True)
-        mean, sd = np.max([moments.shift_from(reference) for moments, reference in pairs], axis=0)
-        return np.maximum(mean, 2 * sd)
+        shifts = np.array([moments.shift_from(reference) for moments, reference in pairs])
+        return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=1e100)
 
     def _moments_in(self, basis: Basis) -> list[Moments]:
         spec = self._probe.model_with(replace(self._term, basis=basis))
@@ -145,10 +153,21 @@ class Comparison:
 
     def _most_functions(self) -> int:
         spec = self._evidence.spec
-        most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
+        most = (
+            BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
+        )
         return max(most // len(self._term.levels), 20)
 
 
-def _rank(choice: Choice, allowed: float) -> tuple[bool, float, float]:
-    fails = choice.error > allowed
-    return fails, choice.error if fails else choice.basis.size, choice.error
+def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> Choice | None:
+    """The basis, cut after the last function that it needs; None if it does not suffice."""
+    if errors[-1] > allowed:
+        return None
+    if is_nested:
+        failing = np.flatnonzero(errors > allowed)
+        basis = basis.first(failing[-1] + 2 if failing.size else 1)
+    return Choice(basis, float(errors[basis.size - 1]))
+
+
+def _economy(choice: Choice) -> tuple[int, float]:
+    return choice.basis.size, choice.error

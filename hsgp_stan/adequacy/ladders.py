@@ -106,8 +106,9 @@ class HilbertLadder(Ladder[Hilbert]):
 
     def candidates(self, demand: Demand) -> Iterator[Candidate[Hilbert]]:
         frequency = self._richness * demand.frequency(self.basis.kernel, self.basis.half_range)
-        # With m given, the best box is a compromise, and can be tighter than any good one.
-        margins = self._MARGINS if "m" in self.automatic else (*self._MARGINS, 0.45, 0.25)
+        # Where functions are scarce, the best box is a compromise, tighter than any good one.
+        is_scarce = "m" not in self.automatic or len(self.basis.c) > 1
+        margins = (*self._MARGINS, 0.45, 0.25) if is_scarce else self._MARGINS
         boxes = [self._c(margin, demand) for margin in margins]
         for c in boxes if "c" in self.automatic else [self.basis.c]:
             if "m" in self.automatic:

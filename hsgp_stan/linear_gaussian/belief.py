@@ -12,7 +12,8 @@ from hsgp_stan.terms import Process
 
 # The outer nodes of the three-point Gauss-Hermite rule, as sds and as a tail probability.
 _REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
-_SPARE = 1.3
+_SPARE, _LONGEST_STRETCH = 1.3, 2.2
+_WIDE = np.log(3.5)
 _DRAWS_USED = 300
 
 
@@ -83,9 +84,11 @@ def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
     A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
     """
     covariance = pilot.covariance
+    # A range that is wide already is not widened much: no single box serves a factor of 100.
+    longest = float(np.clip(_WIDE / np.abs(move[group]).max(), 1, _LONGEST_STRETCH))
     wanted = _SPARE * 0.5 * move @ np.linalg.solve(covariance, move)
     slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
-    given_group, stretch = covariance - slope @ covariance[group], 1.2
+    given_group, stretch = covariance - slope @ covariance[group], min(1.2, longest)
     for _ in range(4):
         value, gradient = pilot.log_density(pilot.mode + stretch * move)
         # The ridge bends away from a straight line; a Newton step says how high it runs.
@@ -93,7 +96,7 @@ def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
         fall = peak - value
         fall -= min(0.5 * gradient @ given_group @ gradient, 0.7 * fall)
         factor = float(np.clip(np.sqrt(wanted / max(fall, 1e-9)), 0.7, 1.5))
-        stretch *= factor
-        if 0.87 < factor < 1.15:
+        stretch = min(stretch * factor, longest)
+        if 0.87 < factor < 1.15 or stretch == longest:
             break
     return stretch
