@@ -6,5 +6,6 @@ The construction here is by nonlinear least squares.
 
 from hsgp_stan.quadrature.request import MAX_NODES, build_quadrature, widened
 from hsgp_stan.quadrature.rule import Quadrature
+from hsgp_stan.quadrature.starts import rough_quadrature
 
-__all__ = ["MAX_NODES", "Quadrature", "build_quadrature", "widened"]
+__all__ = ["MAX_NODES", "Quadrature", "build_quadrature", "rough_quadrature", "widened"]

@@ -1,15 +1,21 @@
 """First guesses at a rule: the midpoint rule, on a scale that crowds the low frequencies."""
 
-from math import pi
+from math import inf, pi
 
 import numpy as np
 from scipy.optimize import newton
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.quadrature.grid import LONGEST_LAG
+from hsgp_stan.quadrature.rule import Quadrature
 
 WIDEST_SPACING = 2 * pi / LONGEST_LAG
 """Frequencies any further apart alias the kernel's peak into the lags."""
+
+
+def rough_quadrature(count: int) -> Quadrature:
+    """An unfitted rule that costs nothing, and roughly serves all lengthscales above 2 / count."""
+    return Quadrature(*graded_rule(count, min(count / 8, 4), 0.5), error=inf)
 
 
 def graded_rule(count: int, crowding: float, knee: float) -> tuple[Array, Array]:
