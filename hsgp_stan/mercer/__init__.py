@@ -2,6 +2,15 @@
 
 from hsgp_stan.mercer.eigenpairs import eigenfunctions, features, log_eigenvalues
 from hsgp_stan.mercer.network import Network
+from hsgp_stan.mercer.projection import projection_root
 from hsgp_stan.mercer.training import Trained, train
 
-__all__ = ["Network", "Trained", "eigenfunctions", "features", "log_eigenvalues", "train"]
+__all__ = [
+    "Network",
+    "Trained",
+    "eigenfunctions",
+    "features",
+    "log_eigenvalues",
+    "projection_root",
+    "train",
+]

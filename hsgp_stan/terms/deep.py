@@ -1,0 +1,93 @@
+"""deep(): a Mercer process on a neural embedding of the columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.arrays import Array
+from hsgp_stan.bases import Mercer
+from hsgp_stan.design import Numeric, Summary
+from hsgp_stan.design.columns import Kind
+from hsgp_stan.errors import listing
+from hsgp_stan.formula import Items
+from hsgp_stan.mercer import Network
+from hsgp_stan.terms.gp import Gp
+from hsgp_stan.terms.process import Points
+
+
+@dataclass(frozen=True)
+class _Output:
+    """One output of the network, as an expression of the columns."""
+
+    features: tuple[Numeric, ...]
+    network: Network | None
+    position: int
+    kind: Kind = "number"
+
+    def evaluate(self, frame: pd.DataFrame) -> Array:
+        assert self.network is not None, "A fit trains the network before it uses the term."
+        return self.network.embed(feature_matrix(self.features, frame))[:, self.position]
+
+
+@dataclass(frozen=True)
+class _Direction(Numeric):
+    """A direction of the embedding, which is an input of the process."""
+
+    label: str = field(kw_only=True)
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DeepGp(Gp):
+    """`inputs` are the directions of the embedding, and `features` go into the network."""
+
+    basis: Mercer
+    features: tuple[Numeric, ...]
+    layers: tuple[int, ...]
+    network: Network | None = None
+    """None until a fit has trained it."""
+
+    def embedded_by(self, network: Network, half_range: Array) -> Self:
+        inputs = directions(self.features, network.dim, network)
+        return replace(self, network=network, inputs=inputs, half_range=half_range)
+
+    def check_range(self, points: Points, index: pd.Index) -> None:
+        """The embedding is bounded, and no domain could be asked for in it."""
+
+    def cover(self, grid: Array, seen: Array) -> Array:
+        # Most of a box in the embedding is the image of no row at all.
+        return seen[np.linspace(0, len(seen) - 1, min(len(grid), len(seen))).astype(int)]
+
+    def state(self) -> dict[str, Any]:
+        assert self.network is not None
+        network = {name: array.tolist() for name, array in self.network.to_arrays().items()}
+        return super().state() | {"network": network, "half_range": self.half_range.tolist()}
+
+    def restored(self, state: Mapping[str, Any]) -> Self:
+        network = Network.from_arrays(state["network"])
+        return super().restored(state).embedded_by(network, np.array(state["half_range"], float))
+
+    def _subject(self) -> str:
+        widths = "-".join(map(str, [len(self.features), *self.layers, len(self.inputs)]))
+        return f"a {widths} network of {listing(part.name for part in self.features)}"
+
+
+def directions(
+    features: tuple[Numeric, ...], dim: int, network: Network | None = None
+) -> tuple[Numeric, ...]:
+    """z1, z2, ...: standardised on the training rows, and so with a nominal range of ±3."""
+    node, standard = Items(tuple(part.node for part in features)), Summary(0, 1, -3, 3, 0)
+    return tuple(
+        _Direction(node, _Output(features, network, d), standard, label=f"z{d + 1}")
+        for d in range(dim)
+    )
+
+
+def feature_matrix(features: tuple[Numeric, ...], frame: pd.DataFrame) -> Array:
+    return np.column_stack([part.evaluate(frame) for part in features])
