@@ -9,6 +9,9 @@ from scipy.special import kve
 
 from hsgp_stan.arrays import Array
 
+JITTER = 1e-9
+"""Added to a correlation's diagonal, which a smooth kernel leaves singular in floating point."""
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -37,6 +40,28 @@ class Kernel(ABC):
     @property
     def has_stan_correlation(self) -> bool:
         return True
+
+    @property
+    def stan_scale(self) -> str:
+        return f"{self.stan_name}_scale"
+
+    def stan_scale_at(self, frequency: str, half_width: str) -> str:
+        """The call for √(S(ω) / Π half_width), with the fields of a `BasisCode` left to fill."""
+        arguments = [frequency, half_width, "{sd}", "{lengthscale}", *self.stan_arguments]
+        return f"{self.stan_scale}({', '.join(arguments)})"
+
+    def stan_correlation_at(self, squared_distance: str) -> str:
+        arguments = [squared_distance, *self.stan_arguments]
+        return f"{self.stan_name}_correlation({', '.join(arguments)})"
+
+    @property
+    def nu_range(self) -> tuple[float, float] | None:
+        """The lowest and the highest Matérn order that this kernel stands for."""
+        return None
+
+    def at(self, nu: float | None) -> "Kernel":
+        """The kernel at a value of its smoothness, if that is estimated."""
+        return self if nu is None else Matern(nu)
 
     @property
     @abstractmethod
@@ -91,6 +116,10 @@ class Matern(Kernel):
         return self.nu in _MATERN_RULES
 
     @property
+    def nu_range(self) -> tuple[float, float]:
+        return self.nu, self.nu
+
+    @property
     def rule(self) -> Rule:
         """The rule of the nearest kernel that is no smoother."""
         return _MATERN_RULES[max((nu for nu in _MATERN_RULES if nu <= self.nu), default=0.5)]
@@ -109,6 +138,29 @@ class Matern(Kernel):
         power = self.nu + dimension / 2
         peak = lgamma(power) - lgamma(self.nu) + dimension / 2 * log(2 * pi / self.nu)
         return peak - power * np.log1p(squared_frequency / (2 * self.nu))
+
+
+@dataclass(frozen=True)
+class FreeMatern(Matern):
+    """A Matérn kernel whose ν is estimated. By itself it acts as the roughest in its range."""
+
+    highest: float
+
+    @property
+    def name(self) -> str:
+        return "matern"
+
+    @property
+    def stan_arguments(self) -> list[str]:
+        return ["{nu}"]
+
+    @property
+    def has_stan_correlation(self) -> bool:
+        return False
+
+    @property
+    def nu_range(self) -> tuple[float, float]:
+        return self.nu, self.highest
 
 
 KERNELS: dict[str, Kernel] = {

@@ -60,6 +60,11 @@ class Spec:
         parts = (*(part for term in self.terms for part in term.components), *self.offsets)
         return {part.label: part for part in parts}
 
+    @cached_property
+    def latents(self) -> dict[str, Component]:
+        """What can be predicted beside the components, by label."""
+        return {part.label: part for term in self.terms for part in term.latents}
+
     @property
     def predictor_columns(self) -> tuple[str, ...]:
         return columns_of(self.components.values())

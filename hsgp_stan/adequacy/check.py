@@ -11,14 +11,17 @@ from hsgp_stan.adequacy.choice import SAFETY
 from hsgp_stan.adequacy.comparison import BUDGET, Comparison, Shift
 from hsgp_stan.adequacy.ladders import ladder_of
 from hsgp_stan.adequacy.result import COLUMNS, Adequacy
-from hsgp_stan.arrays import Array, Values
+from hsgp_stan.arrays import Values
 from hsgp_stan.bases import Basis
 from hsgp_stan.limits import MAX_EXACT_POINTS
 from hsgp_stan.linear_gaussian import Evidence
 from hsgp_stan.linear_gaussian.belief import Belief
-from hsgp_stan.terms import Gp, Process
+from hsgp_stan.terms import DeepGp, Gp, Process
 
 BEYOND_BUDGET = "beyond the budget"
+_MOST_STRAY = 0.025
+"""The posterior mass that may lie outside the range that a basis was built for."""
+_SIZE_ARGUMENTS = {"m", "k", "accuracy"}
 
 
 def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance: float) -> Adequacy:
@@ -26,7 +29,7 @@ def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance:
     rows: list[dict[str, Any]] = []
     for term in evidence.spec.terms:
         if isinstance(term, Gp):
-            rows += _rows(term, draws, _judge(evidence, term, belief, tolerance))
+            rows += _rows(term, draws, _judge(evidence, term, belief, draws, tolerance))
         elif isinstance(term, Process):
             exact = {"min_lengthscale": 0.0, "max_lengthscale": np.inf, "ok": True, "advice": ""}
             exact |= {"mean_shift": 0.0, "sd_shift": 0.0, "verdict": "exact"}
@@ -34,35 +37,45 @@ def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance:
     return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
 
 
-def _judge(evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> list[dict[str, Any]]:
+def _judge(
+    evidence: Evidence, term: Gp, belief: Belief, draws: Values, tolerance: float
+) -> list[dict[str, Any]]:
     """The findings for each input."""
     comparison = Comparison(evidence, term, belief, tolerance)
     move = comparison.refit_move()
     shift = comparison.shift(move)
-    verdicts, advice = ["ok"] * len(term.inputs), ""
-    if shift.size > tolerance:
+    ladder, verdicts, advice = ladder_of(term), ["ok"] * len(term.inputs), ""
+    strays = [name for name, mass in ladder.strays(draws).items() if mass > _MOST_STRAY]
+    is_ok = shift.size <= tolerance and not strays
+    if not is_ok:
         # The remedy must suit the hyperparameters that a good basis would find.
         moved = replace(
             belief, centre=belief.centre + move, low=belief.low + move, high=belief.high + move
         )
-        verdicts, advice = _remedy(Comparison(evidence, term, moved, tolerance), term, tolerance)
+        verdicts, better = _remedy(Comparison(evidence, term, moved, tolerance), term, tolerance)
+        if strays:
+            verdicts = [f"the posterior leaves the range of {' and '.join(strays)}"] * len(verdicts)
         if BEYOND_BUDGET in verdicts:
             advice = _alternatives(term, shift, evidence.spec.n_rows)
-    ladder = ladder_of(term)
+        else:
+            arguments = ladder_of(replace(term, basis=better)).arguments
+            wider = {name: text for name, text in ladder.covering(draws).items() if name in strays}
+            advice = _call_text(term, arguments | wider, without=_SIZE_ARGUMENTS)
     return [
         {name: values[d] for name, values in ladder.settings.items()}
         | {"min_lengthscale": low, "max_lengthscale": high, "functions": term.basis.size}
-        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": shift.size <= tolerance}
+        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": is_ok}
         | {"verdict": verdicts[d], "advice": advice}
         for d, (low, high) in enumerate(ladder.supported())
     ]
 
 
-def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], str]:
+def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], Basis]:
+    """What is at fault in each input, and a better basis."""
     own = ladder_of(term).settings
-    best = comparison.cheapest(frozenset(own), SAFETY * tolerance)
+    best = comparison.cheapest(ladder_of(term).adjustable, SAFETY * tolerance)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
-        return [BEYOND_BUDGET] * len(term.inputs), ""
+        return [BEYOND_BUDGET] * len(term.inputs), best.basis
     wanted = ladder_of(replace(term, basis=best.basis)).settings
     is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
     if "c" in own:
@@ -75,31 +88,25 @@ def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[st
     names = {(1, 0): "m too small", (0, 1): "c too small", (1, 1): "m and c too small"}
     pairs = zip(is_coarse.tolist(), is_tight.tolist(), strict=True)
     verdicts = [names.get(pair, "another input is at fault") for pair in pairs]
-    return verdicts, _call_text(term, best.basis)
+    return verdicts, best.basis
 
 
 def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
     options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
-    if ladder_of(term).exact_kernel and n_rows <= MAX_EXACT_POINTS:
-        options.insert(0, _call_text(term, None))
+    kernel = None if isinstance(term, DeepGp) else ladder_of(term).exact_kernel
+    if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
+        unused = {*_SIZE_ARGUMENTS, "c", "lengthscales", "radius"}
+        options.insert(0, _call_text(term, {"basis": "'exact'"}, without=unused))
     return f"{', or '.join(options)}, or a larger m than the automatic limit of {BUDGET:,} weights"
 
 
-def _call_text(term: Gp, basis: Basis | None) -> str:
-    """The term as it was written, with this basis, or with None the exact one."""
-    settings = ladder_of(replace(term, basis=basis)).settings if basis else {}
-    replaced = {"m", "k", "c", *([] if basis else ["basis"])}
-    kept = [
-        f"{name}={node.code}" for name, node in term.call.kwargs.items() if name not in replaced
-    ]
-    new = [f"{name}={_numbers(values)}" for name, values in settings.items()] or ["basis='exact'"]
-    inputs = [node.code for node in term.call.args]
-    return f"{term.call.function}({', '.join([*inputs, *new, *kept])})"
-
-
-def _numbers(values: Array) -> str:
-    texts = ", ".join(f"{value:g}" for value in values)
-    return texts if len(values) == 1 else f"({texts})"
+def _call_text(term: Gp, new: dict[str, str], without: set[str]) -> str:
+    """The term as it was written, with these arguments and without those."""
+    replaced = without.union(new)
+    kept = {name: node.code for name, node in term.call.kwargs.items() if name not in replaced}
+    named = (f"{name}={text}" for name, text in (new | kept).items())
+    inputs = (node.code for node in term.call.args)
+    return f"{term.call.function}({', '.join([*inputs, *named])})"
 
 
 def _rows(term: Process, draws: Values, findings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,7 @@ from hsgp_stan.linear_gaussian.conditional import JointPrior
 from hsgp_stan.linear_gaussian.evidence import NoEvidence
 from hsgp_stan.linear_gaussian.layout import Design
 from hsgp_stan.spec import Spec
-from hsgp_stan.terms import ExactGp, Gp, Points, Process
+from hsgp_stan.terms import ExactGp, Gp, ObservedGp, Points, Process, Term
 from hsgp_stan.terms.exact import sites_of
 from hsgp_stan.terms.term import dense
 
@@ -51,10 +51,11 @@ class Probe:
         self._spec, self._label = spec, term.label
         rows = term.locate(sample)
         per_level = max(min(count, _MOST_POINTS // len(term.levels)), 12)
-        grid = _unit_grid(len(term.inputs), per_level) * term.half_range
+        grid = term.cover(_unit_grid(len(term.inputs), per_level), rows.x)
         x = np.tile(grid, (len(term.levels), 1))
         level = np.repeat(np.arange(len(term.levels)), len(grid))
-        here, there = (term.basis.stan_inputs(at) / term.half_range for at in (x, rows.x))
+        seen = rows.x[:, : len(term.inputs)]
+        here, there = (term.basis.stan_inputs(at) / term.half_range for at in (x, seen))
         unsuitable = (level[:, None] != rows.level) | (rows.gain == 0)
         distance = cdist(here, there)
         nearest = np.argmin(distance + (distance.max() + 1) * unsuitable, axis=1)
@@ -77,12 +78,7 @@ class Probe:
         just cuts a sum short.
         """
         layout, term = Layout(spec), spec.terms[-1]
-        rows = np.zeros((len(self.points.x), layout.n_core))
-        for label, design in self._others.items():
-            rows[:, layout.slices[label]] = design
-        own = layout.slices[term.label]
-        if isinstance(term, Gp):
-            rows[:, own] = term.design_at(self.points)
+        rows, own = self._rows(layout, term), layout.slices[term.label]
         results = []
         for values in points:
             prior, unexplained = JointPrior(layout, values), np.zeros(len(rows))
@@ -98,6 +94,19 @@ class Probe:
             known = rows @ prior.mean[: layout.n_core]
             results.append(Moments(known + mean[kept], unexplained + variance[kept]))
         return results
+
+    def _rows(self, layout: Layout, term: Term) -> Array:
+        """The design at the points. A latent process must be accurate too, and adds rows."""
+        rows, own = np.zeros((len(self.points.x), layout.n_core)), layout.slices[term.label]
+        for label, design in self._others.items():
+            rows[:, layout.slices[label]] = design
+        if isinstance(term, Gp):
+            rows[:, own] = dense(term.design_at(self.points))
+        if isinstance(term, ObservedGp):
+            latent = np.zeros_like(rows)
+            latent[:, own] = term.latent.design_at(self.points)
+            return np.vstack([rows, latent])
+        return rows
 
     def _interpolation(self, term: ExactGp, values: Values, root: Array) -> tuple[Array, Array]:
         explained = term.conditional(values, root, sites_of(self.points))

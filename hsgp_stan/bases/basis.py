@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from scipy import sparse
+
 from hsgp_stan.arrays import Array
 from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.stan.names import Scope
@@ -15,14 +17,17 @@ class BasisCode:
     """A basis in Stan: its constants, and two expressions."""
 
     fragment: Fragment
-    design: str
-    """The design matrix at the rows of `scope.x`."""
-    scale: str
-    """The prior sd of each weight, with the fields `sd` and `lengthscale` (a vector) to fill."""
+    design: str | None
+    """The design matrix at the rows of `scope.x`. With None, NumPy's travels as data."""
+    prior: str
+    """The prior sd of each weight, or the root if they are correlated.
+
+    It has the fields `sd`, `lengthscale` (a vector) and, where that is estimated, `nu` to fill.
+    """
 
 
 class Basis(ABC):
-    """f(x) = Σ φ_j(x) β_j with independent normal β_j. Inputs come centred on their domain."""
+    """f(x) = Σ φ_j(x) β_j with fixed φ_j and normal β_j. Inputs come centred on their domain."""
 
     @property
     @abstractmethod
@@ -32,28 +37,32 @@ class Basis(ABC):
     @property
     @abstractmethod
     def m(self) -> Array:
-        """The highest order in each input."""
+        """The formula's `m`, for each input."""
 
     @property
     @abstractmethod
     def reach(self) -> Array:
         """How far from the centre, in each input, the functions mean anything."""
 
+    @property
+    def is_global(self) -> bool:
+        """Whether the basis is as accurate everywhere as it is in the domain."""
+        return False
+
     @abstractmethod
-    def design(self, x: Array) -> Array:
+    def design(self, x: Array) -> Array | sparse.csr_array:
         """φ_j at each row of x."""
 
-    @abstractmethod
-    def log_scale(self, lengthscale: Array) -> Array:
-        """The log sd of each weight, for a process of unit sd."""
-
-    @abstractmethod
     def first(self, count: int) -> Self:
-        """The smallest basis of this kind that holds the first `count` functions."""
+        """The smallest basis of this kind that holds the first `count` functions.
 
-    @abstractmethod
+        That is the basis itself, unless its smaller versions are nested in it.
+        """
+        return self
+
     def stan_inputs(self, x: Array) -> Array:
         """The form in which the Stan design takes x."""
+        return x
 
     @abstractmethod
     def stan(self, scope: Scope, with_design: bool) -> BasisCode: ...
@@ -64,3 +73,22 @@ class Basis(ABC):
 
     @abstractmethod
     def restored(self, state: Mapping[str, Any]) -> Self: ...
+
+
+class IndependentBasis(Basis):
+    """A basis that diagonalises its kernel at every lengthscale."""
+
+    @abstractmethod
+    def design(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
+        """The log sd of each weight, for a process of unit sd. `nu` is given if it is estimated."""
+
+
+class CorrelatedBasis(Basis):
+    """A basis whose weights have a dense covariance."""
+
+    @abstractmethod
+    def root(self, lengthscale: Array) -> Array:
+        """The lower-triangular root of that covariance, for a process of unit sd."""

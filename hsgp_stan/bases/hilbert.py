@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.bases.basis import Basis, BasisCode
+from hsgp_stan.bases.basis import BasisCode, IndependentBasis
 from hsgp_stan.errors import listing
 from hsgp_stan.kernels import Kernel
 from hsgp_stan.stan.fragments import render
@@ -17,7 +17,7 @@ from hsgp_stan.stan.names import Scope
 
 
 @dataclass(frozen=True, eq=False)
-class Hilbert(Basis):
+class Hilbert(IndependentBasis):
     """φ_j(x) = Π_d sin(ω_jd (x_d + L_d)), ω_jd = π j_d / 2L_d, var β_j = S(ω_j) / Π_d L_d."""
 
     kernel: Kernel
@@ -47,26 +47,20 @@ class Hilbert(Basis):
         factors = (_sines(angles[:, d], m)[self.orders[:, d] - 1] for d, m in enumerate(self.m))
         return reduce(imul, factors).T
 
-    def log_scale(self, lengthscale: Array) -> Array:
-        density = self.kernel.log_density(self.frequencies**2 @ lengthscale**2, len(self.c))
+    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
+        density = self.kernel.at(nu).log_density(self.frequencies**2 @ lengthscale**2, len(self.c))
         return 0.5 * (density + np.log(lengthscale / self.reach).sum())
 
     def first(self, count: int) -> Self:
         return replace(self, orders=self.orders[:count])
 
-    def stan_inputs(self, x: Array) -> Array:
-        return x
-
     def stan(self, scope: Scope, with_design: bool) -> BasisCode:
-        function = f"{self.kernel.stan_name}_scale"
         data = {scope.M: self.size, scope.L: self.reach, scope.frequency: self.frequencies}
-        functions = ["hilbert_basis"] * with_design + [function]
-        common = [scope.frequency, scope.L]
-        arguments = [*common, "{sd}", "{lengthscale}", *self.kernel.stan_arguments]
+        functions = ["hilbert_basis"] * with_design + [self.kernel.stan_scale]
         return BasisCode(
             render("bases/hilbert", data, v=scope, D=len(self.c), needs=functions),
-            design=f"hilbert_basis({', '.join([scope.x, *common])})",
-            scale=f"{function}({', '.join(arguments)})",
+            design=f"hilbert_basis({scope.x}, {scope.frequency}, {scope.L})",
+            prior=self.kernel.stan_scale_at(scope.frequency, scope.L),
         )
 
     def state(self) -> dict[str, Any]:

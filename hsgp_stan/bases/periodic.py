@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import ive
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.bases.basis import Basis, BasisCode
+from hsgp_stan.bases.basis import BasisCode, IndependentBasis
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Scope
 
 
 @dataclass(frozen=True, eq=False)
-class Periodic(Basis):
+class Periodic(IndependentBasis):
     """exp(-2 sin²(θ / 2) / ℓ²) = Σ_j q_j cos(jθ), q_j = (2 - [j = 0]) exp(-a) I_j(a), a = 1 / ℓ².
 
     The functions are the constant, if any, then a cosine and a sine for each harmonic.
@@ -37,6 +37,10 @@ class Periodic(Basis):
     def reach(self) -> Array:
         return np.array([np.inf])
 
+    @property
+    def is_global(self) -> bool:
+        return True
+
     @cached_property
     def orders(self) -> Array:
         """The harmonic of each weight."""
@@ -49,7 +53,7 @@ class Periodic(Basis):
             [np.ones((len(x), int(self.constant))), np.ascontiguousarray(waves).view(float)]
         )
 
-    def log_scale(self, lengthscale: Array) -> Array:
+    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
         # SciPy gives NaN beyond a = 2^30, where the spectrum is flat already.
         a = min(lengthscale[0] ** -2.0, 1e9)
         variance = ive(np.arange(self.harmonics + 1), a)
@@ -70,7 +74,7 @@ class Periodic(Basis):
         return BasisCode(
             render("bases/periodic", data, v=scope, needs=functions),
             design=f"periodic_basis({scope.x}, {common})",
-            scale=f"periodic_scale({common}, {{sd}}, {{lengthscale}})",
+            prior=f"periodic_scale({common}, {{sd}}, {{lengthscale}})",
         )
 
     def state(self) -> dict[str, Any]:

@@ -51,6 +51,23 @@ class Arguments:
             raise self.error(name, f"{name} must be a positive number.")
         return None if value is None else float(value)
 
+    def count(self, name: str, most: int = 10**9) -> int | None:
+        """A whole number from 1 up, or None."""
+        value = self.value(name)
+        if value is not None and not (is_number(value) and 1 <= value <= most and value % 1 == 0):
+            raise self.error(name, f"{name} must be one whole number from 1 to {most:,}.")
+        return None if value is None else int(value)
+
+    def interval(self, name: str) -> tuple[float, float] | None:
+        """Two positive numbers in order, or None."""
+        value = self.value(name)
+        if value is None:
+            return None
+        is_pair = isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value))
+        if not (is_pair and 0 < value[0] < value[1]):
+            raise self.error(name, f"{name} takes a range (low, high), with 0 < low < high.")
+        return float(value[0]), float(value[1])
+
     def per_input(self, name: str, inputs: int, least: float, whole: bool = False) -> Array | None:
         """One number for each input, given as one for all or as a list."""
         value = self.value(name)
@@ -62,7 +79,7 @@ class Arguments:
         for entry in entries:
             if not (is_number(entry) and least <= entry < 1e15) or (whole and entry % 1):
                 kind = "a whole number" if whole else "a number"
-                bound = f"of at least {least:g}" if whole else f"above {least:.0f}"
+                bound = f"of at least {least:g}" if least % 1 == 0 else f"above {least:.0f}"
                 raise self.error(name, f"{name} must be {kind} {bound}.")
         return np.array(entries, dtype=np.int64 if whole else float)
 

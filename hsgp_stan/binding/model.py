@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hsgp_stan.binding.context import Context, scale_prior
+from hsgp_stan.binding.deep import bind_deep, check_deep
+from hsgp_stan.binding.gp import bind_gp
 from hsgp_stan.binding.horseshoe import bind_horseshoe
 from hsgp_stan.binding.linear import bind_group, bind_linear
-from hsgp_stan.binding.process import bind_gp, bind_periodic
+from hsgp_stan.binding.periodic import bind_periodic
 from hsgp_stan.binding.response import Scales, bind_response, count_censored, measure_scales
 from hsgp_stan.binding.syntax import ModelSyntax
 from hsgp_stan.design import Survey, bind_numeric
@@ -25,6 +27,7 @@ SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "hsgp": bind_gp,
     "periodic": bind_periodic,
     "horseshoe": bind_horseshoe,
+    "deep": bind_deep,
 }
 
 
@@ -67,6 +70,7 @@ def bind(
         censored=censored,
     )
     _check(spec)
+    check_deep(spec)
     return spec
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hsgp_stan.design import check_columns
 from hsgp_stan.errors import FormulaError, unknown
 from hsgp_stan.families import Likelihood
-from hsgp_stan.formula import Call, Formula, Name, Node, Terms, expand_terms, parse_formula
+from hsgp_stan.formula import Call, Dot, Formula, Name, Node, Terms, expand_terms, parse_formula
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,15 @@ def horseshoe_terms(call: Call, dot: Sequence[str]) -> Terms:
     return terms
 
 
+def deep_features(call: Call, dot: Sequence[str]) -> tuple[Node, ...]:
+    """The arguments of deep(), with the columns that `.` stands for in its place."""
+    nodes: list[Node] = []
+    for node in call.args:
+        columns = (Name(name, span=node.span, source=node.source) for name in dot)
+        nodes += columns if isinstance(node, Dot) else [node]
+    return tuple(dict.fromkeys(nodes))
+
+
 def _term_nodes(terms: Terms, dot: Sequence[str]) -> Iterator[Node]:
     for interaction in terms.interactions:
         yield from interaction
@@ -102,8 +111,11 @@ def _term_nodes(terms: Terms, dot: Sequence[str]) -> Iterator[Node]:
     for call in terms.specials:
         if call.function == "horseshoe":
             yield from _term_nodes(horseshoe_terms(call, dot), dot)
+        elif call.function == "deep":
+            yield from deep_features(call, dot)
         else:
-            yield from (*call.args, *([call.kwargs["by"]] if "by" in call.kwargs else []))
+            yield from call.args
+            yield from (node for name, node in call.kwargs.items() if name in ("by", "upper"))
 
 
 def _columns(nodes: Iterator[Node] | Sequence[Node]) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ ELEMENTWISE: dict[str, np.ufunc] = {
     "cos": np.cos,
 }
 TRANSFORMS = (*ELEMENTWISE, "scale", "center", "I")
-SPECIALS = ("gp", "hsgp", "periodic", "horseshoe")
+SPECIALS = ("gp", "hsgp", "periodic", "horseshoe", "deep")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
 ADDITIONS = ("cens", "trials", "weights", "trunc")
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hsgp_stan.adequacy import choose_bases, fallback_bases
 from hsgp_stan.data import Table
+from hsgp_stan.inference.embedding import train_networks
 from hsgp_stan.linear_gaussian import Pilot, PilotError
 from hsgp_stan.spec import Spec
 from hsgp_stan.strategies import Arrangement, Form, arrange
@@ -29,12 +30,17 @@ class Problem:
     tolerance: float
     _pilots: dict[bool, Pilot | PilotError] = field(default_factory=dict)
 
+    def trained(self, seed: int, progress: bool) -> "Problem":
+        """The problem with the networks of its deep() terms trained, if it has any."""
+        spec = train_networks(self.spec, self.table, seed, progress)
+        return self if spec is self.spec else Problem(spec, self.table, self.tolerance)
+
     def pilot(self, prior_only: bool = False) -> Pilot | PilotError:
         """The pilot, with the bases chosen, or why there is none. It is fitted once."""
         if prior_only not in self._pilots:
             try:
                 with self.linear_algebra():
-                    pilot = choose_bases(self.spec, self.table, self.tolerance, prior_only)
+                    pilot = choose_bases(self._ready, self.table, self.tolerance, prior_only)
                     pilot.conditional  # noqa: B018 - a failure here is the pilot's too
                 self._pilots[prior_only] = pilot
             except (PilotError, np.linalg.LinAlgError) as error:
@@ -42,7 +48,7 @@ class Problem:
         return self._pilots[prior_only]
 
     def arrange(self, strategy: str, pilot: Pilot | PilotError, prior_only: bool) -> Arrangement:
-        spec = pilot.spec if isinstance(pilot, Pilot) else fallback_bases(self.spec)
+        spec = pilot.spec if isinstance(pilot, Pilot) else fallback_bases(self._ready)
         if prior_only:
             return direct(spec, "The prior is sampled as it is written.", Form.NONE)
         if isinstance(pilot, PilotError):
@@ -61,6 +67,11 @@ class Problem:
             _threads().limit(limits=None if is_large else 1, user_api="blas"),
         ):
             yield
+
+    @cached_property
+    def _ready(self) -> Spec:
+        """A program that is asked for outside a fit needs a network too, and has no seed."""
+        return train_networks(self.spec, self.table, seed=0, progress=False)
 
 
 @cache

@@ -45,6 +45,7 @@ def infer(problem: Problem, options: Options) -> Result:
     if not options.prior_only:
         check_applicable(problem.spec, options.strategy)
     with stopwatch.stage("pilot"):
+        problem = problem.trained(options.seed, options.progress)
         pilot = problem.pilot(options.prior_only)
 
     for refits in range(_MOST_REFITS + 1):
@@ -119,6 +120,8 @@ def _to_refit(pilot: Pilot, adequacy: Adequacy) -> list[str]:
         term.label
         for term in pilot.spec.terms
         if isinstance(term, Gp)
-        and (faults := {"m", "c"}.intersection(verdicts.get(term.label, "").split()))
+        and (
+            faults := {"m", "c", "lengthscales"}.intersection(verdicts.get(term.label, "").split())
+        )
         and faults <= term.automatic
     ]

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.fft import dctn
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.bases import Hilbert, Periodic
+from hsgp_stan.bases import Fourier, Hilbert, Periodic
 from hsgp_stan.errors import DataError
 from hsgp_stan.terms import Gp
 
@@ -130,6 +130,9 @@ def sinusoids_of(term: Gp) -> Sinusoids | None:
     # The range of the data, and not the domain: nodes where no rows are would only add rounding.
     low = np.array([part.summary.low for part in term.inputs]) - term.centre
     high = np.array([part.summary.high for part in term.inputs]) - term.centre
+    if isinstance(basis, Fourier):
+        frequencies, phases = np.tile(basis.frequencies, 2), np.repeat([0, np.pi / 2], basis.m[0])
+        return _Waves(low, high, frequencies.max(keepdims=True), frequencies, phases)
     if isinstance(basis, Hilbert) and len(low) in _RUNGS:
         return _SineProducts(low, high, basis.frequencies.max(axis=0), basis)
     return None

@@ -49,7 +49,7 @@ class Target:
         parts = [part for part in spec.components.values() if part.predictor == "mu"]
         if terms is not None:
             labels = dict.fromkeys([terms] if isinstance(terms, str) else terms)
-            parts = [look_up("term", label, spec.components) for label in labels]
+            parts = [look_up("term", label, spec.components | spec.latents) for label in labels]
             if len({part.predictor for part in parts}) != 1:
                 raise HsgpError("terms must name one or more terms, all from the same formula.")
         return cls("link", parts[0].predictor, tuple(parts))

@@ -91,7 +91,7 @@ def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragm
         data,
         declared=data,
         parts=packing(arrangement.integrated, codes),
-        has_root=any(term.is_dense for term in arrangement.integrated),
+        has_root=any(not term.is_diagonal for term in arrangement.integrated),
         scale=stacked(scales) if scales else None,
         sampled=_sampled_weights(arrangement, codes),
     )

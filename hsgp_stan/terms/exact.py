@@ -12,14 +12,11 @@ from scipy.spatial.distance import cdist
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.design import Factor, Numeric
-from hsgp_stan.kernels import Kernel
+from hsgp_stan.kernels import JITTER, Kernel
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.terms.process import Points, Process, distinct_rows
 from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
-
-JITTER = 1e-9
-"""Added to the correlation's diagonal, which a smooth kernel leaves singular in floating point."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,15 +84,17 @@ class ExactGp(Process):
             title=comment(f"{self.label}: exact {self.kernel.name} GP of {self._subject()}"),
             D=len(self.inputs),
             kernel=self.kernel,
-            **self._stan_hyperparameters(names),
+            **self.stan_hyperparameters(names),
         )
         covariance = self._stan_covariance(names)
+        root = f"cholesky_decompose({covariance})"
         return TermCode(
             fragment,
             v.M,
             weights,
             effect,
-            from_standard=f"cholesky_decompose({covariance}) * {{z}}",
+            from_standard=f"{root} * {{z}}",
+            root=root,
             covariance=covariance,
         )
 
@@ -103,7 +102,7 @@ class ExactGp(Process):
         return f"exact {self.kernel.name} GP of {self._subject()}; {self.size:,} distinct points"
 
     def _stan_covariance(self, names: Names) -> str:
-        v, hyper = names.scope(self.label), self._stan_hyperparameters(names)
+        v, hyper = names.scope(self.label), self.stan_hyperparameters(names)
         if isinstance(self.by, Factor):
             by_input = f"{v.differences} .* {v.steepness}[{v.pair}]"
             squared = f"({by_input}) * ones_vector({len(self.inputs)})"
@@ -111,8 +110,7 @@ class ExactGp(Process):
         else:
             squared = f"{v.differences} * inv_square({hyper['lengthscale']})"
             variance = f"square({hyper['sd']}) *"
-        arguments = ", ".join([squared, *self.kernel.stan_arguments])
-        correlation = f"{self.kernel.stan_name}_correlation({arguments})"
+        correlation = self.kernel.stan_correlation_at(squared)
         return f"symmetric(to_matrix({variance} ({correlation} + {v.jitter}), {v.M}, {v.M}))"
 
     def _site_of(self, points: Points) -> Array:

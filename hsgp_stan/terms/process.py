@@ -39,6 +39,8 @@ class Process(Term):
     """The domain is `centre` ± `half_range`."""
     sd: Parameter
     lengthscale: Parameter
+    nu: Parameter | None = None
+    """The Matérn smoothness, if it is estimated. All levels share it."""
     shares_levels: bool
     """Whether one set of hyperparameters serves all levels."""
 
@@ -49,7 +51,7 @@ class Process(Term):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (self.sd, self.lengthscale)
+        return (self.sd, self.lengthscale, *([self.nu] if self.nu else []))
 
     @cached_property
     def stored(self) -> Variable:
@@ -88,13 +90,14 @@ class Process(Term):
     @abstractmethod
     def design_at(self, points: Points) -> Matrix: ...
 
-    def _stan_hyperparameters(self, names: Names) -> dict[str, str]:
-        """Expressions for the sd and the vector of lengthscales of the level `level`."""
-        index = "" if self.shares_levels else "[level]"
+    def stan_hyperparameters(self, names: Names, level: str = "level") -> dict[str, str]:
+        """Expressions for one level's sd and vector of lengthscales, and for any `nu`."""
+        index = "" if self.shares_levels else f"[{level}]"
         lengthscale = names[self.lengthscale.name] + index
         if len(self.lengthscale.axes) == len(self.sd.axes):
             lengthscale = f"rep_vector({lengthscale}, {len(self.inputs)})"
-        return {"sd": names[self.sd.name] + index, "lengthscale": lengthscale}
+        nu = {"nu": names[self.nu.name]} if self.nu else {}
+        return {"sd": names[self.sd.name] + index, "lengthscale": lengthscale, **nu}
 
     def _subject(self) -> str:
         inputs = ", ".join(part.name for part in self.inputs)

@@ -54,8 +54,10 @@ class TermCode:
     """The prior sd of each weight, if they are independent."""
     from_standard: str | None = None
     """The weights, given the standard normal vector in the field `z`."""
+    root: str | None = None
+    """The lower-triangular root of the weights' prior covariance, if it is one dense matrix."""
     covariance: str | None = None
-    """The prior covariance of the weights, if it is one dense matrix."""
+    """That covariance itself, if the term `is_dense`."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
     """Statements that need the weights."""
 
@@ -138,6 +140,11 @@ class Term(ABC):
     @property
     def components(self) -> tuple[Component, ...]:
         return (self,)
+
+    @property
+    def latents(self) -> tuple[Component, ...]:
+        """What can be predicted by name, but is no part of the predictor."""
+        return ()
 
     @abstractmethod
     def design(self, frame: pd.DataFrame) -> Matrix: ...

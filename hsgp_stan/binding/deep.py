@@ -1,0 +1,62 @@
+"""The arguments of deep()."""
+
+import numpy as np
+
+from hsgp_stan.bases import Mercer
+from hsgp_stan.bases.mercer import MAX_ORDER
+from hsgp_stan.binding.arguments import Arguments
+from hsgp_stan.binding.context import Context
+from hsgp_stan.binding.process import Extent, label_of, left_out, process_fields
+from hsgp_stan.binding.syntax import deep_features
+from hsgp_stan.design import bind_numeric
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.formula import Call, Dot
+from hsgp_stan.mercer.inputs import check_sizes
+from hsgp_stan.spec import Spec
+from hsgp_stan.terms import DeepGp
+from hsgp_stan.terms.deep import directions
+
+_LAYERS = (256, 128, 64, 32)
+_ORDERS = {1: 25, 2: 12, 3: 6}
+"""By `dim`, the functions in each direction that training uses unless m is given."""
+
+
+def bind_deep(call: Call, context: Context) -> DeepGp:
+    arguments = Arguments(call, ("layers", "dim", "m", "name"), aliases={"k": "m"})
+    features = tuple(
+        bind_numeric(node, context.survey, "an input of deep()")
+        for node in deep_features(call, context.dot)
+    )
+    if not features:
+        raise call.error("deep() takes columns, as in deep(x, z), or deep(.) for all others.")
+    layers = arguments.value("layers", _LAYERS)
+    layers = layers if isinstance(layers, tuple) else (layers,)
+    dim, m = arguments.count("dim") or 1, arguments.count("m", most=MAX_ORDER)
+    order = m or _ORDERS.get(dim, 1)
+    try:
+        check_sizes(layers, dim, order, steps=None)
+    except HsgpError as error:
+        raise call.error(str(error)) from None
+    # `.` can stand for hundreds of columns, which would make no label.
+    named = () if any(isinstance(node, Dot) for node in call.args) else features
+    label, inputs = label_of(arguments, context, "deep", named), directions(features, dim)
+    return DeepGp(
+        **process_fields(arguments, context, label, inputs, Extent.of(inputs)),
+        centre=np.zeros(dim),
+        half_range=np.ones(dim),
+        basis=Mercer(np.ones(dim), np.ones(dim), (order,) * dim),
+        kind="Mercer exp_quad GP",
+        automatic=left_out(m=m, anchor=None),
+        features=features,
+        layers=layers,
+    )
+
+
+def check_deep(spec: Spec) -> None:
+    for term in spec.terms:
+        if isinstance(term, DeepGp) and not spec.is_normal:
+            raise term.call.error(
+                "deep() is trained on a normal marginal likelihood. It needs a gaussian or "
+                "lognormal response with the identity link and a constant sigma, without "
+                "censoring or truncation. For other models, use gp()."
+            )

@@ -1,0 +1,44 @@
+"""`cov=` and `nu=`."""
+
+from hsgp_stan.binding.arguments import Arguments
+from hsgp_stan.binding.context import Context
+from hsgp_stan.errors import unknown
+from hsgp_stan.kernels import KERNELS, FreeMatern, Kernel, Matern, canonical_kernel_name
+from hsgp_stan.priors import Parameter, Prior
+
+_DEFAULT_NU = (1.5, 3.5)
+_HIGHEST_NU = 100
+
+
+def read_kernel(arguments: Arguments) -> Kernel:
+    given = arguments.text("cov", "exp_quad")
+    name = canonical_kernel_name(given)
+    if name == "matern":
+        return _matern(arguments)
+    if name == "periodic":
+        raise arguments.error("cov", "For a periodic kernel write periodic(x, period=...).")
+    if name not in KERNELS:
+        raise arguments.error("cov", unknown("kernel", given, [*KERNELS, "matern"]))
+    if arguments.value("nu") is not None:
+        raise arguments.error("nu", "nu only goes with cov='matern'.")
+    return KERNELS[name]
+
+
+def bind_nu(kernel: Kernel, label: str, context: Context) -> Parameter | None:
+    """The smoothness as a parameter, if the kernel leaves it open."""
+    if not isinstance(kernel, FreeMatern):
+        return None
+    prior, middle = Prior("uniform", kernel.nu_range), sum(kernel.nu_range) / 2
+    return context.priors.settle(Parameter(f"{label}_nu", prior=prior, typical=middle))
+
+
+def _matern(arguments: Arguments) -> Matern:
+    if isinstance(arguments.value("nu"), tuple | None):
+        kernel: Matern = FreeMatern(*arguments.interval("nu") or _DEFAULT_NU)
+    else:
+        kernel = Matern(arguments.positive("nu"))
+    if kernel.nu_range[1] > _HIGHEST_NU:
+        raise arguments.error(
+            "nu", f"nu goes up to {_HIGHEST_NU}. For a smoother kernel, use cov='exp_quad'."
+        )
+    return kernel
