@@ -1,0 +1,1 @@
+"""Speed against peers and against the direct program: `python -m benchmarks.speed`."""

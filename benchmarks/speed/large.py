@@ -1,0 +1,82 @@
+"""Full NUTS with one automatic GP on very many rows: the time, and the memory of all processes."""
+
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import hsgp_stan as hs
+from benchmarks.speed.cases import CHAINS
+from benchmarks.speed.data import simulate
+from benchmarks.speed.jobs import Job, Record
+
+ROWS = {"1e6": 10**6, "1e7": 10**7, "1e8": 10**8}
+THROUGH_DASK = "1e8"
+_FILES = 50
+_QUICK_SHARE = 100
+
+
+def run_large(job: Job, _: Path) -> Record:
+    rows = ROWS[job.contestant] // (_QUICK_SHARE if job.quick else 1)
+    source = _on_cluster if job.contestant == THROUGH_DASK else _in_memory
+    with _peak_memory() as peak, source(rows) as data:
+        start = time.perf_counter()
+        options = {"chains": CHAINS, "cores": CHAINS, "engine": "stanli", "progress": False}
+        fit = hs.fit("y ~ gp(x)", data, seed=job.seed, **options)
+        seconds = time.perf_counter() - start
+    return {
+        "rows": rows,
+        "seconds": seconds,
+        "gibibytes": max(peak) / 2**30,
+        "ess": float(fit.summary()["ess_bulk"].min()),
+        "divergences": int(fit.idata["sample_stats"]["diverging"].sum()),
+        "adequate": bool(fit.adequacy().ok),
+        "stages": fit.timings,
+    }
+
+
+@contextmanager
+def _in_memory(rows: int) -> Iterator[Any]:
+    yield simulate(rows)
+
+
+@contextmanager
+def _on_cluster(rows: int) -> Iterator[Any]:
+    import dask.dataframe as dd
+    from distributed import Client, LocalCluster
+
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with tempfile.TemporaryDirectory() as folder:
+        for at in range(_FILES):
+            simulate(rows // _FILES, seed=at).to_parquet(Path(folder, f"{at}.parquet"))
+        with (
+            LocalCluster(n_workers=CHAINS, threads_per_worker=1, **options) as cluster,
+            Client(cluster),
+        ):
+            yield dd.read_parquet(folder)
+
+
+@contextmanager
+def _peak_memory() -> Iterator[list[int]]:
+    """Readings of the resident bytes of this process and its descendants, every 50 ms."""
+    own, readings, finished = psutil.Process(), [], threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.05):
+            with suppress(psutil.NoSuchProcess):
+                family = (own, *own.children(recursive=True))
+                readings.append(sum(process.memory_info().rss for process in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield readings
+    finally:
+        finished.set()
+        watcher.join()
