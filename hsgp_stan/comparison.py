@@ -1,5 +1,6 @@
 """`compare`: rank fits by how well they predict rows that they have not seen."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -25,7 +26,11 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     for name, fit in others:
         if fault := _difference(first, fit):
             raise DataError(f"{first_name!r} and {name!r} cannot be compared: {fault}")
-    return arviz_stats.compare({name: fit.loo() for name, fit in fits.items()})
+    results = {name: fit.loo() for name, fit in fits.items()}
+    with warnings.catch_warnings():
+        # ArviZ 0.8 uses what newer versions of pandas deprecate, which users cannot mend.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return arviz_stats.compare(results)
 
 
 def _difference(first: Fit, second: Fit) -> str | None:

@@ -24,11 +24,10 @@ from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.loo import psis_loo
 from hsgp_stan.posterior.pointwise import extended_tree, training_rows
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
-from hsgp_stan.posterior.scenarios import build_scenarios
 from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.summary import summarise
-from hsgp_stan.posterior.survival import survival_curves, survival_times
-from hsgp_stan.posterior.tree import build_tree, by_row, row_labels
+from hsgp_stan.posterior.survival import survival_by_row, survival_times, typical_survival
+from hsgp_stan.posterior.tree import build_tree, by_row
 from hsgp_stan.recipe import Recipe
 from hsgp_stan.strategies import Plan
 from hsgp_stan.terms import Gp
@@ -176,17 +175,13 @@ class Fit:
         There is a curve for each row of `newdata`. Without it the curve is that of a typical
         row, which `by` and `at` vary as in `conditional_effects`.
         """
-        grid = survival_times(self._covariates, times)
         target = Target.of(self._posterior.spec, "mean", None)
+        grid = survival_times(self._covariates, times)
         if newdata is None:
-            cases = build_scenarios(self._covariates, target, (), by, at)
-            target, frame, keys = cases.target, cases.frame, cases.frame[list(cases.varied)]
-        elif by is None and at is None:
-            frame = self._rows(newdata, target)
-            keys = pd.DataFrame({"row": row_labels(frame)})
-        else:
+            return typical_survival(self._posterior, self._covariates, target, by, at, grid, prob)
+        if by is not None or at is not None:
             raise HsgpError("by and at vary a typical row. Leave them out, or leave out newdata.")
-        return survival_curves(self._posterior, target, frame, keys, grid, prob)
+        return survival_by_row(self._posterior, target, self._rows(newdata, target), grid, prob)
 
     def loo(self) -> "ELPDData":
         """ArviZ's PSIS-LOO: the log predictive density of each row, had it been left out."""

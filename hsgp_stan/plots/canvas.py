@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import (
+    AutoDateLocator,
+    ConciseDateFormatter,
+    DateFormatter,
+    DayLocator,
+    MonthLocator,
+)
 from matplotlib.figure import Figure
 
 from hsgp_stan.design.levels import label
@@ -72,6 +78,18 @@ def name_axis(axis: Axis, column: pd.Series) -> None:
         locator = AutoDateLocator(minticks=3, maxticks=8)
         axis.set_major_locator(locator)
         axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def mark_calendar(axes: Axes, period: float) -> None:
+    """Name the hours, days or months of a day, week or year, and not the one that was drawn."""
+    if 0.005 <= period <= 1:
+        axes.xaxis.set_major_formatter(DateFormatter("%H:%M"))
+    elif period == 7:
+        axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%a"))
+    elif 365 <= period <= 366:
+        axes.xaxis.set(
+            major_locator=MonthLocator(range(1, 13, 2)), major_formatter=DateFormatter("%b")
+        )
 
 
 def drawable(column: pd.Series) -> np.ndarray:

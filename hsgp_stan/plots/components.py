@@ -30,16 +30,17 @@ def plot_components(
 ) -> Figure:
     interval_ends(prob)
     spec, posterior = posterior.spec, posterior.thinned(_MOST_DRAWS)
+    named = spec.components | spec.latents
     panels: list[Panel] = []
     if terms is None:
-        everything = list(spec.components.values())
+        everything = list(named.values())
         # An intercept would dwarf the slopes, so it is drawn only for want of anything else.
         chosen = [p for p in everything if p.columns and not isinstance(p, Offset)] or everything
         if _has_one_input(covariates):
             panels.append(partial(_draw_fit, posterior, covariates, prob))
     else:
         labels = dict.fromkeys([terms] if isinstance(terms, str) else terms)
-        chosen = [look_up("term", label, spec.components) for label in labels]
+        chosen = [look_up("term", label, named) for label in labels]
     panels += _panels(posterior, covariates, chosen, prob)
     if not panels:
         raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")

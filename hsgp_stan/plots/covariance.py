@@ -9,7 +9,7 @@ from scipy.special import ive
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.bases import Periodic
-from hsgp_stan.kernels import Kernel
+from hsgp_stan.kernels import Kernel, Matern
 from hsgp_stan.plots.canvas import ACCENT, MODEL, Panel, add_legend, plain, set_title
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.terms import Points, Process
@@ -22,13 +22,19 @@ _LENGTHSCALES = 5
 
 def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
     """A panel for each input at the posterior medians, or none for a term without a kernel."""
-    basis = getattr(term, "basis", None)
-    kernel = getattr(basis, "kernel", None) or getattr(term, "kernel", None)
+    basis, values = getattr(term, "basis", None), _medians(posterior, term)
     if isinstance(basis, Periodic):
-        yield partial(_draw_periodic, term, basis, _medians(posterior, term))
-    elif isinstance(kernel, Kernel):
+        yield partial(_draw_periodic, term, basis, values)
+    elif kernel := kernel_of(posterior, term):
         for d in range(len(term.inputs)):
-            yield partial(_draw_stationary, term, kernel, d, _medians(posterior, term))
+            yield partial(_draw_stationary, term, kernel, d, values)
+
+
+def kernel_of(posterior: Posterior, term: Process) -> Kernel | None:
+    """The term's stationary kernel, at the median smoothness if that was estimated."""
+    if term.nu:
+        return Matern(float(np.median(posterior.stacked[term.nu.name])))
+    return getattr(getattr(term, "basis", term), "kernel", None)
 
 
 def implied_correlation(term: Process, values: Values, level: int, x: Array) -> Array:

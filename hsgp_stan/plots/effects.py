@@ -84,6 +84,7 @@ def plot_survival(table: pd.DataFrame, spec: Spec) -> Figure:
         times = table["time"].rename(spec.response.name)
         draw_curves(axes, times, hue, table, steps=spec.likelihood.family.discrete)
         axes.set(ylabel="probability of survival", ylim=(0, 1.02))
+        set_title(axes, _held(table))
 
     return figure_of([draw])
 
@@ -136,7 +137,7 @@ def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_wh
 
 
 def _held(table: pd.DataFrame) -> str:
-    held = ", ".join(_equation(name, value) for name, value in table.attrs["at"].items())
+    held = ", ".join(_equation(name, value) for name, value in table.attrs.get("at", {}).items())
     return held and f"at {held}"
 
 

@@ -7,18 +7,23 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import DateFormatter, DayLocator, MonthLocator
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.design import Factor, Numeric
-from hsgp_stan.plots.canvas import COLOURS, DATA, Panel, plain, set_title
+from hsgp_stan.plots.canvas import COLOURS, DATA, Panel, mark_calendar, plain, set_title
 from hsgp_stan.plots.effects import draw_curves, scale_name
 from hsgp_stan.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
-from hsgp_stan.posterior.variables import from_numbers, is_column, period_of, to_numbers
+from hsgp_stan.posterior.variables import (
+    from_numbers,
+    is_column,
+    period_of,
+    to_numbers,
+    within_round_domains,
+)
 from hsgp_stan.terms import Component, Process
 
 _MOST_SURFACES, _MOST_SLICES = 4, 8
@@ -67,25 +72,43 @@ class FunctionPlot:
             codes, rows = (a[: len(COLOURS)] for a in np.unique(by.codes(frame), return_index=True))
             names = [by.levels[code] for code in codes]
         else:
-            rows, names = np.abs(by.evaluate(frame)).argmax(keepdims=True), [""]
+            rows, names = np.array([np.abs(by.evaluate(frame)).argmax()]), [""]
         cases = typical.take([0] * len(rows)).set_axis(names)
         cases[list(by.columns)] = frame.iloc[rows].set_axis(names)
         return cases
 
-    def _predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _draws(self, frame: pd.DataFrame) -> Array:
         target = Target("link", self.component.predictor, (self.component,))
-        blocks = predicted_blocks(self.posterior, frame, target, None, new_levels=False)
-        return summarise_blocks(blocks, frame.index, self.prob)
+        return np.hstack(list(predicted_blocks(self.posterior, frame, target, None, False)))
 
     def _over(self, grid: pd.DataFrame, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The grid for each case, and the function there, per unit of a numeric `by`."""
         frame = cases.take(np.repeat(np.arange(len(cases)), len(grid)))
         for name in grid:
             frame[name] = grid[name].array.take(np.tile(np.arange(len(grid)), len(cases)))
-        summary = self._predict(frame)
+        inside = within_round_domains([self.component], frame)
+        draws = np.full((len(self._at_sample), len(frame)), np.nan)
+        draws[:, inside] = self._draws(frame[inside]) - self._level
         if isinstance(self._by, Numeric):
-            summary /= self._by.evaluate(cases)[0] or 1.0
-        return frame, summary
+            draws /= self._by.evaluate(cases)[0] or 1.0
+        return frame, summarise_blocks(iter([draws]), frame.index, self.prob)
+
+    @cached_property
+    def _is_centred(self) -> bool:
+        """A function trades its level with the intercept, which would swamp the band."""
+        term, components = self.component, self.posterior.spec.components.values()
+        has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
+        is_scaled = isinstance(term, Process) and isinstance(term.by, Numeric)
+        return has_intercept and not is_scaled and not period_of(term)
+
+    @cached_property
+    def _at_sample(self) -> Array:
+        return self._draws(self.sample)
+
+    @cached_property
+    def _level(self) -> Array:
+        """What is taken from each draw: its average over the data."""
+        return self._at_sample.mean(axis=1, keepdims=True) if self._is_centred else np.zeros((1, 1))
 
     def _draw_surface(self, case: int, axes: Axes) -> None:
         x, y = self._inputs
@@ -108,6 +131,9 @@ class FunctionPlot:
             start = self.covariates.observed(name)[0]
             grid = pd.Series(from_numbers(start + np.linspace(0, period, CURVE_POINTS), seen))
             seen = pd.Series(from_numbers(start + (to_numbers(seen) - start) % period, seen))
+        elif grid.dtype.kind == "f" and not self.covariates.is_discrete(name):
+            # Under a logarithm most of the shape may lie between the first two points.
+            grid = pd.Series(np.union1d(grid, np.quantile(seen, np.linspace(0, 1, 50))))
         frame, summary = self._over(grid.to_frame(name), self._cases)
         hue = pd.Series(frame.index, name=self._by.name) if isinstance(self._by, Factor) else None
         is_discrete = self.covariates.is_discrete(name) and not period
@@ -116,7 +142,7 @@ class FunctionPlot:
         if not is_discrete:
             self._draw_data(axes, seen)
         if period and seen.dtype.kind == "M":
-            _mark_calendar(axes, period)
+            mark_calendar(axes, period)
         axes.set_ylabel(plain(self._quantity))
         held = "other inputs typical" if len(self._inputs) > 1 else ""
         set_title(axes, self.component.label, "one period" if period else held, self._note)
@@ -127,7 +153,7 @@ class FunctionPlot:
         if self.residuals is None or self.component.predictor != "mu" or not is_whole:
             draw_rug(axes, seen)
             return
-        partial_residuals = self.residuals + self._predict(self.sample)["mean"].to_numpy()
+        partial_residuals = self.residuals + self._at_sample.mean(axis=0) - self._level.mean()
         if not isinstance(by := self._by, Factor):
             draw_points(axes, seen, partial_residuals, DATA)
             return
@@ -143,7 +169,8 @@ class FunctionPlot:
 
     @property
     def _quantity(self) -> str:
-        return scale_name(self.posterior.spec, self.component.predictor)
+        name = scale_name(self.posterior.spec, self.component.predictor)
+        return f"{name}, centred" if self._is_centred else name
 
     @property
     def _note(self) -> str:
@@ -151,15 +178,3 @@ class FunctionPlot:
             return f"where {by.name}" if by.expression.kind == "boolean" else f"times {by.name}"
         hidden = isinstance(by, Factor) and len(by.levels) > len(self._cases)
         return f"first {len(self._cases)} levels" if hidden else ""
-
-
-def _mark_calendar(axes: Axes, period: float) -> None:
-    """Name the hours, days or months of a day, week or year, and not the one that was drawn."""
-    if period <= 1 and period * 24 >= 0.1:
-        axes.xaxis.set_major_formatter(DateFormatter("%H:%M"))
-    elif period == 7:
-        axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%a"))
-    elif 365 <= period <= 366:
-        axes.xaxis.set(
-            major_locator=MonthLocator(range(1, 13, 2)), major_formatter=DateFormatter("%b")
-        )

@@ -14,7 +14,7 @@ from hsgp_stan.plots.canvas import DATA, MODEL, drawable, name_axis, plain
 
 MOST_POINTS = 3000
 """Rows to draw, however many there are."""
-_MOST_TICKS = 20
+_MOST_TICKS = 25
 
 
 def draw_band(
@@ -48,12 +48,11 @@ def draw_intervals(axes: Axes, at: Array, table: pd.DataFrame, colour: str = MOD
 
 def name_levels(axes: Axes, levels: Sequence[Any]) -> None:
     """Name the positions 0, 1, ... of the x axis, or as many as there is room for."""
-    is_short = all(len(plain(level)) <= 4 for level in levels[:1000])
-    most = _MOST_TICKS // 2 if is_short and len(levels) > _MOST_TICKS else _MOST_TICKS
+    most = _MOST_TICKS if len(levels) <= _MOST_TICKS else _MOST_TICKS // 2
     positions = range(0, len(levels), ceil(len(levels) / most))
     names = [plain(levels[position]) for position in positions]
-    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(positions, names, **(slanted if sum(map(len, names)) > 40 else {}))
+    is_tight = len(names) * max(map(len, names)) > 40
+    axes.set_xticks(positions, names, rotation=90 * is_tight, size="small" if is_tight else None)
     margin = max(0.5, 0.02 * len(levels))
     axes.set_xlim(-margin, len(levels) - 1 + margin)
 
@@ -92,7 +91,7 @@ def draw_rug(axes: Axes, x: pd.Series) -> None:
         np.full(len(at), 0.015),
         "|",
         color=DATA,
-        alpha=0.3,
+        alpha=min(0.4, 60 / max(len(at), 1)),
         transform=axes.get_xaxis_transform(),
         rasterized=True,
     )

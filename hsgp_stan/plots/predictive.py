@@ -1,5 +1,6 @@
 """The posterior predictive check: the response against replications of it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.families import Outcome
@@ -72,6 +74,7 @@ def _by_arviz(spec: Spec, y: Array, replicated: Array, note: str) -> Figure:
     is_few = family.discrete and max(y.max(), np.quantile(replicated, 0.999)) <= _MOST_COUNTS
     curves = {"num_samples": min(_CURVES, len(replicated))}
     options: dict[str, Any] = {}
+    draw: Callable[..., Any]
     if family.name == "bernoulli":
         draw, labels = (
             arviz_plots.plot_ppc_pava,
@@ -101,5 +104,9 @@ def _by_arviz(spec: Spec, y: Array, replicated: Array, note: str) -> Figure:
     axes = figure.axes[0]
     axes.set(title="", xlabel=plain(labels[0]), ylabel=labels[1])
     axes.spines[["top", "right"]].set_visible(False)
+    if family.name != "bernoulli":
+        style: dict[str, Any] = {"marker": "o", "linestyle": ""} if is_few else {}
+        sources = {"observed": "black", "replicated": "C0"}
+        add_legend(axes, [(Line2D([], [], color=c, **style), text) for text, c in sources.items()])
     set_title(axes, "predictive check", note)
     return figure

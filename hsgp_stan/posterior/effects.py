@@ -10,6 +10,7 @@ from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import build_scenarios
+from hsgp_stan.posterior.variables import within_round_domains
 
 
 def input_names(x: str | Sequence[str]) -> tuple[str, ...]:
@@ -35,9 +36,13 @@ def conditional_effects(
     scenarios = build_scenarios(covariates, target, input_names(x), by, at, points)
     for name in input_names(x):
         target.require(name)
-    blocks = predicted_blocks(posterior, scenarios.frame, scenarios.target, seed, new_levels=False)
-    summary = summarise_blocks(blocks, scenarios.frame.index, prob)
-    table = side_by_side(scenarios.frame[list(scenarios.varied)], summary)
+    grid = scenarios.frame
+    inside = grid[within_round_domains(scenarios.target.components, grid)]
+    # If nothing is left, the term's own message says where it is defined.
+    rows = inside if len(inside) else grid
+    blocks = predicted_blocks(posterior, rows, scenarios.target, seed, new_levels=False)
+    summary = summarise_blocks(blocks, rows.index, prob).reindex(grid.index)
+    table = side_by_side(grid[list(scenarios.varied)], summary)
     table.attrs["at"] = scenarios.held
     return table
 

@@ -1,6 +1,7 @@
 """Leave-one-out cross-validation by ArviZ's Pareto-smoothed importance sampling, block by block."""
 
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,7 +26,7 @@ _MOST_ELEMENTS = 500
 def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
     """ArviZ's result, without the importance weights, which are as large as draws × rows."""
     import xarray as xr
-    from arviz_stats.utils import ELPDData
+    from arviz_stats import utils
 
     n_draws = int(np.prod(posterior.shape))
     if n_draws < _FEWEST_DRAWS:
@@ -47,8 +48,9 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
             SamplingWarning,
         )
     rows = {"row": row_labels(frame)}
-    return ELPDData(
-        kind="loo",
+    # ArviZ 1 has a class for each kind of result, where 0.8 has an argument.
+    result = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
+    return result(
         elpd=float(elpd.sum()),
         se=float(np.sqrt(len(elpd) * elpd.var())),
         p=float((within - elpd).sum()),
@@ -64,8 +66,7 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
 
 def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
     """Each row's log predictive density when left out, its Pareto k, and the density when in."""
-    import arviz_stats
-    import xarray as xr
+    from arviz_stats.base import array_stats
 
     within = logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))
     is_finite = np.isfinite(log_likelihood).all(axis=0)
@@ -73,18 +74,16 @@ def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
     # A row that all draws explain alike, such as one of weight zero, has no tail to smooth.
     varies = is_finite & (log_likelihood.max(axis=0) > log_likelihood.min(axis=0) + 1e-12)
     if varies.any():
-        group = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood[None, :, varies])})
-        tree = xr.DataTree.from_dict({"log_likelihood": group})
         try:
             with warnings.catch_warnings():
                 # One warning for all blocks follows.
                 warnings.simplefilter("ignore")
-                result = arviz_stats.loo(tree, pointwise=True, reff=efficiency)
+                smoothed = array_stats.loo(log_likelihood.T[varies, None], r_eff=efficiency)
         except ValueError as error:
             raise HsgpError(
                 f"LOO cannot be estimated from these draws ({error}). See fit.diagnose()."
             ) from None
-        elpd[varies], pareto_k[varies] = result.elpd_i.values, result.pareto_k.values
+        elpd[varies], pareto_k[varies] = smoothed[:2]
     return np.array([elpd, pareto_k, within])
 
 

@@ -63,7 +63,8 @@ def extended_tree(
             tree[group] = tree[group].to_dataset().astype(np.int64)
     if set(spec.censored) == {"right"}:
         # plot_ppc_censored looks here for 1 at an event, the reverse of cens().
-        tree["constant_data"][tree_name(name)] = ("row", (~outcome.censored).astype(int))
+        events = {tree_name(name): ("row", (~outcome.censored).astype(int))}
+        tree["constant_data"] = tree["constant_data"].to_dataset().assign(events)
     return tree
 
 

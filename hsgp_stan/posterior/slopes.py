@@ -13,7 +13,7 @@ from hsgp_stan.errors import HsgpError
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks
-from hsgp_stan.posterior.variables import from_numbers, period_of, to_numbers
+from hsgp_stan.posterior.variables import distances_of, from_numbers, period_of, to_numbers
 from hsgp_stan.terms import Component, Process
 from hsgp_stan.terms.term import RowDraws
 
@@ -40,6 +40,8 @@ def slope_blocks(
     x, like = column.evaluate(frame), column.raw(frame)
     step = _step(covariates, target, name, x)
     sides = [_side(covariates, target, frame, name, x, x + sign * step) for sign in (-1, 1)]
+    is_hemmed_in = sides[0] == sides[1]
+    sides[1] = np.where(is_hemmed_in, x + step, sides[1])
     # The two sides of a row are neighbours in one frame, so whatever is drawn is drawn for both.
     pairs = frame.take(np.repeat(np.arange(len(frame)), 2))
     pairs[name] = from_numbers(np.column_stack(sides).ravel(), like)
@@ -90,8 +92,8 @@ def _side(
     there[name] = from_numbers(np.where(leaves, x, moved), covariates.frame[name])
     for term in target.components:
         if isinstance(term, Process) and name in term.columns and not period_of(term):
-            before, after = (np.abs(term.locate(rows).x) for rows in (here, there))
-            leaves |= (after > np.maximum(before, term.half_range)).any(axis=1)
+            before, after = (distances_of(term, rows) for rows in (here, there))
+            leaves |= (after > np.maximum(before, 1)).any(axis=1)
     return np.where(leaves, x, moved)
 
 

@@ -1,6 +1,6 @@
 """Survival curves: the probability that the response exceeds each of some times."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,8 @@ from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.effects import side_by_side
 from hsgp_stan.posterior.prediction import Target, link_blocks, summarise_blocks
+from hsgp_stan.posterior.scenarios import build_scenarios
+from hsgp_stan.posterior.tree import row_labels
 
 _TIMES = 100
 _TIMES_AT_ONCE = 250
@@ -34,7 +36,29 @@ def survival_times(covariates: Covariates, times: Any) -> Array:
     return np.unique(grid.round()) if family.discrete else grid
 
 
-def survival_curves(
+def survival_by_row(
+    posterior: Posterior, target: Target, frame: pd.DataFrame, times: Array, prob: float
+) -> pd.DataFrame:
+    return _table(posterior, target, frame, pd.DataFrame({"row": row_labels(frame)}), times, prob)
+
+
+def typical_survival(
+    posterior: Posterior,
+    covariates: Covariates,
+    target: Target,
+    by: str | None,
+    at: Mapping[str, Any] | None,
+    times: Array,
+    prob: float,
+) -> pd.DataFrame:
+    cases = build_scenarios(covariates, target, (), by, at)
+    keys = cases.frame[list(cases.varied)]
+    table = _table(posterior, cases.target, cases.frame, keys, times, prob)
+    table.attrs["at"] = cases.held
+    return table
+
+
+def _table(
     posterior: Posterior,
     target: Target,
     frame: pd.DataFrame,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.design import Factor, Numeric
+from hsgp_stan.design import Effect, Factor, Numeric
 from hsgp_stan.design.columns import Column, to_days
-from hsgp_stan.terms import Component, Offset, Process
+from hsgp_stan.terms import Component, Gp, Offset, Process
 from hsgp_stan.terms.group import GroupEffects
 from hsgp_stan.terms.horseshoe import Horseshoe
 from hsgp_stan.terms.linear import Coefficient
@@ -21,11 +21,11 @@ def variables_of(component: Component) -> tuple[Numeric | Factor, ...]:
         case Process(inputs=inputs, by=by):
             return (*inputs, by) if by else inputs
         case Coefficient(effect=effect) if effect:
-            return effect.variables
+            return _of_effects([effect])
         case Horseshoe(effects=design):
-            return tuple(part for effect in design.effects for part in effect.variables)
+            return _of_effects(design.effects)
         case GroupEffects(slopes=design, factor=factor):
-            return (*(part for effect in design.effects for part in effect.variables), factor)
+            return (*_of_effects(design.effects), factor)
         case Offset(addends=addends):
             return addends
     return ()
@@ -53,6 +53,24 @@ def period_of(component: Component) -> float | None:
     return getattr(getattr(component, "basis", None), "period", None)
 
 
+def distances_of(term: Process, frame: pd.DataFrame) -> Array:
+    """How far out the rows lie, where 1 is the domain's edge: by input, or a single radius."""
+    x = term.locate(frame).x
+    distances = term._distances(x) if isinstance(term, Gp) else np.abs(x)
+    return distances / term.half_range[: distances.shape[1]]
+
+
+def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) -> Array:
+    """The rows of a grid that are not in the corners that a round domain leaves out."""
+    inside = np.ones(len(grid), dtype=bool)
+    for term in components:
+        if isinstance(term, Process) and len(term.inputs) > 1:
+            distances = distances_of(term, grid)
+            if distances.shape[1] == 1:
+                inside &= distances[:, 0] <= 1
+    return inside
+
+
 def to_numbers(column: pd.Series) -> Array:
     """The column as the model counts it: dates and durations in days."""
     values = column.to_numpy()
@@ -65,3 +83,10 @@ def from_numbers(numbers: Array, like: pd.Series) -> Array:
         return numbers
     ticks = np.round(numbers * _MICROSECONDS_A_DAY).astype(np.int64)
     return ticks.astype(f"{like.dtype.kind}8[us]")
+
+
+def _of_effects(effects: Iterable[Effect]) -> tuple[Numeric | Factor, ...]:
+    """The factors of an interaction count as one, whose levels are the cells that occur."""
+    products = [effect.product for effect in effects]
+    numbers = (number for product in products for number in product.numbers)
+    return (*numbers, *(product.factor for product in products if product.factor))
