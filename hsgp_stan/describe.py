@@ -1,13 +1,12 @@
 """A model in words."""
 
-from hsgp_stan.priors import Fixed
+from hsgp_stan.priors import Fixed, Parameter
 from hsgp_stan.spec import Spec
 
 
 def priors_of(spec: Spec) -> dict[str, str]:
     """Each parameter's prior in Stan's notation, or the value at which it is fixed."""
-    ordered = sorted(spec.parameters, key=lambda p: not p.name.endswith("Intercept"))
-    return {parameter.name: str(parameter.prior) for parameter in ordered}
+    return {parameter.name: str(parameter.prior) for parameter in _in_order(spec)}
 
 
 def rows_of(spec: Spec) -> str:
@@ -24,11 +23,7 @@ def describe(spec: Spec) -> str:
     likelihood = spec.likelihood
     terms = {term.label: term.describe() for term in spec.terms}
     terms |= {o.label: " + ".join(addend.name for addend in o.addends) for o in spec.offsets}
-    notes = {
-        p.name: "  (fixed)" if isinstance(p.prior, Fixed) else "  (default)" * p.is_default
-        for p in spec.parameters
-    }
-    priors = {name: text + notes[name] for name, text in priors_of(spec).items()}
+    priors = {parameter.name: _prior_with_note(parameter) for parameter in _in_order(spec)}
     return "\n".join(
         [
             *(f"Formula: {formula}" for formula in spec.formulas),
@@ -40,6 +35,17 @@ def describe(spec: Spec) -> str:
             *_aligned(priors),
         ]
     )
+
+
+def _in_order(spec: Spec) -> list[Parameter]:
+    return sorted(spec.parameters, key=lambda parameter: not parameter.name.endswith("Intercept"))
+
+
+def _prior_with_note(parameter: Parameter) -> str:
+    prior = parameter.prior
+    if isinstance(prior, Fixed):
+        return f"{prior}  (fixed)"
+    return f"{prior.text(digits=4)}  (default)" if parameter.is_default else str(prior)
 
 
 def _aligned(entries: dict[str, str]) -> list[str]:

@@ -17,7 +17,8 @@ _DAY = pd.Timedelta(days=1)
 
 def read_domain(arguments: Arguments, inputs: tuple[Numeric, ...]) -> tuple[Array, Array]:
     """The lower and the upper end for each input. None stands for the end of the data."""
-    given = arguments.value("domain") or (None, None)
+    if (given := arguments.value("domain")) is None:
+        given = (None, None)
     is_nested = isinstance(given, tuple) and any(isinstance(entry, tuple) for entry in given)
     pairs: Any = given if is_nested else (given,) * len(inputs)
     if len(pairs) != len(inputs) or not all(isinstance(p, tuple) and len(p) == 2 for p in pairs):

@@ -27,7 +27,8 @@ def bind_linear(terms: Terms, context: Context) -> list[Linear]:
             f"{widest.name}. The limit is {MAX_WEIGHTS:,}. Write a factor with many levels as a "
             "group effect, (1 | g)."
         )
-    coefficients = [_slope(effect, context) for effect in design.effects]
+    taken = {effect.name for effect in design.effects}
+    coefficients = [_slope(effect, context, taken) for effect in design.effects]
     if terms.intercept:
         coefficients.insert(0, _intercept(design.effects, context))
     sampled = [c for c in coefficients if not _has_usable_normal_prior(c.parameter)]
@@ -69,7 +70,7 @@ def bind_group(group: Group, context: Context) -> GroupEffects:
     sd = Parameter(f"{label}_sd", axes, prior=scale_prior(scale), typical=scale / 2)
     correlation = None
     if axes and group.correlated:
-        pair = (axes[0], Axis(f"{label}_coefficient_2", axes[0].labels))
+        pair = (axes[0], Axis(f"{label}_coefficient_2", axes[0].labels, twin=axes[0].name))
         prior = Prior("lkj_corr", (2,))
         correlation = Correlation(f"{label}_cor", pair, prior=prior, typical=np.eye(len(names)))
     covariates = ["1" if has_intercept else "0", *(effect.name for effect in slopes.effects)]
@@ -90,9 +91,12 @@ def column_names(effect: Effect) -> list[str]:
     return [effect.name] if labels is None else [f"{effect.name}[{label}]" for label in labels]
 
 
-def _slope(effect: Effect, context: Context) -> Coefficient:
-    name = f"{context.prefix}b_{effect.name}"
-    axes = () if effect.labels is None else (Axis(f"{name}_level", effect.labels),)
+def _slope(effect: Effect, context: Context, taken: set[str]) -> Coefficient:
+    name, suffix = f"{context.prefix}b_{effect.name}", "_level"
+    # In a posterior, a dimension cannot have the name of another column's coefficient.
+    while effect.name + suffix in taken:
+        suffix += "_"
+    axes = () if effect.labels is None else (Axis(name + suffix, effect.labels),)
     unit = context.spread / (_column_unit(effect) if axes else _column_unit(effect)[0])
     prior = Prior("normal", (0, _WIDTH * unit))
     parameter = Parameter(name, axes, prior=prior, positive=False, typical=0.0, spread=unit)

@@ -52,6 +52,12 @@ def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> R
             else:
                 is_end = field in ("upper", "lower_bound", "upper_bound")
                 part = bind_numeric(node, survey, f"an argument of {name}()", finite=not is_end)
+                if field == "weights" and part.summary.low == part.summary.high == 0:
+                    raise node.error(
+                        f"The weight {part.name} is zero in every row. To sample the prior, use "
+                        "prior_only=True.",
+                        DataError,
+                    )
                 sources[field] = Source(node, part.evaluate)
     return Response(sources)
 

@@ -17,6 +17,9 @@ from hsgp_stan.design.survey import Survey
 from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.formula import Binary, Call, Literal, Node, constant
 
+_LEAST_RANGE = 1e-100
+"""Below this, squares and their reciprocals leave the range of a float."""
+
 
 @dataclass(frozen=True)
 class Numeric:
@@ -94,6 +97,9 @@ def _numeric(node: Node, expression: Expression, survey: Survey, finite: bool) -
     # The keys differ so that an answer found without the check never stands in for it.
     key = node.code if finite else f"the finite values of {node.code}"
     summary = survey.summary(key, partial(_evaluate, expression, node.text, finite))
+    if finite and 0 < summary.high - summary.low < _LEAST_RANGE:
+        message = f"The values of {node.text} are too small to compute with. Use a smaller unit."
+        raise node.error(message, DataError)
     return Numeric(node, expression, summary, finite)
 
 

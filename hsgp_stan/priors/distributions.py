@@ -64,6 +64,8 @@ DISTRIBUTIONS = {
 }
 _SPELLINGS = {"lkj": "lkj_corr", "lkj_corr_cholesky": "lkj_corr"}
 _ANY_SIGN = {"mu", "lower", "upper"}
+_DIGITS = 10
+_ARGUMENT = re.compile(r"\s*(?:\[(?P<list>[^][]*)\]\s*|(?P<number>[^][,]*))(?P<end>,|\Z)")
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,13 @@ class Prior:
             x, *self.arguments[:-1], self.arguments[-1] * multiplier
         )
 
-    def __str__(self) -> str:
-        texts = [_numbers(argument) for argument in self.arguments]
+    def text(self, digits: int = _DIGITS) -> str:
+        """Stan's notation, with a list for an argument that differs between elements."""
+        texts = [_numbers(argument, digits) for argument in self.arguments]
         return f"{self.name}({', '.join(texts)}{f' * {self.times}' if self.times else ''})"
+
+    def __str__(self) -> str:
+        return self.text()
 
 
 @dataclass(frozen=True)
@@ -104,22 +110,38 @@ class Fixed:
         return _numbers(self.value)
 
 
-def parse_prior(given: object) -> Prior | Fixed:
-    """Read "normal(0, 1)", a number, or a list of either with one entry per element."""
+def parse_prior(given: object, depth: int = 2) -> Prior | Fixed:
+    """Read "normal(0, 1)", a number, or lists of either, up to `depth` deep, one per element."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, list | tuple) and given:
-        return _stacked([parse_prior(entry) for entry in given])
-    call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*;?\s*", given) if isinstance(given, str) else None
+        if not depth:
+            raise PriorError("The lists are nested too deeply. Give at most a list of lists.")
+        return _stacked([parse_prior(entry, depth - 1) for entry in given])
+    call = re.fullmatch(r"(\w+)\s*\((.*)\)\s*;?", given.strip()) if isinstance(given, str) else None
     if call is None:
         return Fixed(np.asarray(_number(given)))
-    name = _SPELLINGS.get(call[1], call[1])
-    arguments = tuple(_number(text) for text in call[2].split(",")) if call[2].strip() else ()
+    name, arguments = _SPELLINGS.get(call[1], call[1]), _arguments(call[2])
     if name == "constant" and len(arguments) == 1:
         return Fixed(np.asarray(arguments[0]))
     if name == "std_normal" and not arguments:
         return Prior("normal", (0.0, 1.0))
     return _checked(Prior(name, arguments))
+
+
+def _arguments(text: str) -> tuple[Any, ...]:
+    """Numbers and lists of numbers, as in "3, 0, [1, 2]"."""
+    arguments: list[Any] = []
+    position, has_more = 0, bool(text.strip())
+    while has_more:
+        if (found := _ARGUMENT.match(text, position)) is None:
+            raise _unreadable(text)
+        if found["list"] is None:
+            arguments.append(_number(found["number"]))
+        else:
+            arguments.append(np.array([_number(entry) for entry in found["list"].split(",")]))
+        position, has_more = found.end(), bool(found["end"])
+    return tuple(arguments)
 
 
 def _checked(prior: Prior) -> Prior:
@@ -128,8 +150,12 @@ def _checked(prior: Prior) -> Prior:
     if len(prior.arguments) != len(expected):
         raise PriorError(f"{prior} has the wrong number of arguments. Write {usage}.")
     for name, argument in zip(expected, prior.arguments, strict=True):
-        if name not in _ANY_SIGN and argument <= 0:
-            raise PriorError(f"{name} must be positive in {usage}, and {prior} has {argument:g}.")
+        if name not in _ANY_SIGN and (least := np.min(argument)) <= 0:
+            raise PriorError(f"{name} must be positive in {usage}, and {prior} has {least:g}.")
+    if len({len(argument) for argument in prior.arguments if np.ndim(argument)}) > 1:
+        raise PriorError(f"The lists in {prior} differ in length. Give one entry per element.")
+    if any(map(np.ndim, prior.support)):
+        raise PriorError(f"All elements share the limits of {usage}. Give a number for each limit.")
     return prior
 
 
@@ -138,11 +164,15 @@ def _stacked(entries: list[Prior | Fixed]) -> Prior | Fixed:
     if len(values) == len(entries) and len({value.shape for value in values}) == 1:
         return Fixed(np.array(values))
     priors = [entry for entry in entries if isinstance(entry, Prior)]
-    alike = {(prior.name, prior.support, np.ndim(prior.arguments[0])) for prior in priors}
+    alike = {(prior.name, prior.support, max(map(np.ndim, prior.arguments))) for prior in priors}
     if len(priors) < len(entries) or alike != {(priors[0].name, priors[0].support, 0)}:
         raise PriorError("A list must hold only numbers, or one distribution with one support.")
     columns = np.array([prior.arguments for prior in priors]).T
-    return Prior(priors[0].name, tuple(c if np.ptp(c) else float(c[0]) for c in columns))
+    stacked = Prior(priors[0].name, tuple(c if (c != c[0]).any() else float(c[0]) for c in columns))
+    if any(map(np.ndim, stacked.arguments)) or stacked.name in ("uniform", "lkj_corr"):
+        return stacked
+    # One argument stays a list, so that its length can be checked against the parameter's.
+    return Prior(stacked.name, (*stacked.arguments[:-1], columns[-1]))
 
 
 def _number(given: Any) -> float:
@@ -151,15 +181,25 @@ def _number(given: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = np.nan
     if not np.isfinite(number):
+        raise _unreadable(given)
+    if number and not 1e-100 <= abs(number) <= 1e100:
         raise PriorError(
-            f"Cannot read {given!r}. Write a distribution with finite numbers as its arguments, "
-            'such as "normal(0, 1)", or a number to fix the parameter.'
+            f"{number:g} is too extreme to compute with. Keep sizes between 1e-100 and 1e100."
         )
     return number
 
 
-def _numbers(value: Any) -> str:
+def _unreadable(given: object) -> PriorError:
+    return PriorError(
+        f"Cannot read {given!r}. Write a distribution with finite numbers as its arguments, "
+        'such as "normal(0, 1)", or a number to fix the parameter.'
+    )
+
+
+def _numbers(value: Any, digits: int = _DIGITS) -> str:
     distinct = np.unique(value)
-    if distinct.size == 1:
-        return np.format_float_positional(distinct[0], 10, fractional=False, trim="-")
-    return f"[{', '.join(_numbers(entry) for entry in value)}]"
+    if distinct.size > 1:
+        return f"[{', '.join(_numbers(entry, digits) for entry in value)}]"
+    # Digits before the point are never rounded away.
+    whole = len(f"{abs(distinct[0]):.0f}")
+    return f"{distinct[0]:.{max(digits, whole if whole < 16 else 0)}g}"

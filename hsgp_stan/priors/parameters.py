@@ -21,10 +21,12 @@ class Axis:
 
     name: str
     labels: tuple[str, ...]
+    twin: str | None = None
+    """The axis that this one repeats, as the columns of a square matrix repeat its rows."""
 
     def size_in(self, names: Names) -> str:
         """The identifier of this axis's length."""
-        return names.private(self.name, "count")
+        return names.private(self.twin or self.name, "count")
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,7 @@ class Parameter(Variable):
                 name: sizes[-1:] if np.ndim(value) else [] for name, value in constants.items()
             },
             declared=self.sampled_as(names),
+            is_centred=bool(self.centring),
             limits=limits,
             prior=f"{self.prior.name}({', '.join(arguments)})",
             **common,

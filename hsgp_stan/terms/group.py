@@ -108,7 +108,7 @@ class GroupEffects(Term):
             scaled = f"{v.scale} .* {{z}}"
             return TermCode(fragment, size, weights, effect, scale=v.scale, from_standard=scaled)
         root = f"diag_pre_multiply({sd}, {self.correlation.sampled_as(names)})"
-        correlated = f"to_vector({root} * to_matrix({{z}}, {count}, {v.levels}))"
+        correlated = f"to_vector(\n  {root} * to_matrix({{z}}, {count}, {v.levels}))"
         return TermCode(fragment, size, weights, effect, from_standard=correlated)
 
     def describe(self) -> str:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
+from textwrap import fill
 from typing import Self
 
 import numpy as np
@@ -56,6 +58,8 @@ class Linear(Term):
 
     coefficients: tuple[Coefficient, ...]
     is_normal: bool
+    is_written_out: bool = False
+    """Whether the program uses only the effect, and never the weights."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -125,7 +129,7 @@ class Linear(Term):
         ).T
 
     def written_out(self) -> Self:
-        return replace(self, is_normal=False)
+        return replace(self, is_normal=False, is_written_out=True)
 
     def stan(self, names: Names, frame: pd.DataFrame | None) -> TermCode:
         v = names.scope(self.label)
@@ -137,7 +141,7 @@ class Linear(Term):
             data[v.X] = self._centred_columns(frame)
         if is_centred:
             data[v.means] = self._means[1:]
-        if self.is_normal or frame is None:
+        if not self.is_written_out:
             data[v.origin] = self._mean
         if self.is_normal:
             data |= {v.rotation: self._rotation, v.scale: self._normal_form[1]}
@@ -147,9 +151,6 @@ class Linear(Term):
             for c in self.coefficients
         ]
         slopes = parts[int(self._has_intercept) :]
-        packed = [name for name, _ in slopes]
-        if slopes and not slopes[-1][1]:
-            packed[-1] = f"[{packed[-1]}]'"
         intercept = next((p for p in self.parameters if p.name == self._first.name), self._first)
         context = {
             "v": v,
@@ -158,7 +159,7 @@ class Linear(Term):
             "intercept": parts[0][0] if self._has_intercept else None,
             "sampled": intercept.sampled_as(names) if intercept.centring else None,
             "slopes": slopes,
-            "packed": stacked(packed) if packed else None,
+            "packed": stacked(_as_vectors(slopes)) if slopes else None,
         }
         effect = f"{v.coefficients}[1]" if alone else f"{v.X} * {v.coefficients}"
         if not self.is_normal:
@@ -247,3 +248,13 @@ class Linear(Term):
             columns[np.arange(len(frame)), start + column] = value
             start += effect.width
         return columns - self._means
+
+
+def _as_vectors(parts: list[tuple[str, list[str]]]) -> list[str]:
+    """Names with their sizes as Stan vectors: each run of reals becomes one."""
+    vectors: list[str] = []
+    for is_vector, run in groupby(parts, key=lambda part: bool(part[1])):
+        names = [name for name, _ in run]
+        literal = fill(f"[{', '.join(names)}]'", 80, subsequent_indent="    ")
+        vectors += names if is_vector else [literal]
+    return vectors
