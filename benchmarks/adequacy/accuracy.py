@@ -1,0 +1,124 @@
+"""Each problem fitted three ways: automatically, by the published rule, and with a random basis."""
+
+import warnings
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+import hsgp_stan as hs
+from benchmarks.adequacy.problems import PERIOD, Hyperparameters, Problem
+
+_MOST_FUNCTIONS = 2_000
+"""A forced or published basis is cut to this size, as anyone who ran it would have to."""
+
+
+def fit(problem: Problem, basis: str, estimate: bool = False, **options) -> tuple[hs.Fit, bool]:
+    """The fit at the true hyperparameters or at their optimum, and whether it warned."""
+    term = f"gp({', '.join(problem.columns)}, cov='{problem.kernel}'"
+    if problem.kernel == "periodic":
+        term = f"periodic(x, period={PERIOD}, constant=True"
+    priors = {"Intercept": f"normal({problem.level}, 1)"}
+    if not estimate:
+        priors |= {"f_sd": 1, "f_lengthscale": problem.lengthscale}
+        priors |= {} if problem.likelihood == "poisson" else {"sigma": problem.truth.sigma}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = hs.fit(
+            f"y{' | cens(censored)' * (problem.likelihood == 'censored')} ~ {term}{basis}, name='f')",
+            problem.data,
+            family="poisson" if problem.likelihood == "poisson" else "gaussian",
+            priors=priors,
+            method="map",
+            chains=1,
+            draws=1,
+            progress=False,
+            **options,
+        )
+    return result, any(issubclass(warning.category, hs.AdequacyWarning) for warning in caught)
+
+
+def hyperparameters(result: hs.Fit) -> Hyperparameters:
+    values = {name: draws[0] for name, draws in result._posterior.stacked.items()}
+    return Hyperparameters(
+        values["f_sd"], np.ravel(values["f_lengthscale"]), values.get("sigma", 1)
+    )
+
+
+def errors(problem: Problem, result: hs.Fit, exact: tuple[np.ndarray, np.ndarray]) -> dict:
+    """At the worst point of the domain. The basis's posterior is computed, so no draws blur it."""
+    posterior = result._posterior
+    term = posterior.spec.terms[-1]
+    scale = term.prior({name: draws[0] for name, draws in posterior.stacked.items()}).scale
+    rows, grid = term.design(problem.data) * scale, term.design(problem.grid) * scale
+    at = hyperparameters(result)
+    mean, sd = problem.posterior(rows @ rows.T, rows @ grid.T, np.sum(grid**2, axis=1), at)
+    return {
+        "mean": np.max(np.abs(mean - exact[0]) / exact[1]),
+        "sd": np.max(np.abs(sd / exact[1] - 1)),
+        "functions": term.size,
+    }
+
+
+def study_one(problem: Problem) -> list[dict]:
+    rng = np.random.default_rng([3, problem.seed])
+    m, c = hs.recommend_basis(problem.kernel, problem.lengthscale)
+    stretch = np.exp(rng.uniform(np.log(0.7), np.log(12)))
+    random_c = 1 + problem.lengthscale * np.exp(rng.uniform(np.log(0.5), np.log(5)))
+    random_m = np.ceil(m * stretch * (random_c / c if c else 1))
+
+    def text(m: float, c: float) -> str:
+        m = int(min(m, _MOST_FUNCTIONS ** (1 / problem.inputs)))
+        return f", m={m}" + f", c={c}" * (problem.kernel != "periodic")
+
+    ways = {
+        "automatic": fit(problem, ""),
+        "rule": fit(problem, text(m, c), check=False),
+        "random": fit(problem, text(random_m, random_c)),
+    }
+    exact = dict.fromkeys(ways, problem.exact(problem.truth))
+    if problem.inputs == 1:
+        ways["estimated"] = fit(problem, "", estimate=True)
+        exact["estimated"] = problem.exact(hyperparameters(ways["estimated"][0]))
+    return [
+        asdict(problem) | {"way": way, "warned": warned} | errors(problem, result, exact[way])
+        for way, (result, warned) in ways.items()
+    ]
+
+
+def report(rows: list[dict]) -> str:
+    table = pd.DataFrame(rows)
+    table["within"] = (table["mean"] <= 0.1) & (table["sd"] <= 0.05)
+    way = dict(list(table.groupby("way")))
+    automatic = way["automatic"]
+    is_rough = automatic["kernel"].str.startswith("matern") & (automatic["inputs"] == 2)
+    groups = {
+        "Automatic, all problems": automatic,
+        "… one input": automatic[automatic["inputs"] == 1],
+        "… two inputs, squared exponential": automatic[(automatic["inputs"] == 2) & ~is_rough],
+        "… two inputs, Matérn": automatic[is_rough],
+        "Automatic, one input, hyperparameters estimated": way["estimated"],
+        "Published rule, all problems": way["rule"],
+    }
+    lines = [
+        "| Basis | Problems | Within tolerance | Outside and silent | Median functions |",
+        "|---|---|---|---|---|",
+    ]
+    for name, group in groups.items():
+        silent = "" if group is way["rule"] else (~group["within"] & ~group["warned"]).sum()
+        lines.append(
+            f"| {name} | {len(group)} | {group['within'].mean():.1%} | {silent} "
+            f"| {group['functions'].median():.0f} |"
+        )
+    bad, good = (
+        way["random"][mask] for mask in (way["random"]["mean"] > 0.3, way["random"]["within"])
+    )
+    return "\n".join(
+        [
+            *lines,
+            "",
+            f"Random m and c: {(~bad['warned']).sum()} of the {len(bad)} fits that are off by more "
+            f"than 0.3 sd passed, and {good['warned'].sum()} of the {len(good)} within tolerance "
+            f"failed ({good['warned'].mean():.1%}).",
+        ]
+    )

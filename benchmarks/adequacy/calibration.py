@@ -1,0 +1,71 @@
+"""Simulation-based calibration: the truth's rank among the draws must be uniform."""
+
+import warnings
+
+import numpy as np
+from scipy.stats import chisquare
+
+import hsgp_stan as hs
+
+FAMILIES = {"direct": "gaussian", "marginal": "gaussian", "whitened": "poisson"}
+_M, _C, _ROWS, _KEPT, _THIN, _BINS = 12, 2.0, 30, 49, 20, 10
+_X = np.linspace(-1, 1, _ROWS)
+_PRIORS = {
+    "Intercept": "normal(1, 0.5)",
+    "f_sd": "lognormal(-0.5, 0.4)",
+    "f_lengthscale": "lognormal(-0.7, 0.3)",
+    "sigma": "lognormal(-0.7, 0.3)",
+}
+
+
+def ranks(strategy: str, seed: int) -> dict[str, int]:
+    """For one data set that is drawn from the prior here, without the package."""
+    rng, is_normal = np.random.default_rng([4, seed]), FAMILIES[strategy] == "gaussian"
+    truth = {
+        "Intercept": rng.normal(1, 0.5),
+        "f_sd": rng.lognormal(-0.5, 0.4),
+        "f_lengthscale": rng.lognormal(-0.7, 0.3),
+    } | ({"sigma": rng.lognormal(-0.7, 0.3)} if is_normal else {})
+    frequency, length = np.arange(1, _M + 1) * np.pi / (2 * _C), truth["f_lengthscale"]
+    density = np.sqrt(2 * np.pi) * length * np.exp(-((length * frequency) ** 2) / 2)
+    weights = truth["f_sd"] * np.sqrt(density / _C) * rng.standard_normal(_M)
+    mu = truth["Intercept"] + np.sin(np.outer(_X + _C, frequency)) @ weights
+    y = rng.normal(mu, truth["sigma"]) if is_normal else rng.poisson(np.exp(mu))
+    with warnings.catch_warnings():
+        # A replicate that diverged still counts: leaving it out would flatter the result.
+        warnings.simplefilter("ignore", hs.SamplingWarning)
+        fit = hs.fit(
+            f"y ~ gp(x, m={_M}, c={_C}, name='f')",
+            {"x": _X, "y": y},
+            family=FAMILIES[strategy],
+            priors={name: _PRIORS[name] for name in truth},
+            strategy=strategy,
+            engine="stanli",
+            chains=1,
+            draws=_KEPT * _THIN,
+            warmup=300 if strategy == "direct" else None,
+            seed=seed,
+            progress=False,
+            check=False,
+        )
+    draws = {name: fit.idata.posterior[name].values[0] for name in truth}
+    fitted = fit.predict_draws(kind="link").values[0]
+    for name, row in (("mu at the edge", 0), ("mu in the middle", _ROWS // 2)):
+        truth[name], draws[name] = mu[row], fitted[:, row]
+    return {name: int(np.sum(draws[name][::_THIN] < value)) for name, value in truth.items()}
+
+
+def uniformity(replicates: list[dict[str, int]]) -> dict[str, float]:
+    """The p-value of a χ² test on ten bins, for each quantity."""
+    bins = {
+        name: [one[name] * _BINS // (_KEPT + 1) for one in replicates] for name in replicates[0]
+    }
+    return {name: chisquare(np.bincount(b, minlength=_BINS)).pvalue for name, b in bins.items()}
+
+
+def report(results: dict[str, list[dict[str, int]]]) -> str:
+    lines = ["| Strategy | Family | Replicates | p-values of uniform ranks |", "|---|---|---|---|"]
+    for strategy, replicates in results.items():
+        values = ", ".join(f"{name} {p:.2f}" for name, p in uniformity(replicates).items())
+        lines.append(f"| {strategy} | {FAMILIES[strategy]} | {len(replicates)} | {values} |")
+    return "\n".join(lines)

@@ -1,0 +1,52 @@
+"""What the choice and the check add to a default fit of a one-input model."""
+
+import warnings
+from time import perf_counter
+
+import numpy as np
+
+import hsgp_stan as hs
+from benchmarks.adequacy.problems import Problem
+
+_CASES = {
+    "Normal, n = 250": ("exp_quad", 250, "normal"),
+    "Normal, n = 2,000": ("exp_quad", 2000, "normal"),
+    "Normal, Matérn 3/2, n = 250": ("matern32", 250, "normal"),
+    "Poisson, n = 250": ("exp_quad", 250, "poisson"),
+    "Poisson, n = 2,000": ("exp_quad", 2000, "poisson"),
+    "Censored, n = 1,000": ("exp_quad", 1000, "censored"),
+}
+
+
+def report() -> str:
+    lines = [
+        "| Model | m and c given, no check | Automatic and checked | Added |",
+        "|---|---|---|---|",
+    ]
+    _pair(Problem(0, "exp_quad", 1, 0.3, 50, True, False, "normal"))  # Imports are not timed.
+    for name, (kernel, n, likelihood) in _CASES.items():
+        problems = (Problem(seed, kernel, 1, 0.3, n, True, False, likelihood) for seed in range(3))
+        given, automatic = np.mean([_pair(problem) for problem in problems], axis=0)
+        lines.append(
+            f"| {name} | {given:.2f} s | {automatic:.2f} s | {automatic / given - 1:.0%} |"
+        )
+    return "\n".join(lines)
+
+
+def _pair(problem: Problem) -> tuple[float, float]:
+    automatic, fit = _timed(problem, "", check=True)
+    chosen = fit.adequacy().table.iloc[0]
+    return _timed(problem, f", m={chosen['m']}, c={chosen['c']}", check=False)[0], automatic
+
+
+def _timed(problem: Problem, basis: str, check: bool) -> tuple[float, hs.Fit]:
+    response = "y | cens(censored)" if problem.likelihood == "censored" else "y"
+    family = "poisson" if problem.likelihood == "poisson" else "gaussian"
+    formula, data = f"{response} ~ gp(x, cov='{problem.kernel}'{basis})", problem.data
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hs.SamplingWarning)
+        start = perf_counter()
+        fit = hs.fit(
+            formula, data, family=family, engine="stanli", seed=1, progress=False, check=check
+        )
+    return perf_counter() - start, fit
