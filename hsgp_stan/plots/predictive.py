@@ -104,6 +104,8 @@ def _by_arviz(spec: Spec, y: Array, replicated: Array, note: str) -> Figure:
     axes = figure.axes[0]
     axes.set(title="", xlabel=plain(labels[0]), ylabel=labels[1])
     axes.spines[["top", "right"]].set_visible(False)
+    if is_few and family.name != "bernoulli":
+        axes.locator_params(axis="x", integer=True)
     if family.name != "bernoulli":
         style: dict[str, Any] = {"marker": "o", "linestyle": ""} if is_few else {}
         sources = {"observed": "black", "replicated": "C0"}

@@ -27,6 +27,7 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
     """ArviZ's result, without the importance weights, which are as large as draws × rows."""
     import xarray as xr
     from arviz_stats import utils
+    from arviz_stats.base import array_stats
 
     n_draws = int(np.prod(posterior.shape))
     if n_draws < _FEWEST_DRAWS:
@@ -47,13 +48,14 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
             "draws, use a family with heavier tails, or score held-out rows with predict.",
             SamplingWarning,
         )
+    total, se, p, _ = array_stats.loo_summary(elpd, within - elpd)
     rows = {"row": row_labels(frame)}
     # ArviZ 1 has a class for each kind of result, where 0.8 has an argument.
     result = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
     return result(
-        elpd=float(elpd.sum()),
-        se=float(np.sqrt(len(elpd) * elpd.var())),
-        p=float((within - elpd).sum()),
+        elpd=float(total),
+        se=float(se),
+        p=float(p),
         n_samples=n_draws,
         n_data_points=len(elpd),
         scale="log",

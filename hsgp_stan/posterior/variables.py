@@ -9,6 +9,7 @@ from hsgp_stan.arrays import Array
 from hsgp_stan.design import Effect, Factor, Numeric
 from hsgp_stan.design.columns import Column, to_days
 from hsgp_stan.terms import Component, Gp, Offset, Process
+from hsgp_stan.terms.gp import ROUNDING
 from hsgp_stan.terms.group import GroupEffects
 from hsgp_stan.terms.horseshoe import Horseshoe
 from hsgp_stan.terms.linear import Coefficient
@@ -67,7 +68,7 @@ def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) ->
         if isinstance(term, Process) and len(term.inputs) > 1:
             distances = distances_of(term, grid)
             if distances.shape[1] == 1:
-                inside &= distances[:, 0] <= 1
+                inside &= distances[:, 0] <= ROUNDING
     return inside
 
 
