@@ -3,7 +3,7 @@
 Up to a given frequency, a sinusoid on the range of the data equals a polynomial to rounding. Its
 weighted sum over the rows then follows from the Chebyshev moments Σ w cos(k arccos u), which are
 one type-1 NUFFT and know nothing of the basis. The moments amount to weights on a small grid of
-nodes, which stand in for the rows. Together the two steps are a type-3 transform.
+nodes, which stand in for the rows.
 """
 
 from abc import ABC, abstractmethod
@@ -52,8 +52,7 @@ class Sinusoids(ABC):
                 "frame gives other rows each time that it is computed, persist() it first."
             )
         modes = tuple(2 * count for count in self.shape)
-        # finufft refuses a tolerance below the rounding error of its highest mode.
-        plan = finufft.Plan(1, modes, 1, 2e-16 * max(modes), nthreads=1, modeord=1)
+        plan = finufft.Plan(1, modes, 1, _tolerance(max(modes)), nthreads=1, modeord=1)
         plan.setpts(*np.ascontiguousarray(np.arccos(np.clip(u, -1, 1)).T))
         moments = np.empty((len(signals), *self.shape))
         for at in range(0, len(signals), 2):
@@ -107,7 +106,7 @@ class _SineProducts(Sinusoids):
 
 @dataclass(frozen=True, eq=False)
 class _Waves(Sinusoids):
-    """cos(frequency t - phase) in one coordinate t, at arbitrary frequencies."""
+    """cos(frequency t - phase) in one coordinate t."""
 
     frequencies: Array
     phases: Array
@@ -118,8 +117,31 @@ class _Waves(Sinusoids):
         return (gram + gram.T) / 2, weights[1:] @ design
 
 
+@dataclass(frozen=True, eq=False)
+class _CosinesThenSines(Sinusoids):
+    """At arbitrary frequencies: a type-3 NUFFT to their sums and differences."""
+
+    frequencies: Array
+
+    def _over_nodes(self, nodes: Sequence[Array], weights: Array) -> tuple[Array, Array]:
+        import finufft
+
+        def transform(signals: Array, to: Array) -> Array:
+            tolerance, strengths = _tolerance(4 * len(nodes[0])), signals.astype(complex, "C")
+            return finufft.nufft1d3(nodes[0], strengths, to.ravel(), eps=tolerance, nthreads=1)
+
+        omega = self.frequencies
+        pairs = np.array([omega[:, None] + omega, omega[:, None] - omega])
+        plus, minus = transform(weights[0], pairs).reshape(pairs.shape) / 2
+        mixed, single = (plus - minus).imag, transform(weights[1:], omega).reshape(-1, len(omega))
+        gram = np.block([[(minus + plus).real, mixed], [mixed.T, (minus - plus).real]])
+        return (gram + gram.T) / 2, np.hstack([single.real, single.imag])
+
+
 def sinusoids_of(term: Gp) -> Sinusoids | None:
     """The term's basis over the coordinates `basis.stan_inputs`, if it is one of sinusoids."""
+    if type(term) is not Gp:  # Its subclasses move the inputs, or change the design.
+        return None
     basis = term.basis
     if isinstance(basis, Periodic):
         # After the constant, if any, cosines and sines take turns.
@@ -131,11 +153,15 @@ def sinusoids_of(term: Gp) -> Sinusoids | None:
     low = np.array([part.summary.low for part in term.inputs]) - term.centre
     high = np.array([part.summary.high for part in term.inputs]) - term.centre
     if isinstance(basis, Fourier):
-        frequencies, phases = np.tile(basis.frequencies, 2), np.repeat([0, np.pi / 2], basis.m[0])
-        return _Waves(low, high, frequencies.max(keepdims=True), frequencies, phases)
+        return _CosinesThenSines(low, high, basis.frequencies.max(keepdims=True), basis.frequencies)
     if isinstance(basis, Hilbert) and len(low) in _RUNGS:
         return _SineProducts(low, high, basis.frequencies.max(axis=0), basis)
     return None
+
+
+def _tolerance(modes: int) -> float:
+    """finufft refuses a tolerance below the rounding error of its highest mode."""
+    return 2e-16 * max(modes, 100)
 
 
 def _harmonic_sums(

@@ -41,6 +41,9 @@ def assert_routes_agree(spec, table, tolerance=1e-12):
     layout = Layout(spec)
     fast, slow = ByMoments.of(layout).gather(table), gather_in_blocks(layout, table)
     size = np.sqrt(np.diag(slow.gram.core))
+    # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
+    own = layout.slices[ByMoments.of(layout).term.label]
+    size[own] = size[own].max()
     assert np.abs((fast.gram.core - slow.gram.core) / np.outer(size, size)).max() < tolerance
     error = (fast.projection - slow.projection) / size / np.sqrt(slow.sum_of_squares)
     assert np.abs(error).max() < tolerance
@@ -73,6 +76,9 @@ def passes(monkeypatch):
         "I(1e-9 * y) ~ 0 + gp(x, m=20, c=1.5)",
         "y | weights(w) ~ v + gp(x, u, m=(20, 7), c=(1.2, 2))",
         "y ~ 0 + gp(x, u, v, m=(6, 5, 4), c=1.5)",
+        "y ~ 0 + gp(x, basis='fourier', m=1)",
+        "y ~ gp(x, basis='fourier', m=16)",
+        "y | weights(w) ~ u + gp(x, basis='fourier', m=60, by=g, domain=(0, 9))",
         "y ~ u + periodic(x, period=0.7, m=25)",
         "y | weights(w) ~ 0 + periodic(day, period=365.25, m=8, constant=True, by=g)",
     ],
@@ -95,6 +101,7 @@ def test_they_agree_over_several_blocks_of_a_lognormal_response():
     [
         "y ~ u",
         "y ~ gp(x, m=5, c=2) + gp(u, m=5, c=2)",
+        "y ~ gp(x, basis='hat', m=9)",
         "y ~ gp(x, u, v, w, m=2, c=2)",
         "y ~ gp(x, u, v, m=(400, 2, 2), c=1.1)",
         "y ~ gp(x, m=5, c=2) + (1 | day)",
