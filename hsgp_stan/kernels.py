@@ -92,7 +92,7 @@ class ExpQuad(Kernel):
 
 
 # The rules for 3/2 and 5/2 are published. That for 1/2 comes from the same criterion.
-_MATERN_RULES = {0.5: Rule(4.7, 16.0), 1.5: Rule(4.5, 3.42), 2.5: Rule(4.1, 2.65)}
+_MATERN_RULES = {0.5: Rule(4.7, 10.0), 1.5: Rule(4.5, 3.42), 2.5: Rule(4.1, 2.65)}
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Does the automatic basis match the exact GP, does the check tell, and are the draws calibrated?"""
+"""The automatic basis and its check against the exact GP, and the calibration of the draws."""

@@ -25,9 +25,9 @@ def fit(problem: Problem, basis: str, estimate: bool = False, **options) -> tupl
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = hs.fit(
-            f"y{' | cens(censored)' * (problem.likelihood == 'censored')} ~ {term}{basis}, name='f')",
+            f"{problem.response} ~ {term}{basis}, name='f')",
             problem.data,
-            family="poisson" if problem.likelihood == "poisson" else "gaussian",
+            family=problem.family,
             priors=priors,
             method="map",
             chains=1,

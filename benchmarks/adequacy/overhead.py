@@ -40,13 +40,17 @@ def _pair(problem: Problem) -> tuple[float, float]:
 
 
 def _timed(problem: Problem, basis: str, check: bool) -> tuple[float, hs.Fit]:
-    response = "y | cens(censored)" if problem.likelihood == "censored" else "y"
-    family = "poisson" if problem.likelihood == "poisson" else "gaussian"
-    formula, data = f"{response} ~ gp(x, cov='{problem.kernel}'{basis})", problem.data
+    formula, data = f"{problem.response} ~ gp(x, cov='{problem.kernel}'{basis})", problem.data
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hs.SamplingWarning)
         start = perf_counter()
         fit = hs.fit(
-            formula, data, family=family, engine="stanli", seed=1, progress=False, check=check
+            formula,
+            data,
+            family=problem.family,
+            engine="stanli",
+            seed=1,
+            progress=False,
+            check=check,
         )
     return perf_counter() - start, fit

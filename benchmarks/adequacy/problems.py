@@ -63,6 +63,14 @@ class Problem:
         return 3.0 if self.likelihood == "poisson" and not self.is_noisy else 0.0
 
     @property
+    def response(self) -> str:
+        return "y | cens(censored)" if self.likelihood == "censored" else "y"
+
+    @property
+    def family(self) -> str:
+        return "poisson" if self.likelihood == "poisson" else "gaussian"
+
+    @property
     def columns(self) -> list[str]:
         return ["x", "z"][: self.inputs]
 
@@ -103,7 +111,7 @@ class Problem:
         return self.posterior(self.covariance(x, x, at), self.covariance(x, grid, at), at.sd**2, at)
 
     def posterior(self, among, across, variance, at) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and sd on the grid, from the GP's prior covariances: Laplace's, if not normal."""
+        """The mean and sd on the grid, from prior covariances: Laplace's, if not normal."""
         among, across, pull = among + 1, across + 1, np.zeros(self.n)
         for _ in range(200):
             f = among @ pull

@@ -9,9 +9,10 @@ import pandas as pd
 
 from hsgp_stan.adequacy.choice import SAFETY
 from hsgp_stan.adequacy.comparison import BUDGET, Comparison, Shift
+from hsgp_stan.adequacy.hidden import hidden_move
 from hsgp_stan.adequacy.ladders import ladder_of
 from hsgp_stan.adequacy.result import COLUMNS, Adequacy
-from hsgp_stan.arrays import Values
+from hsgp_stan.arrays import Array, Values
 from hsgp_stan.bases import Basis
 from hsgp_stan.limits import MAX_EXACT_POINTS
 from hsgp_stan.linear_gaussian import Evidence
@@ -41,18 +42,14 @@ def _judge(
     evidence: Evidence, term: Gp, belief: Belief, draws: Values, tolerance: float
 ) -> list[dict[str, Any]]:
     """The findings for each input."""
-    comparison = Comparison(evidence, term, belief, tolerance)
-    move = comparison.refit_move()
-    shift = comparison.shift(move)
+    move, shift = _measure(evidence, term, belief, tolerance)
     ladder, verdicts, advice = ladder_of(term), ["ok"] * len(term.inputs), ""
     strays = [name for name, mass in ladder.strays(draws).items() if mass > _MOST_STRAY]
     is_ok = shift.size <= tolerance and not strays
     if not is_ok:
         # The remedy must suit the hyperparameters that a good basis would find.
-        moved = replace(
-            belief, centre=belief.centre + move, low=belief.low + move, high=belief.high + move
-        )
-        verdicts, better = _remedy(Comparison(evidence, term, moved, tolerance), term, tolerance)
+        comparison = Comparison(evidence, term, belief.moved(move), tolerance)
+        verdicts, better = _remedy(comparison, term, tolerance)
         if strays:
             verdicts = [f"the posterior leaves the range of {' and '.join(strays)}"] * len(verdicts)
         if BEYOND_BUDGET in verdicts:
@@ -68,6 +65,15 @@ def _judge(
         | {"verdict": verdicts[d], "advice": advice}
         for d, (low, high) in enumerate(ladder.supported())
     ]
+
+
+def _measure(evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> tuple[Array, Shift]:
+    """How far a richer basis moves the hyperparameters, and with them the fitted function."""
+    if (move := hidden_move(evidence, term, belief)) is not None:
+        return move, Comparison(evidence, term, belief.moved(move), tolerance).shift(own_move=-move)
+    comparison = Comparison(evidence, term, belief, tolerance)
+    move = comparison.refit_move()
+    return move, comparison.shift(reference_move=move)
 
 
 def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], Basis]:

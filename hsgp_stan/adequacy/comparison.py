@@ -59,17 +59,17 @@ class Comparison:
         count = ladder_of(term).probe_points(self._demand)
         self._probe = Probe(evidence, term, count)
 
-    def shift(self, move: Array | None = None) -> Shift:
+    def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
         """That of the term's own basis, averaged over the hyperparameters.
 
-        The reference's hyperparameters differ from the basis's own by `move`.
+        Either side's hyperparameters can be moved, if the two would not estimate the same.
         """
-        references = self._references
-        if move is not None:
-            points = (point + move for point in self._points)
-            references = self._reference_at([self._belief.coordinates.values(p) for p in points])
-        pairs = zip(self._moments_in(self._term.basis), references, strict=True)
-        shifts = [own.complete().shift_from(reference) for own, reference in pairs]
+        own = self._moments_in(self._term.basis, self._moved(own_move))
+        is_moved = reference_move is not None
+        references = (
+            self._reference_at(self._moved(reference_move)) if is_moved else self._references
+        )
+        shifts = [a.complete().shift_from(b) for a, b in zip(own, references, strict=True)]
         return Shift(*map(float, self._weights @ np.array(shifts)))
 
     def refit_move(self) -> Array:
@@ -117,14 +117,19 @@ class Comparison:
 
     def _errors(self, basis: Basis) -> Array:
         """`Shift.size` for each set of hyperparameters and each number of first functions."""
-        pairs = zip(self._moments_in(basis), self._references, strict=True)
+        pairs = zip(self._moments_in(basis, self._values), self._references, strict=True)
         shifts = np.array([moments.shift_from(reference) for moments, reference in pairs])
         return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=1e100)
 
-    def _moments_in(self, basis: Basis) -> list[Moments]:
+    def _moved(self, move: Array | None) -> list[Values]:
+        if move is None:
+            return self._values
+        return [self._belief.coordinates.values(point + move) for point in self._points]
+
+    def _moments_in(self, basis: Basis, points: list[Values]) -> list[Moments]:
         spec = self._probe.model_with(replace(self._term, basis=basis))
         quadratic = self._reference.quadratic_in(spec, self._values[0])
-        return self._probe.moments(spec, quadratic, self._values)
+        return self._probe.moments(spec, quadratic, points)
 
     def _reference_at(self, points: list[Values]) -> list[Moments]:
         quadratic = self._reference.quadratic(points[0])

@@ -57,6 +57,9 @@ class Belief:
         kept_entries = np.outer(is_shared, is_shared) | np.eye(len(centre), dtype=bool)
         return cls(coordinates, centre, covariance * kept_entries, low, high)
 
+    def moved(self, move: Array) -> Self:
+        return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
+
     def across(self, term: Process) -> tuple[Array, list[Array]]:
         """Weights and points: the centre, then each input's lengthscale at either end of its range.
 
