@@ -48,7 +48,8 @@ def _jobs(cases: Sequence[str], seeds: int, quick: bool) -> Iterator[Job]:
     for seed in range(1, seeds + 1):
         for case in cases:
             yield from (Job(case, c, seed, quick) for c in CONTESTANTS[case] if c not in skipped)
-        skipped.add(EXACT)  # It draws nothing, so another seed would only repeat it.
+        # The exact GP draws nothing, and no target rests on CmdStan, so one seed serves them.
+        skipped |= {EXACT, CMDSTAN}
 
 
 def _run_all(jobs: Sequence[Job], results: Results, folder: Path, python: Path) -> None:

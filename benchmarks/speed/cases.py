@@ -11,7 +11,7 @@ from benchmarks.speed import data
 
 OURS, CMDSTAN, DIRECT, PEERS = "ours", "ours on CmdStan", "direct", ("Bambi", "NumPyro")
 CHAINS = 2
-TARGET_ACCEPT = 0.85
+TARGET_ACCEPT = 0.9
 """For the rivals. Ours runs with its defaults."""
 NEVER_SLOWER = 0.8
 
@@ -73,11 +73,11 @@ CASES = {
         "Normal, n = 10,000, m = 40", 10_000, "gaussian", "exp_quad", 40, 300, 200
     ),
     "matern": _synthetic(
-        "Normal, n = 250, Matérn 3/2, m = 80", 250, "gaussian", "matern32", 80, 3, 1000
+        "Normal, n = 250, Matérn 3/2, m = 80", 250, "gaussian", "matern32", 80, 3, 500
     ),
     "poisson": _synthetic("Poisson, n = 5,000, m = 40", 5_000, "poisson", "exp_quad", 40, 50, 200),
     "bernoulli": _synthetic(
-        "Bernoulli, n = 5,000, m = 40", 5_000, "bernoulli", "exp_quad", 40, 10, 300
+        "Bernoulli, n = 5,000, m = 40", 5_000, "bernoulli", "exp_quad", 40, 10, 200
     ),
     "births": Case(
         "Births with the horseshoe",
@@ -86,14 +86,14 @@ CASES = {
         " + periodic(date, period=7, m=10, name='week')"
         " + horseshoe(C(day_of_year), name='special')",
         target=10,
-        rival_draws=200,
+        rival_draws=150,
     ),
     "leukemia": Case(
         "Leukemia, the paper's model",
         data.leukemia,
         _leukemia(""),
         target=15,
-        rival_draws=200,
+        rival_draws=100,
         family="lognormal",
         direct_formula=_leukemia(", m=10, c=3"),
     ),

@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from benchmarks.speed.jobs import Job, Record
 
 ROWS = {"1e6": 10**6, "1e7": 10**7, "1e8": 10**8}
 THROUGH_DASK = "1e8"
-_FILES = 50
+_FILE_ROWS = 2_000_000
 _QUICK_SHARE = 100
 
 
@@ -53,13 +55,19 @@ def _on_cluster(rows: int) -> Iterator[Any]:
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
-        for at in range(_FILES):
-            simulate(rows // _FILES, seed=at).to_parquet(Path(folder, f"{at}.parquet"))
+        for at in range(files := max(rows // _FILE_ROWS, 2)):
+            simulate(rows // files, seed=at).to_parquet(Path(folder, f"{at}.parquet"))
         with (
             LocalCluster(n_workers=CHAINS, threads_per_worker=1, **options) as cluster,
-            Client(cluster),
+            Client(cluster) as client,
         ):
+            client.run(_import_on_worker)
             yield dd.read_parquet(folder)
+
+
+def _import_on_worker() -> None:
+    for module in ("dask.dataframe", "finufft", "hsgp_stan"):
+        import_module(module)
 
 
 @contextmanager
@@ -68,10 +76,14 @@ def _peak_memory() -> Iterator[list[int]]:
     own, readings, finished = psutil.Process(), [], threading.Event()
 
     def watch() -> None:
-        while not finished.wait(0.05):
+        for tick in count():
             with suppress(psutil.NoSuchProcess):
-                family = (own, *own.children(recursive=True))
+                # Looking for descendants is slow enough to hold up the fit, so it is done seldom.
+                if tick % 10 == 0:
+                    family = (own, *own.children(recursive=True))
                 readings.append(sum(process.memory_info().rss for process in family))
+            if finished.wait(0.05):
+                return
 
     watcher = threading.Thread(target=watch)
     watcher.start()

@@ -1,18 +1,14 @@
 """The parts of the speed benchmarks that could make a published figure wrong."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-with pytest.MonkeyPatch.context() as patch:
-    patch.syspath_prepend(Path(__file__).parents[2])
-    from benchmarks.speed.jobs import Job, Results
-    from benchmarks.speed.precipitation import ExactProcess
-    from benchmarks.speed.tables import report
+from benchmarks.speed.jobs import Job, Results
+from benchmarks.speed.precipitation import ExactProcess
+from benchmarks.speed.tables import report
 
 
 def test_the_exact_rival_has_the_right_evidence_gradient_and_folds():
