@@ -17,6 +17,8 @@ from hsgp_stan.terms import DeepGp
 from hsgp_stan.terms.deep import directions
 
 _LAYERS = (256, 128, 64, 32)
+_NOMINAL_RANGE = 3.0
+"""The half-range that the default prior assumes for an embedding that is yet to be trained."""
 _ORDERS = {1: 25, 2: 12, 3: 6}
 """By `dim`, the functions in each direction that training uses unless m is given."""
 
@@ -39,11 +41,12 @@ def bind_deep(call: Call, context: Context) -> DeepGp:
         raise call.error(str(error)) from None
     # `.` can stand for hundreds of columns, which would make no label.
     named = () if any(isinstance(node, Dot) for node in call.args) else features
-    label, inputs = label_of(arguments, context, "deep", named), directions(features, dim)
+    label, half_range = label_of(arguments, context, "deep", named), np.full(dim, _NOMINAL_RANGE)
+    inputs = directions(features, half_range)
     return DeepGp(
         **process_fields(arguments, context, label, inputs, Extent.of(inputs)),
         centre=np.zeros(dim),
-        half_range=np.ones(dim),
+        half_range=half_range,
         basis=Mercer(np.ones(dim), np.ones(dim), (order,) * dim),
         kind="Mercer exp_quad GP",
         automatic=left_out(m=m, anchor=None),

@@ -1,6 +1,7 @@
 """Training the networks of deep() terms, which comes before all else in a fit."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table
 from hsgp_stan.linear_gaussian.pilot import typical_values
 from hsgp_stan.linear_gaussian.statistics import centred_response
-from hsgp_stan.mercer import train
+from hsgp_stan.mercer import Network, train
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import DeepGp, Term
 from hsgp_stan.terms.deep import feature_matrix
@@ -27,8 +28,7 @@ def train_networks(spec: Spec, table: Table, seed: int, progress: bool) -> Spec:
     """Each network is trained beside all other terms but the networks that come after it."""
     for term in spec.terms:
         if isinstance(term, DeepGp) and _is_untrained(term):
-            frame = table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame
-            spec = spec.with_terms(_trained(term, spec, frame, seed, progress))
+            spec = spec.with_terms(_trained(term, spec, table, seed, progress))
     return spec
 
 
@@ -36,7 +36,8 @@ def _is_untrained(term: Term) -> bool:
     return isinstance(term, DeepGp) and term.network is None
 
 
-def _trained(term: DeepGp, spec: Spec, frame: pd.DataFrame, seed: int, progress: bool) -> DeepGp:
+def _trained(term: DeepGp, spec: Spec, table: Table, seed: int, progress: bool) -> DeepGp:
+    frame = table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame
     others = replace(spec, terms=tuple(t for t in spec.terms if not _is_untrained(t)))
     x, fixed = feature_matrix(term.features, frame), _standard_design(others, frame)
     y, weights = centred_response(spec, frame)
@@ -52,13 +53,17 @@ def _trained(term: DeepGp, spec: Spec, frame: pd.DataFrame, seed: int, progress:
         seed=seed,
         progress=progress,
     )
-    half_range = np.maximum(np.abs(result.network.embed(x)).max(axis=0), 1)
+    half_range = table.reduce(partial(_farthest, term, result.network), np.maximum)
     return replace(
         term.embedded_by(result.network, half_range),
         basis=replace(term.basis, anchor=result.lengthscale),
         sd=replace(term.sd, typical=result.sd),
         lengthscale=replace(term.lengthscale, typical=result.lengthscale.squeeze()),
     )
+
+
+def _farthest(term: DeepGp, network: Network, frame: pd.DataFrame) -> Array:
+    return np.abs(network.embed(feature_matrix(term.features, frame))).max(axis=0, initial=1)
 
 
 def _standard_design(spec: Spec, frame: pd.DataFrame) -> Array:

@@ -54,7 +54,7 @@ class DeepGp(Gp):
     """None until a fit has trained it."""
 
     def embedded_by(self, network: Network, half_range: Array) -> Self:
-        inputs = directions(self.features, network.dim, network)
+        inputs = directions(self.features, half_range, network)
         return replace(self, network=network, inputs=inputs, half_range=half_range)
 
     def check_range(self, points: Points, index: pd.Index) -> None:
@@ -79,13 +79,13 @@ class DeepGp(Gp):
 
 
 def directions(
-    features: tuple[Numeric, ...], dim: int, network: Network | None = None
+    features: tuple[Numeric, ...], half_range: Array, network: Network | None = None
 ) -> tuple[Numeric, ...]:
-    """z1, z2, ...: standardised on the training rows, and so with a nominal range of ±3."""
-    node, standard = Items(tuple(part.node for part in features)), Summary(0, 1, -3, 3, 0)
+    """z1, z2, ...: standardised on the training rows, which lie within ± `half_range`."""
+    node = Items(tuple(part.node for part in features))
     return tuple(
-        _Direction(node, _Output(features, network, d), standard, label=f"z{d + 1}")
-        for d in range(dim)
+        _Direction(node, _Output(features, network, d), Summary(0, 1, -h, h, 0), label=f"z{d + 1}")
+        for d, h in enumerate(half_range)
     )
 
 
