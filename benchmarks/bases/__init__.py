@@ -1,0 +1,1 @@
+"""The results of the papers behind the other bases, ours beside theirs."""
