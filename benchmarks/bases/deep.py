@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+import hsgp_stan as hs
 from benchmarks.bases.common import Row, Settings, at_most, optimum, scores, standardised
 
 PAPER = {"elevators": (0.360, 0.397), "protein": (0.568, 0.887)}
@@ -25,16 +26,23 @@ def rows(settings: Settings) -> Iterator[Row]:
         ours, title = np.mean(by_fold, axis=0), f"Deep Mercer, {name.title()}"
         yield at_most(f"{title}: test RMSE, mean of {len(by_fold)} folds", ours[0], rmse, ".3f")
         yield Row(f"{title}: test NLPD", f"{ours[1]:.3f}", f"{nlpd:.3f}")
-    yield _simulated("Data-1D, against the true function", *_one_input(), "0.0393; 0.0445")
-    yield _simulated("Data-4D", *_four_inputs(), "1.6052; 2.0153")
+    train, test = _one_input()
+    fits, name = _deep_and_exact(train), "Data-1D, against the true function"
+    yield _simulated(name, fits, test, "0.0393; 0.0445")
+    yield _simulated(f"{name}, within the training range", fits, test[test["x"].between(0, 2)])
+    train, test = _four_inputs()
+    yield _simulated("Data-4D", _deep_and_exact(train), test, "1.6052; 2.0153")
 
 
-def _simulated(name: str, train: pd.DataFrame, test: pd.DataFrame, paper: str) -> Row:
+def _deep_and_exact(train: pd.DataFrame) -> list[hs.Fit]:
     """With the paper's network, a single tanh unit."""
     inputs = ", ".join(train.columns.drop("y"))
     terms = (f"deep({inputs}, layers=[1], m=20)", f"gp({inputs}, basis='exact')")
-    errors = [scores(optimum(f"y ~ {term}", train), test, "y")[0] for term in terms]
-    ours = "; ".join(f"{error:.4f}" for error in errors)
+    return [optimum(f"y ~ {term}", train) for term in terms]
+
+
+def _simulated(name: str, fits: list[hs.Fit], test: pd.DataFrame, paper: str = "") -> Row:
+    ours = "; ".join(f"{scores(fit, test, 'y')[0]:.4f}" for fit in fits)
     return Row(f"Deep Mercer, {name}: test RMSE; that of the exact GP", ours, paper)
 
 

@@ -53,7 +53,8 @@ def _trained(term: DeepGp, spec: Spec, table: Table, seed: int, progress: bool) 
         seed=seed,
         progress=progress,
     )
-    half_range = table.reduce(partial(_farthest, term, result.network), np.maximum)
+    farthest = partial(_farthest, term, result.network)
+    half_range = table.reduce(farthest, lambda a, b: np.maximum(a, b))
     return replace(
         term.embedded_by(result.network, half_range),
         basis=replace(term.basis, anchor=result.lengthscale),
