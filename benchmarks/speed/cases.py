@@ -95,6 +95,9 @@ CASES = {
         target=15,
         rival_draws=100,
         family="lognormal",
+        # Those of the authors' own Stan program.
+        priors=dict.fromkeys(["everyone_sd", "men_sd", "sigma"], "normal(0, 5)")
+        | dict.fromkeys(["everyone_lengthscale", "men_lengthscale"], "inv_gamma(2, 4)"),
         direct_formula=_leukemia(", m=10, c=3"),
     ),
     "motorcycle": Case(

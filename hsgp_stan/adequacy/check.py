@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.adequacy.choice import SAFETY
-from hsgp_stan.adequacy.comparison import BUDGET, Comparison, Shift
+from hsgp_stan.adequacy.comparison import BUDGET, Comparison, Shift, has_spent_budget
 from hsgp_stan.adequacy.hidden import hidden_move
 from hsgp_stan.adequacy.ladders import ladder_of
 from hsgp_stan.adequacy.result import COLUMNS, Adequacy
@@ -47,9 +47,14 @@ def _judge(
     strays = [name for name, mass in ladder.strays(draws).items() if mass > _MOST_STRAY]
     is_ok = shift.size <= tolerance and not strays
     if not is_ok:
-        # The remedy must suit the hyperparameters that a good basis would find.
-        comparison = Comparison(evidence, term, belief.moved(move), tolerance)
-        verdicts, better = _remedy(comparison, term, tolerance)
+        verdicts, better = [BEYOND_BUDGET] * len(verdicts), term.basis
+        if not has_spent_budget(evidence.spec, term):
+            # The remedy must suit the hyperparameters that a good basis would find, though not a
+            # smaller sd, at which any basis would do.
+            sd = belief.coordinates.slices[term.sd.name]
+            move[sd] = np.maximum(move[sd], 0)
+            comparison = Comparison(evidence, term, belief.moved(move), tolerance)
+            verdicts, better = _remedy(comparison, term, tolerance)
         if strays:
             verdicts = [f"the posterior leaves the range of {' and '.join(strays)}"] * len(verdicts)
         if BEYOND_BUDGET in verdicts:

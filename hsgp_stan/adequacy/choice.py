@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.adequacy.comparison import Comparison
+from hsgp_stan.adequacy.comparison import Comparison, has_spent_budget
 from hsgp_stan.adequacy.ladders import ladder_of
 from hsgp_stan.data import Table
 from hsgp_stan.linear_gaussian import Evidence, Pilot, evidence_for, fit_pilot
@@ -25,8 +25,10 @@ _START_WORK = 3e7
 def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
     """The pilot of the model with every omitted m and c chosen."""
     pilot = fit_pilot(evidence_for(fallback_bases(spec), table, prior_only))
-    for _ in range(_MOST_ROUNDS if _automatic(spec) else 0):
-        chosen, is_trusted = _choose(pilot.evidence, Belief.of_pilot(pilot), tolerance)
+    terms = _automatic(pilot.spec)
+    for _ in range(_MOST_ROUNDS if terms else 0):
+        chosen, is_trusted = _choose(pilot.evidence, terms, Belief.of_pilot(pilot), tolerance)
+        terms = _improvable(chosen)
         evidence = pilot.evidence.carried_to(chosen)
         if is_trusted:
             return Pilot(evidence, pilot.coordinates, pilot.mode, pilot.covariance)
@@ -36,7 +38,7 @@ def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = 
 
 def choose_again(pilot: Pilot, belief: Belief, tolerance: float) -> Pilot:
     """After a failed check: for the real posterior's hyperparameters, and with more to spare."""
-    chosen, _ = _choose(pilot.evidence, belief, tolerance / 2)
+    chosen, _ = _choose(pilot.evidence, _improvable(pilot.spec), belief, tolerance / 2)
     return fit_pilot(pilot.evidence.carried_to(chosen), belief.coordinates.values(belief.centre))
 
 
@@ -56,15 +58,22 @@ def fallback_bases(spec: Spec) -> Spec:
     )
 
 
-def _choose(evidence: Evidence, belief: Belief, tolerance: float) -> tuple[Spec, bool]:
+def _choose(
+    evidence: Evidence, terms: list[Gp], belief: Belief, tolerance: float
+) -> tuple[Spec, bool]:
     """Better bases, and whether the present ones were good enough to choose them from."""
-    terms, is_trusted, chosen = _automatic(evidence.spec), True, []
+    is_trusted, chosen = True, []
     for term in terms:
         comparison = Comparison(evidence, term, belief, tolerance)
         choice = comparison.cheapest(term.automatic, SAFETY * tolerance)
         is_trusted &= comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
         chosen.append(replace(term, basis=choice.basis))
     return evidence.spec.with_terms(*chosen), is_trusted
+
+
+def _improvable(spec: Spec) -> list[Gp]:
+    """A basis at the budget stays: it bends the hyperparameters that a new choice would follow."""
+    return [term for term in _automatic(spec) if not has_spent_budget(spec, term)]
 
 
 def _automatic(spec: Spec) -> list[Gp]:

@@ -24,6 +24,8 @@ _ROW_BUDGET = 20_000_000
 """A model that is not normal gets half as many, and no more than this many rows × weights."""
 _NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
+_WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
+"""A larger reference moves by one Newton step, of at most this many posterior sds."""
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,9 @@ class Comparison:
         own, richer = (log_posterior(e, coordinates, belief.centre)[1] for e in pair)
         pull = np.where(coordinates.is_local, 0, richer - own)
         newton = belief.covariance @ pull
-        if pull @ newton < 1:
-            return newton
+        distance = np.sqrt(max(pull @ newton, 0))
+        if distance < 1 or self._reference.layout.n_core > _WORTH_A_CLIMB:
+            return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
         own, richer = (coordinates.point(fit_pilot(e, self._values[0]).values) for e in pair)
         return richer - own
 
@@ -98,13 +101,14 @@ class Comparison:
         best: Choice | None = None
         averages = []
         for candidate in ladder.candidates(self._demand):
-            most = best.basis.size if best else self._most_functions()
+            most = best.basis.size if best else most_functions(self._evidence.spec, self._term)
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
             averages.append((basis, self._weights @ errors))
             found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
             best = min(filter(None, (best, found)), key=_economy, default=None)
-        on_average = (_shortened(basis, average, allowed, is_nested) for basis, average in averages)
+        # The check takes the same average on the real posterior, so this leaves it more room.
+        on_average = (_shortened(basis, mean, allowed / 2, is_nested) for basis, mean in averages)
         best = best or min(filter(None, on_average), key=_economy, default=None)
         if best is not None:
             return best
@@ -156,12 +160,15 @@ class Comparison:
                 richer = ExactGp(**shared, kernel=ladder.exact_kernel, sites=sites)
         return self._evidence.carried_to(self._probe.model_with(richer))
 
-    def _most_functions(self) -> int:
-        spec = self._evidence.spec
-        most = (
-            BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
-        )
-        return max(most // len(self._term.levels), 20)
+
+def most_functions(spec: Spec, term: Gp) -> int:
+    """The budget, for each level of the term."""
+    most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
+    return max(most // len(term.levels), 20)
+
+
+def has_spent_budget(spec: Spec, term: Gp) -> bool:
+    return "m" in term.automatic and term.basis.size >= most_functions(spec, term)
 
 
 def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> Choice | None:

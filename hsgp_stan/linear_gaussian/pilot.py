@@ -24,8 +24,8 @@ from hsgp_stan.terms import Process
 
 _REACH = 18.0
 """How far a bounded parameter may move on its unconstrained scale: a factor of 6e7."""
-_WIDEST = 1.5
-"""The largest sd that the pilot claims on an unconstrained scale."""
+_WIDEST, _NARROWEST = 1.5, 1e-6
+"""The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _CHEAP = 700
 """Up to this many core weights, a second start costs little."""
 
@@ -75,7 +75,7 @@ class Pilot:
         gradients = np.array([-self.log_density(point)[1][shared] for point in points])
         hessian = (gradients[1:] - gradients[0]) / step
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-        covariance = (axes / np.maximum(curvatures, _WIDEST**-2)) @ axes.T
+        covariance = (axes / np.clip(curvatures, _WIDEST**-2, _NARROWEST**-2)) @ axes.T
         unit[np.ix_(shared, shared)] = (covariance + covariance.T) / 2
         return unit
 

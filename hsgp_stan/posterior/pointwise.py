@@ -12,7 +12,7 @@ from hsgp_stan.errors import DataError
 from hsgp_stan.limits import MAX_DESIGN_ENTRIES, TooLargeError
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, link_blocks, predicted_blocks
-from hsgp_stan.posterior.tree import build_tree, by_row, tree_name
+from hsgp_stan.posterior.tree import build_tree, by_row, row_variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,7 +63,7 @@ def extended_tree(
             tree[group] = tree[group].to_dataset().astype(np.int64)
     if set(spec.censored) == {"right"}:
         # plot_ppc_censored looks here for 1 at an event, the reverse of cens().
-        events = {tree_name(name): ("row", (~outcome.censored).astype(int))}
+        events = {row_variable(name): ("row", (~outcome.censored).astype(int))}
         tree["constant_data"] = tree["constant_data"].to_dataset().assign(events)
     return tree
 

@@ -36,9 +36,9 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
     }
     if frame is not None:
         rows = {"row": row_labels(frame)}
-        observed = {tree_name(spec.response.name): ("row", spec.response.outcome(frame).y)}
+        observed = {row_variable(spec.response.name): ("row", spec.response.outcome(frame).y)}
         others = (name for name in frame.columns if name != spec.response.name)
-        constant = {_beside_rows(name): ("row", _plain(frame[name])) for name in others}
+        constant = {row_variable(name): ("row", _plain(frame[name])) for name in others}
         groups["observed_data"] = xr.Dataset(observed, rows)
         groups["constant_data"] = xr.Dataset(constant, rows)
     return xr.DataTree.from_dict(groups)
@@ -51,7 +51,7 @@ def by_row(posterior: Posterior, draws: Array, frame: pd.DataFrame, name: str) -
     chains, per_chain = posterior.shape
     coords = {"chain": range(chains), "draw": range(per_chain), "row": row_labels(frame)}
     shaped = draws.reshape(chains, per_chain, len(frame))
-    return xr.DataArray(shaped, coords, tuple(coords), name=tree_name(name))
+    return xr.DataArray(shaped, coords, tuple(coords), name=row_variable(name))
 
 
 def row_labels(frame: pd.DataFrame) -> Array:
@@ -59,7 +59,8 @@ def row_labels(frame: pd.DataFrame) -> Array:
     return index.to_flat_index().map(str).to_numpy() if index.nlevels > 1 else index.to_numpy()
 
 
-def _beside_rows(name: str) -> str:
+def row_variable(name: str) -> str:
+    """The name of a variable with a value for each row, which cannot be that of the dimension."""
     return "row_" if name == "row" else tree_name(name)
 
 

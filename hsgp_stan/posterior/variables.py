@@ -57,7 +57,7 @@ def period_of(component: Component) -> float | None:
 def distances_of(term: Process, frame: pd.DataFrame) -> Array:
     """How far out the rows lie, where 1 is the domain's edge: by input, or a single radius."""
     x = term.locate(frame).x
-    distances = term._distances(x) if isinstance(term, Gp) else np.abs(x)
+    distances = term.distances(x) if isinstance(term, Gp) else np.abs(x)
     return distances / term.half_range[: distances.shape[1]]
 
 

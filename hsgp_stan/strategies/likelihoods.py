@@ -21,8 +21,8 @@ from hsgp_stan.terms.term import dense
 
 Codes: TypeAlias = Mapping[Term, TermCode]
 
-_SPARSE = 0.1
-"""The share of non-zeros below which a product is faster in compressed rows."""
+_SPARSE = 0.05
+"""The share of non-zeros below which a product is faster entry by entry."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragm
         data |= {"M_beside": len(sampled), "sampled_y": statistics.projection[sampled]}
         gram = statistics.gram.among(sampled)
         if gram.nnz < _SPARSE * len(sampled) ** 2 and len(sampled) > 100:
-            data |= _compressed(gram)
+            data |= _entries(gram)
         else:
             data["sampled_gram"] = gram.toarray()
     scales = [codes[t].scale or f"ones_vector({codes[t].size})" for t in arrangement.integrated]
@@ -137,10 +137,12 @@ def _sampled_weights(arrangement: Arrangement, codes: Codes) -> str | None:
     return stacked(vectors) if vectors else None
 
 
-def _compressed(matrix: sparse.csr_array) -> dict[str, Any]:
+def _entries(matrix: sparse.csr_array) -> dict[str, Any]:
+    # stanli's csr_matrix_times_vector costs rows × columns, so the program indexes instead.
+    entries = matrix.tocoo()
     return {
-        "gram_entries": matrix.nnz,
-        "gram_values": matrix.data,
-        "gram_columns": matrix.indices + 1,
-        "gram_starts": matrix.indptr + 1,
+        "gram_entries": entries.nnz,
+        "gram_values": entries.data,
+        "gram_rows": entries.row + 1,
+        "gram_columns": entries.col + 1,
     }

@@ -105,7 +105,9 @@ class Gp(Process):
         """Refuse rows beyond the basis's reach, and warn of those beyond the domain."""
         if self.basis.is_global:
             return
-        distances = self._distances(points.x).T * (points.gain != 0)
+        distances = self.distances(points.x).T * (points.gain != 0)
+        # Far from zero, the centre itself is rounded.
+        distances = distances - 2 * np.spacing(np.abs(self.centre).max())
         for d, distance in enumerate(distances):
             if (outside := distance > self.basis.reach[d] * ROUNDING).any():
                 raise DataError(
@@ -122,7 +124,7 @@ class Gp(Process):
                     AdequacyWarning,
                 )
 
-    def _distances(self, x: Array) -> Array:
+    def distances(self, x: Array) -> Array:
         """From the centre, with a column for each bound on the domain."""
         return np.abs(x)
 

@@ -33,7 +33,7 @@ class DiskGp(Gp):
     def cover(self, grid: Array, seen: Array) -> Array:
         return grid / np.maximum(np.hypot(*grid.T), 1)[:, None] * self.half_range
 
-    def _distances(self, x: Array) -> Array:
+    def distances(self, x: Array) -> Array:
         return np.hypot(x[:, :1], x[:, 1:])
 
     def _range(self, d: int, distance: float) -> str:

@@ -80,7 +80,9 @@ def test_every_strategy_has_the_direct_posterior(name):
 def test_a_poor_pilot_costs_a_retuning_but_not_the_posterior(monkeypatch):
     model = model_of("censored")
     direct, good = model.fit(strategy="direct", warmup=300, **QUIET), model._problem.pilot()
-    poor = Pilot(good.evidence, good.coordinates, good.mode + [-1.5, 1, 1], good.covariance / 20)
+    poor = Pilot(
+        good.evidence, good.coordinates, good.mode + np.array([-1.5, 1, 1]), good.covariance / 20
+    )
     monkeypatch.setattr(Problem, "pilot", lambda *_, **__: poor)
     fit = model.fit(strategy="whitened", **QUIET)
     assert sum("retuned" in reason for reason in fit.plan.reasons) == 1
