@@ -1,0 +1,50 @@
+# Every target sets up what it needs, in a virtual environment inside the checkout.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+BIRTHS := births ~ gp(date) + periodic(date, period=365.25, name='year') \
+	+ periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')
+
+.PHONY: demo test lint case-studies wheel-check
+
+demo: $(VENV)/installed
+	$(BIN)/hsgp-stan fit "$(BIRTHS)" example:births --strategy marginal --seed 1 --out build/births
+
+test: $(VENV)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+case-studies: $(VENV)/installed-case-studies
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace case_studies/*.ipynb
+
+# The birthday fit from a wheel, in an empty environment away from the checkout.
+wheel-check:
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(PYTHON) -m venv "$$scratch/env"; \
+	"$$scratch/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
+	cd "$$scratch"; env/bin/pip install --quiet --no-compile hsgp_stan-*.whl; \
+	env/bin/hsgp-stan fit "$(BIRTHS)" example:births --chains 2 --draws 300 --seed 1 --quiet
+
+$(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --editable .
+	touch $@
+
+# The tests take the official Stan compiler from httpstan's wheel. Where there is no such wheel
+# they use CmdStan's, or are skipped.
+$(VENV)/installed-dev: $(VENV)/installed
+	$(PIP) --editable '.[dev]'
+	-$(PIP) --no-deps --only-binary :all: httpstan
+	touch $@
+
+$(VENV)/installed-case-studies: $(VENV)/installed
+	$(PIP) --editable '.[case-studies]'
+	touch $@

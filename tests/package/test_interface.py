@@ -1,0 +1,34 @@
+"""What is public, and what importing it costs."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hsgp_stan as hs
+
+HEAVY = ("matplotlib", "arviz_base", "arviz_stats", "arviz_plots", "xarray", "jax", "dask")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import hsgp_stan",
+        "from hsgp_stan.cli import main\nsys.argv = ['hsgp-stan', '--help']\nmain()",
+    ],
+    ids=["import", "help"],
+)
+def test_starting_up_loads_no_heavy_library(code):
+    report = f"print('loaded:', [name for name in {HEAVY} if name in sys.modules])"
+    script = f"import atexit, sys\natexit.register(lambda: {report})\n{code}"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.endswith("loaded: []\n")
+
+
+def test_the_api_page_covers_every_public_name():
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
+    members = [name for kind in (hs.Model, hs.Fit) for name in vars(kind) if name[0] != "_"]
+    assert [name for name in [*hs.__all__, *members] if name not in page] == []
