@@ -14,6 +14,7 @@ from hsgp_stan.linear_gaussian import Evidence
 from hsgp_stan.linear_gaussian.belief import Belief
 from hsgp_stan.linear_gaussian.coordinates import log_posterior
 from hsgp_stan.linear_gaussian.pilot import fit_pilot
+from hsgp_stan.spec import Spec
 from hsgp_stan.terms import ExactGp, Gp, Process
 from hsgp_stan.terms.exact import sites_of
 from hsgp_stan.terms.process import distinct_rows
