@@ -96,26 +96,22 @@ class Comparison:
     def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
         """The smallest basis that keeps within `allowed` at all plausible hyperparameters.
 
-        If the budget holds none, the smallest that does so on average, or else the best it can buy.
+        If the budget holds none, the best on average that it can buy.
         """
         ladder, is_nested = ladder_of(replace(self._term, automatic=automatic)), "m" in automatic
         best: Choice | None = None
-        averages = []
+        whole = []
         for candidate in ladder.candidates(self._demand):
             most = best.basis.size if best else most_functions(self._evidence.spec, self._term)
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
-            averages.append((basis, self._weights @ errors))
+            whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
             found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
             best = min(filter(None, (best, found)), key=_economy, default=None)
-        # The check takes the same average on the real posterior, so this leaves it more room.
-        on_average = (_shortened(basis, mean, allowed / 2, is_nested) for basis, mean in averages)
-        best = best or min(filter(None, on_average), key=_economy, default=None)
         if best is not None:
             return best
         # Among near equals the tightest box reaches the highest frequencies. Beyond those a
         # process vanishes from the model, and its sd and lengthscale drift.
-        whole = [Choice(basis, float(average[-1])) for basis, average in averages]
         attainable = _NEAR_BEST * min(choice.error for choice in whole)
         near_best = (choice for choice in whole if choice.error <= attainable)
         return min(near_best, key=lambda choice: choice.basis.reach.sum())

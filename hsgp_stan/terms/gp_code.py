@@ -72,7 +72,9 @@ def _dense_rows(
     has_levels = isinstance(term.by, Factor)
     data: dict[str, Any] = {}
     effect = f"{v.basis} * {weights}"
-    x = basis.stan_inputs(points.x)
+    x, is_used = basis.stan_inputs(points.x), points.gain != 0
+    # A row that `by` switches off can borrow any other's basis row.
+    x = np.where(is_used[:, None], x, x[np.argmax(is_used)])
     distinct, position = distinct_rows(x)
     if has_levels or len(distinct) <= _WORTH_SHARING * len(x):
         x = distinct
