@@ -68,7 +68,10 @@ class Gp(Process):
 
     def cover(self, grid: Array, seen: Array) -> Array:
         """Points across the domain, from a grid on [-1, 1]^D and a sample of the rows' inputs."""
-        return grid * self.half_range
+        if len(self.inputs) == 1:
+            return grid * self.half_range
+        # In several inputs a grid is too coarse to find the dips of the sd at the rows themselves.
+        return np.vstack([grid * self.half_range, seen[:: max(4 * len(seen) // len(grid), 1)]])
 
     def predict(
         self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
