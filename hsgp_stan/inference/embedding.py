@@ -73,7 +73,7 @@ def _standard_design(spec: Spec, frame: pd.DataFrame) -> Array:
     for term in fallback_bases(spec).terms:
         # A coefficient with a prior that is not normal has no root, but must still be free.
         root = term.prior(values).root if term.is_random else _vague_root(term, spec, frame)
-        own = term.design(frame) @ sparse.block_diag(list(root), format="csr")
+        own = term.design(frame) @ sparse.block_diag([*map(sparse.coo_array, root)], format="csr")
         columns = _largest(np.hstack([columns, _largest(own)]))
     return columns
 

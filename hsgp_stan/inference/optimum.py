@@ -7,11 +7,12 @@ from hsgp_stan.linear_gaussian import Pilot, fit_pilot
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.strategies import Plan
 
-_PRECISION = 1e-4
+_CHEAP = 1_000
+"""Up to this many weights the optimum is found to rounding; beyond, to a twentieth of an sd."""
 
 
 def polish(pilot: Pilot) -> Pilot:
-    return fit_pilot(pilot.evidence, pilot.values, _PRECISION)
+    return fit_pilot(pilot.evidence, pilot.values, 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3)
 
 
 def draw_at_optimum(pilot: Pilot, options: Options) -> tuple[Posterior, Plan]:

@@ -1,20 +1,19 @@
 """The pilot fit: the mode of the hyperparameters with the weights integrated out."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.limits import MAX_WEIGHTS
+from hsgp_stan.linear_gaussian.climb import Objective, climb
 from hsgp_stan.linear_gaussian.conditional import Conditional, JointPrior
-from hsgp_stan.linear_gaussian.coordinates import Coordinates, log_posterior
+from hsgp_stan.linear_gaussian.coordinates import Coordinates
 from hsgp_stan.linear_gaussian.evidence import Evidence, NoEvidence, NormalEvidence
 from hsgp_stan.linear_gaussian.laplace import LaplaceEvidence
 from hsgp_stan.linear_gaussian.layout import Layout, Quadratic
@@ -22,8 +21,6 @@ from hsgp_stan.linear_gaussian.rows import Rows
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Process
 
-_REACH = 18.0
-"""How far a bounded parameter may move on its unconstrained scale: a factor of 6e7."""
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _CHEAP = 700
@@ -92,7 +89,7 @@ class Pilot:
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """The log marginal posterior, up to a constant, and its gradient."""
-        value, gradient = _Objective(self.evidence, self.coordinates)(point)
+        value, gradient = Objective(self.evidence, self.coordinates)(point)
         return -value, -gradient
 
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
@@ -115,7 +112,7 @@ def fit_pilot(evidence: Evidence, start: Values | None = None, precision: float 
         raise PilotError("The model has more than one group term with thousands of levels.")
     coordinates = Coordinates(evidence.spec.hyperparameters)
     starts = [start] if start is not None else _starts(evidence)
-    results = [_climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
+    results = [climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
     value, mode = min(results, key=lambda result: result[0])
     if not np.isfinite(value):
         raise PilotError("The marginal likelihood is not finite at any starting point.")
@@ -139,52 +136,3 @@ def _starts(evidence: Evidence) -> Iterator[Values]:
     has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
     if has_lengthscale and evidence.layout.n_core <= _CHEAP:
         yield typical_values(spec, 3.0)
-
-
-class _Objective:
-    """Minus the log posterior. Where that cannot be computed, a wall that sends L-BFGS back."""
-
-    def __init__(self, evidence: Evidence, coordinates: Coordinates) -> None:
-        self._evidence, self._coordinates = evidence, coordinates
-        self.best: tuple[float, Array] = (np.inf, np.zeros(coordinates.size))
-
-    def __call__(self, point: Array) -> tuple[float, Array]:
-        try:
-            with np.errstate(all="ignore"):
-                value, gradient = log_posterior(self._evidence, self._coordinates, point)
-        except np.linalg.LinAlgError:
-            value, gradient = np.nan, point
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return min(self.best[0], 1e100) + 1e3, np.zeros_like(point)
-        if -value < self.best[0]:
-            self.best = (-value, point.copy())
-        return -value, -gradient
-
-
-def _climb(
-    evidence: Evidence, coordinates: Coordinates, start: Array, precision: float
-) -> tuple[float, Array]:
-    objective, recent = _Objective(evidence, coordinates), deque[float](maxlen=4)
-    if not coordinates.size:
-        objective(start)
-        return objective.best
-
-    def stop_when_level(intermediate_result: OptimizeResult) -> None:
-        recent.append(intermediate_result.fun)
-        if len(recent) == recent.maxlen and recent[0] - recent[-1] < precision:
-            raise StopIteration
-
-    # A box on every side would make the first step as long as the gradient, so one side is open.
-    free = [p.is_unbounded for p in coordinates.parameters for _ in range(p.n_free)]
-    bounds = [(None if open_ else x - _REACH, None) for x, open_ in zip(start, free, strict=True)]
-    options = {"maxiter": 300, "ftol": 0, "gtol": 5 * precision, "maxcor": 20}
-    minimize(
-        objective,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        callback=stop_when_level,
-        options=options,
-    )
-    return objective.best
