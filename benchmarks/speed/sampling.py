@@ -87,8 +87,12 @@ def _measure(samples: dict[str, np.ndarray]) -> Record:
         values = values if name == "fitted" else np.log(values)
         for at, draws in enumerate(np.moveaxis(np.atleast_3d(values), -1, 0)):
             ess[f"{name}[{at}]"] = float(array_stats.ess(draws, method="bulk"))
-            for kind, estimate in (("mean", draws.mean()), ("sd", draws.std(ddof=1))):
-                error = array_stats.mcse(draws, method=kind)
+            sd, squares = draws.std(ddof=1), (draws - draws.mean()) ** 2
+            # ArviZ 0.8 takes an sd's error from the mean's ESS, which antithetic chains inflate.
+            errors = (array_stats.mcse(one, method="mean") for one in (draws, squares / (2 * sd)))
+            for kind, estimate, error in zip(
+                ("mean", "sd"), (draws.mean(), sd), errors, strict=True
+            ):
                 estimates[f"{kind} of {name}[{at}]"] = [float(estimate), float(error)]
     slowest = min(ess, key=lambda name: ess[name])
     return {"ess": ess[slowest], "slowest": slowest, "estimates": estimates}
