@@ -23,6 +23,7 @@ BUDGET = 1_200
 """The most weights that the automatic choice gives one term."""
 _ROW_BUDGET = 20_000_000
 """A model that is not normal gets half as many, and no more than this many rows × weights."""
+_HOPELESS = 1e100
 _NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
 _WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
@@ -118,9 +119,14 @@ class Comparison:
 
     def _errors(self, basis: Basis) -> Array:
         """`Shift.size` for each set of hyperparameters and each number of first functions."""
-        pairs = zip(self._moments_in(basis, self._values), self._references, strict=True)
+        references = self._references
+        try:
+            pairs = zip(self._moments_in(basis, self._values), references, strict=True)
+        except np.linalg.LinAlgError:
+            # A candidate that rounding leaves without a Cholesky factor is merely no choice.
+            return np.full((len(references), basis.size), _HOPELESS)
         shifts = np.array([moments.shift_from(reference) for moments, reference in pairs])
-        return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=1e100)
+        return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=_HOPELESS)
 
     def _moved(self, move: Array | None) -> list[Values]:
         if move is None:
