@@ -64,7 +64,12 @@ class Sampler:
     def _trouble(self, posterior: Posterior, pilot: Pilot, belief: Belief) -> str | None:
         if count := int(posterior.stats["diverging"].sum()):
             return f"A first run had {count:,} divergence{'s' * (count > 1)}"
-        shared = ~pilot.coordinates.is_local
+        shared = np.ones(pilot.coordinates.size, dtype=bool)
+        # A horseshoe's joint mode is never typical of its posterior, and warm-up adapts to that.
+        for term in pilot.spec.terms:
+            if any(parameter.is_local for parameter in term.hyperparameters):
+                for parameter in term.hyperparameters:
+                    shared[pilot.coordinates.slices[parameter.name]] = False
         expected, seen = (
             np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, belief.covariance)
         )
