@@ -8,19 +8,19 @@ from hsgp_stan.cli.formats import csv_text
 from hsgp_stan.errors import StorageError
 from hsgp_stan.fitted import Fit
 from hsgp_stan.model import Model
-from hsgp_stan.storage import require_writable, write_atomically
+from hsgp_stan.storage import as_path, require_writable, write_atomically
 
 FIT, SUMMARY, PROGRAM, REPORT = FILES = ("fit.nc", "summary.csv", "model.stan", "report.html")
 
 
 def claim_file(path: str | Path, *inputs: str) -> None:
     require_writable(path)
-    if os.path.isfile(path) and any(_is_same(path, source) for source in inputs):
+    if any(_is_same_file(path, source) for source in inputs):
         raise StorageError(f"Writing {path} would overwrite an input. Choose another name.")
 
 
 def claim_folder(name: str, data: str) -> Path:
-    folder = Path(os.path.expanduser(name))
+    folder = as_path(name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -56,5 +56,6 @@ def _unused_program(model: Model) -> str:
     return "// --method map runs no Stan program. NUTS would run this one.\n" + model.stan_code()
 
 
-def _is_same(path: str | Path, source: str) -> bool:
-    return os.path.exists(source) and os.path.samefile(path, source)
+def _is_same_file(path: str | Path, source: str) -> bool:
+    both = as_path(path), as_path(source)
+    return all(map(os.path.isfile, both)) and os.path.samefile(*both)

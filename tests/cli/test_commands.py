@@ -95,6 +95,17 @@ def test_a_mistake_is_one_message(run, arguments, message):
     assert message in err
 
 
+@pytest.mark.parametrize(("data", "out"), [("mine.csv", "~/mine.csv"), ("~/mine.csv", "mine.csv")])
+def test_an_input_is_recognised_behind_a_tilde(run, tmp_path, monkeypatch, data, out):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.csv").write_text(rows := "x,y\n1,2\n2,1\n3,5\n4,4\n")
+    status, _, err = run("code", "y ~ x", data, f"--data-out={out}")
+    assert (status, "overwrite an input" in err) == (2, True)
+    assert (tmp_path / "mine.csv").read_text() == rows
+
+
 def test_an_unusable_folder_is_refused_before_sampling(run, tmp_path, monkeypatch):
     monkeypatch.setattr(hs.Model, "fit", lambda *_, **__: pytest.fail("It sampled."))
     (tmp_path / "report.html").mkdir()
