@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from numbers import Real
 from typing import Any
 
@@ -60,7 +61,7 @@ class Model:
             formulas=syntax.texts,
             family=likelihood.family.name,
             link=likelihood.link.name,
-            priors=dict(priors or {}),
+            priors=deepcopy(dict(priors or {})),
             tolerance=float(tolerance),
             columns=table.columns,
             answers=survey.answers,

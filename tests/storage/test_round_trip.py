@@ -116,6 +116,15 @@ def test_priors_are_kept_when_the_defaults_change(wave, tmp_path, monkeypatch):
     assert {p.name: str(p.prior) for p in spec.parameters} == model.priors
 
 
+def test_priors_are_kept_when_the_caller_reuses_their_list(wave, tmp_path):
+    given = ["normal(0, 1)", "normal(0, 2)"]
+    model = hs.Model("y ~ g", wave.assign(g=["a", "b", "c"] * 20), priors={"b_g": given})
+    given[0] = "normal(9, 9)"
+    model.fit(**QUICK).save(tmp_path / "fit.nc")
+    spec = load_fit(tmp_path / "fit.nc")[2].posterior.spec
+    assert {p.name: str(p.prior) for p in spec.parameters} == model.priors
+
+
 def test_a_check_that_was_put_off_runs_after_loading(wave, tmp_path):
     fit = hs.fit("y ~ gp(x, m=3, c=1.5)", wave, **QUICK)
     loaded = reloaded(fit, tmp_path)
