@@ -220,7 +220,9 @@ class Fit:
         """`survival`, with the same arguments, as curves with bands."""
         from hsgp_stan.plots import plot_survival
 
-        return plot_survival(self.survival(newdata, times, **options), self._posterior.spec)
+        grid = survival_times(self._covariates, times)
+        table = self.survival(newdata, grid, **options)
+        return plot_survival(table, self._posterior.spec, len(grid))
 
     def plot_adequacy(self) -> "Figure":
         """For each process, the m that its lengthscale needs, and the covariance that it got."""

@@ -78,9 +78,9 @@ def plot_effect(
     return figure_of(panels)
 
 
-def plot_survival(table: pd.DataFrame, spec: Spec) -> Figure:
+def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:
     def draw(axes: Axes) -> None:
-        hue = None if table.columns[0] == "time" else table.iloc[:, 0]
+        hue = None if table.columns[0] == "time" else _curve_names(table.iloc[:, 0], n_times)
         times = table["time"].rename(spec.response.name)
         draw_curves(axes, times, hue, table, steps=spec.likelihood.family.discrete)
         axes.set(ylabel="probability of survival", ylim=(0, 1.02))
@@ -120,6 +120,14 @@ def draw_curves(
         axes.set_xlabel(plain(x.name))
     if hue is not None:
         add_legend(axes, entries, str(hue.name))
+
+
+def _curve_names(labels: pd.Series, length: int) -> pd.Series:
+    """Rows of new data may share a label, and are then told apart by their position."""
+    if labels.iloc[::length].is_unique:
+        return labels
+    names = [f"{spelt(label)} ({at // length + 1})" for at, label in enumerate(labels)]
+    return pd.Series(names, name=labels.name)
 
 
 def _is_few(covariates: Covariates, grid: pd.Series) -> bool:

@@ -121,6 +121,14 @@ def test_effects_and_survival_draw_their_tables(quick, data):
         fit.plot_survival(data, [1, 2])
 
 
+def test_rows_with_one_label_get_a_survival_curve_each(quick, data):
+    fit = quick("time ~ x", data, family="lognormal")
+    rows = pd.DataFrame({"x": [1.0, 5.0]}, index=[0, 0])
+    (axes,) = fit.plot_survival(rows).axes
+    assert legend(axes) == ["0 (1)", "0 (2)"]
+    assert_allclose(curve_of(axes), fit.survival(rows[:1])[["time", "mean"]].T)
+
+
 def test_names_are_text(quick, data):
     frame = data.rename(columns={"x": "$_^$", "y": "$ in $"}).replace({"a": "_a", "b": "$b_$"})
     fit = quick("`$ in $` ~ gp(`$_^$`, by=kind, m=4, c=2)", frame)
