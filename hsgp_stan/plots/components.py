@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hsgp_stan.arrays import Array
-from hsgp_stan.errors import HsgpError, look_up
+from hsgp_stan.errors import HsgpError
 from hsgp_stan.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
 from hsgp_stan.plots.functions import FunctionPlot
 from hsgp_stan.plots.marks import MOST_POINTS, draw_band, draw_points
@@ -18,7 +18,7 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import interval_ends
 from hsgp_stan.posterior.effects import conditional_effects
-from hsgp_stan.posterior.prediction import Target, predicted_blocks
+from hsgp_stan.posterior.prediction import Target, components_named, predicted_blocks
 from hsgp_stan.terms import Component, Offset, Term
 from hsgp_stan.terms.linear import Coefficient
 
@@ -30,17 +30,15 @@ def plot_components(
 ) -> Figure:
     interval_ends(prob)
     spec, posterior = posterior.spec, posterior.thinned(_MOST_DRAWS)
-    named = spec.components | spec.latents
     panels: list[Panel] = []
     if terms is None:
-        everything = list(named.values())
+        everything = list((spec.components | spec.latents).values())
         # An intercept would dwarf the slopes, so it is drawn only for want of anything else.
         chosen = [p for p in everything if p.columns and not isinstance(p, Offset)] or everything
         if _has_one_input(covariates):
             panels.append(partial(_draw_fit, posterior, covariates, prob))
     else:
-        labels = dict.fromkeys([terms] if isinstance(terms, str) else terms)
-        chosen = [look_up("term", label, named) for label in labels]
+        chosen = components_named(spec, terms)
     panels += _panels(posterior, covariates, chosen, prob)
     if not panels:
         raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")

@@ -48,11 +48,17 @@ class Target:
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
         parts = [part for part in spec.components.values() if part.predictor == "mu"]
         if terms is not None:
-            labels = dict.fromkeys([terms] if isinstance(terms, str) else terms)
-            parts = [look_up("term", label, spec.components | spec.latents) for label in labels]
+            parts = components_named(spec, terms)
             if len({part.predictor for part in parts}) != 1:
                 raise HsgpError("terms must name one or more terms, all from the same formula.")
         return cls("link", parts[0].predictor, tuple(parts))
+
+
+def components_named(spec: Spec, terms: str | Sequence[str]) -> list[Component]:
+    """Each once, in the order given."""
+    known = spec.components | spec.latents
+    labels = terms if pd.api.types.is_list_like(terms) else [terms]
+    return list({label: look_up("term", label, known) for label in map(str, labels)}.values())
 
 
 def link_blocks(

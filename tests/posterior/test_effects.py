@@ -117,6 +117,8 @@ def test_a_column_called_mean_keeps_apart_from_the_result(quick, data):
         ("x", {"at": 3}, "values by column"),
         ("x", {"points": 1}, "whole number from 2"),
         (["x", "z"], {"points": 5000}, "Lower points"),
+        ("x", {"terms": 3}, "Unknown term"),
+        ("x", {"terms": [["gp_x"]]}, "Unknown term"),
         ("z", {"terms": "gp_x"}, "does not depend on 'z'"),
     ],
 )
