@@ -1,12 +1,31 @@
-"""A model in words."""
+"""A model and its fit in words, for `print` and for the report."""
 
+from hsgp_stan.posterior.summary import shown_order
 from hsgp_stan.priors import Fixed, Parameter
 from hsgp_stan.spec import Spec
+from hsgp_stan.strategies import Plan
 
 
 def priors_of(spec: Spec) -> dict[str, str]:
     """Each parameter's prior in Stan's notation, or the value at which it is fixed."""
-    return {parameter.name: str(parameter.prior) for parameter in _in_order(spec)}
+    return {parameter.name: str(parameter.prior) for parameter in shown_order(spec)}
+
+
+def prior_and_origin(parameter: Parameter) -> tuple[str, str]:
+    prior = parameter.prior
+    if isinstance(prior, Fixed):
+        return str(prior), "fixed"
+    # Defaults are worked out from the data, to more decimals than anyone reads.
+    return (prior.text(digits=4), "default") if parameter.is_default else (str(prior), "given")
+
+
+def family_of(spec: Spec) -> str:
+    return f"{spec.likelihood.family.name}, {spec.likelihood.link.name} link"
+
+
+def terms_of(spec: Spec) -> dict[str, str]:
+    terms = {term.label: term.describe() for term in spec.terms}
+    return terms | {o.label: " + ".join(addend.name for addend in o.addends) for o in spec.offsets}
 
 
 def rows_of(spec: Spec) -> str:
@@ -19,33 +38,29 @@ def rows_of(spec: Spec) -> str:
     return f"{text}: {spec.n_rows - censored:,} observed, {censored:,} censored{detail}"
 
 
+def how_drawn(plan: Plan, chains: int, draws: int) -> str:
+    how = f"{plan.method}, {plan.strategy} strategy, on {plan.engine}"
+    return f"{chains} × {draws:,} draws by {how}"
+
+
 def describe(spec: Spec) -> str:
-    likelihood = spec.likelihood
-    terms = {term.label: term.describe() for term in spec.terms}
-    terms |= {o.label: " + ".join(addend.name for addend in o.addends) for o in spec.offsets}
-    priors = {parameter.name: _prior_with_note(parameter) for parameter in _in_order(spec)}
+    priors = {parameter.name: _prior_with_note(parameter) for parameter in shown_order(spec)}
     return "\n".join(
         [
             *(f"Formula: {formula}" for formula in spec.formulas),
-            f"Family:  {likelihood.family.name}, {likelihood.link.name} link",
+            f"Family:  {family_of(spec)}",
             f"Rows:    {rows_of(spec)}",
             "Terms:",
-            *_aligned(terms),
+            *_aligned(terms_of(spec)),
             "Priors:",
             *_aligned(priors),
         ]
     )
 
 
-def _in_order(spec: Spec) -> list[Parameter]:
-    return sorted(spec.parameters, key=lambda parameter: not parameter.name.endswith("Intercept"))
-
-
 def _prior_with_note(parameter: Parameter) -> str:
-    prior = parameter.prior
-    if isinstance(prior, Fixed):
-        return f"{prior}  (fixed)"
-    return f"{prior.text(digits=4)}  (default)" if parameter.is_default else str(prior)
+    text, origin = prior_and_origin(parameter)
+    return text if origin == "given" else f"{text}  ({origin})"
 
 
 def _aligned(entries: dict[str, str]) -> list[str]:

@@ -15,6 +15,7 @@ from hsgp_stan.adequacy import Adequacy
 from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
+from hsgp_stan.describe import how_drawn
 from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, warn
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.run import check_later
@@ -257,10 +258,9 @@ class Fit:
         return fit_html(self, self._posterior.spec)
 
     def __repr__(self) -> str:
-        chains, draws = self._posterior.shape
-        how = f"{self.plan.method}, {self.plan.strategy} strategy, on {self.plan.engine}"
+        how = how_drawn(self.plan, *self._posterior.shape)
         table = self.summary().to_string(na_rep="", float_format="{:.4g}".format)
-        return "\n".join([*self._recipe.formulas, f"{chains} × {draws:,} draws by {how}", table])
+        return "\n".join([*self._recipe.formulas, how, table])
 
     @cached_property
     def _covariates(self) -> Covariates:

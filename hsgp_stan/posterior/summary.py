@@ -5,7 +5,8 @@ import pandas as pd
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.posterior.draws import Posterior, interval_ends
-from hsgp_stan.priors import Variable
+from hsgp_stan.priors import Parameter, Variable
+from hsgp_stan.spec import Spec
 
 _FEWEST_DRAWS = 4
 
@@ -13,8 +14,7 @@ _FEWEST_DRAWS = 4
 def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -> pd.DataFrame:
     """With `effects`, group and horseshoe effects follow the parameters."""
     spec = posterior.spec
-    variables: list[Variable] = [p for p in spec.parameters if not p.is_local]
-    variables.sort(key=lambda variable: not variable.name.endswith("Intercept"))
+    variables: list[Variable] = [p for p in shown_order(spec) if not p.is_local]
     if effects:
         variables += [term.stored for term in spec.terms if term.reports_weights and term.stored]
     columns = {
@@ -33,6 +33,11 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
         **_convergence(draws, varies),
     }
     return pd.DataFrame(table, index=pd.Index(list(columns), name="parameter"))
+
+
+def shown_order(spec: Spec) -> list[Parameter]:
+    """The parameters with the intercepts first."""
+    return sorted(spec.parameters, key=lambda parameter: not parameter.name.endswith("Intercept"))
 
 
 def _convergence(draws: Array, varies: Array) -> dict[str, Array]:

@@ -1,10 +1,9 @@
 """The sections that say what was fitted, how, and with what result."""
 
-import re
 from collections.abc import Iterator
 
-from hsgp_stan.describe import priors_of, rows_of
-from hsgp_stan.priors import Fixed
+from hsgp_stan.describe import family_of, how_drawn, prior_and_origin, rows_of, terms_of
+from hsgp_stan.posterior.summary import shown_order
 from hsgp_stan.report.blocks import Block, Code, Grid, Picture, Text, number
 from hsgp_stan.report.subject import Subject, draws_of
 from hsgp_stan.spec import Spec
@@ -12,20 +11,10 @@ from hsgp_stan.storage import installed_versions
 
 
 def model(fit: Subject, spec: Spec) -> Iterator[Block]:
-    family = f"{spec.likelihood.family.name}, {spec.likelihood.link.name} link"
     yield Code("\n".join(spec.formulas))
-    yield Grid([("Family", family), ("Rows", rows_of(spec))])
-    terms = [(term.label, term.describe()) for term in spec.terms]
-    terms += [(o.label, " + ".join(addend.name for addend in o.addends)) for o in spec.offsets]
-    yield Grid(terms, ("Term", "What it is"))
-    origins = {
-        p.name: "fixed" if isinstance(p.prior, Fixed) else "default" if p.is_default else "given"
-        for p in spec.parameters
-    }
-    priors = [
-        (name, _rounded(prior) if origins[name] == "default" else prior, origins[name])
-        for name, prior in priors_of(spec).items()
-    ]
+    yield Grid([("Family", family_of(spec)), ("Rows", rows_of(spec))])
+    yield Grid(list(terms_of(spec).items()), ("Term", "What it is"))
+    priors = [(parameter.name, *prior_and_origin(parameter)) for parameter in shown_order(spec)]
     yield Grid(priors, ("Parameter", "Prior", "Origin"))
 
 
@@ -66,26 +55,9 @@ def provenance(fit: Subject, spec: Spec) -> Iterator[Block]:
     yield Grid(
         [
             ("Seed", str(fit.seed)),
-            ("Draws", how_drawn(fit)),
+            ("Draws", how_drawn(fit.plan, *draws_of(fit))),
             ("Plan", " ".join(fit.plan.reasons)),
             ("Time", seconds),
             ("Reported with", versions),
         ]
     )
-
-
-def how_drawn(fit: Subject) -> str:
-    plan, (chains, draws) = fit.plan, draws_of(fit)
-    return (
-        f"{chains} × {draws:,} draws by {plan.method}, {plan.strategy} strategy, on {plan.engine}"
-    )
-
-
-def _rounded(prior: str) -> str:
-    """Defaults are worked out from the data, to more decimals than anyone reads."""
-
-    def shorten(found: re.Match[str]) -> str:
-        value = float(found[0])
-        return f"{value:.0f}" if value >= 1000 else f"{value:.4g}"
-
-    return re.sub(r"\d+\.\d+", shorten, prior)

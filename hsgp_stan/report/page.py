@@ -8,10 +8,11 @@ from typing import TypeAlias
 
 import jinja2
 
+from hsgp_stan.describe import how_drawn
 from hsgp_stan.errors import AdequacyWarning, HsgpError
 from hsgp_stan.report import checks, description
 from hsgp_stan.report.blocks import Block, Text
-from hsgp_stan.report.subject import Subject
+from hsgp_stan.report.subject import Subject, draws_of
 from hsgp_stan.report.verdict import judge
 from hsgp_stan.spec import Spec
 from hsgp_stan.storage import require_writable, write_atomically
@@ -48,7 +49,7 @@ def fit_html(fit: Subject, spec: Spec) -> str:
     """What a notebook shows. It draws nothing and runs no check, so it is quick."""
     return _template("notebook").render(
         formulas=spec.formulas,
-        how=description.how_drawn(fit),
+        how=how_drawn(fit.plan, *draws_of(fit)),
         summary=description.summary_grid(fit),
     )
 

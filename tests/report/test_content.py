@@ -1,6 +1,7 @@
 """What the report says, for each kind of fit."""
 
 import html
+import re
 
 import pytest
 
@@ -23,6 +24,15 @@ def test_a_sampled_fit(sampled, text_of):
     assert "of 200 draws" in text
     assert "with standard error" in text
     assert f"hsgp-stan {hs.__version__}" in text
+
+
+def test_priors_are_rounded_as_print_rounds_them(wave, text_of):
+    given = {"sigma": 0.3, "Intercept": "normal(0.123456, 2)"}
+    model = hs.Model("y ~ x", wave, priors=given)
+    default = repr(model).split("b_x")[-1].split("(default)")[0].strip()
+    cells = re.findall(r"<td>(.*)</td>\s*<td>(.*)</td>", text_of(model.fit(**QUICK)))
+    assert default != model.priors["b_x"]
+    assert cells == [(given["Intercept"], "given"), (default, "default"), ("0.3", "fixed")]
 
 
 def test_an_inadequate_basis_comes_first_with_its_remedy(wave, text_of):
