@@ -41,7 +41,7 @@ class StorageError(HsgpError):
 
 
 class DataWarning(UserWarning):
-    """Rows were left out."""
+    """Rows were left out, or the reading of a file rests on a guess."""
 
 
 class SamplingWarning(UserWarning):

@@ -201,7 +201,7 @@ class Fit:
     def diagnose(self) -> Diagnosis:
         """Sampler checks and adequacy together, with what to do about each failure."""
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
-        return Diagnosis((*self._sampler_findings(), *inadequate))
+        return Diagnosis((*sampler_findings(self._posterior, self.plan.max_treedepth), *inadequate))
 
     def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
         """Every component, or those in `terms`, on the link scale with its band over the data."""
@@ -266,13 +266,8 @@ class Fit:
     def _covariates(self) -> Covariates:
         return Covariates.of(self._posterior.spec, self._table)
 
-    def _sampler_findings(self) -> list[Finding]:
-        if not self._posterior.stats:
-            return []
-        return list(sampler_findings(self._posterior, self.summary(), self.plan.max_treedepth))
-
     def _warn_of_problems(self, was_checked: bool) -> None:
-        for finding in self._sampler_findings():
+        for finding in sampler_findings(self._posterior, self.plan.max_treedepth):
             if finding.is_serious:
                 warn(finding.message, SamplingWarning)
         if self._result.adequacy is not None:

@@ -11,8 +11,8 @@ from hsgp_stan.cli.formats import csv_text, stan_json
 from hsgp_stan.cli.inputs import build_model, read_data
 from hsgp_stan.engines import describe_engines
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.fitted import Fit
-from hsgp_stan.storage import installed_versions, load_fit, write_atomically
+from hsgp_stan.fitted import Fit, load
+from hsgp_stan.storage import installed_versions, write_atomically
 
 
 def fit(arguments: Namespace) -> int:
@@ -44,7 +44,7 @@ def predict(arguments: Namespace) -> None:
     """Predict new rows from a saved fit, as CSV."""
     if arguments.out is not None:
         outputs.claim_file(arguments.out, arguments.fit, arguments.data)
-    fitted, rows = Fit(*load_fit(arguments.fit)), read_data(arguments)
+    fitted, rows = load(arguments.fit), read_data(arguments)
     predicted = fitted.predict(rows, **flags.PREDICTION.given(arguments))
     rows = rows.rename(columns={name: f"{name}_input" for name in predicted.columns})
     text = csv_text(pd.concat([rows, predicted], axis=1))
@@ -56,7 +56,7 @@ def predict(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     """Write the HTML report of a saved fit, and print its path."""
-    fitted = Fit(*load_fit(arguments.fit))
+    fitted = load(arguments.fit)
     path = arguments.out or Path(arguments.fit).with_name(outputs.REPORT)
     outputs.claim_file(path, arguments.fit)
     print(fitted.report(path))

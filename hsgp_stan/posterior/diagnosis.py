@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from hsgp_stan.errors import listing
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.summary import summarise
 
 _LEAST_BFMI = 0.3
 _MOST_R_HAT, _SERIOUS_R_HAT = 1.01, 1.05
@@ -41,9 +41,7 @@ class Diagnosis:
         return "\n".join(lines) or "All checks of the sampler and of the bases have passed."
 
 
-def sampler_findings(
-    posterior: Posterior, summary: pd.DataFrame, max_treedepth: int | None
-) -> Iterator[Finding]:
+def sampler_findings(posterior: Posterior, max_treedepth: int | None) -> Iterator[Finding]:
     stats = posterior.stats
     if not stats:
         return
@@ -67,6 +65,7 @@ def sampler_findings(
             f"E-BFMI is {bfmi:.2f} in one chain, below {_LEAST_BFMI}, so the tails are explored "
             "slowly. Use priors with lighter tails, and more draws.",
         )
+    summary = summarise(posterior)
     r_hat = summary["r_hat"]
     if len(high := r_hat[r_hat > _MOST_R_HAT]):
         yield Finding(
@@ -76,10 +75,8 @@ def sampler_findings(
             "explain the same thing: drop one, or separate them with priors.",
             is_serious=high.max() > _SERIOUS_R_HAT,
         )
-    ess, least = (
-        summary[["ess_bulk", "ess_tail"]].min(axis=1),
-        _LEAST_ESS_PER_CHAIN * posterior.shape[0],
-    )
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis=1)
+    least = _LEAST_ESS_PER_CHAIN * posterior.shape[0]
     if len(low := ess[ess < least]):
         yield Finding(
             "ESS",

@@ -13,7 +13,7 @@ from hsgp_stan.report.subject import Subject, draws_of, has_rows
 from hsgp_stan.spec import Spec
 
 _MOST_LOO_ENTRIES = 40_000_000
-"""Rows × draws. LOO holds several arrays of that size."""
+"""Rows × draws. Beyond this, LOO would hold up the report."""
 _MOST_REPLICATED_ROWS = 200_000
 _NO_ROWS = "This needs all rows in memory, and a Dask frame is never collected."
 _ADEQUACY_HEADER = {

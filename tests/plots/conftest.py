@@ -1,10 +1,11 @@
+from functools import partial
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-
-import hsgp_stan as hs
+from quick_fits import quick_fit
 
 
 @pytest.fixture(autouse=True)
@@ -16,13 +17,7 @@ def headless():
 
 @pytest.fixture(scope="session")
 def quick():
-    """`hs.fit` at the optimum, without the check of the bases."""
-
-    def fit(formula, data, **options):
-        settings = {"method": "map", "draws": 50, "chains": 2, "seed": 1, "check": False}
-        return hs.fit(formula, data, progress=False, **settings | options)
-
-    return fit
+    return partial(quick_fit, draws=50)
 
 
 @pytest.fixture(scope="session")

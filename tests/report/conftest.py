@@ -1,17 +1,14 @@
 import warnings
 
-import numpy as np
-import pandas as pd
 import pytest
+from quick_fits import noisy_wave
 
 import hsgp_stan as hs
 
 
 @pytest.fixture(scope="package")
 def wave():
-    rng = np.random.default_rng(0)
-    x = np.linspace(0, 10, 60)
-    return pd.DataFrame({"x": x, "y": np.sin(x) + rng.normal(0, 0.3, 60)})
+    return noisy_wave()
 
 
 @pytest.fixture(scope="package")
