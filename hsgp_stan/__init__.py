@@ -39,3 +39,8 @@ __all__ = [
     "read_table",
     "recommend_basis",
 ]
+
+
+def __dir__() -> list[str]:
+    """Keeps the private modules out of an editor's completions."""
+    return [*__all__, "__version__"]

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """A posterior. `Model.fit`, `fit` and `load` make one."""
+    """A posterior. `Model.fit`, `fit` and `load` make one; the constructor is private."""
 
     def __init__(self, recipe: Recipe, table: Table, result: Result) -> None:
         self._recipe, self._table, self._result = recipe, table, result
@@ -166,10 +166,10 @@ class Fit:
         self,
         newdata: Any = None,
         times: Any = None,
-        prob: float = 0.95,
         *,
         by: str | None = None,
         at: Mapping[str, Any] | None = None,
+        prob: float = 0.95,
     ) -> pd.DataFrame:
         """P(response > time), by default from zero to the last time in the training data.
 

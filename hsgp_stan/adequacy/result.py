@@ -48,30 +48,15 @@ class Adequacy:
         failed = self.table[~self.table["ok"].astype(bool)]
         return [self._problem(rows) for _, rows in failed.groupby("term", sort=False)]
 
-    @property
-    def headline(self) -> str:
-        if self.table.empty:
-            return "The model has no Gaussian process to check."
-        if not self.ok:
-            return "A basis is not adequate."
-        return (
-            f"Every basis is adequate: a richer one moves no fitted mean by more than "
-            f"{self.tolerance:g} posterior sd, and no sd by more than {self.tolerance / 2:.1%}."
-        )
-
-    @property
-    def brief(self) -> pd.DataFrame:
-        """The columns of `table` that fit on a screen."""
-        return self.table[[c for c in _SHOWN if c != "level" or (self.table["level"] != "").any()]]
-
     def __repr__(self) -> str:
-        table = self.brief.to_string(index=False, na_rep="", float_format="{:.3g}".format)
-        return "\n".join([self.headline, *([table] if len(self.table) else []), *self.problems])
+        table = brief_table(self).to_string(index=False, na_rep="", float_format="{:.3g}".format)
+        return "\n".join([headline(self), *([table] if len(self.table) else []), *self.problems])
 
     def _repr_html_(self) -> str:
-        table = self.brief.to_html(index=False, na_rep="", float_format="{:.3g}".format, border=0)
-        headline, *problems = (f"<p>{escape(text)}</p>" for text in (self.headline, *self.problems))
-        parts = [headline, table if len(self.table) else "", *problems]
+        brief = brief_table(self)
+        table = brief.to_html(index=False, na_rep="", float_format="{:.3g}".format, border=0)
+        first, *problems = (f"<p>{escape(text)}</p>" for text in (headline(self), *self.problems))
+        parts = [first, table if len(self.table) else "", *problems]
         # Without these classes a notebook would typeset the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
@@ -87,3 +72,21 @@ class Adequacy:
             f"the tolerance is {self.tolerance:g} and {self.tolerance / 2:.0%}. "
             f"Use {first['advice']}."
         )
+
+
+def headline(adequacy: Adequacy) -> str:
+    if adequacy.table.empty:
+        return "The model has no Gaussian process to check."
+    if not adequacy.ok:
+        return "A basis is not adequate."
+    tolerance = adequacy.tolerance
+    return (
+        f"Every basis is adequate: a richer one moves no fitted mean by more than "
+        f"{tolerance:g} posterior sd, and no sd by more than {tolerance / 2:.1%}."
+    )
+
+
+def brief_table(adequacy: Adequacy) -> pd.DataFrame:
+    """The columns that fit on a screen."""
+    table = adequacy.table
+    return table[[c for c in _SHOWN if c != "level" or (table["level"] != "").any()]]

@@ -38,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Gaussian processes in Bayesian models, from a formula to a fast Stan program.",
         epilog="\n".join(["examples:", *examples]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

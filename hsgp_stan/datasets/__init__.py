@@ -25,3 +25,7 @@ def births() -> pd.DataFrame:
     frame["day_of_year"] = (date.day_of_year + skips_leap_day).astype("int64")
     frame["day_of_week"] = (date.day_of_week + 1).astype("int64")
     return frame
+
+
+def __dir__() -> list[str]:
+    return __all__

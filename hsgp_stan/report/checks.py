@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.adequacy.result import brief_table, headline
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.report.blocks import Block, Grid, Picture, Text, number
 from hsgp_stan.report.subject import Subject, draws_of, has_rows
@@ -32,10 +33,10 @@ _ADEQUACY_HEADER = {
 
 def adequacy(fit: Subject, spec: Spec) -> Iterator[Block]:
     result = fit.adequacy()
-    yield Text(result.headline, is_warning=not result.ok)
+    yield Text(headline(result), is_warning=not result.ok)
     if result.table.empty:
         return
-    shown = result.table[[column for column in _ADEQUACY_HEADER if column in result.brief]]
+    shown = result.table[[column for column in _ADEQUACY_HEADER if column in brief_table(result)]]
     yield Grid(
         [[_cell(column, row[column]) for column in shown] for _, row in shown.iterrows()],
         [_ADEQUACY_HEADER[column] for column in shown],
