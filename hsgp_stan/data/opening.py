@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.data.files.reading import read_table
+from hsgp_stan.data.files.reading import read_with_doubts
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.data.table import Table
 from hsgp_stan.errors import DataError, listing
@@ -16,8 +16,9 @@ from hsgp_stan.errors import DataError, listing
 
 def open_table(data: Any) -> Table:
     """A pandas, Polars or Dask frame, a dict of arrays or a file's path, as a `Table`."""
+    doubts: dict[str, str] = {}
     if isinstance(data, str | os.PathLike):
-        data = read_table(data)
+        data, doubts = read_with_doubts(data)
     elif isinstance(data, Mapping):
         data = _from_mapping(data)
 
@@ -25,7 +26,7 @@ def open_table(data: Any) -> Table:
         _require_rows(len(data))
         renamed = data.copy(deep=False)
         renamed.columns = [str(name) for name in data.columns]
-        return PandasTable(renamed)
+        return PandasTable(renamed, doubts)
     if _is_instance(data, "polars", "DataFrame") or _is_instance(data, "polars", "LazyFrame"):
         from hsgp_stan.data.polars_table import PolarsTable
 

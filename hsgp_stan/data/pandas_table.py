@@ -1,13 +1,14 @@
 """A table whose rows are in memory."""
 
 import functools
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from hsgp_stan.data.cleaning import Cleaner, decide, survey
 from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
+from hsgp_stan.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,8 @@ class PandasTable:
     """A `Table` over a pandas frame whose column names are text."""
 
     frame: pd.DataFrame
+    doubts: Mapping[str, str] = field(default_factory=dict)
+    """For each column that its file left ambiguous, the error of selecting it."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -32,6 +35,9 @@ class PandasTable:
         optional: Collection[str] = (),
         labels: Collection[str] = (),
     ) -> Table:
+        for name in columns:
+            if name in self.doubts:
+                raise DataError(self.doubts[name])
         views = {name: self.frame.iloc[:, at] for name, at in locate(columns, self.columns).items()}
         chosen = pd.DataFrame(views, index=self.frame.index, copy=False)
         cleaner = Cleaner(tuple(views), decide(survey(chosen), labels), optional, drop_missing)

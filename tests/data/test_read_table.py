@@ -270,6 +270,17 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, option, settl
         assert read(content, **{option: value})["x"].astype(str).tolist() == [expected]
 
 
+@pytest.mark.parametrize(("cell", "option"), [("03/04/2020", "dayfirst"), ('"1,234"', "decimal")])
+def test_ambiguity_in_an_opened_file_matters_only_where_the_column_is_used(tmp_path, cell, option):
+    (path := tmp_path / "table.csv").write_text(f"x,y\n{cell},1\n{cell},2\n")
+    table = open_table(path)
+    assert table.columns == ("x", "y")
+    assert table.select(["y"]).frame["y"].tolist() == [1, 2]
+    for labels in ((), ["x"]):
+        with pytest.raises(DataError, match=rf"table.csv.*'x' has .* line 2.*{option}="):
+            table.select(["y", "x"], labels=labels)
+
+
 def test_another_column_settles_the_order_of_dates(read):
     table = read("start,end\n03/04/2020,25/04/2020\n")
     assert table["start"].tolist() == [pd.Timestamp("2020-04-03")]

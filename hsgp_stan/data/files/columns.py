@@ -60,8 +60,8 @@ def read_columns(
     decimal: str | None,
     dayfirst: bool | None,
     missing: Collection[str] | None,
-) -> pd.DataFrame:
-    """The table with each column in its type."""
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table with each column in its type, and by name the doubt about any that stays text."""
     marks = [decimal] if decimal else [POINT, COMMA]
     found: dict[int, Readings | pd.Series] = {}
     for at, name in layout.names.items():
@@ -78,13 +78,17 @@ def read_columns(
 
     decided = [r.values for r in found.values() if isinstance(r, Readings) and len(r.values) == 1]
     shown = {key for values in decided for key in values}
-    columns = [
-        _finish(layout.names[at], column, shown) if isinstance(column, Readings) else column
-        for at, column in found.items()
-    ]
+    columns, doubts = [], {}
+    for at, column in found.items():
+        name = layout.names[at]
+        try:
+            columns.append(_finish(name, column, shown) if isinstance(column, Readings) else column)
+        except DataError as doubt:
+            columns.append(_as_text(layout.body[at]))
+            doubts[name] = str(doubt)
     frame = pd.concat(columns, axis=1).set_axis(list(layout.names.values()), axis=1)
     index = pd.RangeIndex(len(frame)) if layout.row_names is None else layout.row_names
-    return frame.set_axis(index, axis=0)
+    return frame.set_axis(index, axis=0), doubts
 
 
 def _probe(cells: pd.Series) -> pd.Series:
@@ -158,6 +162,10 @@ def _as_others(cells: pd.Series, texts: pd.Series) -> pd.Series:
         return flags if flags.hasnans else flags.astype(bool)
     if (durations := dates.read_durations(cells)) is not None:
         return durations
+    return _as_text(texts)
+
+
+def _as_text(texts: pd.Series) -> pd.Series:
     return pd.Series(texts.to_numpy(dtype=object, na_value=np.nan), texts.index)
 
 

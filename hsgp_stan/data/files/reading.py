@@ -57,25 +57,46 @@ def read_table(
         header: The line of the column names, from 1; 0 if there is none.
         missing: The cells that mean a missing value, in place of the usual ones such as NA.
     """
+    frame, doubts = read_with_doubts(
+        path, encoding, delimiter, decimal, dayfirst, sheet, header, missing
+    )
+    if doubts:
+        raise DataError(next(iter(doubts.values())))
+    return frame
+
+
+def read_with_doubts(
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    missing: Collection[str] | None = None,
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """As `read_table`, but a column in doubt stays text, and its error is returned by its name."""
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     if header is not None and (type(header) is not int or header < 0):
         raise DataError(f"The header must be a line number from 1, or 0 for none: {header!r}.")
     if missing is not None:
         missing = [missing] if isinstance(missing, str) else [str(cell) for cell in missing]
+    opening = f"Cannot read {os.fspath(path)}."
     try:
         raw = _unpack(_load(Path(path)))
         for signature, reader in _TYPED_READERS.items():
             if raw.startswith(signature):
-                return _read_typed(raw, reader)
+                return _read_typed(raw, reader), {}
         if raw.startswith((_ZIP, _OLD_EXCEL)):
             grid = read_sheet(raw, sheet)
         else:
             grid = split(decode(raw, encoding), delimiter)
         del raw
-        return read_columns(grid, find_table(grid, header), decimal, dayfirst, missing)
+        frame, doubts = read_columns(grid, find_table(grid, header), decimal, dayfirst, missing)
     except DataError as error:
-        raise DataError(f"Cannot read {os.fspath(path)}. {error}") from None
+        raise DataError(f"{opening} {error}") from None
+    return frame, {name: f"{opening} {doubt}" for name, doubt in doubts.items()}
 
 
 def _load(path: Path) -> bytes:
