@@ -76,7 +76,10 @@ def _days(arguments: Arguments, name: str, text: str, is_date: bool) -> float:
         with warnings.catch_warnings():
             # pandas deprecates spellings such as '7d' that are plain enough here.
             warnings.simplefilter("ignore")
-            if is_date:
+            if not any(map(str.isdigit, text)):
+                # pandas reads 'today' off the clock, which would move a saved fit's domain.
+                days = np.nan
+            elif is_date:
                 moment = pd.to_datetime(text, format="ISO8601", utc=True)
                 days = (moment - pd.Timestamp(0, unit="s", tz="UTC")) / _DAY
             else:

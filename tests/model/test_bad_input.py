@@ -34,6 +34,7 @@ def refused(error, message, formula, data=None, **options):
         ("y ~ gp(x, domain=(10, 0))", "(10, 0)", "low end"),
         ("y ~ gp(x, domain=0)", "0", r"\(low, high\)"),
         ("y ~ gp(date, domain=(0, 1e5))", "(0, 1e5)", "takes dates"),
+        ("y ~ gp(date, domain=(None, 'today'))", "(None, 'today')", "a date such as"),
         ("y ~ gp(x, m=3, k=4)", "4", "only one"),
         ("y ~ gp(x, basis='hilbret')", "'hilbret'", "Did you mean 'hilbert'"),
         ("y ~ gp(x, name='f') + gp(z, name='f')", "'f'", "Rename"),
