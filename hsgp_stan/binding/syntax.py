@@ -45,7 +45,8 @@ class ModelSyntax:
 
     def _ends(self) -> Iterator[Node]:
         if cens := self.main.additions.get("cens"):
-            yield from (*cens.args[1:], *cens.kwargs.values())
+            yield from cens.args[1:]
+            yield from (node for name, node in cens.kwargs.items() if name == "y2")
         if trunc := self.main.additions.get("trunc"):
             yield from (*trunc.args, *trunc.kwargs.values())
 

@@ -167,6 +167,14 @@ def test_a_wrong_prior_is_a_prior_error(priors, message):
     refused(hs.PriorError, message, f"y ~ gp(x, z) + (1 + z | g) + {horseshoe}", priors=priors)
 
 
+@pytest.mark.parametrize("addition", ["cens(code, end)", "cens(x=code, y2=end)"])
+def test_a_missing_censoring_code_drops_its_row_and_a_missing_end_does_not(addition):
+    data = table().assign(code=0.0, end=np.nan)
+    data.loc[3, "code"] = np.nan
+    with pytest.warns(hs.DataWarning, match=r"1 of 80 rows for missing values: 1 in 'code'\."):
+        hs.Model(f"y | {addition} ~ x", data)
+
+
 def test_rows_with_missing_values_are_left_out_and_counted():
     data = table()
     data.loc[[3, 5], "x"], data.loc[[5, 9, 11], "g"], data.loc[20, "w"] = np.nan, None, np.nan
