@@ -12,11 +12,11 @@ from hsgp_stan.design import bind_numeric
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula import Call, Dot
 from hsgp_stan.mercer.inputs import check_sizes
+from hsgp_stan.mercer.training import DEFAULT_LAYERS
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import DeepGp
 from hsgp_stan.terms.deep import directions
 
-_LAYERS = (256, 128, 64, 32)
 _NOMINAL_RANGE = 3.0
 """The half-range that the default prior assumes for an embedding that is yet to be trained."""
 _ORDERS = {1: 25, 2: 12, 3: 6}
@@ -31,7 +31,7 @@ def bind_deep(call: Call, context: Context) -> DeepGp:
     )
     if not features:
         raise call.error("deep() takes columns, as in deep(x, z), or deep(.) for all others.")
-    layers = arguments.value("layers", _LAYERS)
+    layers = arguments.value("layers", DEFAULT_LAYERS)
     layers = layers if isinstance(layers, tuple) else (layers,)
     dim, m = arguments.count("dim") or 1, arguments.count("m", most=MAX_ORDER)
     order = m or _ORDERS.get(dim, 1)

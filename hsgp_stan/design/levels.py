@@ -10,6 +10,7 @@ import pandas as pd
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.design.columns import Column
+from hsgp_stan.design.combinations import number_combinations
 from hsgp_stan.design.expressions import Expression, require_finite
 from hsgp_stan.errors import DataError, describe_rows
 from hsgp_stan.formula import Node
@@ -62,10 +63,7 @@ class Block:
     @classmethod
     def of(cls, parts: Sequence[Part], frame: pd.DataFrame) -> "Block":
         read = [part.read(frame) for part in parts]
-        positions = np.zeros(len(frame), dtype=np.intp)
-        for codes, order in read:
-            # Renumbering after every part keeps a product of many level counts from overflowing.
-            positions, _ = pd.factorize(positions * len(order) + codes)
+        positions = number_combinations(read, len(frame))
         examples = np.empty(positions.max(initial=-1) + 1, dtype=np.intp)
         examples[positions] = np.arange(len(frame))
         values = tuple(order[codes[examples]] for codes, order in read)

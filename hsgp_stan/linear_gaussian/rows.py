@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.arrays import Array, Values
+from hsgp_stan.design.combinations import number_combinations
 from hsgp_stan.spec import Spec
 
 _STEP = 2.0**-10
@@ -36,10 +37,8 @@ class Rows:
 
     def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
         self._spec, self._outcome = spec, spec.response.outcome(frame)
-        position = np.zeros(len(frame), dtype=np.intp)
-        for column in spec.predictor_columns:
-            codes, values = pd.factorize(frame[column])
-            position = pd.factorize(position * len(values) + codes)[0]
+        columns = (pd.factorize(frame[name]) for name in spec.predictor_columns)
+        position = number_combinations(columns, len(frame))
         first = np.unique(position, return_index=True)[1]
         self.frame = frame.iloc[first]
         self._position = position if len(first) < len(frame) else None

@@ -23,6 +23,8 @@ from hsgp_stan.mercer.network import Layer, Network, spread
 if TYPE_CHECKING:
     from hsgp_stan.mercer.descent import Descent
 
+DEFAULT_LAYERS = (256, 128, 64, 32)
+
 _BATCH = 512
 _MOST_HELD_OUT = 1500
 _MOST_ASSESSED = 4000
@@ -55,7 +57,7 @@ def train(
     fixed_design: Array | None = None,
     fixed_scale: Array | None = None,
     row_weights: Array | None = None,
-    layers: Sequence[int] = (256, 128, 64, 32),
+    layers: Sequence[int] = DEFAULT_LAYERS,
     dim: int = 1,
     m: int = 25,
     seed: int | None = None,

@@ -161,13 +161,13 @@ class Linear(Term):
             "slopes": slopes,
             "packed": stacked(_as_vectors(slopes)) if slopes else None,
         }
-        effect = f"{v.coefficients}[1]" if alone else f"{v.X} * {v.coefficients}"
         if not self.is_normal:
-            effect = parts[0][0] if alone else effect
+            effect = parts[0][0] if alone else f"{v.X} * {v.coefficients}"
             code = render("terms/linear_sampled", data, **context)
             return TermCode(code, v.K, f"{v.coefficients} - {v.origin}", effect, alone)
-        effect = f"{v.origin}[1] + {v.weights}[1]" if alone else effect
-        if not alone:
+        if alone:
+            effect = f"{v.origin}[1] + {v.weights}[1]"
+        else:
             effect = f"{v.X} * ({v.origin} + {v.rotation} * {v.weights})"
         return TermCode(
             render("terms/linear_normal", data, **context),

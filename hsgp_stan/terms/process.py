@@ -9,6 +9,7 @@ import pandas as pd
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.design import Factor, Numeric
+from hsgp_stan.design.combinations import number_combinations
 from hsgp_stan.formula import Call
 from hsgp_stan.priors import Axis, Parameter, Variable
 from hsgp_stan.stan.names import Names
@@ -106,10 +107,8 @@ class Process(Term):
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """The distinct rows in order of first appearance, and each row's position among them."""
-    position = np.zeros(len(matrix), dtype=np.intp)
-    for column in matrix.T:
-        codes, values = pd.factorize(column + 0.0)
-        position = pd.factorize(position * len(values) + codes)[0]
+    # Adding zero turns -0.0 into 0.0.
+    position = number_combinations((pd.factorize(column + 0.0) for column in matrix.T), len(matrix))
     distinct = np.empty((position.max() + 1, matrix.shape[1]))
     distinct[position] = matrix
     return distinct, position
