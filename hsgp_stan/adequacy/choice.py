@@ -26,7 +26,9 @@ def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = 
     """The pilot of the model with every omitted m and c chosen."""
     pilot = fit_pilot(evidence_for(fallback_bases(spec), table, prior_only))
     terms = _automatic(pilot.spec)
-    for _ in range(_MOST_ROUNDS if terms else 0):
+    for _ in range(_MOST_ROUNDS):
+        if not terms:
+            break
         chosen, is_trusted = _choose(pilot.evidence, terms, Belief.of_pilot(pilot), tolerance)
         terms = _improvable(chosen)
         evidence = pilot.evidence.carried_to(chosen)

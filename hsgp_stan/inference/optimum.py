@@ -12,7 +12,10 @@ _CHEAP = 1_000
 
 
 def polish(pilot: Pilot) -> Pilot:
-    return fit_pilot(pilot.evidence, pilot.values, 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3)
+    precision = 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3
+    if pilot.shortfall < precision:
+        return pilot
+    return fit_pilot(pilot.evidence, pilot.values, precision)
 
 
 def draw_at_optimum(pilot: Pilot, options: Options) -> tuple[Posterior, Plan]:

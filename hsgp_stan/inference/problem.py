@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hsgp_stan.adequacy import choose_bases, fallback_bases
 from hsgp_stan.data import Table
 from hsgp_stan.inference.embedding import train_networks
+from hsgp_stan.inference.threads import blas_threads
 from hsgp_stan.linear_gaussian import Pilot, PilotError
 from hsgp_stan.spec import Spec
 from hsgp_stan.strategies import Arrangement, Form, arrange
@@ -62,18 +62,10 @@ class Problem:
         terms = [term for term in self.spec.terms if not term.block]
         is_large = sum(term.size for term in terms) > _SMALL or self.spec.n_rows > 1000 * _SMALL
         is_large |= any(isinstance(term, Process) and len(term.inputs) > 1 for term in terms)
-        with (
-            np.errstate(all="ignore"),
-            _threads().limit(limits=None if is_large else 1, user_api="blas"),
-        ):
+        with np.errstate(all="ignore"), blas_threads(is_large):
             yield
 
     @cached_property
     def _ready(self) -> Spec:
         """A program that is asked for outside a fit needs a network too, and has no seed."""
         return train_networks(self.spec, self.table, seed=0, progress=False)
-
-
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()

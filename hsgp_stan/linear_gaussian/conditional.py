@@ -79,7 +79,7 @@ class Conditional:
 
     def draw_standard(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of z, one in each column."""
-        noise = rng.standard_normal((len(self.standard_mean), count))
+        noise = rng.standard_normal((count, len(self.standard_mean))).T
         return self.standard_mean[:, None] + self.backward(noise)
 
     def row_factors(self, design: Design) -> tuple[Array, Array]:
@@ -120,7 +120,7 @@ def by_blocks(stacks: Sequence[Array], matrix: Array) -> Array:
         count, k, _ = stack.shape
         rows = slice(start, start + count * k)
         if k == 1:
-            result[rows] = (stack[:, 0, 0] * matrix[rows].T).T
+            np.multiply(stack[:, 0, 0], matrix[rows].T, out=result[rows].T)
         else:
             result[rows] = (stack @ matrix[rows].reshape(count, k, -1)).reshape(matrix[rows].shape)
         start = rows.stop

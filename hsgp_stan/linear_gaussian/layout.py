@@ -11,6 +11,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.linalg import blas
 
 from hsgp_stan.arrays import Array, Values
 from hsgp_stan.spec import Spec
@@ -95,7 +96,8 @@ class Design:
             by_predictor = self.core.reshape(*curvature.shape[1:], n_core)
             weighted = np.einsum("pqi,qim->pim", curvature, by_predictor).reshape(-1, n_core)
             own = np.einsum("ppi->pi", curvature).reshape(-1, 1)
-        core = self.core.T @ weighted
+        # SciPy's BLAS, and not NumPy's, is the one that has the threads during a fit.
+        core = blas.dgemm(1.0, self.core, weighted, trans_a=True).T if n_core else np.zeros((0, 0))
         if self.wide is None:
             return Information((core + core.T) / 2, np.zeros((0, n_core)), np.zeros((0, 1, 1)))
         entries, k = (self.wide.T @ (self.wide * own)).tocoo(), self.block

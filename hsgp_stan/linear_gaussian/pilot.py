@@ -39,6 +39,8 @@ class Pilot:
     coordinates: Coordinates
     mode: Array
     known_covariance: Array | None = None
+    shortfall: float = np.inf
+    """How far below its peak the log posterior is at `mode`, where that is known."""
 
     @property
     def spec(self) -> Spec:
@@ -113,10 +115,10 @@ def fit_pilot(evidence: Evidence, start: Values | None = None, precision: float 
     coordinates = Coordinates(evidence.spec.hyperparameters)
     starts = [start] if start is not None else _starts(evidence)
     results = [climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
-    value, mode = min(results, key=lambda result: result[0])
-    if not np.isfinite(value):
+    summit = max(results, key=lambda result: result.log_posterior)
+    if not np.isfinite(summit.log_posterior):
         raise PilotError("The marginal likelihood is not finite at any starting point.")
-    return Pilot(evidence, coordinates, mode)
+    return Pilot(evidence, coordinates, summit.point, shortfall=summit.shortfall)
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:

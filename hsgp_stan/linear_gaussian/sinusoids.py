@@ -9,7 +9,7 @@ nodes, which stand in for the rows.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -97,10 +97,15 @@ class _SineProducts(Sinusoids):
         reach, m, orders = self.basis.reach, self.basis.m, self.basis.orders.T
         angles = [(x + box) * np.pi / (2 * box) for x, box in zip(nodes, reach, strict=True)]
         cosines = _harmonic_sums(np.cos, weights[:1], angles, 2 * m)[0]
+        # One index into the flattened sums is several times faster than an index for each axis.
+        offsets = np.ravel_multi_index(np.eye(len(m), dtype=int), cosines.shape)[:, None] * orders
+        choices = [
+            [(sign, np.abs(j[:, None] - sign * j)) for sign in (1, -1)]
+            for j in offsets.astype(np.int32)
+        ]
         gram = np.zeros((self.basis.size, self.basis.size))
-        for signs in product((1, -1), repeat=len(m)):
-            at = (np.abs(j[:, None] - sign * j) for j, sign in zip(orders, signs, strict=True))
-            gram += (cosines * np.prod(signs) / 2 ** len(m))[*at]
+        for signs, at in (zip(*choice, strict=True) for choice in product(*choices)):
+            gram += (cosines * np.prod(signs) / 2 ** len(m)).ravel()[reduce(np.add, at)]
         return gram, _harmonic_sums(np.sin, weights[1:], angles, m)[:, *orders]
 
 
