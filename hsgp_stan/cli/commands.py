@@ -44,9 +44,9 @@ def predict(arguments: Namespace) -> None:
     """Predict new rows from a saved fit, as CSV."""
     if arguments.out is not None:
         outputs.claim_file(arguments.out, arguments.fit, arguments.data)
-    fitted, rows = load(arguments.fit), read_data(arguments)
-    predicted = fitted.predict(rows, **flags.PREDICTION.given(arguments))
-    rows = rows.rename(columns={name: f"{name}_input" for name in predicted.columns})
+    fitted, table = load(arguments.fit), read_data(arguments)
+    predicted = fitted.predict(table, **flags.PREDICTION.given(arguments))
+    rows = table.frame.rename(columns={name: f"{name}_input" for name in predicted.columns})
     text = csv_text(pd.concat([rows, predicted], axis=1))
     if arguments.out is None:
         print(text, end="")

@@ -1,6 +1,7 @@
 """The text of the files that other programs read."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_SIGNED_NUMBER = re.compile(r"[+-][0-9][0-9.,]*")
+"""An ambiguous number such as -1,234 stays text, but is no formula."""
 
 
 def csv_text(frame: pd.DataFrame) -> str:
@@ -29,7 +32,8 @@ def _as_text(cell: Any) -> Any:
         return cell
     # The csv module quotes a line feed, but may let a bare carriage return start a new row.
     text = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
 
 
 def _nested_lists(value: Any) -> Any:

@@ -3,21 +3,19 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-import pandas as pd
-
 from hsgp_stan import datasets
 from hsgp_stan.cli import flags
-from hsgp_stan.data import read_table
+from hsgp_stan.data import PandasTable, open_file
 from hsgp_stan.errors import DataError, PriorError, look_up
 from hsgp_stan.model import Model
 
 _EXAMPLES = {"example:births": datasets.births}
 
 
-def read_data(arguments: Namespace) -> pd.DataFrame:
+def read_data(arguments: Namespace) -> PandasTable:
     if arguments.data.startswith("example:"):
-        return look_up("example", arguments.data, _EXAMPLES, DataError)()
-    return read_table(arguments.data, **flags.READING.given(arguments))
+        return PandasTable(look_up("example", arguments.data, _EXAMPLES, DataError)())
+    return open_file(arguments.data, **flags.READING.given(arguments))
 
 
 def build_model(arguments: Namespace) -> Model:

@@ -16,17 +16,14 @@ from hsgp_stan.errors import DataError, listing
 
 def open_table(data: Any) -> Table:
     """A pandas, Polars or Dask frame, a dict of arrays or a file's path, as a `Table`."""
-    doubts: dict[str, str] = {}
+    if isinstance(data, PandasTable):
+        return data
     if isinstance(data, str | os.PathLike):
-        data, doubts = read_with_doubts(data)
-    elif isinstance(data, Mapping):
+        return open_file(data)
+    if isinstance(data, Mapping):
         data = _from_mapping(data)
-
     if isinstance(data, pd.DataFrame):
-        _require_rows(len(data))
-        renamed = data.copy(deep=False)
-        renamed.columns = [str(name) for name in data.columns]
-        return PandasTable(renamed, doubts)
+        return _from_pandas(data, {})
     if _is_instance(data, "polars", "DataFrame") or _is_instance(data, "polars", "LazyFrame"):
         from hsgp_stan.data.polars_table import PolarsTable
 
@@ -41,6 +38,18 @@ def open_table(data: Any) -> Table:
         f"Cannot use an object of type {type(data).__name__} as data. Pass a pandas, Polars or "
         "Dask data frame, a dict of arrays by column name, or the path of a file."
     )
+
+
+def open_file(path: str | os.PathLike[str], **options: Any) -> PandasTable:
+    """With the options of `read_table`. An ambiguous column is an error only once selected."""
+    return _from_pandas(*read_with_doubts(path, **options))
+
+
+def _from_pandas(frame: pd.DataFrame, doubts: Mapping[str, str]) -> PandasTable:
+    _require_rows(len(frame))
+    renamed = frame.copy(deep=False)
+    renamed.columns = [str(name) for name in frame.columns]
+    return PandasTable(renamed, doubts)
 
 
 def _is_instance(data: object, module: str, name: str) -> bool:

@@ -155,6 +155,27 @@ def test_predictions_are_safe_in_a_spreadsheet(run, tmp_path):
     assert (tmp_path / "p.csv").read_text(encoding="utf-8") == out
 
 
+@pytest.mark.parametrize(
+    ("cells", "flag"),
+    [
+        (["03/04/2020", "04/04/2020", "5/4/2020", "06/04/2020"], "--dayfirst"),
+        (["1,234", "-2,500", "NA", "4,000"], "--decimal"),
+    ],
+)
+def test_an_ambiguous_column_matters_only_if_it_is_used(run, tmp_path, cells, flag):
+    rows = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 1, 5, 4], "odd": cells})
+    rows.to_csv(path := tmp_path / "odd.csv", index=False)
+    assert run("fit", "y ~ x", path, *QUICK)[0] == run("code", "y ~ x", path)[0] == 0
+    status, out, _ = run("predict", "out/fit.nc", path)
+    echoed = pd.read_csv(io.StringIO(out), dtype=str, keep_default_na=False)
+    assert (status, list(echoed["odd"])) == (0, cells)
+
+    rows[["odd"]].set_axis(["x"], axis=1).assign(y=1).to_csv(new := tmp_path / "x.csv", index=False)
+    for command in (("code", "y ~ .", path), ("predict", "out/fit.nc", new)):
+        status, _, err = run(*command)
+        assert (status, flag in err) == (2, True)
+
+
 def test_report_of_a_saved_fit(run, tmp_path):
     path = tmp_path / "again.html"
     assert run("report", "out/fit.nc", "--out", path) == (0, f"{path}\n", "")
