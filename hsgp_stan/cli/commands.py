@@ -1,6 +1,7 @@
 """The commands. Each docstring is its line in the help, and a result is an exit status."""
 
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -46,7 +47,9 @@ def predict(arguments: Namespace) -> None:
         outputs.claim_file(arguments.out, arguments.fit, arguments.data)
     fitted, table = load(arguments.fit), read_data(arguments)
     predicted = fitted.predict(table, **flags.PREDICTION.given(arguments))
-    rows = table.frame.rename(columns={name: f"{name}_input" for name in predicted.columns})
+    rows = table.frame.rename(
+        columns={name: _input_name(name, table.columns) for name in predicted}
+    )
     text = csv_text(pd.concat([rows, predicted], axis=1))
     if arguments.out is None:
         print(text, end="")
@@ -69,6 +72,12 @@ def doctor(arguments: Namespace) -> None:
         if not any(line.startswith(f"{name}:") for line in engines):
             print(f"{name}: {version}")
     print(*engines, sep="\n")
+
+
+def _input_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_input"
+    return name
 
 
 def _print_fit(fitted: Fit) -> None:

@@ -176,6 +176,13 @@ def test_an_ambiguous_column_matters_only_if_it_is_used(run, tmp_path, cells, fl
         assert (status, flag in err) == (2, True)
 
 
+def test_predictions_repeat_no_header(run, tmp_path):
+    (path := tmp_path / "new.csv").write_text("x,mean,mean_input\n1,2,3\n")
+    header, row = run("predict", "out/fit.nc", path)[1].splitlines()
+    assert header == "x,mean_input_input,mean_input,mean,sd,lower,upper"
+    assert row.startswith("1,2,3,")
+
+
 def test_report_of_a_saved_fit(run, tmp_path):
     path = tmp_path / "again.html"
     assert run("report", "out/fit.nc", "--out", path) == (0, f"{path}\n", "")
