@@ -89,10 +89,14 @@ def _curves(
 
 
 def _checked(times: Any) -> Array:
-    values = np.atleast_1d(times)
+    advice = "times takes one or more finite numbers, in the units of the response."
+    try:
+        values = np.atleast_1d(times)
+    except ValueError:  # lists of unequal length
+        raise HsgpError(advice) from None
     if values.dtype.kind == "m":
         values = values / np.timedelta64(1, "D")
     is_numbers = values.dtype.kind in "fiu" and values.ndim == 1 and len(values)
     if not (is_numbers and np.isfinite(values).all()):
-        raise HsgpError("times takes one or more finite numbers, in the units of the response.")
+        raise HsgpError(advice)
     return values.astype(float)

@@ -41,8 +41,9 @@ def test_truncation_and_a_modelled_sigma_follow_each_row(quick, data):
 
 
 def test_mistakes_are_named(quick, data, lifetimes):
-    with pytest.raises(hs.HsgpError, match="finite numbers"):
-        lifetimes.survival(times=["soon"])
+    for times in (["soon"], [[1], [1, 2]]):
+        with pytest.raises(hs.HsgpError, match="finite numbers"):
+            lifetimes.survival(times=times)
     with pytest.raises(hs.HsgpError, match="leave out newdata"):
         lifetimes.survival(data, by="kind")
     with pytest.raises(hs.HsgpError, match="no survival curve"):
