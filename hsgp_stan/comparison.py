@@ -52,6 +52,9 @@ def _difference(first: Fit, second: Fit) -> str | None:
     for (subject, ours), theirs in zip(_additions(a).items(), _additions(b).values(), strict=True):
         if not np.array_equal(ours, theirs):
             return f"their {subject} differ. Give both the same left side of the formula."
+    # A family without trials, such as the Poisson, may still be a rival for the same counts.
+    if a.trials is not None and b.trials is not None and not np.array_equal(a.trials, b.trials):
+        return "their numbers of trials differ. Give both the same trials()."
     family_a, family_b = spec_a.likelihood.family, spec_b.likelihood.family
     if family_a.discrete != family_b.discrete:
         return (

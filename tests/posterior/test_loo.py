@@ -110,6 +110,18 @@ def test_compare_refuses_fits_of_different_things(quick, data, formula, rows, fa
         hs.compare(fits)
 
 
+def test_compare_refuses_other_trials_but_not_a_family_without_them(quick, data):
+    frame = data.assign(n=40)
+    fits = {
+        n: quick(f"count | trials({n}) ~ 1", frame, family="binomial", draws=500)
+        for n in ("n", "40", "50")
+    }
+    with pytest.raises(hs.DataError, match=r"'n' and '50' .* trials differ"):
+        hs.compare(fits)
+    fits["50"] = quick("count ~ 1", frame, family="poisson", draws=500)
+    assert len(hs.compare(fits)) == 3
+
+
 def test_compare_takes_several_named_fits(curve):
     for fits in ([curve, curve], {"a": curve}, {"a": curve, "b": None}):
         with pytest.raises(hs.HsgpError, match="two or more fits by name"):
