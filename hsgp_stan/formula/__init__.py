@@ -3,7 +3,7 @@
 from hsgp_stan.formula.constants import constant
 from hsgp_stan.formula.limits import MAX_DEPTH, MAX_LENGTH, MAX_TERMS
 from hsgp_stan.formula.nodes import Binary, Call, Dot, Items, Literal, Name, Node, Unary
-from hsgp_stan.formula.parser import Formula, parse_expression, parse_formula
+from hsgp_stan.formula.parser import Formula, parse_formula
 from hsgp_stan.formula.terms import Group, Terms, expand_terms
 
 __all__ = [
@@ -23,6 +23,5 @@ __all__ = [
     "Unary",
     "constant",
     "expand_terms",
-    "parse_expression",
     "parse_formula",
 ]

@@ -42,14 +42,6 @@ def parse_formula(text: str) -> Formula:
     return Formula(text, response, additions, right)
 
 
-def parse_expression(text: str) -> Node:
-    """Read one expression, such as the `code` of a node."""
-    reader = Reader(text)
-    node = reader.expression()
-    reader.expect("end", "an operator or the end of the expression")
-    return node
-
-
 def _additions(reader: Reader) -> dict[str, Call]:
     additions: dict[str, Call] = {}
     while not additions or reader.accept("+", "|"):

@@ -19,22 +19,6 @@ from hsgp_stan.mercer.backend import NUMPY, Backend
 _Neighbours: TypeAlias = tuple[Array, Array]
 
 
-def log_eigenvalues(lengthscale: Array, m: int, backend: Backend = NUMPY) -> Array:
-    """log λ_j, which stays finite long after λ_j has underflowed."""
-    xp = backend.xp
-    excess = _excess(lengthscale)
-    factors = xp.log(2 / (excess + 2)) - xp.arange(m)[:, None] * xp.log1p(2 / excess)
-    total = factors[:, 0]
-    for d in range(1, len(lengthscale)):
-        total = (total[:, None] + factors[:, d]).ravel()
-    return total
-
-
-def eigenfunctions(z: Array, lengthscale: Array, m: int, backend: Backend = NUMPY) -> Array:
-    """φ_j at each row of z."""
-    return _tensor_product(_hermite(z, _excess(lengthscale), 1.0, m, backend))
-
-
 def features(z: Array, lengthscale: Array, m: int, backend: Backend = NUMPY) -> Array:
     """√λ_j φ_j at each row of z. It lies in [-1, 1] even where φ_j alone would overflow."""
     excess = _excess(lengthscale)

@@ -37,15 +37,13 @@ _LAYOUT = "{desc:<10} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remainin
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A network and its hyperparameters. `sd`, `sigma` and the RMSE are in the units of y."""
+    """A network and its hyperparameters. `sd` and `sigma` are in the units of y."""
 
     network: Network
     sd: float
     lengthscale: Array
     """One for each direction of the standardised embedding."""
     sigma: float
-    held_out_rmse: float
-    """At the rows that chose when to stop. Well above `sigma`, it means that `sigma` is too low."""
     steps: int
     """How many steps the network that was kept had taken."""
 
@@ -97,7 +95,6 @@ def train(
         sd=float(unit * hyper.sd),
         lengthscale=hyper.lengthscale,
         sigma=float(unit * hyper.sigma),
-        held_out_rmse=unit * best.unseen_error,
         steps=best.step,
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bases.cases import at_optimum, observations, prior_features, term_of
+from mercer.reference import eigenfunctions, log_eigenvalues
 from model.support import kernel
 from scipy import sparse
 from scipy.special import jn_zeros, jv, roots_hermitenorm
@@ -11,7 +12,7 @@ from scipy.special import jn_zeros, jv, roots_hermitenorm
 import hsgp_stan as hs
 from hsgp_stan.bases import Disk
 from hsgp_stan.kernels import ExpQuad
-from hsgp_stan.mercer import eigenfunctions, log_eigenvalues, projection_root
+from hsgp_stan.mercer import projection_root
 
 DATA = observations()
 

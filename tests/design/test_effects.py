@@ -3,6 +3,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
+from expressions import parse_expression
 from formulaic import model_matrix
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hsgp_stan.design import bind_design
 from hsgp_stan.errors import DataError, HsgpError
-from hsgp_stan.formula import expand_terms, parse_expression
+from hsgp_stan.formula import expand_terms
 
 
 def terms_of(right):

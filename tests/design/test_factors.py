@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
+from expressions import parse_expression
 
 from hsgp_stan.design import Factor, Numeric, bind_factor, bind_variable, factors
 from hsgp_stan.errors import DataError, FormulaError
-from hsgp_stan.formula import parse_expression
 
 
 def bind(survey, *texts):

@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from expressions import parse_expression
 from numpy.testing import assert_allclose
 
 from hsgp_stan.design import bind_numeric, check_columns, evaluate_raw
 from hsgp_stan.errors import DataError, FormulaError
-from hsgp_stan.formula import parse_expression
 
 ROWS = pd.DataFrame(
     {

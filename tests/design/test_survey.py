@@ -5,12 +5,13 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 import pytest
+from expressions import parse_expression
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hsgp_stan.data import open_table
 from hsgp_stan.design import Summary, Survey, bind_design
 from hsgp_stan.errors import StorageError
-from hsgp_stan.formula import expand_terms, parse_expression
+from hsgp_stan.formula import expand_terms
 
 TERMS = expand_terms(parse_expression("scale(x)*C(g, ref='c') + g:h + I(k == 'q') + day"))
 

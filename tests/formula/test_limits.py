@@ -1,4 +1,5 @@
 import pytest
+from expressions import parse_expression
 
 from hsgp_stan.errors import FormulaError
 from hsgp_stan.formula import (
@@ -7,7 +8,6 @@ from hsgp_stan.formula import (
     MAX_TERMS,
     constant,
     expand_terms,
-    parse_expression,
     parse_formula,
 )
 

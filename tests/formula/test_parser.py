@@ -1,9 +1,10 @@
 import math
 
 import pytest
+from expressions import parse_expression
 
 from hsgp_stan.errors import DataError, FormulaError
-from hsgp_stan.formula import Name, constant, parse_expression, parse_formula
+from hsgp_stan.formula import Name, constant, parse_formula
 
 
 def marked(error):

@@ -1,10 +1,11 @@
 from contextlib import suppress
 
+from expressions import parse_expression
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.formula import Literal, Name, constant, expand_terms, parse_expression, parse_formula
+from hsgp_stan.formula import Literal, Name, constant, expand_terms, parse_formula
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from mercer.reference import eigenfunctions, log_eigenvalues
 from scipy.spatial.distance import cdist
 from scipy.special import roots_hermitenorm
 
-from hsgp_stan.mercer import eigenfunctions, features, log_eigenvalues
+from hsgp_stan.mercer import features
 
 
 def kernel(a, b, lengthscale):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from hsgp_stan.errors import DataError, HsgpError
-from hsgp_stan.mercer import features, train
+from hsgp_stan.mercer import features, train, training
+from hsgp_stan.mercer.inputs import checked_rows, response_unit
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(800, 4))
@@ -20,7 +21,14 @@ def jax():
     return pytest.importorskip("jax")
 
 
-def test_it_learns_a_direction_beside_fixed_columns_in_the_data_units(jax, capsys):
+def test_it_learns_a_direction_beside_fixed_columns_in_the_data_units(jax, capsys, monkeypatch):
+    descend, kept = training._descend, []
+
+    def keep_checkpoint(*arguments):
+        kept.append(descend(*arguments))
+        return kept[0]
+
+    monkeypatch.setattr(training, "_descend", keep_checkpoint)
     x = np.column_stack([X * [1e-3, 1e4, 1, 1] + 50, np.full(800, 0.1)])
     fixed = np.column_stack([np.ones(800), np.arange(800) % 2])
     scale = np.array([1e6, 1e4])
@@ -47,7 +55,8 @@ def test_it_learns_a_direction_beside_fixed_columns_in_the_data_units(jax, capsy
     mean = np.linalg.solve(weighted @ design[:600] + np.eye(27), weighted @ y[:600])
     assert np.sqrt(np.mean((design[600:] @ mean - truth[600:]) ** 2)) < 20
     assert fit.sigma == pytest.approx(30, rel=0.15)
-    assert fit.held_out_rmse == pytest.approx(30, rel=0.3)
+    unit = response_unit(checked_rows(x[:600], y[:600], fixed[:600], scale, weights))
+    assert unit * kept[0].unseen_error == pytest.approx(30, rel=0.3)
     assert (z[:600].mean(), z[:600].std()) == pytest.approx((0, 1), abs=1e-6)
     output = capsys.readouterr()
     assert "Training" in output.err
