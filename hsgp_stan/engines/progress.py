@@ -1,12 +1,10 @@
 """One progress bar for all chains, on standard error."""
 
-import sys
 import threading
 from typing import Self
 
 from hsgp_stan.engines.base import Settings
-
-_LAYOUT = "{desc:<10} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remaining}]"
+from hsgp_stan.progress_bar import progress_bar
 
 
 class Progress:
@@ -21,15 +19,7 @@ class Progress:
         self._lock = threading.Lock()
         self._bar = None
         if settings.progress:
-            from tqdm import tqdm  # Slow enough to import that a quiet fit should not pay for it.
-
-            self._bar = tqdm(
-                desc="Compiling",
-                total=per_chain * settings.chains,
-                file=sys.stderr,
-                bar_format=_LAYOUT,
-                miniters=1,
-            )
+            self._bar = progress_bar("Compiling", per_chain * settings.chains, miniters=1)
 
     def __enter__(self) -> Self:
         return self

@@ -5,7 +5,6 @@ mini-batch, and held-out rows say when to stop. The hyperparameters are then ref
 data, because a batch supports less detail than they do.
 """
 
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,6 +18,7 @@ from hsgp_stan.mercer.checkpoints import Checkpoint, assess
 from hsgp_stan.mercer.evidence import Hyperparameters, Rows, refine
 from hsgp_stan.mercer.inputs import check_sizes, checked_rows, response_unit, whitening
 from hsgp_stan.mercer.network import Layer, Network, spread
+from hsgp_stan.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from hsgp_stan.mercer.descent import Descent
@@ -32,7 +32,6 @@ _MOST_ASSESSED = 4000
 _MOST_REFINED = 100_000
 _PATIENCE = 500
 """Training stops this many steps after twice the step of its best checkpoint."""
-_LAYOUT = "{desc:<10} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remaining}]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,16 +126,12 @@ def _descend(
     descent: "Descent", rows: Rows, m: int, limit: int, rng: np.random.Generator, progress: bool
 ) -> Checkpoint:
     """The best checkpoint on the way. The rows must be in random order."""
-    from tqdm import tqdm  # Slow to import, and a saved fit has no use for it.
-
     held_out = min(len(rows.y) // 5, _MOST_HELD_OUT)
     unseen, training = rows.take(slice(held_out)), rows.take(slice(held_out, None))
     seen = training.take(slice(_MOST_ASSESSED))
     batches = _batches(training, rng)
     best, step = assess(0, *descent.average(), seen, unseen, m), 0
-    with tqdm(
-        desc="Training", total=limit, file=sys.stderr, bar_format=_LAYOUT, disable=not progress
-    ) as bar:
+    with progress_bar("Training", limit, disable=not progress) as bar:
         while step < (end := min(limit, 2 * best.step + _PATIENCE)):
             # Small data are overfitted within tens of steps, so the first checks come often.
             for _ in range(stride := min(max(5, step // 10), end - step)):
