@@ -2,7 +2,7 @@
 
 from hsgp_stan.binding.arguments import Arguments
 from hsgp_stan.binding.context import Context
-from hsgp_stan.errors import unknown
+from hsgp_stan.errors import PriorError, unknown
 from hsgp_stan.kernels import KERNELS, FreeMatern, Kernel, Matern, canonical_kernel_name
 from hsgp_stan.priors import Parameter, Prior
 
@@ -24,12 +24,25 @@ def read_kernel(arguments: Arguments) -> Kernel:
     return KERNELS[name]
 
 
-def bind_nu(kernel: Kernel, label: str, context: Context) -> Parameter | None:
+def bind_nu(kernel: Kernel, arguments: Arguments, label: str, context: Context) -> Parameter | None:
     """The smoothness as a parameter, if the kernel leaves it open."""
     if not isinstance(kernel, FreeMatern):
         return None
     prior, middle = Prior("uniform", kernel.nu_range), sum(kernel.nu_range) / 2
-    return context.priors.settle(Parameter(f"{label}_nu", prior=prior, typical=middle))
+    nu = context.priors.settle(Parameter(f"{label}_nu", prior=prior, typical=middle))
+    if arguments.value("nu") is not None:
+        _require_within(nu, *kernel.nu_range)
+    return nu
+
+
+def _require_within(nu: Parameter, low: float, high: float) -> None:
+    """The prior alone bounds the parameter, so a wider one would overrule `nu=`."""
+    reach = nu.bounds if isinstance(nu.prior, Prior) else (float(nu.prior.value),)
+    if min(reach) < low or max(reach) > high:
+        raise PriorError(
+            f"Prior for {nu.name!r}: {nu.prior} reaches outside nu=({low:g}, {high:g}). Give a "
+            "uniform prior or a number within that range, or leave out nu=."
+        )
 
 
 def _matern(arguments: Arguments) -> Matern:

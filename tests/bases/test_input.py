@@ -64,6 +64,20 @@ def test_data_errors(term, message):
         hs.Model(f"y ~ {term}", DATA)
 
 
+@pytest.mark.parametrize("prior", ["gamma(2, 1)", "uniform(0.5, 3)", "uniform(2, 5)", 4.5])
+def test_a_prior_cannot_overrule_the_range_of_nu(prior):
+    with pytest.raises(hs.PriorError, match=r"'gp_x_nu'.* outside nu=\(1, 4\)"):
+        hs.Model("y ~ gp(x, cov='matern', nu=(1, 4))", DATA, priors={"gp_x_nu": prior})
+
+
+@pytest.mark.parametrize(
+    ("nu", "prior"), [(", nu=(1, 4)", "uniform(1, 2)"), (", nu=(1, 4)", "4"), ("", "gamma(2, 1)")]
+)
+def test_other_priors_on_nu_are_taken(nu, prior):
+    model = hs.Model(f"y ~ gp(x, cov='matern'{nu})", DATA, priors={"gp_x_nu": prior})
+    assert prior in model.priors["gp_x_nu"]
+
+
 def test_deep_needs_a_normal_response():
     with pytest.raises(hs.FormulaError, match="gaussian or lognormal"):
         hs.Model("count ~ deep(x, z)", DATA, family="poisson")

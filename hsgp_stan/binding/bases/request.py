@@ -33,7 +33,7 @@ class Request:
         return process_fields(
             arguments, context, label, inputs, extent, is_isotropic=is_isotropic, unit=unit
         ) | {
-            "nu": bind_nu(self.kernel, label, context),
+            "nu": bind_nu(self.kernel, arguments, label, context),
             "centre": (low + high) / 2,
             "half_range": (high - low) / 2,
         }
