@@ -24,7 +24,7 @@ _START_WORK = 3e7
 
 def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
     """The pilot of the model with every omitted m and c chosen."""
-    pilot = fit_pilot(evidence_for(fallback_bases(spec), table, prior_only))
+    pilot = _in_wider_boxes(fit_pilot(evidence_for(fallback_bases(spec), table, prior_only)))
     terms = _automatic(pilot.spec)
     for _ in range(_MOST_ROUNDS):
         if not terms:
@@ -58,6 +58,21 @@ def fallback_bases(spec: Spec) -> Spec:
             for t in terms
         )
     )
+
+
+def _in_wider_boxes(pilot: Pilot) -> Pilot:
+    """A first box that is tight for the lengthscale shortens it, and so misleads the choice."""
+    for term in _automatic(pilot.spec):
+        for _ in range(_MOST_ROUNDS):
+            basis = ladder_of(term).widened(term.by_level(pilot.values)[1].max(axis=0))
+            if basis is None:
+                break
+            term = replace(term, basis=basis)
+            wider = fit_pilot(pilot.evidence.carried_to(pilot.spec.with_terms(term)), pilot.values)
+            if wider.log_density(wider.mode)[0] <= pilot.log_density(pilot.mode)[0]:
+                break
+            pilot = wider
+    return pilot
 
 
 def _choose(

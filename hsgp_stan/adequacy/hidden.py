@@ -13,6 +13,8 @@ from hsgp_stan.terms import Gp
 _FUNCTIONS = 128
 _DECISIVE = 5.0
 """A gain in log posterior that leaves the fitted mode under 1% of the mass."""
+_LARGEST_FALL = np.log(0.01)
+"""Of log sigma. Data without noise would take it to where no Cholesky factor exists."""
 
 
 def hidden_move(evidence: Evidence, term: Gp, belief: Belief) -> Array | None:
@@ -35,5 +37,9 @@ def hidden_move(evidence: Evidence, term: Gp, belief: Belief) -> Array | None:
     own = coordinates.slices[name]
     is_shorter = (pilot.mode[own] < belief.low[own]).any()
     if is_shorter and pilot.log_density(pilot.mode)[0] > fitted + _DECISIVE:
-        return pilot.mode - belief.centre
+        move = pilot.mode - belief.centre
+        for parameter in evidence.spec.auxiliary:
+            own = coordinates.slices[parameter.name]
+            move[own] = np.maximum(move[own], _LARGEST_FALL)
+        return move
     return None

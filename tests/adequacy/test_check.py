@@ -8,6 +8,7 @@ import hsgp_stan as hs
 from benchmarks.adequacy import accuracy, calibration
 from benchmarks.adequacy.problems import Problem
 from hsgp_stan.adequacy import choice
+from hsgp_stan.linear_gaussian import evidence_for, fit_pilot
 
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1}
 MAP = QUIET | {"method": "map", "draws": 10}
@@ -118,3 +119,23 @@ def test_a_check_that_was_put_off_gives_the_same_answer(data):
     model = hs.Model("y ~ gp(x, m=30, c=2)", data)
     now, later = (model.fit(check=check, **MAP).adequacy().table for check in (True, False))
     pd.testing.assert_frame_equal(now, later, atol=1e-4)
+
+
+def test_data_without_noise_can_be_checked():
+    x = np.tile(np.linspace(-1, 1, 60), 100)
+    data = {"x": x, "y": np.sin(3 * x) + 0.2 * np.sin(40 * x)}
+    fit = hs.fit("y ~ gp(x, m=12, c=2)", data, method="map", draws=10, seed=1, check=False)
+    assert "m" in fit.adequacy().table["verdict"].item().split()
+
+
+def test_a_long_lengthscale_widens_the_first_box_in_several_inputs():
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(-1, 1, (2, 300))
+    data = {"x": x, "z": z, "y": rng.normal(x * z + x**2, 0.1)}
+    problem = hs.Model("y ~ gp(x, z, iso=True, name='f')", data)._problem
+    first = fit_pilot(evidence_for(choice.fallback_bases(problem.spec), problem.table))
+    pilots = (first, choice._in_wider_boxes(first))
+    exact = hs.fit("y ~ gp(x, z, iso=True, basis='exact', name='f')", data, **MAP).summary()
+    before, after = (p.values["f_lengthscale"] / exact.loc["f_lengthscale", "mean"] for p in pilots)
+    assert before < 0.85
+    assert after == pytest.approx(1, abs=0.05)

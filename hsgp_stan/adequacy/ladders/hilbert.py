@@ -17,6 +17,7 @@ from hsgp_stan.kernels import Kernel
 REFERENCE_MARGIN = 3.6
 _MARGINS = (1.8, 1.4, 1.0, 0.7, 2.3, 3.0)
 """Between the domain and the boundary, in lengthscales."""
+_MUCH_WIDER = 1.15
 
 
 def margins(automatic: frozenset[str], inputs: int) -> tuple[float, ...]:
@@ -48,6 +49,14 @@ class HilbertLadder(Ladder[Hilbert]):
         if "m" not in self.automatic:
             return replace(self.basis, c=c)
         return self._lowest(c, self.basis.half_range, min(most, 128 if dimension == 1 else 256))
+
+    def widened(self, lengthscale: Array) -> Hilbert | None:
+        # In one input functions are plentiful, so a choice from a biased pilot is simply redone.
+        if not {"m", "c"} <= self.automatic or len(lengthscale) == 1:
+            return None
+        c = np.maximum(self.basis.c, 1 + _MARGINS[0] * lengthscale / self.basis.half_range)
+        is_tight = (c > _MUCH_WIDER * self.basis.c).any()
+        return self._lowest(c, lengthscale, self.basis.size) if is_tight else None
 
     def reference_size(self, demand: Demand) -> float:
         own = self.basis.frequencies.max(axis=0) * demand.shortest

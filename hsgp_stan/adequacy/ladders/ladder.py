@@ -59,6 +59,10 @@ class Ladder(ABC, Generic[B]):
             return 400
         return int(np.clip(1.5 * self.reference_size(demand), 120, 600))
 
+    def widened(self, lengthscale: Array) -> B | None:
+        """The starting basis in a box that suits this lengthscale, if its own is much too tight."""
+        return None
+
     def strays(self, draws: Values) -> dict[str, float]:
         """By argument, the posterior mass outside a range that the basis was built for."""
         return {}
