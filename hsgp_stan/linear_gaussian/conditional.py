@@ -40,7 +40,8 @@ class Conditional:
         layout, information = prior.layout, quadratic.information
         self._n_core = layout.n_core
         self._transposed = [root.swapaxes(1, 2) for root in prior.roots[: len(layout.core)]]
-        precision = by_blocks(self._transposed, by_blocks(self._transposed, information.core).T)
+        precision = by_blocks(self._transposed, information.core).T
+        by_blocks(self._transposed, precision, out=precision)
         precision[np.diag_indices(self._n_core)] += 1
 
         root = prior.roots[-1] if layout.wide else information.blocks
@@ -74,6 +75,8 @@ class Conditional:
     def backward(self, vector: Array) -> Array:
         """L⁻ᵀ vector."""
         core = self._solve(vector[: self._n_core], trans="T")
+        if not self.prior.layout.wide:
+            return core
         rest = vector[self._n_core :] - self._coupling @ core
         return np.concatenate([core, by_blocks([self._wide_inverse.swapaxes(1, 2)], rest)])
 
@@ -113,9 +116,9 @@ class Conditional:
         return solve_triangular(self._factor, right, trans=trans, lower=True, check_finite=False)
 
 
-def by_blocks(stacks: Sequence[Array], matrix: Array) -> Array:
+def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) -> Array:
     """The block-diagonal matrix of all these stacks of blocks, times a vector or a matrix."""
-    result, start = np.empty_like(matrix), 0
+    result, start = np.empty_like(matrix) if out is None else out, 0
     for stack in stacks:
         count, k, _ = stack.shape
         rows = slice(start, start + count * k)

@@ -96,14 +96,13 @@ class Design:
             by_predictor = self.core.reshape(*curvature.shape[1:], n_core)
             weighted = np.einsum("pqi,qim->pim", curvature, by_predictor).reshape(-1, n_core)
             own = np.einsum("ppi->pi", curvature).reshape(-1, 1)
-        # SciPy's BLAS, and not NumPy's, is the one that has the threads during a fit.
-        core = blas.dgemm(1.0, self.core, weighted, trans_a=True).T if n_core else np.zeros((0, 0))
+        core = _symmetric_product(self.core, weighted)
         if self.wide is None:
-            return Information((core + core.T) / 2, np.zeros((0, n_core)), np.zeros((0, 1, 1)))
+            return Information(core, np.zeros((0, n_core)), np.zeros((0, 1, 1)))
         entries, k = (self.wide.T @ (self.wide * own)).tocoo(), self.block
         blocks = np.zeros((self.wide.shape[1] // k, k, k))
         blocks[entries.row // k, entries.row % k, entries.col % k] = entries.data
-        return Information((core + core.T) / 2, self.wide.T @ weighted, blocks)
+        return Information(core, self.wide.T @ weighted, blocks)
 
 
 @dataclass(frozen=True)
@@ -162,3 +161,14 @@ class Quadratic:
             return self
         factor = float(self.sigma / values["sigma"]) ** 2
         return Quadratic(self.information * factor, self.shift * factor, float(values["sigma"]))
+
+
+def _symmetric_product(left: Array, right: Array) -> Array:
+    """leftᵀ right, by SciPy's BLAS, since that is the one with the threads during a fit."""
+    if not left.size:
+        return np.zeros((left.shape[1],) * 2)
+    if right is left:
+        upper = blas.dsyrk(1.0, left, trans=True)
+        return upper.T + np.triu(upper, 1)
+    half = blas.dgemm(0.5, left, right, trans_a=True)
+    return np.add(half, half.T, order="C")

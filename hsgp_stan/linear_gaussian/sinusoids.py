@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
+from math import prod
 
 import numpy as np
 from scipy.fft import dctn
@@ -22,7 +23,7 @@ from hsgp_stan.terms import Gp
 
 _RUNGS = {1: (512, 4.0), 2: (256, 2.0), 3: (64, 1.5)}
 """By number of inputs: the fewest moments in each, and the factor to the next larger number."""
-_WAVES_AT_ONCE = 256
+_WAVES_AT_ONCE, _ENTRIES_AT_ONCE = 256, 15_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +98,14 @@ class _SineProducts(Sinusoids):
         reach, m, orders = self.basis.reach, self.basis.m, self.basis.orders.T
         angles = [(x + box) * np.pi / (2 * box) for x, box in zip(nodes, reach, strict=True)]
         cosines = _harmonic_sums(np.cos, weights[:1], angles, 2 * m)[0]
-        # One index into the flattened sums is several times faster than an index for each axis.
-        offsets = np.ravel_multi_index(np.eye(len(m), dtype=int), cosines.shape)[:, None] * orders
-        choices = [
-            [(sign, np.abs(j[:, None] - sign * j)) for sign in (1, -1)]
-            for j in offsets.astype(np.int32)
-        ]
-        gram = np.zeros((self.basis.size, self.basis.size))
-        for signs, at in (zip(*choice, strict=True) for choice in product(*choices)):
-            gram += (cosines * np.prod(signs) / 2 ** len(m)).ravel()[reduce(np.add, at)]
+        # Flat indices, a few rows at a time, keep the look-ups within the cache.
+        offsets = [j * prod(cosines.shape[d + 1 :]) for d, j in enumerate(orders)]
+        size, flat = self.basis.size, cosines.ravel() / 2 ** len(m)
+        gram, step = np.zeros((size, size)), max(_ENTRIES_AT_ONCE // size, 1)
+        for rows in (slice(start, start + step) for start in range(0, size, step)):
+            choices = [((1, np.abs(j[rows, None] - j)), (-1, j[rows, None] + j)) for j in offsets]
+            for signs, at in (zip(*choice, strict=True) for choice in product(*choices)):
+                gram[rows] += prod(signs) * flat.take(reduce(np.add, at))
         return gram, _harmonic_sums(np.sin, weights[1:], angles, m)[:, *orders]
 
 

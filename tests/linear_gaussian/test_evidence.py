@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import hsgp_stan as hs
-from hsgp_stan.linear_gaussian import evidence_for
+from hsgp_stan.linear_gaussian import evidence_for, fit_pilot
 from hsgp_stan.linear_gaussian.coordinates import Coordinates, log_posterior
 from hsgp_stan.linear_gaussian.pilot import typical_values
 
@@ -109,3 +109,13 @@ def test_map_finds_the_optimum_of_the_dense_laplace_approximation(data):
     )
     found = fit.summary().loc[["f_sd", "f_lengthscale"], "mean"].to_numpy()
     assert found == pytest.approx(optimum(log_evidence, 2), rel=2e-3)
+
+
+@pytest.mark.parametrize(("formula", "family"), [("y", "gaussian"), ("k", "poisson")])
+def test_a_climb_does_not_understate_what_it_left_to_gain(data, formula, family):
+    problem = hs.Model(f"{formula} ~ z + gp(x, m=20, c=2)", data, family=family)._problem
+    rough = fit_pilot(evidence_for(problem.spec, problem.table))
+    fine = fit_pilot(rough.evidence, rough.values, precision=1e-8)
+    left = fine.log_density(fine.mode)[0] - rough.log_density(rough.mode)[0]
+    assert -1e-7 < left < 2 * rough.shortfall + 1e-7
+    assert rough.shortfall < 0.01
