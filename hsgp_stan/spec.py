@@ -32,12 +32,15 @@ class Spec:
     censored: Mapping[str, int]
 
     @property
-    def is_normal(self) -> bool:
-        """Whether this is a normal linear model, in y or in log y, with one sigma."""
+    def is_normal_given_sigma(self) -> bool:
+        """Whether this is a normal linear model in y or in log y, once each row has its sigma."""
         is_truncated = self.response.sources.keys() & {"lower_bound", "upper_bound"}
-        return bool(
-            self.likelihood.is_normal and self.auxiliary and not (self.censored or is_truncated)
-        )
+        return self.likelihood.is_normal and not (self.censored or is_truncated)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether it is that with one sigma for all rows."""
+        return self.is_normal_given_sigma and bool(self.auxiliary)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

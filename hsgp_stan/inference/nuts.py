@@ -1,6 +1,7 @@
 """Sampling one arrangement with Stan, and once more if that went badly."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.linear_gaussian import Pilot
 from hsgp_stan.linear_gaussian.belief import Belief
+from hsgp_stan.linear_gaussian.coordinates import Coordinates
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.names import Names
 from hsgp_stan.strategies import Arrangement, Form, Plan, generate
 from hsgp_stan.strategies.tuning import Tuning, initial_values, tune
 
-_UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 3.0
+_UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 """In the pilot's sds, and as a ratio of sds."""
 _FEWEST_TO_JUDGE = 100
 
@@ -27,6 +29,12 @@ class Run:
     posterior: Posterior
     plan: Plan
     stan_code: str
+
+    @cached_property
+    def belief(self) -> Belief:
+        """Where the draws of the hyperparameters lie."""
+        coordinates = Coordinates(self.posterior.spec.hyperparameters)
+        return Belief.of_draws(coordinates, self.posterior.stacked)
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,10 @@ class Sampler:
         run = self._once(spec, arrangement, pilot, tuning)
         if pilot is None or arrangement.strategy == "direct" or not run.posterior.stats:
             return run
-        belief = Belief.of_draws(pilot.coordinates, run.posterior.stacked)
-        trouble = self._trouble(run.posterior, pilot, belief)
+        belief = run.belief
+        # Only the metric and the triangular map rest on the pilot's spread.
+        needs_spread = bool(arrangement.whitened) or not tuning.adapts_metric
+        trouble = self._trouble(run.posterior, pilot, belief, needs_spread)
         if trouble is None:
             return run
         # A stuck run has no spread to learn from, so a little of the pilot's stays in.
@@ -61,7 +71,9 @@ class Sampler:
         except np.linalg.LinAlgError:
             return run
 
-    def _trouble(self, posterior: Posterior, pilot: Pilot, belief: Belief) -> str | None:
+    def _trouble(
+        self, posterior: Posterior, pilot: Pilot, belief: Belief, needs_spread: bool
+    ) -> str | None:
         if count := int(posterior.stats["diverging"].sum()):
             return f"A first run had {count:,} divergence{'s' * (count > 1)}"
         shared = np.ones(pilot.coordinates.size, dtype=bool)
@@ -74,9 +86,9 @@ class Sampler:
             np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, belief.covariance)
         )
         distance = np.abs(belief.centre - pilot.mode)[shared]
-        is_unlike = (distance > _UNLIKE_CENTRE * np.maximum(expected, seen)) | (
-            seen > _UNLIKE_SPREAD * expected
-        )
+        is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
+        if needs_spread:
+            is_unlike |= seen > _UNLIKE_SPREAD * expected
         if is_unlike.any() and np.prod(posterior.shape) >= _FEWEST_TO_JUDGE:
             return "A first run found a posterior unlike the pilot's"
         return None

@@ -54,7 +54,7 @@ def infer(problem: Problem, options: Options) -> Result:
             break
         with stopwatch.stage("check"), problem.linear_algebra():
             try:
-                belief = _belief(run.posterior, run.plan, pilot.evidence)
+                belief = _belief(run, pilot.evidence)
                 draws = run.posterior.stacked
                 adequacy = check_adequacy(pilot.evidence, belief, draws, problem.tolerance)
                 if refits == _MOST_REFITS or not (labels := _to_refit(pilot, adequacy)):
@@ -77,12 +77,12 @@ def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
     with Problem(posterior.spec, table, tolerance).linear_algebra():
         try:
             evidence = evidence_for(posterior.spec, table, result.plan.prior_only)
-            belief = _belief(posterior, result.plan, evidence)
+            belief = _belief(Run(posterior, result.plan, result.stan_code), evidence)
             return check_adequacy(evidence, belief, posterior.stacked, tolerance)
         except (PilotError, np.linalg.LinAlgError) as error:
             raise HsgpError(
                 f"The bases cannot be checked, since the posterior has no normal approximation: "
-                f"{error} Compare with a fit that has larger m and c."
+                f"{str(error).rstrip('.')}. Compare with a fit that has larger m and c."
             ) from None
 
 
@@ -103,11 +103,11 @@ def _fit(
         return Run(*draw_at_optimum(polish(pilot), options), stan_code="")
 
 
-def _belief(posterior: Posterior, plan: Plan, evidence: Evidence) -> Belief:
-    coordinates = Coordinates(posterior.spec.hyperparameters)
-    if plan.method == "nuts":
-        return Belief.of_draws(coordinates, posterior.stacked)
-    mode = coordinates.point({name: draws[0] for name, draws in posterior.stacked.items()})
+def _belief(run: Run, evidence: Evidence) -> Belief:
+    if run.plan.method == "nuts":
+        return run.belief
+    coordinates = Coordinates(run.posterior.spec.hyperparameters)
+    mode = coordinates.point({name: draws[0] for name, draws in run.posterior.stacked.items()})
     return Belief(coordinates, mode, Pilot(evidence, coordinates, mode).covariance, mode, mode)
 
 

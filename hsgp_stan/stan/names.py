@@ -81,6 +81,6 @@ def _without_accents(text: str) -> str:
 @cache
 def _template_words() -> frozenset[str]:
     """Every compound word in the templates, which covers the identifiers that they declare."""
-    text = " ".join(path.read_text(encoding="utf-8") for path in TEMPLATES.rglob("*.stan*"))
+    text = " ".join(path.read_text(encoding="utf-8") for path in TEMPLATES.rglob("*.*"))
     stan_types = "row_vector unit_vector cov_matrix corr_matrix positive_ordered"
     return frozenset(re.findall(r"\b[A-Za-z]\w*_\w+", f"{text} {stan_types}"))

@@ -20,6 +20,8 @@ class Form(Enum):
     """Through the sufficient statistics of a normal model."""
     COVARIANCE = auto()
     """Through the covariance of the rows of a normal model, for fewer rows than weights."""
+    REWEIGHTED = auto()
+    """Through normal statistics that Stan sums anew at each step, since sigma varies by row."""
 
 
 @dataclass(frozen=True)

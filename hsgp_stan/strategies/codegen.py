@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
@@ -14,7 +13,15 @@ from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import Program, joined, lay_out, stacked
 from hsgp_stan.strategies.arrangement import Arrangement, Form
-from hsgp_stan.strategies.likelihoods import Codes, by_covariance, by_rows, by_statistics, packing
+from hsgp_stan.strategies.likelihoods import (
+    Codes,
+    by_covariance,
+    by_reweighting,
+    by_rows,
+    by_statistics,
+    packing,
+    pairs,
+)
 from hsgp_stan.strategies.low_rank import low_rank
 from hsgp_stan.strategies.whitening import whiten
 from hsgp_stan.terms import Term
@@ -38,8 +45,9 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
     """Only the direct strategy can do without a pilot."""
     spec, form = arrangement.spec, arrangement.form
     names = Names(variable.name for variable in spec.variables)
-    frame = require_rows(table) if form in (Form.ROWS, Form.COVARIANCE) else None
-    codes = {term: term.stan(names, frame if form is Form.ROWS else None) for term in spec.terms}
+    frame = None if form in (Form.NONE, Form.STATISTICS) else require_rows(table)
+    summed = arrangement.sampled if form in (Form.ROWS, Form.REWEIGHTED) else ()
+    codes = {term: term.stan(names, frame if term in summed else None) for term in spec.terms}
     fragments = [
         _sizes(arrangement, names, frame),
         *(
@@ -55,6 +63,8 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
         fragments += by_rows(spec, codes, names, require_rows(table))
     elif form is Form.COVARIANCE:
         fragments.append(by_covariance(arrangement, codes, names, require_rows(table)))
+    elif form is Form.REWEIGHTED:
+        fragments.append(by_reweighting(arrangement, codes, names, require_rows(table)))
     elif form is Form.STATISTICS:
         assert pilot is not None
         fragments.append(by_statistics(arrangement, codes, pilot))
@@ -95,15 +105,11 @@ def _changes_of_variables(
 
 def _followed(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
     others = arrangement.whitened + arrangement.plain
-    seen = low_rank(pilot, arrangement.followed, others)
+    seen = low_rank(pilot, arrangement)
     rank, count = seen.design.shape
     data: dict[str, Any] = {"M_followed": count, "pilot_rank": rank}
     data |= {"pilot_design": seen.design, "pilot_response": seen.response}
-    first, second = np.triu_indices(rank)
-    pair = np.empty((rank, rank), dtype=int)
-    pair[first, second] = pair[second, first] = np.arange(len(first)) + 1
-    data |= {"pilot_pairs": len(first), "pair_of_entry": pair.ravel()}
-    data |= {"pair_first": first + 1, "pair_second": second + 1}
+    data |= pairs("pilot", rank)
     if others:
         data |= {"M_others": seen.shift.shape[1], "pilot_shift": seen.shift}
     return render(
@@ -119,7 +125,7 @@ def _followed(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
 def _whitened(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
     whitening = whiten(arrangement, pilot.conditional)
     data = {f"pilot_{name}": value for name, value in asdict(whitening).items()}
-    rows, columns = np.shape(whitening.coupling)
+    rows, columns = whitening.coupling.shape
     data |= {"M_whitened": len(whitening.target), "M_following": rows, "M_sampled": columns}
     plain = [codes[term].weights for term in arrangement.plain]
     return render(

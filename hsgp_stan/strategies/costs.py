@@ -67,7 +67,8 @@ class Costs:
             repeats = 5 if _correlated(arrangement.integrated) else 1
             cost += repeats * _cholesky(integrated) + _PER_PRODUCT * unindexed**2
         else:
-            cost += spec.n_rows * (0.01 + _PER_PRODUCT * unindexed)
+            products = unindexed + integrated**2 / 2
+            cost += _cholesky(integrated) + spec.n_rows * (0.01 + _PER_PRODUCT * products)
         if followed:
             rank = self.rank(arrangement.followed)
             cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * followed * rank**2 / 2

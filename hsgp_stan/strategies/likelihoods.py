@@ -1,4 +1,4 @@
-"""The three ways to write the likelihood in Stan."""
+"""The ways to write the likelihood in Stan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.families import Glm
+from hsgp_stan.limits import check_design_size
 from hsgp_stan.linear_gaussian import NormalEvidence, Pilot
 from hsgp_stan.linear_gaussian.statistics import centred_response
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import joined, stacked
-from hsgp_stan.strategies.arrangement import Arrangement
+from hsgp_stan.strategies.arrangement import Arrangement, size
 from hsgp_stan.terms import Term, TermCode
 from hsgp_stan.terms.term import dense
 
@@ -33,32 +34,44 @@ class Part:
     start: str
 
 
+@dataclass(frozen=True)
+class Sum:
+    """The Stan expressions that add up to a predictor."""
+
+    addends: tuple[str, ...]
+    is_scalar: bool
+
+
+_NOTHING = Sum(("0",), is_scalar=True)
+
+
 def packing(terms: Sequence[Term], codes: Codes) -> list[Part]:
     sizes = [codes[term].size for term in terms]
     return [Part(codes[term], " + ".join(["1", *sizes[:i]])) for i, term in enumerate(terms)]
 
 
+def pairs(prefix: str, order: int) -> dict[str, Any]:
+    """The data of the macro `pairs`: the entries of a symmetric matrix, each once."""
+    first, second = np.triu_indices(order)
+    pair = np.empty((order, order), dtype=int)
+    pair[first, second] = pair[second, first] = np.arange(len(first)) + 1
+    parts = {"pairs": len(first), "first": first + 1, "second": second + 1, "entry": pair.ravel()}
+    return {f"{prefix}_{name}": part for name, part in parts.items()}
+
+
 def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list[Fragment]:
     """The predictors as sums of their terms, then the family's own statements."""
     outcome, modelled = spec.response.outcome(frame), spec.predictors[1:]
-    offsets = {names.scope(o.label).values: o for o in spec.offsets}
     terms = [term for term in spec.terms if term.predictor == "mu" and codes[term].matrix]
     widest = max(terms, key=lambda term: term.size, default=None)
     if not spec.likelihood.accepts_glm(outcome, modelled):
         widest = None
-
-    glm, sums = None, {}
-    for predictor in spec.predictors:
-        own = [codes[t] for t in spec.terms if t.predictor == predictor and t is not widest]
-        known = [name for name, offset in offsets.items() if offset.predictor == predictor]
-        addends = [*(code.effect for code in own), *known] or ["0"]
-        is_scalar = not known and all(code.is_scalar for code in own)
-        if widest and predictor == "mu":
-            glm = Glm(str(codes[widest].matrix), " + ".join(addends), codes[widest].weights)
-        else:
-            local = "mu" if predictor == "mu" else f"log_{predictor}"
-            sums[local] = [f"rep_vector({' + '.join(addends)}, N)"] if is_scalar else addends
-    data = {name: offset.evaluate(frame) for name, offset in offsets.items()}
+    sums = _sums(spec, {term: code for term, code in codes.items() if term is not widest}, names)
+    glm = None
+    if widest:
+        code = codes[widest]
+        glm = Glm(str(code.matrix), " + ".join(sums.pop("mu").addends), code.weights)
+    data = _offsets(spec, names, frame)
     predictors = render("strategies/predictors", data, offsets=list(data), sums=sums)
     return [joined([predictors, spec.likelihood.stan(outcome, modelled, glm)])]
 
@@ -130,6 +143,52 @@ def by_covariance(
         scale=stacked([str(codes[term].scale) for term in diagonal]) if diagonal else None,
         sampled=_sampled_weights(arrangement, codes),
     )
+
+
+def by_reweighting(
+    arrangement: Arrangement, codes: Codes, names: Names, frame: pd.DataFrame
+) -> Fragment:
+    """Given each row's sigma the model is normal, so weights of the mean can be integrated out."""
+    spec, integrated = arrangement.spec, arrangement.integrated
+    count, outcome = size(integrated), spec.response.outcome(frame)
+    check_design_size(len(frame), count * (count + 1) // 2)
+    y = spec.likelihood.normal_response(outcome)
+    assert y is not None
+    data: dict[str, Any] = {
+        "y": y - sum(term.baseline(frame) for term in integrated),
+        "M_integrated": count,
+        "integrated_design": np.hstack([dense(term.design(frame)) for term in integrated]),
+    }
+    if outcome.weights is not None:
+        data["weights"] = outcome.weights
+    offsets = _offsets(spec, names, frame)
+    sums = _sums(spec, {term: codes[term] for term in arrangement.sampled}, names)
+    return render(
+        "strategies/reweighted",
+        data | offsets | pairs("integrated", count),
+        declared=data,
+        offsets=list(offsets),
+        sums={name: total for name, total in sums.items() if name != "mu" or total != _NOTHING},
+        parts=packing(integrated, codes),
+        scale=stacked([str(codes[term].scale) for term in integrated]),
+    )
+
+
+def _sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
+    """Each predictor's offsets and its terms among `codes`, by the name of its Stan variable."""
+    sums = {}
+    for predictor in spec.predictors:
+        own = [code for term, code in codes.items() if term.predictor == predictor]
+        known = [names.scope(o.label).values for o in spec.offsets if o.predictor == predictor]
+        is_scalar = not known and all(code.is_scalar for code in own)
+        addends = (*(code.effect for code in own), *known)
+        local = "mu" if predictor == "mu" else f"log_{predictor}"
+        sums[local] = Sum(addends, is_scalar) if addends else _NOTHING
+    return sums
+
+
+def _offsets(spec: Spec, names: Names, frame: pd.DataFrame) -> dict[str, Any]:
+    return {names.scope(offset.label).values: offset.evaluate(frame) for offset in spec.offsets}
 
 
 def _sampled_weights(arrangement: Arrangement, codes: Codes) -> str | None:

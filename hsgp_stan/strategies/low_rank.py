@@ -13,10 +13,12 @@ from scipy.linalg import lapack, solve_triangular
 
 from hsgp_stan.arrays import Array
 from hsgp_stan.linear_gaussian import Pilot
+from hsgp_stan.strategies.arrangement import Arrangement
 from hsgp_stan.terms import Term
 
-_INFORMED = 0.01
-"""A direction counts if the data's precision in it is this fraction of the prior's."""
+_INFORMED = {100: 0.01, 1_000: 0.1}
+"""A direction counts if the data's precision in it is this fraction of the prior's. Its cost
+grows with the number of weights, and so does this bar."""
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,22 @@ def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
     scale = pilot.generous_scale[own]
     standard = scale[:, None] * pilot.quadratic.information.core[np.ix_(own, own)] * scale
     # A pivoted Cholesky factor stops at the rank, where a full eigendecomposition would take M³.
-    negligible = max(_INFORMED / 10, 1e-14 * standard.max())
+    least = np.interp(len(own), list(_INFORMED), list(_INFORMED.values()))
+    negligible = max(least / 10, 1e-14 * standard.max())
     factor, pivots, rank, _ = lapack.dpstrf(standard, lower=True, tol=negligible)
     factor, chosen = np.tril(factor[:, :rank]), pivots[:rank] - 1
     axes, singular_values, _ = np.linalg.svd(factor.T, full_matrices=False)
-    axes = axes[:, singular_values**2 > _INFORMED]
+    axes = axes[:, singular_values**2 > least]
     directions = np.zeros((axes.shape[1], len(own)))
     directions[:, chosen] = solve_triangular(factor[:rank], axes, lower=True, trans="T").T
     return directions * scale
 
 
-def low_rank(pilot: Pilot, terms: tuple[Term, ...], others: tuple[Term, ...]) -> LowRank:
-    own, rest = pilot.layout.positions(terms), pilot.layout.positions(others)
-    directions = informed_directions(pilot, terms)
+def low_rank(pilot: Pilot, arrangement: Arrangement) -> LowRank:
+    """Weights that are integrated out count as fixed at the pilot's mean."""
+    parts = (arrangement.followed, arrangement.whitened + arrangement.plain, arrangement.integrated)
+    own, others, gone = map(pilot.layout.positions, parts)
+    directions = informed_directions(pilot, arrangement.followed)
     rows = directions @ pilot.quadratic.information.core_rows[own]
-    return LowRank(rows[:, own], directions @ pilot.quadratic.shift[own], rows[:, rest])
+    known = rows[:, gone] @ pilot.conditional.mean[gone]
+    return LowRank(rows[:, own], directions @ pilot.quadratic.shift[own] - known, rows[:, others])

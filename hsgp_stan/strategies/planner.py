@@ -19,11 +19,10 @@ _FEW = 48
 
 
 def check_applicable(spec: Spec, strategy: str) -> None:
-    if strategy == "marginal" and not spec.is_normal:
+    if strategy == "marginal" and not spec.is_normal_given_sigma:
         raise HsgpError(
             "The marginal strategy needs a gaussian or lognormal response with the identity "
-            "link and a constant sigma, without censoring or truncation. Use "
-            "strategy='whitened', or leave it at 'auto'."
+            "link, without censoring or truncation. Use strategy='whitened', or leave it at 'auto'."
         )
 
 
@@ -40,14 +39,15 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
         return direct(pilot.spec, asked)
     cost = Costs(pilot)
     if strategy == "marginal":
-        return _because(min(_marginal(pilot), key=cost), asked)
+        return _because(min(_marginal(pilot, cost), key=cost), asked)
     whitened = min(_whitened(pilot, cost), key=cost)
     if strategy == "whitened":
         return _because(whitened, asked)
-    if not pilot.spec.is_normal:
-        reason = "The likelihood is not normal with a constant sigma, so the weights are whitened."
-        return _because(whitened, reason)
-    marginal = min(_marginal(pilot), key=cost)
+    if not pilot.spec.is_normal_given_sigma:
+        return _because(whitened, "The likelihood is not normal, so the weights are whitened.")
+    marginal = min(_marginal(pilot, cost), key=cost)
+    if not (pilot.spec.is_normal or marginal.integrated):
+        return _because(whitened, "No weights of the mean can be integrated out.")
     estimate = (
         f"A draw should take {cost(marginal) / 1000:.2g} ms by marginal and "
         f"{cost(whitened) / 1000:.2g} ms by whitened."
@@ -57,10 +57,12 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     return _because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
 
 
-def _whitened(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
+def _whitened(
+    pilot: Pilot, cost: Costs, integrated: tuple[Term, ...] = ()
+) -> Iterator[Arrangement]:
     """The low-rank map for none of the terms, for those that need it most, or for all."""
     spec, has_rows = pilot.spec, pilot.evidence.table.frame is not None
-    diagonal = tuple(term for term in spec.terms if term.is_diagonal)
+    diagonal = tuple(term for term in spec.terms if term.is_diagonal and term not in integrated)
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
         for term in diagonal
@@ -72,10 +74,22 @@ def _whitened(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     for followed in [*filter(cost.rank, choices), ()]:
         whitened = tuple(term for term in diagonal if term not in followed)
         for form in [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows:
-            yield Arrangement(spec, "whitened", form, whitened=whitened, followed=followed)
+            yield Arrangement(spec, "whitened", form, integrated, whitened, followed)
 
 
-def _marginal(pilot: Pilot) -> Iterator[Arrangement]:
+def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
+    return _with_one_sigma(pilot) if pilot.spec.is_normal else _with_modelled_sigma(pilot, cost)
+
+
+def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
+    """Integrating the mean out removes its funnel with sigma, which no fixed map can follow."""
+    of_mean = (term for term in pilot.spec.terms if term.predictor == "mu" and term.is_diagonal)
+    integrated = tuple(filter(_can_integrate, of_mean))
+    for rest in _whitened(pilot, cost, integrated):
+        yield replace(rest, strategy="marginal", form=Form.REWEIGHTED if integrated else Form.ROWS)
+
+
+def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
     spec = pilot.spec
     everything = tuple(term for term in spec.terms if _can_integrate(term))
     choices = [everything]
@@ -120,4 +134,6 @@ def _because(arrangement: Arrangement, reason: str) -> Arrangement:
         details.append("Stan sees sufficient statistics, so a draw's cost does not depend on n.")
     if arrangement.form is Form.COVARIANCE:
         details.append("The rows are few for the weights, so Stan factors their n × n covariance.")
+    if arrangement.form is Form.REWEIGHTED:
+        details.append("Sigma varies by row, so Stan sums the normal statistics at every step.")
     return replace(arrangement, reasons=(reason, *details))

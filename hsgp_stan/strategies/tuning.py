@@ -11,6 +11,7 @@ from hsgp_stan.linear_gaussian.coordinates import Coordinates
 from hsgp_stan.linear_gaussian.pilot import typical_values
 from hsgp_stan.stan.names import Names
 from hsgp_stan.strategies.arrangement import Arrangement, size
+from hsgp_stan.terms import Process
 
 _STEP_SIZE_ONLY = 100
 """Below 150 warm-up draws Stan keeps the metric that it is given."""
@@ -19,6 +20,9 @@ _CAREFUL = 0.9
 _VERY_CAREFUL = 0.95
 _SHARP = 1e-5
 """Stan adds about this much to every variance that it estimates."""
+_FAINT = 0.6
+"""A process whose log sd is this uncertain may be absent. Its lengthscale then roams over the
+whole prior, which the curvature at the mode does not show."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Tuning:
     warmup: int
     target_accept: float
     reason: str
+
+    @property
+    def adapts_metric(self) -> bool:
+        return self.warmup > _STEP_SIZE_ONLY
 
 
 def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
@@ -42,13 +50,20 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
     # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
-    accept = _VERY_CAREFUL if len(arrangement.spec.predictors) > 1 else _CAREFUL
-    is_white = not arrangement.whitened or variances.min() < _SHARP
+    has_funnel = len(arrangement.spec.predictors) > 1 and not arrangement.integrated
+    accept = _VERY_CAREFUL if has_funnel else _CAREFUL
+    is_white = not (arrangement.whitened or _has_faint_process(pilot)) or variances.min() < _SHARP
     if is_white and not (has_plain or has_locals):
         reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
         return Tuning(variances, _STEP_SIZE_ONLY, accept, reason)
     reason = "Stan refines a diagonal metric that starts from the pilot's variances."
     return Tuning(variances, 500 if has_plain else 300, accept, reason)
+
+
+def _has_faint_process(pilot: Pilot) -> bool:
+    sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
+    processes = (term for term in pilot.spec.terms if isinstance(term, Process))
+    return any((sds[slices[term.sd.name]] > _FAINT).any() for term in processes)
 
 
 def initial_values(

@@ -88,9 +88,11 @@ data {
 }
 
 transformed data {
-  matrix[N, gp_x_M] gp_x_basis = hilbert_basis(gp_x_x, gp_x_frequency, gp_x_L);
+  matrix[N, gp_x_M] gp_x_basis
+    = hilbert_basis(gp_x_x, gp_x_frequency, gp_x_L);
 
-  matrix[periodic_date_N, periodic_date_M] periodic_date_basis = periodic_basis(periodic_date_x, periodic_date_harmonics, 0);
+  matrix[periodic_date_N, periodic_date_M] periodic_date_basis
+    = periodic_basis(periodic_date_x, periodic_date_harmonics, 0);
 }
 
 parameters {

@@ -78,7 +78,8 @@ data {
 }
 
 transformed data {
-  matrix[N, gp_x_w_M] gp_x_w_basis = hilbert_basis(gp_x_w_x, gp_x_w_frequency, gp_x_w_L);
+  matrix[N, gp_x_w_M] gp_x_w_basis
+    = hilbert_basis(gp_x_w_x, gp_x_w_frequency, gp_x_w_L);
 }
 
 parameters {

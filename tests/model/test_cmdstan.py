@@ -20,6 +20,7 @@ def assert_agree(first, second):
     [
         ("y ~ z + periodic(x, period=2 * pi, m=4) + horseshoe(g:h)", "gaussian", "marginal"),
         ("y | cens(flag) ~ z + gp(x, m=12, c=2) + (1 | g:h)", "lognormal", "whitened"),
+        (["y | weights(w) ~ z + gp(x, m=12, c=2)", "sigma ~ z"], "gaussian", "marginal"),
     ],
 )
 def test_the_engines_agree(formula, family, strategy):
@@ -28,7 +29,7 @@ def test_the_engines_agree(formula, family, strategy):
         for engine in ("cmdstan", "stanli")
     )
     assert (compiled.plan.engine, compiled.plan.strategy) == ("cmdstan", strategy)
-    for name in ("b_z", "sigma"):
+    for name in ("b_z", "sigma" if isinstance(formula, str) else "sigma_Intercept"):
         assert_agree(compiled.idata.posterior[name], embedded.idata.posterior[name])
     first, second = (fit.predict_draws(kind="link") for fit in (compiled, embedded))
     for row in range(5):

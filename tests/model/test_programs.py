@@ -39,11 +39,18 @@ OTHERS = {
     "glm": ("flag ~ gp(x, m=4, c=2) + offset(z)", {"family": "bernoulli"}),
     "trials": ("count | trials(count + 3) ~ (1 | g)", {"family": "binomial", "link": "probit"}),
     "log link": ("y ~ gp(x, m=4, c=2)", {"link": "log"}),
+    "modelled sigma": (["y ~ z + gp(x, m=4, c=2)", "sigma ~ gp(x, m=3, c=2)"], {}),
+    "modelled sigma, sampled mean": (
+        ["y | weights(w) ~ horseshoe(g) + gp(x, m=4, c=2, by=h) + offset(z)", "sigma ~ (1 | g)"],
+        {"family": "lognormal"},
+    ),
+    "modelled sigma, nothing to integrate": (["y ~ 0 + horseshoe(g)", "sigma ~ 1"], {}),
     "further": (["y ~ z", "sigma ~ gp(x, m=3, c=2) + (1 | g)", "nu ~ 1"], {"family": "student"}),
 }
 MODELS = {name: (f"y ~ {terms}", {}) for name, terms in TERMS.items()} | OTHERS
 NORMAL = {
     *TERMS,
+    *(kind for kind in OTHERS if kind.startswith("modelled sigma")),
     "fixed",
     "weights",
     "sampled coefficients",

@@ -175,3 +175,37 @@ def test_integrated_weights_are_drawn_from_their_exact_conditional(data, form):
     error = len(draws) ** -0.5
     assert np.abs(standard.mean(axis=0)).max() < 4 * error
     assert np.abs(np.cov(standard.T) - np.eye(M + 2)).max() < 4 * 2**0.5 * error
+
+
+@pytest.mark.parametrize("is_misled", [False, True], ids=["good pilot", "poor pilot"])
+def test_the_mean_is_integrated_out_beside_a_modelled_sigma(data, is_misled, stanc):
+    formulas = [f"y | weights(w) ~ z + gp(x, m={M}, c={C}, name='f') + offset(x)", "sigma ~ x"]
+    of_sigma = ["sigma_Intercept", "sigma_b_x"]
+    priors = {k: v for k, v in PRIORS.items() if k not in ("sigma", "g_sd")}
+    problem = hs.Model(
+        formulas, data, priors=priors | dict.fromkeys(of_sigma, "normal(0, 1)")
+    )._problem
+    pilot = misled(problem.pilot()) if is_misled else problem.pilot()
+    arrangement = arrange(pilot, "marginal")
+    assert arrangement.form is Form.REWEIGHTED
+    generated = generate(arrangement, problem.table, pilot).program
+    stanc(generated.code)
+    program = stanli.Model(stan_code=generated.code, data=generated.data)
+
+    def gap(point, step=1e-4):
+        here, *moved = outputs(program, np.vstack([point, point + step * np.eye(4)[2:]]))
+        jacobian = [[np.ravel(at[k] - here[k])[0] / step for k in of_sigma] for at in moved]
+        design, mean, sd = (p[..., : M + 2] for p in prior_of_weights(data, here | {"g_sd": 1}))
+        log_sigma = here["sigma_Intercept"] + here["sigma_b_x"] * data.x
+        covariance = (design * sd**2) @ design.T + np.diag(np.exp(2 * log_sigma) / data.w)
+        standard = np.hstack(
+            [np.log([here["f_sd"], here["f_lengthscale"]]).ravel(), *map(here.get, of_sigma)]
+        )
+        expected = (
+            stats.norm.logpdf(standard).sum()
+            + stats.multivariate_normal.logpdf(data.y - data.x, design @ mean, covariance)
+            - (data.w - 1) @ log_sigma
+        )
+        return program.log_prob_grad(point)[0] - expected - np.linalg.slogdet(jacobian)[1]
+
+    assert np.ptp([gap(point) for point in np.random.default_rng(1).normal(0, 0.4, (3, 4))]) < 1e-6

@@ -7,6 +7,8 @@ import pytest
 import hsgp_stan as hs
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.linear_gaussian import Pilot, PilotError
+from hsgp_stan.strategies import arrange
+from hsgp_stan.strategies.tuning import tune
 
 pytestmark = pytest.mark.filterwarnings("ignore::hsgp_stan.SamplingWarning")
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1, "check": False}
@@ -55,6 +57,10 @@ MODELS = {
     "poisson": (f"k ~ z + {GP} + (1 | g)", {"family": "poisson"}),
     "censored": (f"t | cens(late) ~ z + {GP}", {"family": "lognormal"}),
     "distributional": ([f"y ~ {GP}", "sigma ~ z"], {}),
+    "distributional, sampled mean": (
+        [f"t ~ {GP} + horseshoe(g, df=3, scale_slab=1) + offset(z / 2)", "sigma ~ x"],
+        {"family": "lognormal"},
+    ),
 }
 
 
@@ -69,7 +75,7 @@ def model_of(name):
 def test_every_strategy_has_the_direct_posterior(name):
     model = model_of(name)
     direct = model.fit(strategy="direct", warmup=300, **QUIET)
-    is_normal = name not in ("poisson", "censored", "distributional")
+    is_normal = name not in ("poisson", "censored")
     for strategy in ["marginal"] * is_normal + ["whitened"] * (name != "exact"):
         fit = model.fit(strategy=strategy, **QUIET)
         assert fit.plan.strategy == strategy
@@ -110,6 +116,8 @@ def test_a_failed_pilot_falls_back_and_says_so(monkeypatch):
         ("y ~ gp(x, z, m=14, c=2)", 25, "gaussian", "marginal", "n × n"),
         ("y ~ gp(x, m=600, c=2, cov='matern32')", 3000, "gaussian", "whitened", "too large"),
         ("k ~ gp(x, m=30, c=2)", 500, "poisson", "whitened", "not normal"),
+        (["y ~ gp(x, m=30, c=2)", "sigma ~ z"], 100, "gaussian", "marginal", "varies by row"),
+        (["y ~ gp(x, m=30, c=2)", "sigma ~ z"], 20_000, "gaussian", "whitened", "too large"),
     ],
 )
 def test_the_planner_chooses_by_cost_and_says_why(formula, n, family, strategy, reason):
@@ -117,6 +125,21 @@ def test_the_planner_chooses_by_cost_and_says_why(formula, n, family, strategy, 
     arrangement = problem.arrange("auto", problem.pilot(), prior_only=False)
     assert arrangement.strategy == strategy
     assert reason in " ".join(arrangement.reasons)
+
+
+def test_a_process_that_may_be_absent_gets_an_adapted_metric():
+    priors = {"faint_sd": "normal(0, 5)", "faint_lengthscale": "inv_gamma(2, 2)"}
+    clear = hs.Model(f"k ~ z + {GP}", simulated(300), family="poisson")
+    faint = hs.Model(
+        f"k ~ z + {GP} + gp(z, m=15, c=3, name='faint')",
+        simulated(300),
+        family="poisson",
+        priors=priors,
+    )
+    pilots = [model._problem.pilot() for model in (clear, faint)]
+    arrangements = [arrange(pilot, "whitened") for pilot in pilots]
+    assert not any(arrangement.whitened for arrangement in arrangements)
+    assert [tuning.adapts_metric for tuning in map(tune, arrangements, pilots)] == [False, True]
 
 
 def test_the_marginal_program_does_not_grow_with_the_rows():
