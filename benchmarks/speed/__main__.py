@@ -48,8 +48,8 @@ def _jobs(cases: Sequence[str], seeds: int, quick: bool) -> Iterator[Job]:
     for seed in range(1, seeds + 1):
         for case in cases:
             yield from (Job(case, c, seed, quick) for c in CONTESTANTS[case] if c not in skipped)
-        # The exact GP draws nothing, and no target rests on CmdStan, so one seed serves them.
-        skipped |= {EXACT, CMDSTAN}
+        # No target rests on CmdStan, so one seed serves it.
+        skipped.add(CMDSTAN)
 
 
 def _run_all(jobs: Sequence[Job], results: Results, folder: Path, python: Path) -> None:

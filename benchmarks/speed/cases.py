@@ -93,7 +93,7 @@ CASES = {
         data.leukemia,
         _leukemia(""),
         target=15,
-        rival_draws=100,
+        rival_draws=200,
         family="lognormal",
         # Those of the authors' own Stan program.
         priors=dict.fromkeys(["everyone_sd", "men_sd", "sigma"], "normal(0, 5)")
