@@ -10,6 +10,7 @@ import pandas as pd
 from benchmarks.speed import data
 
 OURS, CMDSTAN, DIRECT, PEERS = "ours", "ours on CmdStan", "direct", ("Bambi", "NumPyro")
+SAME_BASES = "ours, in direct's bases"
 CHAINS = 2
 TARGET_ACCEPT = 0.9
 """For the rivals. Ours runs with its defaults."""
@@ -39,7 +40,8 @@ class Case:
 
     @property
     def contestants(self) -> tuple[str, ...]:
-        return (OURS, *([CMDSTAN] if self.target > NEVER_SLOWER else []), *self.rivals)
+        beside = [CMDSTAN] * (self.target > NEVER_SLOWER) + [SAME_BASES] * bool(self.direct_formula)
+        return (OURS, *beside, *self.rivals)
 
 
 def _synthetic(

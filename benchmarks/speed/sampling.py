@@ -9,7 +9,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import hsgp_stan as hs
-from benchmarks.speed.cases import CASES, CHAINS, CMDSTAN, DIRECT, TARGET_ACCEPT, Case
+from benchmarks.speed.cases import CASES, CHAINS, CMDSTAN, DIRECT, SAME_BASES, TARGET_ACCEPT, Case
 from benchmarks.speed.jobs import Job, Record
 from benchmarks.speed.processes import call
 
@@ -23,12 +23,16 @@ def run_ours(job: Job, folder: Path) -> Record:
     case = CASES[job.case]
     frame = case.load(folder)
     formula, options = case.formula, dict[str, Any]()
+    if job.contestant in (DIRECT, SAME_BASES):
+        formula = case.direct_formula or formula
     if job.contestant == DIRECT:
-        formula, draws = case.direct_formula or formula, _rival_draws(case, job)
+        draws = _rival_draws(case, job)
         options = {"strategy": "direct", "warmup": draws, "draws": draws}
         options |= {"target_accept": TARGET_ACCEPT, "check": case.has_automatic_bases}
     elif job.quick:
         options = {"draws": 5 * _QUICK_DRAWS}
+    if job.contestant == SAME_BASES:
+        options["check"] = False
     options |= {"family": case.family, "priors": case.priors, "seed": job.seed}
     options["engine"] = "cmdstan" if job.contestant == CMDSTAN else "stanli"
 

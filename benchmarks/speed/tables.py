@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from benchmarks.speed.cases import CASES, CHAINS, OURS, TARGET_ACCEPT
+from benchmarks.speed.cases import CASES, CHAINS, OURS, SAME_BASES, TARGET_ACCEPT
 from benchmarks.speed.jobs import Results
 from benchmarks.speed.large import ROWS, THROUGH_DASK
 from benchmarks.speed.precipitation import CHECKED, EXACT, UNCHECKED
@@ -17,8 +17,8 @@ ESS is the smallest bulk ESS over the hyperparameters and ten fitted values. Sec
 the whole call, without imports. Every contestant runs {CHAINS} chains at once. Ours has its default
 settings, on stanli unless it says CmdStan, whose cache is warm. Rivals have a target acceptance of
 {TARGET_ACCEPT}, and shorter runs where they are slow, so that compilation weighs more than it would
-in a long run. The gap is the largest difference from our posterior in any mean or sd, in Monte
-Carlo standard errors; up to {AGREEMENT:g} counts as agreement."""
+in a long run. The gap is the largest difference from our posterior in the same bases, in any mean
+or sd, in Monte Carlo standard errors; up to {AGREEMENT:g} counts as agreement."""
 
 
 def report(results: Results) -> str:
@@ -52,15 +52,15 @@ def _targets(results: Results) -> Iterator[Row]:
 
 def _sampling(results: Results) -> Iterator[Row]:
     for name, case in CASES.items():
-        ours = results.of(name, OURS)
         for contestant in case.contestants:
             if not (runs := results.of(name, contestant)):
                 continue
             speeds, gap = rates(runs), ""
-            if ours and contestant != OURS:
+            # Other bases make another model, with another posterior.
+            twin = SAME_BASES if case.direct_formula and contestant in case.rivals else OURS
+            if contestant not in (OURS, SAME_BASES) and (ours := results.of(name, twin)):
                 size = disagreement(ours, runs)
                 gap = f"{size:.1f}, {'agrees' if size <= AGREEMENT else '**differs**'}"
-                gap += " (other bases)" * bool(case.direct_formula and contestant in case.rivals)
             low, middle, high = map(figure, np.quantile(speeds, [0, 0.5, 1]))
             yield {
                 "Case": case.title,
@@ -70,7 +70,7 @@ def _sampling(results: Results) -> Iterator[Row]:
                 "Seconds": figure(median(runs, "seconds")),
                 "Compiling": f"{np.median([r['compilation'] / r['seconds'] for r in runs]):.0%}",
                 "ESS": figure(median(runs, "ess")),
-                "ESS/s (range)": f"{middle} ({low} to {high})",
+                "ESS/s (range)": f"{middle} ({low} to {high})" if len(runs) > 1 else middle,
                 "Divergences in all": sum(run["divergences"] for run in runs),
                 "Gap": gap,
             }

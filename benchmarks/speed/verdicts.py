@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.speed.cases import CASES, CMDSTAN, DIRECT, NEVER_SLOWER, OURS, Case
+from benchmarks.speed.cases import CASES, CMDSTAN, DIRECT, NEVER_SLOWER, OURS, SAME_BASES, Case
 from benchmarks.speed.jobs import Record, Results
 from benchmarks.speed.precipitation import CHECKED, EXACT, UNCHECKED
 
 AGREEMENT = 4.0
 """The most Monte Carlo standard errors between two posteriors, over some 26 estimates."""
+_BESIDE = {CMDSTAN: "on CmdStan", SAME_BASES: "in direct's bases"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def verdicts(results: Results) -> Iterator[Verdict]:
     for name, case in CASES.items():
         runs = {contestant: results.of(name, contestant) for contestant in (OURS, *case.rivals)}
         if all(runs.values()) and case.target > NEVER_SLOWER:
-            yield _speed(case, runs, results.of(name, CMDSTAN))
+            yield _speed(case, runs, {one: results.of(name, one) for one in _BESIDE})
             if case.direct_formula:
                 yield from _quality(case, runs[OURS], runs[DIRECT])
     yield from _never_slower(results)
@@ -65,14 +66,15 @@ def verdicts(results: Results) -> Iterator[Verdict]:
                 yield Verdict(subject, f"{figure(ratio)} × the exact GP", "30 ×", ratio >= 30)
 
 
-def _speed(case: Case, runs: dict[str, list[Record]], cmdstan: list[Record]) -> Verdict:
+def _speed(case: Case, runs: dict[str, list[Record]], others: dict[str, list[Record]]) -> Verdict:
     fastest = max(case.rivals, key=lambda rival: np.median(rates(runs[rival])))
     best = np.median(rates(runs[fastest]))
     ratio = float(np.median(rates(runs[OURS])) / best)
     uncompiled = max(np.median(rates(runs[rival], False)) for rival in case.rivals)
     beside = [f"{figure(ratio * best / uncompiled)} × if rivals compiled for free"]
-    if cmdstan:
-        beside.append(f"{figure(np.median(rates(cmdstan)) / best)} × on CmdStan")
+    for contestant, words in _BESIDE.items():
+        if others[contestant]:
+            beside.append(f"{figure(np.median(rates(others[contestant])) / best)} × {words}")
     measured = f"{figure(ratio)} × {fastest}"
     return Verdict(
         case.title, measured, f"{case.target} ×", ratio >= case.target, "; ".join(beside)
