@@ -36,7 +36,7 @@ class Objective:
         try:
             with np.errstate(all="ignore"):
                 value, gradient = log_posterior(self._evidence, self._coordinates, point)
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, ArithmeticError):
             value, gradient = np.nan, point
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return min(-self.highest, 1e100) + 1e3, np.zeros_like(point)

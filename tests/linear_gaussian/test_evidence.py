@@ -119,3 +119,11 @@ def test_a_climb_does_not_understate_what_it_left_to_gain(data, formula, family)
     left = fine.log_density(fine.mode)[0] - rough.log_density(rough.mode)[0]
     assert -1e-7 < left < 2 * rough.shortfall + 1e-7
     assert rough.shortfall < 0.01
+
+
+def test_a_step_that_overflows_is_turned_back(data):
+    problem = hs.Model("y ~ gp(x, m=20, c=2)", data)._problem
+    pilot = problem.pilot()
+    wild = pilot.mode.copy()
+    wild[pilot.coordinates.slices["sigma"]] = 400
+    assert pilot.log_density(wild)[0] < pilot.log_density(pilot.mode)[0]
