@@ -63,8 +63,8 @@ class Sampler:
         covariance = belief.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
         retuned = Pilot(pilot.evidence, pilot.coordinates, belief.centre, covariance)
         tuning = tune(arrangement, retuned)
-        if run.posterior.stats["diverging"].any():
-            tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
+        # Either trouble means a curvature that varies, and there is no third run.
+        tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
         reason = f"{trouble}, so the sampler was retuned from its draws and run again."
         try:
             return self._once(spec, arrangement, retuned, tuning, reason)
