@@ -1,7 +1,8 @@
 """Gaussian processes in Bayesian models, from a formula to a fast Stan program."""
 
+import sys
+
 from hsgp_stan import datasets
-from hsgp_stan.adequacy import recommend_basis
 from hsgp_stan.comparison import compare
 from hsgp_stan.data import read_table
 from hsgp_stan.errors import (
@@ -16,7 +17,10 @@ from hsgp_stan.errors import (
     StorageError,
 )
 from hsgp_stan.fitted import Fit, load
+from hsgp_stan.gp.recommendation import recommend_basis
+from hsgp_stan.inference import adequacy, strategies
 from hsgp_stan.model import Model, fit
+from hsgp_stan.output import storage
 
 __version__ = "0.1.0"
 
@@ -39,6 +43,15 @@ __all__ = [
     "read_table",
     "recommend_basis",
 ]
+
+# Programs written for 0.1.0 import the classes that a fit returns, and its reader, from here.
+sys.modules.update(
+    {
+        "hsgp_stan.adequacy": adequacy,
+        "hsgp_stan.storage": storage,
+        "hsgp_stan.strategies": strategies,
+    }
+)
 
 
 def __dir__() -> list[str]:

@@ -7,9 +7,8 @@ from inspect import currentframe
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
-
-from hsgp_stan.arrays import Array
 
 T = TypeVar("T")
 
@@ -67,7 +66,7 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def describe_rows(index: pd.Index, at_fault: Array) -> str:
+def describe_rows(index: pd.Index, at_fault: np.ndarray) -> str:
     """The first rows at fault by their labels, as in "rows 3, 17, 20 and 4 more"."""
     labels = index[at_fault]
     rest = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.adequacy import Adequacy
-from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.describe import how_drawn
 from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, warn
+from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference import Result
+from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.run import check_later
+from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.output.describe import how_drawn
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding, sampler_findings
 from hsgp_stan.posterior.effects import conditional_effects
@@ -29,9 +30,8 @@ from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.summary import summarise
 from hsgp_stan.posterior.survival import survival_by_row, survival_times, typical_survival
 from hsgp_stan.posterior.tree import build_tree, by_row
-from hsgp_stan.recipe import Recipe
-from hsgp_stan.strategies import Plan
-from hsgp_stan.terms import Gp
+from hsgp_stan.spec import Recipe
+from hsgp_stan.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -205,13 +205,13 @@ class Fit:
 
     def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
         """Every component, or those in `terms`, on the link scale with its band over the data."""
-        from hsgp_stan.plots import plot_components
+        from hsgp_stan.output.plots import plot_components
 
         return plot_components(self._posterior, self._covariates, terms, prob)
 
     def plot_effect(self, x: str | Sequence[str], **options: Any) -> "Figure":
         """`conditional_effects`, with the same arguments, as curves, points or a surface."""
-        from hsgp_stan.plots import plot_effect
+        from hsgp_stan.output.plots import plot_effect
 
         table = self.conditional_effects(x, **options)
         target = Target.of(self._posterior.spec, options.get("kind", "mean"), options.get("terms"))
@@ -219,7 +219,7 @@ class Fit:
 
     def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
         """`survival`, with the same arguments, as curves with bands."""
-        from hsgp_stan.plots import plot_survival
+        from hsgp_stan.output.plots import plot_survival
 
         grid = survival_times(self._covariates, times)
         table = self.survival(newdata, grid, **options)
@@ -227,25 +227,25 @@ class Fit:
 
     def plot_adequacy(self) -> "Figure":
         """For each process, the m that its lengthscale needs, and the covariance that it got."""
-        from hsgp_stan.plots import plot_adequacy
+        from hsgp_stan.output.plots import plot_adequacy
 
         return plot_adequacy(self._posterior)
 
     def pp_check(self, *, seed: int | None = None) -> "Figure":
         """The response against replications from the model, in a form that suits the family."""
-        from hsgp_stan.plots import plot_predictive_check
+        from hsgp_stan.output.plots import plot_predictive_check
 
         return plot_predictive_check(self._posterior, self._covariates, seed)
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Write one self-contained HTML file, and return its path."""
-        from hsgp_stan.report import write_report
+        from hsgp_stan.output.report import write_report
 
         return write_report(self, self._posterior.spec, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `load` reads without the data."""
-        from hsgp_stan.storage import save_fit
+        from hsgp_stan.output.storage import save_fit
 
         # A fit whose bases cannot be checked is still worth keeping.
         with suppress(HsgpError):
@@ -253,7 +253,7 @@ class Fit:
         save_fit(self._recipe, self._table, self._result, path)
 
     def _repr_html_(self) -> str:
-        from hsgp_stan.report import fit_html
+        from hsgp_stan.output.report import fit_html
 
         return fit_html(self, self._posterior.spec)
 
@@ -312,6 +312,6 @@ class Fit:
 
 def load(path: str | PathLike[str]) -> Fit:
     """The fit that `Fit.save` wrote."""
-    from hsgp_stan.storage import load_fit
+    from hsgp_stan.output.storage import load_fit
 
     return Fit(*load_fit(path))

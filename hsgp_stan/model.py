@@ -6,19 +6,19 @@ from copy import deepcopy
 from numbers import Real
 from typing import Any
 
-from hsgp_stan.binding import bind, read_formulas
 from hsgp_stan.data import open_table
-from hsgp_stan.describe import describe, priors_of
-from hsgp_stan.design import Survey
 from hsgp_stan.errors import HsgpError, unknown
 from hsgp_stan.families import choose_likelihood
 from hsgp_stan.fitted import Fit
+from hsgp_stan.formula.design import Survey
+from hsgp_stan.formula.model import read_formulas
 from hsgp_stan.inference import Options, Problem, infer
 from hsgp_stan.inference.options import check_strategy, seed_or_random
-from hsgp_stan.linear_gaussian import Pilot
-from hsgp_stan.recipe import Recipe
+from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.strategies import generate
+from hsgp_stan.output.describe import describe, priors_of
+from hsgp_stan.spec import Recipe, bind
 from hsgp_stan.stan.program import Program
-from hsgp_stan.strategies import generate
 
 
 class Model:

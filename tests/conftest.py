@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from hsgp_stan.engines.installation import find_cmdstan
 from hsgp_stan.errors import EngineError
+from hsgp_stan.stan.engines.installation import find_cmdstan
 
 
 def pytest_collection_modifyitems(items):

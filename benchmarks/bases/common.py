@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import hsgp_stan as hs
-from hsgp_stan.arrays import Array
+from hsgp_stan.support.arrays import Array
 
 OPTIMUM = {"method": "map", "chains": 1, "seed": 1, "progress": False, "check": False}
 HEADER = "| Result | Ours | Paper | Target | Met |\n|---|---|---|---|---|"

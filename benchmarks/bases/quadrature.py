@@ -7,10 +7,10 @@ import numpy as np
 from scipy.integrate import simpson
 
 from benchmarks.bases.common import Row, Settings, at_most
-from hsgp_stan.arrays import Array
-from hsgp_stan.kernels import ExpQuad, Kernel, Matern
-from hsgp_stan.quadrature import Quadrature, build_quadrature
-from hsgp_stan.quadrature.grid import Grid
+from hsgp_stan.gp.bases.fourier.quadrature import Quadrature, build_quadrature
+from hsgp_stan.gp.bases.fourier.quadrature.grid import Grid
+from hsgp_stan.gp.kernels import ExpQuad, Kernel, Matern
+from hsgp_stan.support.arrays import Array
 
 LENGTHSCALES = (0.1, 0.5)
 NU = (1.5, 3.5)

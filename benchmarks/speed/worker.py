@@ -13,8 +13,8 @@ _IMPORTED_ON_DEMAND = (
     "arviz_stats",
     "dask.array",  # xarray looks for it when it makes its first array.
     "finufft",
-    "hsgp_stan.engines.cmdstan",
-    "hsgp_stan.engines.stanli",
+    "hsgp_stan.stan.engines.cmdstan",
+    "hsgp_stan.stan.engines.stanli",
     "xarray",
 )
 

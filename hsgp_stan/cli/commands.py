@@ -10,10 +10,10 @@ from hsgp_stan.cli import flags, outputs
 from hsgp_stan.cli.console import show_warning, tell
 from hsgp_stan.cli.formats import csv_text, stan_json
 from hsgp_stan.cli.inputs import build_model, read_data
-from hsgp_stan.engines import describe_engines
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.fitted import Fit, load
-from hsgp_stan.storage import installed_versions, write_atomically
+from hsgp_stan.output.storage import installed_versions, write_atomically
+from hsgp_stan.stan.engines import describe_engines
 
 
 def fit(arguments: Namespace) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hsgp_stan.families import FAMILIES
-from hsgp_stan.strategies import STRATEGIES
+from hsgp_stan.inference.strategies import STRATEGIES
 
 STRATEGY_HELP = f"{', '.join(STRATEGIES)} or auto (default)"
 

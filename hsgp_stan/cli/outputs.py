@@ -8,7 +8,7 @@ from hsgp_stan.cli.formats import csv_text
 from hsgp_stan.errors import StorageError
 from hsgp_stan.fitted import Fit
 from hsgp_stan.model import Model
-from hsgp_stan.storage import as_path, require_writable, write_atomically
+from hsgp_stan.output.storage import as_path, require_writable, write_atomically
 
 FIT, SUMMARY, PROGRAM, REPORT = FILES = ("fit.nc", "summary.csv", "model.stan", "report.html")
 

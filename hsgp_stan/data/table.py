@@ -6,8 +6,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.errors import DataError, unknown
+from hsgp_stan.support.arrays import Array
 
 T = TypeVar("T")
 

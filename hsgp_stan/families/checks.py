@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.errors import DataError, describe_rows
 from hsgp_stan.families.family import Family
 from hsgp_stan.families.outcome import INTERVAL, Outcome
+from hsgp_stan.support.arrays import Array
 
 _LARGEST_STAN_INT = 2**31 - 1
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import COUNTS, Family, StanForm
 from hsgp_stan.families.links import POSITIVE_LINKS
 from hsgp_stan.families.special import Tails, beta_tails, gamma_tails
+from hsgp_stan.support.arrays import Array, Values
 
 # NumPy refuses rates near 2⁶³, which a wide prior can reach.
 _LARGEST_RATE = 1e18

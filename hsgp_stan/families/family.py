@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.links import Link
 from hsgp_stan.families.special import Tails, log_between
+from hsgp_stan.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)

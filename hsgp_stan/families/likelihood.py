@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.errors import FormulaError, look_up
 from hsgp_stan.families.checks import check_outcome
 from hsgp_stan.families.family import Family
@@ -17,6 +16,7 @@ from hsgp_stan.families.stan_text import Glm, event_groups, likelihood_fragment
 from hsgp_stan.families.table import ALIASES, FAMILIES
 from hsgp_stan.families.truncated import draw_between
 from hsgp_stan.stan.fragments import Fragment
+from hsgp_stan.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)

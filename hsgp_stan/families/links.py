@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.families.special import exponential_tails, normal_tails
+from hsgp_stan.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import POSITIVE, REAL, Family, StanForm
 from hsgp_stan.families.links import IDENTITY, LOCATION_LINKS, rough_log
 from hsgp_stan.families.special import Tails, beta_tails, normal_tails
+from hsgp_stan.support.arrays import Array, Values
 
 
 def _standardised(y: Array, p: Values) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.errors import DataError, describe_rows, listing
+from hsgp_stan.support.arrays import Array
 
 LEFT, OBSERVED, RIGHT, INTERVAL = -1, 0, 1, 2
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import POSITIVE, Family, StanForm
 from hsgp_stan.families.links import POSITIVE_LINKS
 from hsgp_stan.families.special import Tails, exponential_tails, gamma_tails, log_between
+from hsgp_stan.support.arrays import Array, Values
 
 
 class _Positive(Family):

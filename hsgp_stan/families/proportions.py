@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import COUNTS, Family, StanForm, Support
 from hsgp_stan.families.links import PROBABILITY_LINKS
 from hsgp_stan.families.special import Tails, beta_tails
+from hsgp_stan.support.arrays import Array, Values
 
 
 class Binomial(Family):

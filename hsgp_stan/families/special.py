@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hsgp_stan.arrays import Array
+from hsgp_stan.support.arrays import Array
 
 _LOG_UNDERFLOW = -600.0
 # So far out, the continued fractions reach rounding error in fewer terms than this.

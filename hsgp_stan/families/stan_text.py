@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.families.family import Family
 from hsgp_stan.families.links import Link
 from hsgp_stan.families.outcome import Outcome
 from hsgp_stan.stan.fragments import Fragment, render
+from hsgp_stan.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.families.family import Family, select
+from hsgp_stan.support.arrays import Array, Values
 
 # A redraw is far cheaper than an inversion, which works out the tails 64 times.
 _REDRAWS = 30

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hsgp_stan.adequacy import fallback_bases
-from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table
-from hsgp_stan.linear_gaussian.pilot import typical_values
-from hsgp_stan.linear_gaussian.statistics import centred_response
-from hsgp_stan.mercer import Network, train
+from hsgp_stan.gp.bases.deep.network import Network
+from hsgp_stan.gp.bases.deep.term import DeepGp, feature_matrix
+from hsgp_stan.gp.bases.deep.training import train
+from hsgp_stan.inference.adequacy import fallback_bases
+from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.solvers.statistics import centred_response
 from hsgp_stan.spec import Spec
-from hsgp_stan.terms import DeepGp, Term
-from hsgp_stan.terms.deep import feature_matrix
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
 _SAMPLE_ROWS = 200_000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.inference.strategies import STRATEGIES
 from hsgp_stan.posterior.draws import checked_seed
-from hsgp_stan.strategies import STRATEGIES
 
 METHODS = ("nuts", "map")
 

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from hsgp_stan.adequacy import choose_bases, fallback_bases
 from hsgp_stan.data import Table
+from hsgp_stan.gp.process import Process
+from hsgp_stan.inference.adequacy import choose_bases, fallback_bases
 from hsgp_stan.inference.embedding import train_networks
+from hsgp_stan.inference.solvers import Pilot, PilotError
+from hsgp_stan.inference.strategies import Arrangement, Form, arrange
+from hsgp_stan.inference.strategies.planner import direct
 from hsgp_stan.inference.threads import blas_threads
-from hsgp_stan.linear_gaussian import Pilot, PilotError
 from hsgp_stan.spec import Spec
-from hsgp_stan.strategies import Arrangement, Form, arrange
-from hsgp_stan.strategies.planner import direct
-from hsgp_stan.terms import Process
 
 _SMALL = 500
 """Below this many weights, BLAS threads spend more on waiting for each other than they gain."""

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsgp_stan.adequacy import Adequacy, check_adequacy, choose_again
-from hsgp_stan.adequacy.check import BEYOND_BUDGET
 from hsgp_stan.data import Table
-from hsgp_stan.engines import choose_engine
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.nuts import Run, Sampler
-from hsgp_stan.inference.optimum import draw_at_optimum, polish
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy import Adequacy, check_adequacy, choose_again
+from hsgp_stan.inference.adequacy.check import BEYOND_BUDGET
+from hsgp_stan.inference.methods.map import draw_at_optimum, polish
+from hsgp_stan.inference.methods.nuts import Run, Sampler
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
+from hsgp_stan.inference.solvers import Evidence, Pilot, PilotError, evidence_for
+from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.stopwatch import Stopwatch
-from hsgp_stan.linear_gaussian import Evidence, Pilot, PilotError, evidence_for
-from hsgp_stan.linear_gaussian.belief import Belief
-from hsgp_stan.linear_gaussian.coordinates import Coordinates
+from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.inference.strategies.planner import check_applicable
 from hsgp_stan.posterior import Posterior
-from hsgp_stan.strategies import Plan
-from hsgp_stan.strategies.planner import check_applicable
-from hsgp_stan.terms import Gp
+from hsgp_stan.stan.engines import choose_engine
 
 _MOST_REFITS = 2
 

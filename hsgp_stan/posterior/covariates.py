@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.design import Numeric
 from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.formula.design import Numeric
+from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.variables import (
     factors_of,
     from_numbers,
@@ -23,7 +23,8 @@ from hsgp_stan.posterior.variables import (
     variables_of,
 )
 from hsgp_stan.spec import Spec
-from hsgp_stan.terms import Component, Process
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Component
 
 _SAMPLE_ROWS = 20_000
 

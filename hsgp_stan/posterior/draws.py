@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import HsgpError, SamplingWarning, describe_rows, warn
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.pointwise import log_likelihood_blocks
 from hsgp_stan.posterior.tree import row_labels
+from hsgp_stan.support.arrays import Array
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData

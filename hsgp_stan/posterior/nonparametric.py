@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.families import Outcome
+from hsgp_stan.support.arrays import Array
 
 _MOST_ITERATIONS, _TOLERANCE = 2000, 1e-7
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.data import Table
 from hsgp_stan.errors import DataError
-from hsgp_stan.limits import MAX_DESIGN_ENTRIES, TooLargeError
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, link_blocks, predicted_blocks
 from hsgp_stan.posterior.tree import build_tree, by_row, row_variable
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, TooLargeError
 
 if TYPE_CHECKING:
     import xarray as xr

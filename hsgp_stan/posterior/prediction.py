@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.errors import HsgpError, listing, look_up, unknown
 from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 
 KINDS = ("link", "mean", "response")

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import open_table
-from hsgp_stan.design.columns import Column, column_kinds
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.formula.design.columns import Column, column_kinds
+from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target
 from hsgp_stan.posterior.variables import from_numbers, is_column, period_of, to_numbers
-from hsgp_stan.terms import Component, Process
-from hsgp_stan.terms.group import GroupEffects
+from hsgp_stan.terms import Component
+from hsgp_stan.terms.group.term import GroupEffects
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
 _POINTS_A_PERIOD, _MOST_CURVE_POINTS = 20, 10_000

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array, Values
 from hsgp_stan.data.table import blocks
-from hsgp_stan.design.columns import Column, column_kinds
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.formula.design.columns import Column, column_kinds
+from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks
 from hsgp_stan.posterior.variables import distances_of, from_numbers, period_of, to_numbers
-from hsgp_stan.terms import Component, Process
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms import Component
 from hsgp_stan.terms.term import RowDraws
 
 _STEP = 1e-6

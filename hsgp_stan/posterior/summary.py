@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.posterior.draws import Posterior, interval_ends
-from hsgp_stan.priors import Parameter, Variable
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.priors import Parameter, Variable
 
 _FEWEST_DRAWS = 4
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
@@ -15,6 +14,7 @@ from hsgp_stan.posterior.effects import side_by_side
 from hsgp_stan.posterior.prediction import Target, link_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import build_scenarios
 from hsgp_stan.posterior.tree import row_labels
+from hsgp_stan.support.arrays import Array
 
 _TIMES = 100
 _TIMES_AT_ONCE = 250

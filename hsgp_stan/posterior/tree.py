@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.support.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

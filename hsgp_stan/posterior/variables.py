@@ -5,14 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Array
-from hsgp_stan.design import Effect, Factor, Numeric
-from hsgp_stan.design.columns import Column, to_days
-from hsgp_stan.terms import Component, Gp, Offset, Process
-from hsgp_stan.terms.gp import ROUNDING
-from hsgp_stan.terms.group import GroupEffects
-from hsgp_stan.terms.horseshoe import Horseshoe
-from hsgp_stan.terms.linear import Coefficient
+from hsgp_stan.formula.design import Effect, Factor, Numeric
+from hsgp_stan.formula.design.columns import Column, to_days
+from hsgp_stan.gp.process import Process
+from hsgp_stan.gp.term import ROUNDING, Gp
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Component, Offset
+from hsgp_stan.terms.group.term import GroupEffects
+from hsgp_stan.terms.horseshoe.term import Horseshoe
+from hsgp_stan.terms.linear.term import Coefficient
 
 _MICROSECONDS_A_DAY = 86_400e6
 

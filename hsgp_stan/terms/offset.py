@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.arrays import Values
-from hsgp_stan.design import Numeric
+from hsgp_stan.formula.design import Numeric
+from hsgp_stan.support.arrays import Values
 from hsgp_stan.terms.term import RowDraws
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hsgp_stan.arrays import Array, Values
-from hsgp_stan.priors import Parameter, Variable
 from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.stan.names import Names
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.priors import Parameter, Variable
 
 Matrix: TypeAlias = Array | sparse.csr_array
 RowDraws: TypeAlias = Callable[[slice], Array]

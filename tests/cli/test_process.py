@@ -8,8 +8,8 @@ import pytest
 
 import hsgp_stan as hs
 from hsgp_stan.cli import main
-from hsgp_stan.engines.executables import executable
-from hsgp_stan.engines.installation import find_cmdstan
+from hsgp_stan.stan.engines.executables import executable
+from hsgp_stan.stan.engines.installation import find_cmdstan
 
 
 def test_help_and_version_load_nothing_heavy():

@@ -5,7 +5,7 @@ import pytest
 from model.support import moment_errors, sample, table
 
 import hsgp_stan as hs
-from hsgp_stan.engines.installation import find_cmdstan
+from hsgp_stan.stan.engines.installation import find_cmdstan
 
 pytestmark = pytest.mark.cmdstan
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hsgp_stan.arrays import Array
 from hsgp_stan.data.files.cells import Grid, is_value, is_word
 from hsgp_stan.data.files.header import Row, Shape, find_header, is_comment
 from hsgp_stan.errors import DataError, DataWarning, describe_rows, warn
+from hsgp_stan.support.arrays import Array
 
 _TOTAL = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|totale|totaal|somme|average|mean):?", re.IGNORECASE

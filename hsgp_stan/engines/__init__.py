@@ -1,6 +1,0 @@
-"""Engines run a Stan program on its data. They know nothing of formulas or Gaussian processes."""
-
-from hsgp_stan.engines.base import Engine, Samples, Settings
-from hsgp_stan.engines.choice import choose_engine, describe_engines
-
-__all__ = ["Engine", "Samples", "Settings", "choose_engine", "describe_engines"]

@@ -1,0 +1,1 @@
+"""Gaussian process terms: kernels, bases, and the term that joins them."""

@@ -1,0 +1,1 @@
+"""Reads the arguments that the Gaussian process terms share."""

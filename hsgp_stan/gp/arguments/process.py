@@ -1,0 +1,129 @@
+"""The inputs, `by` and default priors that all Gaussian process terms share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hsgp_stan.errors import DataError
+from hsgp_stan.formula import Call
+from hsgp_stan.formula.arguments import Arguments
+from hsgp_stan.formula.design import Factor, Numeric, bind_numeric, bind_variable
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.limits import MAX_WEIGHTS, too_many_weights
+from hsgp_stan.terms.context import Context, scale_prior
+from hsgp_stan.terms.priors import Axis, Parameter, lengthscale_prior
+
+MOST_INPUTS = 20
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The scales on which data can inform a lengthscale."""
+
+    spacing: Array
+    range: Array
+
+    @classmethod
+    def of(cls, inputs: Sequence[Numeric]) -> Self:
+        return cls(
+            np.array([part.summary.spacing for part in inputs]),
+            np.array([part.summary.high - part.summary.low for part in inputs]),
+        )
+
+
+def bind_inputs(call: Call, context: Context) -> tuple[Numeric, ...]:
+    if not 0 < len(call.args) <= MOST_INPUTS:
+        raise call.error(f"{call.function}() takes 1 to {MOST_INPUTS} inputs, as in gp(x, z).")
+    inputs = []
+    for position, node in enumerate(call.args):
+        if node in call.args[:position]:
+            raise node.error(f"{node.text} is an input twice. Give it once.")
+        part = bind_numeric(node, context.survey, f"an input of {call.function}()")
+        if part.summary.low == part.summary.high:
+            raise node.error(
+                f"{part.name} has the same value in every row, so there is no function of it "
+                "to learn. Leave it out.",
+                DataError,
+            )
+        inputs.append(part)
+    return tuple(inputs)
+
+
+def label_of(
+    arguments: Arguments, context: Context, function: str, inputs: Sequence[Numeric]
+) -> str:
+    return context.label_of(arguments, function, [c for part in inputs for c in part.columns])
+
+
+def process_fields(
+    arguments: Arguments,
+    context: Context,
+    label: str,
+    inputs: tuple[Numeric, ...],
+    extent: Extent,
+    *,
+    is_isotropic: bool = False,
+    unit: float = 1.0,
+) -> dict[str, Any]:
+    """The fields of `Process`, except the domain and `nu`.
+
+    A process with an sd of `unit` moves the predictor by about 1.
+    """
+    by = _by(arguments, context)
+    shared = arguments.flag("share")
+    if shared and not isinstance(by, Factor):
+        raise arguments.error("share", "share=True needs a factor in by=, as in by=C(g).")
+    levels = (Axis(f"{label}_level", by.levels),) if isinstance(by, Factor) and not shared else ()
+    size = max(abs(by.summary.low), abs(by.summary.high)) if isinstance(by, Numeric) else 1.0
+    spread = context.spread * unit / size
+    sd = Parameter(f"{label}_sd", levels, prior=scale_prior(spread), typical=spread / 2)
+
+    # With two distinct values the spacing is the whole range, which would leave no room.
+    low = np.minimum(np.maximum(extent.spacing, extent.range / 100), extent.range / 2)
+    high = extent.range
+    axes: tuple[Axis, ...] = levels
+    if arguments.flag("iso") or is_isotropic or len(inputs) == 1:
+        low, high = low.min(), high.max()
+    else:
+        axes = (*levels, Axis(f"{label}_input", tuple(part.name for part in inputs)))
+    lengthscale = Parameter(
+        f"{label}_lengthscale",
+        axes,
+        prior=lengthscale_prior(low, high),
+        typical=np.sqrt(low) * np.sqrt(high),
+    )
+    return {
+        "label": label,
+        "predictor": context.predictor,
+        "call": arguments.call,
+        "inputs": inputs,
+        "by": by,
+        "sd": context.priors.settle(sd),
+        "lengthscale": context.priors.settle(lengthscale),
+        "shares_levels": not levels,
+    }
+
+
+def check_size(arguments: Arguments, fields: dict[str, Any], functions: int) -> None:
+    weights = functions * (len(fields["by"].levels) if isinstance(fields["by"], Factor) else 1)
+    if weights > MAX_WEIGHTS:
+        raise arguments.error("m", too_many_weights(fields["label"], weights))
+
+
+def left_out(**settings: object) -> frozenset[str]:
+    """The names of the settings that the user did not give."""
+    return frozenset(name for name, given in settings.items() if given is None)
+
+
+def _by(arguments: Arguments, context: Context) -> Numeric | Factor | None:
+    node = arguments.nodes.get("by")
+    if node is None or (not node.columns and arguments.value("by") is None):
+        return None
+    if not node.columns:
+        raise node.error("by takes a column, without quotes, as in by=group.")
+    by = bind_variable(node, context.survey)
+    if isinstance(by, Numeric) and by.summary.low == by.summary.high == 0:
+        raise node.error(f"{by.name} is zero in every row. Leave the term out.", DataError)
+    return by

@@ -1,0 +1,46 @@
+"""A call of gp(), read as far as it is the same for all bases."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hsgp_stan.formula.arguments import Arguments
+from hsgp_stan.formula.design import Numeric
+from hsgp_stan.gp.arguments.domain import read_domain
+from hsgp_stan.gp.arguments.kernel import bind_nu
+from hsgp_stan.gp.arguments.process import Extent, label_of, process_fields
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.context import Context
+
+PLACEHOLDER_C = 1.5
+"""Stands in, with the fewest functions, until the automatic choice is made."""
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: Arguments
+    context: Context
+    inputs: tuple[Numeric, ...]
+    kernel: Kernel
+
+    def fields(self, *, is_isotropic: bool = False, unit: float = 1.0) -> dict[str, Any]:
+        """Those of `Process`, with the domain as a box."""
+        arguments, context, inputs = self.arguments, self.context, self.inputs
+        if is_isotropic and arguments.value("iso") is False:
+            raise arguments.error("iso", "This basis has one lengthscale. Remove iso=False.")
+        low, high = read_domain(arguments, inputs)
+        label, extent = label_of(arguments, context, "gp", inputs), Extent.of(inputs)
+        return process_fields(
+            arguments, context, label, inputs, extent, is_isotropic=is_isotropic, unit=unit
+        ) | {
+            "nu": bind_nu(self.kernel, arguments, label, context),
+            "centre": (low + high) / 2,
+            "half_range": (high - low) / 2,
+        }
+
+    def orders(self, least: int = 1) -> Array | None:
+        """`m`, for each input."""
+        return self.arguments.per_input("m", len(self.inputs), least=least, whole=True)
+
+    def kind(self, basis: str) -> str:
+        return f"{basis} {self.kernel.name} GP"

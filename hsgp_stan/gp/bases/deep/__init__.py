@@ -1,0 +1,1 @@
+"""Deep Mercer Gaussian processes (Daskalakis, Dellaportas and Panos). Only training needs JAX."""

@@ -1,0 +1,1 @@
+"""The basis of Bessel functions on a disk."""

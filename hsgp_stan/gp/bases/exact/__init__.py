@@ -1,0 +1,1 @@
+"""The exact Gaussian process, which needs no basis."""

@@ -1,0 +1,161 @@
+"""gp(basis="exact"): the weights are the process itself at the distinct training inputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.spatial.distance import cdist
+
+from hsgp_stan.formula.design import Factor, Numeric
+from hsgp_stan.gp.kernels import JITTER, Kernel
+from hsgp_stan.gp.process import Points, Process, distinct_rows
+from hsgp_stan.stan.fragments import render
+from hsgp_stan.stan.names import Names, comment
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactGp(Process):
+    """One weight for each distinct pair of inputs and level."""
+
+    kernel: Kernel
+    sites: Array
+    """A row for each weight: the centred inputs, then the level."""
+
+    @property
+    def size(self) -> int:
+        return len(self.sites)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return False
+
+    @property
+    def is_dense(self) -> bool:
+        return True
+
+    def design_at(self, points: Points) -> sparse.csr_array:
+        """Only for points among the training inputs; `conditional` serves the others."""
+        return indexed_rows(self._site_of(points)[:, None], points.gain[:, None], self.size)
+
+    def prior(self, values: Values) -> WeightPrior:
+        covariance = self._covariance(values, self.sites, self.sites)
+        covariance[np.diag_indices(self.size)] *= 1 + JITTER
+        return WeightPrior(cholesky(covariance, lower=True, check_finite=False)[None])
+
+    def conditional(self, values: Values, root: Array, sites: Array) -> Array:
+        """V such that f(sites) has the mean Vᵀ root⁻¹ weights and the covariance K - VᵀV."""
+        cross = self._covariance(values, self.sites, sites)
+        return solve_triangular(root, cross, lower=True, check_finite=False)
+
+    def predict(
+        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
+    ) -> RowDraws:
+        points, weights = self.locate(frame), self.weights(draws)
+        site = self._site_of(points)
+        if (new := site >= self.size).any():
+            unseen = distinct_rows(sites_of(points.take(new)))[0]
+            weights = np.hstack([weights, self._draw_at(unseen, draws, weights, rng)])
+        return lambda rows: weights[:, site[rows]] * points.gain[rows]
+
+    def stan(self, names: Names, frame: pd.DataFrame | None) -> TermCode:
+        v = names.scope(self.label)
+        weights = names[self.stored.name]
+        data: dict[str, Any] = {v.M: self.size, v.x: self.sites[:, :-1]}
+        if isinstance(self.by, Factor):
+            data |= {v.levels: len(self.levels), v.level: self.sites[:, -1].astype(int) + 1}
+        effect = f"{weights}[{v.row}]"
+        if frame is not None:
+            points = self.locate(frame)
+            data[v.row] = self._site_of(points) + 1
+            if isinstance(self.by, Numeric):
+                data[v.by] = points.gain
+                effect = f"{v.by} .* {effect}"
+        fragment = render(
+            "terms/exact",
+            data,
+            v=v,
+            declared=data,
+            title=comment(f"{self.label}: exact {self.kernel.name} GP of {self._subject()}"),
+            D=len(self.inputs),
+            kernel=self.kernel,
+            **self.stan_hyperparameters(names),
+        )
+        covariance = self._stan_covariance(names)
+        root = f"cholesky_decompose({covariance})"
+        return TermCode(
+            fragment,
+            v.M,
+            weights,
+            effect,
+            from_standard=f"{root} * {{z}}",
+            root=root,
+            covariance=covariance,
+        )
+
+    def describe(self) -> str:
+        return f"exact {self.kernel.name} GP of {self._subject()}; {self.size:,} distinct points"
+
+    def _stan_covariance(self, names: Names) -> str:
+        v, hyper = names.scope(self.label), self.stan_hyperparameters(names)
+        if isinstance(self.by, Factor):
+            by_input = f"{v.differences} .* {v.steepness}[{v.pair}]"
+            squared = f"({by_input}) * ones_vector({len(self.inputs)})"
+            variance = f"{v.variance}[{v.pair}] .* {v.together} .*"
+        else:
+            squared = f"{v.differences} * inv_square({hyper['lengthscale']})"
+            variance = f"square({hyper['sd']}) *"
+        correlation = self.kernel.stan_correlation_at(squared)
+        return f"symmetric(to_matrix({variance} ({correlation} + {v.jitter}), {v.M}, {v.M}))"
+
+    def _site_of(self, points: Points) -> Array:
+        """Each point's weight. Unseen points are numbered on from the last, as they appear."""
+        return distinct_rows(np.vstack([self.sites, sites_of(points)]))[1][self.size :]
+
+    def _covariance(self, values: Values, a: Array, b: Array) -> Array:
+        sd, lengthscale = self.by_level(values)
+        level_a, level_b = a[:, -1].astype(int), b[:, -1].astype(int)
+        distance = cdist(a[:, :-1] / lengthscale[level_a], b[:, :-1] / lengthscale[level_b])
+        covariance = self.kernel.correlation(distance) * sd[level_a, None] ** 2
+        return covariance * (level_a[:, None] == level_b) if len(self.levels) > 1 else covariance
+
+    def _draw_at(
+        self, sites: Array, draws: Values, weights: Array, rng: np.random.Generator
+    ) -> Array:
+        """The process at new sites given its weights, jointly within each batch of sites."""
+        result = np.empty((len(weights), len(sites)))
+        # A chain that stays put, and every draw of method="map", repeats its hyperparameters.
+        stacked = np.hstack([draws[p.name].reshape(len(weights), -1) for p in self.parameters])
+        group = distinct_rows(stacked)[1]
+        for members in np.split(np.argsort(group), np.cumsum(np.bincount(group))[:-1]):
+            values = {p.name: np.asarray(draws[p.name][members[0]]) for p in self.parameters}
+            root = self.prior(values).root[0]
+            standard = solve_triangular(root, weights[members].T, lower=True, check_finite=False)
+            for batch in self._batches(len(sites)):
+                explained = self.conditional(values, root, sites[batch])
+                prior = self._covariance(values, sites[batch], sites[batch])
+                spread = _semidefinite_root(prior - explained.T @ explained, prior.max() * JITTER)
+                noise = spread @ rng.standard_normal((spread.shape[1], len(members)))
+                result[members, batch] = (explained.T @ standard + noise).T
+        return result
+
+    @cached_property
+    def _batch_size(self) -> int:
+        return max(500, self.size)
+
+    def _batches(self, count: int) -> list[slice]:
+        return [slice(i, i + self._batch_size) for i in range(0, count, self._batch_size)]
+
+
+def sites_of(points: Points) -> Array:
+    return np.column_stack([points.x, points.level])
+
+
+def _semidefinite_root(covariance: Array, negligible: float) -> Array:
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=True, tol=negligible)
+    return np.tril(factor)[np.argsort(pivots), :rank]

@@ -1,0 +1,1 @@
+"""The Fourier basis on a generalized quadrature."""

@@ -1,0 +1,1 @@
+"""The Hilbert-space basis, by itself or seen through a linear operator."""

@@ -1,0 +1,126 @@
+"""The search among Hilbert bases, which are also the reference for other bases on a box."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hsgp_stan.gp.bases.hilbert.basis import Hilbert, lowest_orders, tensor_orders
+from hsgp_stan.gp.bases.hilbert.criterion import hilbert_range
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.sizing.resolution import Demand, orders_within
+from hsgp_stan.gp.sizing.sizer import B, Candidate, Ladder, ample_frequency, if_fixed
+from hsgp_stan.support.arrays import Array
+
+REFERENCE_MARGIN = 3.6
+_MARGINS = (1.8, 1.4, 1.0, 0.7, 2.3, 3.0)
+"""Between the domain and the boundary, in lengthscales."""
+_MUCH_WIDER = 1.15
+
+
+def margins(automatic: frozenset[str], inputs: int) -> tuple[float, ...]:
+    # Where functions are scarce, the best box is a compromise, tighter than any good one.
+    is_scarce = "m" not in automatic or inputs > 1
+    return (*_MARGINS, 0.45, 0.25) if is_scarce else _MARGINS
+
+
+def boundary_factor(margin: float, demand: Demand, half_range: Array) -> Array:
+    return np.ceil(100 * (1 + margin * demand.longest / half_range)) / 100
+
+
+class HilbertLadder(Ladder[Hilbert]):
+    @property
+    def exact_kernel(self) -> Kernel | None:
+        return if_fixed(self.basis.kernel)
+
+    @property
+    def settings(self) -> dict[str, Array]:
+        return {"m": self.basis.m, "c": self.basis.c}
+
+    def start(self, most: int) -> Hilbert:
+        dimension = len(self.basis.c)
+        c = (
+            np.full(dimension, 1.5 if dimension == 1 else 2.0)
+            if "c" in self.automatic
+            else self.basis.c
+        )
+        if "m" not in self.automatic:
+            return replace(self.basis, c=c)
+        return self._lowest(c, self.basis.half_range, min(most, 128 if dimension == 1 else 256))
+
+    def widened(self, lengthscale: Array) -> Hilbert | None:
+        # In one input functions are plentiful, so a choice from a biased pilot is simply redone.
+        if not {"m", "c"} <= self.automatic or len(lengthscale) == 1:
+            return None
+        c = np.maximum(self.basis.c, 1 + _MARGINS[0] * lengthscale / self.basis.half_range)
+        is_tight = (c > _MUCH_WIDER * self.basis.c).any()
+        return self._lowest(c, lengthscale, self.basis.size) if is_tight else None
+
+    def reference_size(self, demand: Demand) -> float:
+        own = self.basis.frequencies.max(axis=0) * demand.shortest
+        needed = ample_frequency(demand, self.basis.kernel, self.basis.half_range)
+        # Frequencies far above the need add nothing, however many of them the basis has.
+        frequency = np.clip(1.3 * own, needed, 2 * needed)
+        return self._size(self._reference_c(demand), demand, frequency)
+
+    def reference(self, demand: Demand, size: int) -> Hilbert:
+        return self._lowest(self._reference_c(demand), demand.shortest, size)
+
+    def candidates(self, demand: Demand) -> Iterator[Candidate[Hilbert]]:
+        frequency = ample_frequency(demand, self.basis.kernel, self.basis.half_range)
+        half_range = self.basis.half_range
+        tried = margins(self.automatic, len(half_range))
+        boxes = [boundary_factor(margin, demand, half_range) for margin in tried]
+        for c in boxes if "c" in self.automatic else [self.basis.c]:
+            if "m" in self.automatic:
+                yield Candidate(
+                    self._size(c, demand, frequency),
+                    lambda size, c=c: self._lowest(c, demand.shortest, size),
+                )
+            else:
+                yield Candidate(self.basis.size, lambda size, c=c: replace(self.basis, c=c))
+
+    def supported(self) -> Array:
+        relative = [hilbert_range(self.basis.kernel, int(m)) for m in self.basis.m]
+        return np.array(relative) * self.basis.reach[:, None]
+
+    def _reference_c(self, demand: Demand) -> Array:
+        return boundary_factor(REFERENCE_MARGIN, demand, self.basis.half_range)
+
+    def _size(self, c: Array, demand: Demand, frequency: Array | float) -> float:
+        return orders_within(frequency * 2 * c * self.basis.half_range / (np.pi * demand.shortest))
+
+    def _lowest(self, c: Array, lengthscale: Array, size: int) -> Hilbert:
+        orders = lowest_orders(lengthscale / (c * self.basis.half_range), size)
+        return replace(self.basis, c=c, orders=orders)
+
+
+class BoxLadder(Ladder[B]):
+    """For a basis of another kind that stands for a stationary kernel on a box."""
+
+    @property
+    @abstractmethod
+    def kernel(self) -> Kernel: ...
+
+    @property
+    def exact_kernel(self) -> Kernel | None:
+        return if_fixed(self.kernel)
+
+    def reference_size(self, demand: Demand) -> float:
+        return self._hilbert.reference_size(self.corrected(demand))
+
+    def reference(self, demand: Demand, size: int) -> Hilbert:
+        return self._hilbert.reference(demand, size)
+
+    def corrected(self, demand: Demand) -> Demand:
+        """`Demand` reads the data's precision off functions that are as large as sines."""
+        return demand
+
+    @property
+    def _hilbert(self) -> HilbertLadder:
+        """Of a basis with no frequencies of its own, so that the demand alone sets the size."""
+        half_range = self.term.half_range
+        least = tensor_orders([1] * len(half_range))
+        basis = Hilbert(self.kernel, half_range, np.full(len(half_range), 1e9), least)
+        return HilbertLadder(basis, self.automatic, self.term)

@@ -1,0 +1,1 @@
+"""The Mercer basis of the squared exponential kernel."""

@@ -1,0 +1,72 @@
+"""The search among hat and Mercer bases. They do not nest, so each size is tried by itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hsgp_stan.gp.bases.deep.term import DeepGp
+from hsgp_stan.gp.bases.grid_sizing import GridLadder, first_grid
+from hsgp_stan.gp.bases.mercer.basis import MAX_ORDER, Mercer
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.sizing.criterion import HILBERT_LIMIT
+from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.sizer import Candidate, spelt
+from hsgp_stan.support.arrays import Array
+
+
+class MercerLadder(GridLadder[Mercer]):
+    @property
+    def kernel(self) -> Kernel:
+        return self.basis.kernel
+
+    @property
+    def adjustable(self) -> frozenset[str]:
+        return frozenset({"m", "anchor"})
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        return {"m": spelt([self.basis.m.max()])} if self._is_trained else super().arguments
+
+    def start(self, most: int) -> Mercer:
+        if self._is_trained:
+            return self.basis
+        counts = self.basis.counts
+        if "m" in self.automatic:
+            counts = first_grid(len(counts), most)
+        # An anchor a few times the resolution serves lengthscales on both sides of it.
+        anchor = self.basis.spread * np.clip(24 / np.array(counts), 0.4, 2)
+        return replace(self.basis, anchor=anchor, counts=counts)
+
+    def candidates(self, demand: Demand) -> Iterator[Candidate[Mercer]]:
+        anchored = replace(self.basis, anchor=demand.shortest**0.75 * demand.longest**0.25)
+        if "m" not in self.automatic:
+            return iter([Candidate(self.basis.size, lambda size: anchored)])
+        # The eigenvalues fall by a factor of e with every spread / lengthscale functions.
+        first = np.minimum(3 + 4 * self.basis.spread / demand.shortest, MAX_ORDER)
+        if self._is_trained:
+            first = np.maximum(first, np.minimum(self.basis.m, 25))
+
+        def build(counts: tuple[int, ...]) -> Mercer:
+            return replace(anchored, counts=tuple(min(count, MAX_ORDER) for count in counts))
+
+        return self._rungs(first, 1.2 ** len(first), build)
+
+    def supported(self) -> Array:
+        basis = self.basis
+        alone = map(Mercer, basis.spread[:, None], basis.anchor[:, None], zip(basis.counts))
+        return np.array([_mercer_range(one) for one in alone])
+
+    @property
+    def _is_trained(self) -> bool:
+        """Whether a network's training has set the anchor and a least size."""
+        return isinstance(self.term, DeepGp)
+
+
+def _mercer_range(basis: Mercer) -> tuple[float, float]:
+    """The lengthscales at which the prior variance is right within three sds of the measure."""
+    design = basis.design(np.linspace(0, 3, 30)[:, None] * basis.spread)
+    grid = np.geomspace(0.1, 10, 61)[:, None] * basis.anchor
+    errors = [np.abs(np.sum((design @ basis.root(one)) ** 2, axis=1) - 1).max() for one in grid]
+    passing = grid[np.array(errors) < HILBERT_LIMIT]
+    return (passing.min(), passing.max()) if len(passing) else (np.inf, np.nan)

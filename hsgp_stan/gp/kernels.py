@@ -1,0 +1,174 @@
+"""Stationary kernels of unit variance and unit lengthscale."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from math import lgamma, log, pi
+
+import numpy as np
+from scipy.special import kve
+
+from hsgp_stan.support.arrays import Array
+
+JITTER = 1e-9
+"""Added to a correlation's diagonal, which a smooth kernel leaves singular in floating point."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Riutort-Mayol et al.: c = max(1.2, boundary ℓ / S) and m = functions c S / ℓ."""
+
+    boundary: float
+    functions: float
+
+
+class Kernel(ABC):
+    """A correlation function and its spectral density, in NumPy and by name in Stan."""
+
+    stan_name: str
+    """The kernel's Stan functions are `<stan_name>_scale` and `<stan_name>_correlation`."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """How the kernel is shown."""
+
+    @property
+    def stan_arguments(self) -> list[str]:
+        """What the Stan functions take after their common arguments."""
+        return []
+
+    @property
+    def has_stan_correlation(self) -> bool:
+        return True
+
+    @property
+    def stan_scale(self) -> str:
+        return f"{self.stan_name}_scale"
+
+    def stan_scale_at(self, frequency: str, half_width: str) -> str:
+        """The call for √(S(ω) / Π half_width), with the fields of a `BasisCode` left to fill."""
+        arguments = [frequency, half_width, "{sd}", "{lengthscale}", *self.stan_arguments]
+        return f"{self.stan_scale}({', '.join(arguments)})"
+
+    def stan_correlation_at(self, squared_distance: str) -> str:
+        arguments = [squared_distance, *self.stan_arguments]
+        return f"{self.stan_name}_correlation({', '.join(arguments)})"
+
+    @property
+    def nu_range(self) -> tuple[float, float] | None:
+        """The lowest and the highest Matérn order that this kernel stands for."""
+        return None
+
+    def at(self, nu: float | None) -> "Kernel":
+        """The kernel at a value of its smoothness, if that is estimated."""
+        return self if nu is None else Matern(nu)
+
+    @property
+    @abstractmethod
+    def rule(self) -> Rule: ...
+
+    @abstractmethod
+    def correlation(self, distance: Array) -> Array:
+        """k(r), for a distance in lengthscales."""
+
+    @abstractmethod
+    def log_density(self, squared_frequency: Array, dimension: int) -> Array:
+        """log S(ω), for a squared angular frequency in inverse lengthscales."""
+
+
+@dataclass(frozen=True)
+class ExpQuad(Kernel):
+    """k(r) = exp(-r² / 2)."""
+
+    stan_name = "exp_quad"
+    name = "exp_quad"
+    rule = Rule(3.2, 1.75)
+
+    def correlation(self, distance: Array) -> Array:
+        return np.exp(-0.5 * distance**2)
+
+    def log_density(self, squared_frequency: Array, dimension: int) -> Array:
+        return 0.5 * (dimension * log(2 * pi) - squared_frequency)
+
+
+# The rules for 3/2 and 5/2 are published. That for 1/2 comes from the same criterion.
+_MATERN_RULES = {0.5: Rule(4.7, 10.0), 1.5: Rule(4.5, 3.42), 2.5: Rule(4.1, 2.65)}
+
+
+@dataclass(frozen=True)
+class Matern(Kernel):
+    """k(r) = 2^(1-ν) / Γ(ν) · (√(2ν) r)^ν K_ν(√(2ν) r)."""
+
+    nu: float
+    stan_name = "matern"
+
+    @property
+    def name(self) -> str:
+        return f"matern{2 * self.nu:.0f}2" if self.nu in _MATERN_RULES else f"matern({self.nu:g})"
+
+    @property
+    def stan_arguments(self) -> list[str]:
+        return [repr(self.nu)]
+
+    @property
+    def has_stan_correlation(self) -> bool:
+        # Stan has no Bessel function of fractional order.
+        return self.nu in _MATERN_RULES
+
+    @property
+    def nu_range(self) -> tuple[float, float]:
+        return self.nu, self.nu
+
+    @property
+    def rule(self) -> Rule:
+        """The rule of the nearest kernel that is no smoother."""
+        return _MATERN_RULES[max((nu for nu in _MATERN_RULES if nu <= self.nu), default=0.5)]
+
+    def correlation(self, distance: Array) -> Array:
+        r = np.sqrt(2 * self.nu) * distance
+        if self.nu in _MATERN_RULES:
+            return (1 + (self.nu > 1) * r + (self.nu > 2) * r**2 / 3) * np.exp(-r)
+        r = np.maximum(r, 1e-100)
+        log_bessel = np.log(kve(self.nu, r)) - r
+        return np.exp(
+            np.minimum(log(2) - lgamma(self.nu) + self.nu * np.log(r / 2) + log_bessel, 0)
+        )
+
+    def log_density(self, squared_frequency: Array, dimension: int) -> Array:
+        power = self.nu + dimension / 2
+        peak = lgamma(power) - lgamma(self.nu) + dimension / 2 * log(2 * pi / self.nu)
+        return peak - power * np.log1p(squared_frequency / (2 * self.nu))
+
+
+@dataclass(frozen=True)
+class FreeMatern(Matern):
+    """A Matérn kernel whose ν is estimated. By itself it acts as the roughest in its range."""
+
+    highest: float
+
+    @property
+    def name(self) -> str:
+        return "matern"
+
+    @property
+    def stan_arguments(self) -> list[str]:
+        return ["{nu}"]
+
+    @property
+    def has_stan_correlation(self) -> bool:
+        return False
+
+    @property
+    def nu_range(self) -> tuple[float, float]:
+        return self.nu, self.highest
+
+
+KERNELS: dict[str, Kernel] = {
+    kernel.name: kernel for kernel in (ExpQuad(), Matern(0.5), Matern(1.5), Matern(2.5))
+}
+_SPELLINGS = {"expquad": "exp_quad", "rbf": "exp_quad", "exponential": "matern12"}
+
+
+def canonical_kernel_name(name: str) -> str:
+    """Our spelling of a kernel's name, from Bambi's or brms's."""
+    return _SPELLINGS.get(name.lower(), name.lower())

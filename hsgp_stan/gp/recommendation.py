@@ -1,0 +1,27 @@
+"""Recommends m and c by the published rule, without any data."""
+
+import numpy as np
+
+from hsgp_stan.errors import HsgpError, look_up
+from hsgp_stan.gp.bases.hilbert.criterion import hilbert_rule
+from hsgp_stan.gp.bases.periodic.criterion import PERIODIC_RULE
+from hsgp_stan.gp.kernels import KERNELS, canonical_kernel_name
+from hsgp_stan.gp.sizing.criterion import rounded_up
+
+
+def recommend_basis(
+    cov: str, lengthscale: float, half_range: float = 1.0
+) -> tuple[int, float | None]:
+    """`(m, c)` by the published rule. For `cov="periodic"`, c is None.
+
+    The rule is a guide to the prior covariance only. A fit without `m` and `c` chooses them for
+    the posterior, which usually takes more functions.
+    """
+    name = canonical_kernel_name(str(cov))
+    kernel = look_up("kernel", name, {**KERNELS, "periodic": None})
+    for argument, value in (("lengthscale", lengthscale), ("half_range", half_range)):
+        if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
+            raise HsgpError(f"{argument} must be a positive number, not {value!r}.")
+    if kernel is None:
+        return rounded_up(PERIODIC_RULE / lengthscale), None
+    return hilbert_rule(kernel, lengthscale / half_range)

@@ -1,0 +1,1 @@
+"""What the automatic choice of a basis and its check ask of every basis."""

@@ -1,0 +1,42 @@
+"""The criterion and the rules of Riutort-Mayol et al., which look at the prior from the centre."""
+
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq
+
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.support.arrays import Array
+
+HILBERT_LIMIT, PERIODIC_LIMIT = 0.01, 0.005
+"""The largest area between the exact and the approximate covariance, over the exact one's."""
+
+
+def excess_error(error: Callable[[float], float], limit: float, log_lengthscale: float) -> float:
+    return error(np.exp(log_lengthscale)) - limit
+
+
+def root_lengthscale(function: Callable[[float], float], low: float, high: float) -> float:
+    return float(np.exp(brentq(function, low, high, xtol=2e-3)))
+
+
+def midpoints(end: float) -> Array:
+    return (np.arange(300) + 0.5) * (end / 300)
+
+
+def relative_area(approximate: Array, exact: Array) -> float:
+    return float(np.abs(approximate - exact).sum() / exact.sum())
+
+
+def rounded_up(number: float) -> int:
+    return max(ceil(number - 1e-9), 1)
+
+
+def bulk_frequency(kernel: Kernel) -> float:
+    """In the plane, all but 1% of the variance lies below it. It is in inverse lengthscales."""
+    radius = np.geomspace(1e-3, 1e4, 2000)
+    density = radius * np.exp(kernel.log_density(radius**2, 2)) / (2 * np.pi)
+    below = cumulative_trapezoid(density, radius, initial=0)
+    return float(np.interp(1 - HILBERT_LIMIT, below, radius))

@@ -1,0 +1,58 @@
+"""A first estimate of what a term asks of its basis, from which the measuring starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gamma
+
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.support.arrays import Array, Values
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The plausible lengthscales of each input, and how precisely the data see the function."""
+
+    shortest: Array
+    longest: Array
+    precision: float
+    """The data's total precision times the process's variance."""
+    tolerance: float
+
+    @classmethod
+    def of(cls, term: Gp, points: list[Values], information: Array, tolerance: float) -> "Demand":
+        """`information` is the data's precision for each of the term's weights."""
+        sds, lengthscales = map(np.array, zip(*map(term.by_level, points), strict=True))
+        # A product of D sines has a mean square of about 2^-D.
+        by_level = information.reshape(-1, len(term.levels)).mean(axis=0) * 2 ** len(term.inputs)
+        precision = float(np.max(np.abs(by_level) * sds[0] ** 2))
+        return cls(
+            lengthscales.min(axis=(0, 1)), lengthscales.max(axis=(0, 1)), precision, tolerance
+        )
+
+    def frequency(self, kernel: Kernel, half_range: Array) -> float:
+        """The highest frequency that matters, in inverse lengthscales, if the data were even.
+
+        Each frequency is then a separate normal mean. Those left out would have added their
+        posterior variance, and moved the mean by the variance that the data explain.
+        """
+        dimension = len(half_range)
+        radius = np.geomspace(0.01, 1e4, 600)
+        density = np.exp(kernel.log_density(radius**2, dimension))
+        prior = density * radius**dimension
+        seen = density * self.precision * np.prod(np.minimum(self.shortest / half_range / 2, 1))
+        posterior = np.sum(prior / (1 + seen))
+        left_out = np.cumsum(prior[::-1])[::-1]
+        explained = np.cumsum((prior * seen / (1 + seen))[::-1])[::-1]
+        enough = (left_out < 0.7 * self.tolerance * posterior) & (
+            explained < (self.tolerance / 3.5) ** 2 * posterior
+        )
+        return float(radius[np.argmax(enough)] if enough.any() else radius[-1])
+
+
+def orders_within(extent: Array) -> float:
+    """About how many orders (j_1, ..., j_D) lie in the ellipsoid with these semi-axes."""
+    dimension = len(extent)
+    share = (np.pi / 4) ** (dimension / 2) / gamma(dimension / 2 + 1)
+    return float(share * np.prod(np.maximum(extent, 2) + 1))

@@ -1,0 +1,126 @@
+"""What the automatic choice and the check need to know about a kind of basis."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from hsgp_stan.errors import listing
+from hsgp_stan.gp.basis import Basis
+from hsgp_stan.gp.kernels import ExpQuad, FreeMatern, Kernel
+from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.support.arrays import Array, Values
+
+B = TypeVar("B", bound=Basis)
+
+
+@dataclass(frozen=True)
+class Candidate(Generic[B]):
+    """`build(size)` is a basis of about that size. If it nests, the most useful functions lead."""
+
+    enough: float
+    build: Callable[..., B]
+
+
+@dataclass(frozen=True)
+class Ladder(ABC, Generic[B]):
+    """`automatic` names the settings that may vary; the others stay as they are in `basis`."""
+
+    basis: B
+    automatic: frozenset[str]
+    term: Gp
+
+    @property
+    def exact_kernel(self) -> Kernel | None:
+        """The kernel of an exact GP that could serve as the reference."""
+        return None
+
+    @property
+    def settings(self) -> dict[str, Array]:
+        """`m`, and `c` if it is a matter of accuracy, with a value for each input."""
+        return {"m": self.basis.m}
+
+    @property
+    def adjustable(self) -> frozenset[str]:
+        """All that a remedy may change."""
+        return frozenset(self.settings)
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """The formula's arguments that give this basis."""
+        return {name: spelt(values) for name, values in self.settings.items()}
+
+    def probe_points(self, demand: Demand) -> int:
+        """Enough to find the worst of an error that oscillates with the last function."""
+        if len(demand.shortest) > 1:
+            return 400
+        return int(np.clip(1.5 * self.reference_size(demand), 120, 600))
+
+    def widened(self, lengthscale: Array) -> B | None:
+        """The starting basis in a box that suits this lengthscale, if its own is much too tight."""
+        return None
+
+    def strays(self, draws: Values) -> dict[str, float]:
+        """By argument, the posterior mass outside a range that the basis was built for."""
+        return {}
+
+    def covering(self, draws: Values) -> dict[str, str]:
+        """Arguments whose ranges would hold the draws."""
+        return {}
+
+    @abstractmethod
+    def start(self, most: int) -> B:
+        """A basis of at most `most` functions for the first pilot."""
+
+    @abstractmethod
+    def reference_size(self, demand: Demand) -> float:
+        """The size of a basis that is clearly richer than this one and than the demand."""
+
+    @abstractmethod
+    def reference(self, demand: Demand, size: int) -> Basis: ...
+
+    @abstractmethod
+    def candidates(self, demand: Demand) -> Iterator[Candidate[B]]:
+        """The likeliest comes first, since it caps the size of the rest."""
+
+    @abstractmethod
+    def supported(self) -> Array:
+        """For each input, the lowest and highest lengthscale whose prior is within about 1%."""
+
+
+def rungs(sizes: Iterable[int], build: Callable[[int], B]) -> Iterator[Candidate[B]]:
+    """Rising sizes of a basis that does not nest, until the search asks for less than is offered.
+
+    It does so once a smaller basis has sufficed, or the budget is spent.
+    """
+    asked: list[int] = []
+
+    def recorded(size: int) -> B:
+        asked.append(size)
+        return build(size)
+
+    for size in sizes:
+        yield Candidate(size, recorded)
+        if asked and asked[-1] < size:
+            return
+
+
+def ample_frequency(demand: Demand, kernel: Kernel, half_range: Array) -> float:
+    """Well above the demand, in inverse lengthscales. A power-law tail needs more room."""
+    return (1.5 if isinstance(kernel, ExpQuad) else 2.0) * demand.frequency(kernel, half_range)
+
+
+def if_fixed(kernel: Kernel) -> Kernel | None:
+    return None if isinstance(kernel, FreeMatern) else kernel
+
+
+def spelt(values: Iterable[float]) -> str:
+    """A number, or several as a tuple."""
+    texts = [f"{value:g}" for value in values]
+    return texts[0] if len(texts) == 1 else f"({listing(texts, len(texts))})"
+
+
+FIRST_PLANAR_SIZE = 256

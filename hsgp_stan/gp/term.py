@@ -1,0 +1,144 @@
+"""gp() and periodic(): a Gaussian process written in a basis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hsgp_stan.errors import AdequacyWarning, DataError, describe_rows, warn
+from hsgp_stan.formula.design import Numeric
+from hsgp_stan.gp.basis import Basis, CorrelatedBasis, IndependentBasis
+from hsgp_stan.gp.process import Points, Process
+from hsgp_stan.gp.stan_code import gp_code
+from hsgp_stan.stan.names import Names
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, WeightPrior
+
+ROUNDING = 1 + 1e-9
+_SIZE_ARGUMENTS = ("m", "k", "c", "accuracy", "lengthscales")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gp(Process):
+    """The weights run function after function, and within a function level after level."""
+
+    basis: Basis
+    kind: str
+    """The kernel and the basis in words."""
+    automatic: frozenset[str]
+    """The settings of the basis, such as "m" and "c", that the user left to us."""
+
+    @property
+    def size(self) -> int:
+        return self.basis.size * len(self.levels)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return isinstance(self.basis, IndependentBasis)
+
+    def design_at(self, points: Points) -> Matrix:
+        design = self.basis.design(points.x)
+        if isinstance(design, sparse.csr_array):
+            row = design.tocoo().row
+            columns = design.indices * len(self.levels) + points.level[row]
+            entries = (design.data * points.gain[row], columns, design.indptr)
+            return sparse.csr_array(entries, (len(points.x), self.size))
+        if isinstance(self.by, Numeric):
+            return design * points.gain[:, None]
+        if len(self.levels) == 1:
+            return design
+        spread = np.zeros((len(design), self.basis.size, len(self.levels)))
+        spread[np.arange(len(design)), :, points.level] = design
+        return spread.reshape(len(design), -1)
+
+    def prior(self, values: Values) -> WeightPrior:
+        basis, by_level = self.basis, zip(*self.by_level(values), strict=True)
+        if isinstance(basis, CorrelatedBasis):
+            root, step = np.zeros((1, self.size, self.size)), len(self.levels)
+            for level, (sd, lengthscale) in enumerate(by_level):
+                root[0, level::step, level::step] = sd * basis.root(lengthscale)
+            return WeightPrior(root)
+        assert isinstance(basis, IndependentBasis)
+        nu = float(values[self.nu.name]) if self.nu else None
+        scales = [sd * np.exp(basis.log_scale(lengthscale, nu)) for sd, lengthscale in by_level]
+        return WeightPrior.independent(np.transpose(scales).ravel())
+
+    def cover(self, grid: Array, seen: Array) -> Array:
+        """Points across the domain, from a grid on [-1, 1]^D and a sample of the rows' inputs."""
+        if len(self.inputs) == 1:
+            return grid * self.half_range
+        # In several inputs a grid is too coarse to find the dips of the sd at the rows themselves.
+        return np.vstack([grid * self.half_range, seen[:: max(4 * len(seen) // len(grid), 1)]])
+
+    def predict(
+        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
+    ) -> RowDraws:
+        points, weights = self.locate(frame), self.weights(draws)
+        self.check_range(points, frame.index)
+        return lambda rows: weights @ self.design_at(points.take(rows)).T
+
+    def state(self) -> dict[str, Any]:
+        return self.basis.state()
+
+    def restored(self, state: Mapping[str, Any]) -> Self:
+        return replace(self, basis=self.basis.restored(state))
+
+    def stan(self, names: Names, frame: pd.DataFrame | None) -> TermCode:
+        title = f"{self.label}: {self.kind} of {self._subject()}"
+        return gp_code(self, self.basis, title, names, frame)
+
+    def describe(self) -> str:
+        return f"{self.kind} of {self._subject()}; {self._basis_text()}"
+
+    def _basis_text(self) -> str:
+        if not self.automatic:
+            return str(self.basis)
+        given = [
+            f"{name} = {node.text}"
+            for name, node in self.call.kwargs.items()
+            if name in _SIZE_ARGUMENTS
+        ]
+        chosen = sorted(self.automatic, key=lambda name: (name != "m", name))
+        return "; ".join([*given, f"{' and '.join(chosen)} automatic"])
+
+    def check_range(self, points: Points, index: pd.Index) -> None:
+        """Refuse rows beyond the basis's reach, and warn of those beyond the domain."""
+        if self.basis.is_global:
+            return
+        distances = self.distances(points.x).T * (points.gain != 0)
+        # Far from zero, the centre itself is rounded.
+        distances = distances - 2 * np.spacing(np.abs(self.centre).max())
+        for d, distance in enumerate(distances):
+            if (outside := distance > self.basis.reach[d] * ROUNDING).any():
+                raise DataError(
+                    f"{self.label} is only defined for {self._range(d, self.basis.reach[d])}, and "
+                    f"{describe_rows(index, outside)} of the new data lie beyond. Fit again with "
+                    "a domain= that covers them."
+                )
+        for d, distance in enumerate(distances):
+            if (outside := distance > self.half_range[d] * ROUNDING).any():
+                warn(
+                    f"{self.label} is accurate for {self._range(d, self.half_range[d])}, and "
+                    f"{describe_rows(index, outside)} of the new data lie beyond, where the "
+                    "approximation shrinks to zero. Fit again with a domain= that covers them.",
+                    AdequacyWarning,
+                )
+
+    def distances(self, x: Array) -> Array:
+        """From the centre, with a column for each bound on the domain."""
+        return np.abs(x)
+
+    def _range(self, d: int, distance: float) -> str:
+        part = self.inputs[d]
+        low, high = (spell_input(part, self.centre[d] + side * distance) for side in (-1, 1))
+        return f"{part.name} from {low} to {high}"
+
+
+def spell_input(part: Numeric, value: float) -> str:
+    """A value of an input as its user would write it."""
+    if not part.is_date or abs(value) > 2e6:
+        return f"{value:.10g}"
+    return str(np.datetime64(round(value * 86400), "s")).removesuffix("T00:00:00")

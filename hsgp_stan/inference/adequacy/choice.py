@@ -1,0 +1,97 @@
+"""The automatic choice of m and c. It iterates on the pilot, never on NUTS."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hsgp_stan.data import Table
+from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
+from hsgp_stan.inference.solvers import Evidence, Pilot, evidence_for, fit_pilot
+from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.spec import Spec
+
+SAFETY = 0.7
+"""The share of the tolerance that a choice may use. The rest covers what the pilot gets wrong."""
+_MOST_ROUNDS = 5
+_TRUSTED = 0.3
+"""A basis that is off by less than this many sds leaves the pilot's hyperparameters usable."""
+_START_WEIGHTS = 600
+_START_WORK = 3e7
+"""Rows × weights² of a first pilot that is not normal: what one Newton step costs."""
+
+
+def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
+    """The pilot of the model with every omitted m and c chosen."""
+    pilot = _in_wider_boxes(fit_pilot(evidence_for(fallback_bases(spec), table, prior_only)))
+    terms = _automatic(pilot.spec)
+    for _ in range(_MOST_ROUNDS):
+        if not terms:
+            break
+        chosen, is_trusted = _choose(pilot.evidence, terms, Belief.of_pilot(pilot), tolerance)
+        terms = _improvable(chosen)
+        evidence = pilot.evidence.carried_to(chosen)
+        if is_trusted:
+            return Pilot(evidence, pilot.coordinates, pilot.mode, pilot.covariance)
+        pilot = fit_pilot(evidence, pilot.values)
+    return pilot
+
+
+def choose_again(pilot: Pilot, belief: Belief, tolerance: float) -> Pilot:
+    """After a failed check: for the real posterior's hyperparameters, and with more to spare."""
+    chosen, _ = _choose(pilot.evidence, _improvable(pilot.spec), belief, tolerance / 2)
+    return fit_pilot(pilot.evidence.carried_to(chosen), belief.coordinates.values(belief.centre))
+
+
+def fallback_bases(spec: Spec) -> Spec:
+    """Generous bases that need no pilot. The first pilot runs on them."""
+    terms = _automatic(spec)
+    total = _START_WEIGHTS
+    if not spec.is_normal:
+        several_inputs = any(len(term.inputs) > 1 for term in terms)
+        floor = (150 if several_inputs else 64) * len(terms)
+        total = int(np.clip(np.sqrt(_START_WORK / spec.n_rows), floor, total))
+    return spec.with_terms(
+        *(
+            replace(t, basis=ladder_of(t).start(max(total // len(terms) // len(t.levels), 16)))
+            for t in terms
+        )
+    )
+
+
+def _in_wider_boxes(pilot: Pilot) -> Pilot:
+    """A first box that is tight for the lengthscale shortens it, and so misleads the choice."""
+    for term in _automatic(pilot.spec):
+        for _ in range(_MOST_ROUNDS):
+            basis = ladder_of(term).widened(term.by_level(pilot.values)[1].max(axis=0))
+            if basis is None:
+                break
+            term = replace(term, basis=basis)
+            wider = fit_pilot(pilot.evidence.carried_to(pilot.spec.with_terms(term)), pilot.values)
+            if wider.log_density(wider.mode)[0] <= pilot.log_density(pilot.mode)[0]:
+                break
+            pilot = wider
+    return pilot
+
+
+def _choose(
+    evidence: Evidence, terms: list[Gp], belief: Belief, tolerance: float
+) -> tuple[Spec, bool]:
+    """Better bases, and whether the present ones were good enough to choose them from."""
+    is_trusted, chosen = True, []
+    for term in terms:
+        comparison = Comparison(evidence, term, belief, tolerance)
+        choice = comparison.cheapest(term.automatic, SAFETY * tolerance)
+        is_trusted &= comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
+        chosen.append(replace(term, basis=choice.basis))
+    return evidence.spec.with_terms(*chosen), is_trusted
+
+
+def _improvable(spec: Spec) -> list[Gp]:
+    """A basis at the budget stays: it bends the hyperparameters that a new choice would follow."""
+    return [term for term in _automatic(spec) if not has_spent_budget(spec, term)]
+
+
+def _automatic(spec: Spec) -> list[Gp]:
+    return [term for term in spec.terms if isinstance(term, Gp) and term.automatic]

@@ -1,0 +1,188 @@
+"""One term's basis measured against a clearly richer one, by linear algebra on the pilot."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
+from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.basis import Basis
+from hsgp_stan.gp.process import Process, distinct_rows
+from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy.probe import Moments, Probe
+from hsgp_stan.inference.solvers import Evidence
+from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers.coordinates import log_posterior
+from hsgp_stan.inference.solvers.pilot import fit_pilot
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+
+BUDGET = 1_200
+"""The most weights that the automatic choice gives one term."""
+_ROW_BUDGET = 20_000_000
+"""A model that is not normal gets half as many, and no more than this many rows × weights."""
+_HOPELESS = 1e100
+_NEAR_BEST = 1.25
+_LARGEST_REFERENCE = 3_000
+_WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
+"""A larger reference moves by one Newton step, of at most this many posterior sds."""
+
+
+@dataclass(frozen=True)
+class Shift:
+    """How far the fitted mean is off, in posterior sds, and its sd, as a fraction."""
+
+    mean: float
+    sd: float
+
+    @property
+    def size(self) -> float:
+        """The least tolerance that allows both."""
+        return max(self.mean, 2 * self.sd)
+
+
+@dataclass(frozen=True)
+class Choice:
+    basis: Basis
+    error: float
+    """`Shift.size`, at the worst of the plausible hyperparameters or else on average."""
+
+
+class Comparison:
+    """All bases are compared at the same hyperparameters, from across their plausible range."""
+
+    def __init__(self, evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> None:
+        self._evidence, self._term, self._belief = evidence, term, belief
+        self._weights, self._points = belief.across(term)
+        self._values: list[Values] = [belief.coordinates.values(point) for point in self._points]
+        information = evidence.quadratic(self._values[0]).information.diagonal
+        own = information[evidence.layout.slices[term.label]]
+        self._demand = Demand.of(term, self._values, own, tolerance)
+        count = ladder_of(term).probe_points(self._demand)
+        self._probe = Probe(evidence, term, count)
+
+    def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
+        """That of the term's own basis, averaged over the hyperparameters.
+
+        Either side's hyperparameters can be moved, if the two would not estimate the same.
+        """
+        own = self._moments_in(self._term.basis, self._moved(own_move))
+        is_moved = reference_move is not None
+        references = (
+            self._reference_at(self._moved(reference_move)) if is_moved else self._references
+        )
+        shifts = [a.complete().shift_from(b) for a, b in zip(own, references, strict=True)]
+        return Shift(*map(float, self._weights @ np.array(shifts)))
+
+    def refit_move(self) -> Array:
+        """How far the hyperparameters' mode moves from the term's basis to the reference.
+
+        A poor basis hides by bending them: too few functions inflate the lengthscale.
+        """
+        belief, coordinates = self._belief, self._belief.coordinates
+        pair = (self._evidence, self._reference)
+        if not coordinates.size:
+            return belief.centre
+        own, richer = (log_posterior(e, coordinates, belief.centre)[1] for e in pair)
+        pull = np.where(coordinates.is_local, 0, richer - own)
+        newton = belief.covariance @ pull
+        distance = np.sqrt(max(pull @ newton, 0))
+        if distance < 1 or self._reference.layout.n_core > _WORTH_A_CLIMB:
+            return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
+        own, richer = (coordinates.point(fit_pilot(e, self._values[0]).values) for e in pair)
+        return richer - own
+
+    def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
+        """The smallest basis that keeps within `allowed` at all plausible hyperparameters.
+
+        If the budget holds none, the best on average that it can buy.
+        """
+        ladder, is_nested = ladder_of(replace(self._term, automatic=automatic)), "m" in automatic
+        best: Choice | None = None
+        whole = []
+        for candidate in ladder.candidates(self._demand):
+            most = best.basis.size if best else most_functions(self._evidence.spec, self._term)
+            basis = candidate.build(int(min(candidate.enough, most)))
+            errors = self._errors(basis)
+            whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
+            found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
+            best = min(filter(None, (best, found)), key=_economy, default=None)
+        if best is not None:
+            return best
+        # Among near equals the tightest box reaches the highest frequencies. Beyond those a
+        # process vanishes from the model, and its sd and lengthscale drift.
+        attainable = _NEAR_BEST * min(choice.error for choice in whole)
+        near_best = (choice for choice in whole if choice.error <= attainable)
+        return min(near_best, key=lambda choice: choice.basis.reach.sum())
+
+    def _errors(self, basis: Basis) -> Array:
+        """`Shift.size` for each set of hyperparameters and each number of first functions."""
+        references = self._references
+        try:
+            pairs = zip(self._moments_in(basis, self._values), references, strict=True)
+        except np.linalg.LinAlgError:
+            # A candidate that rounding leaves without a Cholesky factor is merely no choice.
+            return np.full((len(references), basis.size), _HOPELESS)
+        shifts = np.array([moments.shift_from(reference) for moments, reference in pairs])
+        return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=_HOPELESS)
+
+    def _moved(self, move: Array | None) -> list[Values]:
+        if move is None:
+            return self._values
+        return [self._belief.coordinates.values(point + move) for point in self._points]
+
+    def _moments_in(self, basis: Basis, points: list[Values]) -> list[Moments]:
+        spec = self._probe.model_with(replace(self._term, basis=basis))
+        quadratic = self._reference.quadratic_in(spec, self._values[0])
+        return self._probe.moments(spec, quadratic, points)
+
+    def _reference_at(self, points: list[Values]) -> list[Moments]:
+        quadratic = self._reference.quadratic(points[0])
+        return [m.complete() for m in self._probe.moments(self._reference.spec, quadratic, points)]
+
+    @cached_property
+    def _references(self) -> list[Moments]:
+        return self._reference_at(self._values)
+
+    @cached_property
+    def _reference(self) -> Evidence:
+        """A rich basis, or the exact GP where that is about as small."""
+        term, ladder, frame = self._term, ladder_of(self._term), self._evidence.table.frame
+        wanted = ladder.reference_size(self._demand) * len(term.levels)
+        size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
+        richer: Process = replace(
+            term, basis=ladder.reference(self._demand, int(size) // len(term.levels))
+        )
+        if ladder.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
+            points = term.locate(frame)
+            sites = distinct_rows(sites_of(points))[0]
+            if len(sites) <= min(wanted, _LARGEST_REFERENCE):
+                shared = {field.name: getattr(term, field.name) for field in fields(Process)}
+                richer = ExactGp(**shared, kernel=ladder.exact_kernel, sites=sites)
+        return self._evidence.carried_to(self._probe.model_with(richer))
+
+
+def most_functions(spec: Spec, term: Gp) -> int:
+    """The budget, for each level of the term."""
+    most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
+    return max(most // len(term.levels), 20)
+
+
+def has_spent_budget(spec: Spec, term: Gp) -> bool:
+    return "m" in term.automatic and term.basis.size >= most_functions(spec, term)
+
+
+def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> Choice | None:
+    """The basis, cut after the last function that it needs; None if it does not suffice."""
+    if errors[-1] > allowed:
+        return None
+    if is_nested:
+        failing = np.flatnonzero(errors > allowed)
+        basis = basis.first(failing[-1] + 2 if failing.size else 1)
+    return Choice(basis, float(errors[basis.size - 1]))
+
+
+def _economy(choice: Choice) -> tuple[int, float]:
+    return choice.basis.size, choice.error

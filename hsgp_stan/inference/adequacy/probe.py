@@ -1,0 +1,131 @@
+"""The posterior of the fitted function across one term's domain, under any basis for that term."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
+from hsgp_stan.gp.bases.hilbert.operated_term import ObservedGp
+from hsgp_stan.gp.process import Points, Process
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.solvers import Conditional, Evidence, Layout, Quadratic
+from hsgp_stan.inference.solvers.conditional import JointPrior
+from hsgp_stan.inference.solvers.evidence import NoEvidence
+from hsgp_stan.inference.solvers.layout import Design
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms import Term
+from hsgp_stan.terms.term import dense
+
+_MOST_POINTS = 1_500
+_SAMPLE_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean and the variance at each point (last axis)."""
+
+    mean: Array
+    variance: Array
+
+    def complete(self) -> "Moments":
+        """The last row, which has all functions."""
+        return Moments(self.mean[-1], self.variance[-1])
+
+    def shift_from(self, reference: "Moments") -> tuple[Array, Array]:
+        """At the worst point: the mean's error in reference sds, and the sd's relative error."""
+        sd = np.sqrt(np.maximum(reference.variance, 1e-300))
+        mean_shift = np.abs(self.mean - reference.mean) / sd
+        return mean_shift.max(axis=-1), np.abs(np.sqrt(self.variance) / sd - 1).max(axis=-1)
+
+
+class Probe:
+    """Points across the domain. At each, the other terms are as in the nearest row of the data.
+
+    Indexed terms, such as group effects, are left at zero: their uncertainty would hide an error.
+    Without data that holds for all other terms.
+    """
+
+    def __init__(self, evidence: Evidence, term: Gp, count: int) -> None:
+        spec, sample = evidence.spec, evidence.table.sample(_SAMPLE_ROWS)
+        self._spec, self._label = spec, term.label
+        rows = term.locate(sample)
+        per_level = max(min(count, _MOST_POINTS // len(term.levels)), 12)
+        grid = term.cover(_unit_grid(len(term.inputs), per_level), rows.x)
+        x = np.tile(grid, (len(term.levels), 1))
+        level = np.repeat(np.arange(len(term.levels)), len(grid))
+        seen = rows.x[:, : len(term.inputs)]
+        here, there = (term.basis.stan_inputs(at) / term.half_range for at in (x, seen))
+        unsuitable = (level[:, None] != rows.level) | (rows.gain == 0)
+        distance = cdist(here, there)
+        nearest = np.argmin(distance + (distance.max() + 1) * unsuitable, axis=1)
+        self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
+        self._others = {
+            other.label: dense(other.design(sample))[nearest]
+            for other in (() if isinstance(evidence, NoEvidence) else spec.terms)
+            if other.predictor == term.predictor and other is not term and not other.block
+        }
+
+    def model_with(self, term: Process) -> Spec:
+        """The model with this term in place of the probed one, and last."""
+        others = (other for other in self._spec.terms if other.label != self._label)
+        return replace(self._spec, terms=(*others, term))
+
+    def moments(self, spec: Spec, quadratic: Quadratic, points: list[Values]) -> list[Moments]:
+        """For each set of hyperparameters, a row for each number of the term's first functions.
+
+        The term's weights come last in one Cholesky factor, so that leaving the last ones out
+        just cuts a sum short.
+        """
+        layout, term = Layout(spec), spec.terms[-1]
+        rows, own = self._rows(layout, term), layout.slices[term.label]
+        results = []
+        for values in points:
+            prior, unexplained = JointPrior(layout, values), np.zeros(len(rows))
+            if isinstance(term, ExactGp):
+                root = prior.roots[len(layout.core) - 1][0]
+                rows[:, own], unexplained = self._interpolation(term, values, root)
+            conditional = Conditional(prior, quadratic.at(values))
+            factors = conditional.row_factors(Design(rows, None, 1))[0]
+            mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
+            variance = np.cumsum(factors**2, axis=0)
+            step = len(term.levels) if isinstance(term, Gp) else term.size
+            kept = slice(own.start + step - 1, None, step)
+            known = rows @ prior.mean[: layout.n_core]
+            results.append(Moments(known + mean[kept], unexplained + variance[kept]))
+        return results
+
+    def _rows(self, layout: Layout, term: Term) -> Array:
+        """The design at the points. A latent process must be accurate too, and adds rows."""
+        rows, own = np.zeros((len(self.points.x), layout.n_core)), layout.slices[term.label]
+        for label, design in self._others.items():
+            rows[:, layout.slices[label]] = design
+        if isinstance(term, Gp):
+            rows[:, own] = dense(term.design_at(self.points))
+        if isinstance(term, ObservedGp):
+            latent = np.zeros_like(rows)
+            latent[:, own] = term.latent.design_at(self.points)
+            return np.vstack([rows, latent])
+        return rows
+
+    def _interpolation(self, term: ExactGp, values: Values, root: Array) -> tuple[Array, Array]:
+        explained = term.conditional(values, root, sites_of(self.points))
+        design = solve_triangular(root, explained, lower=True, trans="T", check_finite=False).T
+        variance = term.by_level(values)[0][self.points.level] ** 2 - np.sum(explained**2, axis=0)
+        gain = self.points.gain
+        return design * gain[:, None], np.maximum(variance, 0) * gain**2
+
+
+def _unit_grid(dimension: int, count: int) -> Array:
+    """Points in [-1, 1]^D, with many on the faces and the corners, where the box bites."""
+    if dimension == 1:
+        return np.linspace(-1, 1, count)[:, None]
+    rng = np.random.default_rng(0)
+    corners = np.array(list(product((-1.0, 1.0), repeat=min(dimension, 5))))
+    corners = np.column_stack(
+        [corners, rng.choice([-1.0, 1.0], (len(corners), max(dimension - 5, 0)))]
+    )
+    return np.vstack([corners, np.clip(rng.uniform(-1.15, 1.15, (count, dimension)), -1, 1)])

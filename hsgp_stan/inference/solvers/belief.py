@@ -1,0 +1,105 @@
+"""Where the hyperparameters plausibly lie, according to a pilot or to posterior draws."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hsgp_stan.gp.process import Process
+from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.pilot import Pilot
+from hsgp_stan.support.arrays import Array, Values
+
+# The outer nodes of the three-point Gauss-Hermite rule, as sds and as a tail probability.
+_REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
+_SPARE, _LONGEST_STRETCH = 1.3, 2.2
+_WIDE = np.log(3.5)
+_DRAWS_USED = 300
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A centre, a covariance and a range, all on the unconstrained scale."""
+
+    coordinates: Coordinates
+    centre: Array
+    covariance: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of_pilot(cls, pilot: Pilot) -> Self:
+        """The normal approximation, with each lengthscale's range found on the posterior itself."""
+        reach = _REACH * np.sqrt(np.diag(pilot.covariance))
+        low, high = pilot.mode - reach, pilot.mode + reach
+        normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
+        low, high = low.copy(), high.copy()
+        for term in pilot.spec.terms:
+            for group in normal._groups(term) if isinstance(term, Process) else ():
+                peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
+                for end in (low, high):
+                    move = normal._move(group, end)
+                    end[group] = (pilot.mode + _stretch(pilot, peak, group, move) * move)[group]
+        return replace(normal, low=low, high=high)
+
+    @classmethod
+    def of_draws(cls, coordinates: Coordinates, draws: Values) -> Self:
+        """The draws are stacked on their first axis."""
+        total = len(next(iter(draws.values())))
+        names = [parameter.name for parameter in coordinates.parameters]
+        kept = range(0, total, max(total // _DRAWS_USED, 1))
+        points = np.array([coordinates.point({n: draws[n][i] for n in names}) for i in kept])
+        low, centre, high = np.quantile(points, [_TAIL, 0.5, 1 - _TAIL], axis=0)
+        deviations = points - points.mean(axis=0)
+        covariance = deviations.T @ deviations / len(points)
+        # So few draws say nothing about how hundreds of local scales vary together.
+        is_shared = ~coordinates.is_local
+        kept_entries = np.outer(is_shared, is_shared) | np.eye(len(centre), dtype=bool)
+        return cls(coordinates, centre, covariance * kept_entries, low, high)
+
+    def moved(self, move: Array) -> Self:
+        return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
+
+    def across(self, term: Process) -> tuple[Array, list[Array]]:
+        """Weights and points: the centre, then each input's lengthscale at either end of its range.
+
+        The other hyperparameters follow by regression, as an sd rises with a lengthscale.
+        """
+        moves = [self._move(g, end) for g in self._groups(term) for end in (self.low, self.high)]
+        outer = [_OUTER_WEIGHT / len(moves) for _ in moves]
+        return np.array([1 - sum(outer), *outer]), [self.centre, *(self.centre + m for m in moves)]
+
+    def _groups(self, term: Process) -> list[Array]:
+        """For each input, the coordinates of its lengthscale in all levels."""
+        own = np.arange(self.coordinates.size)[self.coordinates.slices[term.lengthscale.name]]
+        if not (self.high - self.low)[own].any():
+            return []
+        return list(own.reshape(1 if term.shares_levels else len(term.levels), -1).T)
+
+    def _move(self, group: Array, end: Array) -> Array:
+        slope = self.covariance[:, group] @ np.linalg.pinv(self.covariance[np.ix_(group, group)])
+        return slope @ (end - self.centre)[group]
+
+
+def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
+    """The multiple of a move at which the posterior has fallen a little further than the normal.
+
+    A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
+    """
+    covariance = pilot.covariance
+    # A range that is wide already is not widened much: no single box serves a factor of 100.
+    longest = float(np.clip(_WIDE / np.abs(move[group]).max(), 1, _LONGEST_STRETCH))
+    wanted = _SPARE * 0.5 * move @ np.linalg.solve(covariance, move)
+    slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
+    given_group, stretch = covariance - slope @ covariance[group], min(1.2, longest)
+    for _ in range(4):
+        value, gradient = pilot.log_density(pilot.mode + stretch * move)
+        # The ridge bends away from a straight line; a Newton step says how high it runs.
+        gradient = np.where(pilot.coordinates.is_local, 0, gradient)
+        fall = peak - value
+        fall -= min(0.5 * gradient @ given_group @ gradient, 0.7 * fall)
+        factor = float(np.clip(np.sqrt(wanted / max(fall, 1e-9)), 0.7, 1.5))
+        stretch = min(stretch * factor, longest)
+        if 0.87 < factor < 1.15 or stretch == longest:
+            break
+    return stretch

@@ -1,0 +1,113 @@
+"""L-BFGS on the log marginal posterior of the hyperparameters."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
+
+from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.solvers.evidence import Evidence
+from hsgp_stan.support.arrays import Array
+
+_REACH = 18.0
+"""How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
+_MOST_RESTARTS = 3
+_MEMORY = 20
+
+
+class Summit(NamedTuple):
+    log_posterior: float
+    point: Array
+    shortfall: float
+    """An estimate of how much higher the mode is; infinite if there is none."""
+
+
+class Objective:
+    """Minus the log posterior. Where that cannot be computed, a wall that sends L-BFGS back."""
+
+    def __init__(self, evidence: Evidence, coordinates: Coordinates) -> None:
+        self._evidence, self._coordinates = evidence, coordinates
+        self.highest = -np.inf
+        self.best = self.gradient_at_best = np.zeros(coordinates.size)
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        try:
+            with np.errstate(all="ignore"):
+                value, gradient = log_posterior(self._evidence, self._coordinates, point)
+        except (np.linalg.LinAlgError, ArithmeticError):
+            value, gradient = np.nan, point
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return min(-self.highest, 1e100) + 1e3, np.zeros_like(point)
+        if value > self.highest:
+            self.highest, self.best, self.gradient_at_best = value, point.copy(), gradient
+        return -value, -gradient
+
+
+def climb(evidence: Evidence, coordinates: Coordinates, start: Array, precision: float) -> Summit:
+    """The highest point that was found."""
+    objective = Objective(evidence, coordinates)
+    if not coordinates.size:
+        objective(start)
+        return Summit(objective.highest, start, 0.0)
+    is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
+    # A box on every side would make the first step as long as the gradient, so one side is open.
+    lowest = np.where(is_open, -np.inf, start - _REACH)
+    shortfall = _ascend(objective, start, np.ones(coordinates.size), lowest, precision)
+
+    # Many rows make the family's parameters so sharp that L-BFGS can stall on the others' slope.
+    units = np.ones(coordinates.size)
+    for parameter in evidence.spec.auxiliary:
+        units[coordinates.slices[parameter.name]] = evidence.spec.n_rows**-0.5
+    for _ in range(_MOST_RESTARTS):
+        slope, before = np.abs(objective.gradient_at_best * units).max(), objective.highest
+        if shortfall < precision / 10 or slope < 3 * np.sqrt(precision):
+            break
+        shortfall = _ascend(objective, objective.best, units, lowest, precision)
+        if not objective.highest - before > precision:
+            break
+    return Summit(objective.highest, objective.best, shortfall)
+
+
+def _ascend(
+    objective: Objective, start: Array, units: Array, lowest: Array, precision: float
+) -> float:
+    """One run of L-BFGS, and its shortfall."""
+    heights = deque[float](maxlen=4)
+    points, slopes = deque[Array](maxlen=_MEMORY), deque[Array](maxlen=_MEMORY)
+
+    def in_units(point: Array) -> tuple[float, Array]:
+        value, gradient = objective(point * units)
+        return value, gradient * units
+
+    def stop_when_level(intermediate_result: OptimizeResult) -> None:
+        heights.append(objective.highest)
+        points.append(objective.best / units)
+        slopes.append(objective.gradient_at_best * units)
+        if len(heights) < 2 or heights[-1] - heights[-2] >= precision:
+            return
+        has_stalled = len(heights) == heights.maxlen and heights[-1] - heights[0] < precision
+        if has_stalled or _shortfall(points, slopes) < precision / 10:
+            raise StopIteration
+
+    minimize(
+        in_units,
+        start / units,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(lowest / units, np.inf),
+        callback=stop_when_level,
+        options={"maxiter": 300, "ftol": 0, "gtol": 5 * precision, "maxcor": _MEMORY},
+    )
+    return _shortfall(points, slopes)
+
+
+def _shortfall(points: Sequence[Array], slopes: Sequence[Array]) -> float:
+    """What a Newton step from the last point would gain, by the curvature along the path."""
+    if len(points) < 2:
+        return np.inf
+    steps, changes = np.diff(np.array(points), axis=0), -np.diff(np.array(slopes), axis=0)
+    is_concave = np.sum(steps * changes, axis=1) > 0
+    covariance = LbfgsInvHessProduct(steps[is_concave], changes[is_concave])
+    return float(slopes[-1] @ covariance.matvec(slopes[-1])) / 2

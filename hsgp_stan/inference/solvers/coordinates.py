@@ -1,0 +1,85 @@
+"""The hyperparameters as one unconstrained vector, and their log posterior over it."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from hsgp_stan.inference.solvers.evidence import Evaluation, Evidence
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.priors import Parameter
+
+_STEP = 1e-5
+
+
+class Coordinates:
+    """The order and the transforms are Stan's."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.parameters = parameters
+        ends = list(accumulate((p.n_free for p in parameters), initial=0))
+        self.slices = {p.name: slice(*ends[i : i + 2]) for i, p in enumerate(parameters)}
+        self.size = ends[-1]
+        self.is_local = np.repeat(
+            np.array([p.is_local for p in parameters], dtype=bool), np.diff(ends)
+        )
+
+    def values(self, point: Array) -> dict[str, Array]:
+        values: dict[str, Array] = {}
+        for p in self.parameters:
+            values[p.name] = np.asarray(p.constrain(point[self.slices[p.name]], values))
+        return values
+
+    def point(self, values: Values) -> Array:
+        return np.concatenate([np.empty(0), *(p.unconstrain(values) for p in self.parameters)])
+
+    def log_prior(self, point: Array, values: Values) -> Array:
+        """For each coordinate."""
+        parts = (p.log_density(point[self.slices[p.name]], values) for p in self.parameters)
+        return np.concatenate([np.empty(0), *parts])
+
+
+def log_posterior(
+    evidence: Evidence, coordinates: Coordinates, point: Array
+) -> tuple[float, Array]:
+    """The log marginal posterior and its gradient.
+
+    The costly part of the gradient is analytic. The last link of the chain rule, from a
+    hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
+    distribution has to supply derivatives.
+    """
+    values = coordinates.values(point)
+    evaluation = evidence.evaluate(values)
+    owners = {p.name: i for i, t in enumerate(evidence.layout.terms) for p in t.hyperparameters}
+    gradient, unit = np.zeros(coordinates.size), np.arange(coordinates.size)
+
+    def change(moved: Array, name: str) -> tuple[Array, Array]:
+        """Derivatives along `moved`: of each coordinate's prior, and of the evidence by part."""
+        sides = []
+        for there in (point + _STEP * moved, point - _STEP * moved):
+            moved_values = coordinates.values(there)
+            linear = _linearised(evaluation, owners.get(name), name, moved_values)
+            sides.append((coordinates.log_prior(there, moved_values), linear))
+        (prior_up, up), (prior_down, down) = sides
+        return (prior_up - prior_down) / (2 * _STEP), (up - down) / (2 * _STEP)
+
+    for parameter in coordinates.parameters:
+        own = coordinates.slices[parameter.name]
+        if parameter.is_local and parameter.n_free:
+            prior, likelihood = change((unit >= own.start) & (unit < own.stop), parameter.name)
+            gradient[own] = prior[own] + likelihood
+        else:
+            for index in unit[own]:
+                gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
+    return evaluation.log_evidence + coordinates.log_prior(point, values).sum(), gradient
+
+
+def _linearised(evaluation: Evaluation, owner: int | None, name: str, values: Values) -> Array:
+    """The evidence to first order in one term's prior, or in one family parameter, by parts."""
+    if owner is None:
+        return evaluation.by_auxiliary[name] * np.log(values[name])
+    layout = evaluation.conditional.prior.layout
+    term = layout.terms[owner]
+    prior = term.prior(values)
+    by_mean = evaluation.by_mean[layout.slices[term.label]] * prior.mean
+    return (evaluation.by_root[owner] * prior.root).sum(axis=2).ravel() + by_mean

@@ -1,0 +1,122 @@
+"""The marginal likelihood of the hyperparameters, with its analytic gradient."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.data import Table
+from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
+from hsgp_stan.inference.solvers.layout import Information, Layout, Quadratic
+from hsgp_stan.inference.solvers.statistics import Statistics, gather
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The log marginal likelihood, up to a constant, and its derivatives."""
+
+    log_evidence: float
+    conditional: Conditional
+    by_root: list[Array]
+    """By each term's prior root."""
+    by_mean: Array
+    """By the prior mean of the weights."""
+    by_auxiliary: dict[str, float]
+    """By the logarithm of each constant family parameter."""
+
+
+class Evidence(ABC):
+    """What the data say about the weights of one model."""
+
+    def __init__(self, spec: Spec, table: Table) -> None:
+        self.spec, self.table, self.layout = spec, table, Layout(spec)
+
+    @abstractmethod
+    def evaluate(self, values: Values) -> Evaluation: ...
+
+    @abstractmethod
+    def quadratic(self, values: Values) -> Quadratic:
+        """The log likelihood, expanded about the weights' mode at these hyperparameters."""
+
+    @abstractmethod
+    def carried_to(self, spec: Spec) -> "Evidence":
+        """The evidence for the same model in other bases, starting from what is known here."""
+
+    def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
+        """The expansion of `quadratic`, about the same predictors, written in other bases."""
+        return self.carried_to(spec).quadratic(values)
+
+
+class NormalEvidence(Evidence):
+    """Exact, from sufficient statistics (Solin and Särkkä, section 3.2)."""
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        return gather(self.layout, self.table)
+
+    def quadratic(self, values: Values) -> Quadratic:
+        return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
+
+    def carried_to(self, spec: Spec) -> "NormalEvidence":
+        return NormalEvidence(spec, self.table)
+
+    def evaluate(self, values: Values) -> Evaluation:
+        statistics, sigma = self.statistics, float(values["sigma"])
+        quadratic = self.quadratic(values)
+        conditional = Conditional(JointPrior(self.layout, values), quadratic)
+        beta, z = conditional.mean, conditional.standard_mean
+        pull = quadratic.shift - quadratic.information @ beta
+        misfit = statistics.sum_of_squares / sigma**2 - beta @ (quadratic.shift + pull)
+        log_evidence = (
+            -statistics.count * np.log(sigma) - 0.5 * (misfit + z @ z) - conditional.log_det_factor
+        )
+        uncertain = sum(np.einsum("bkk->", blocks) for blocks in conditional.covariance_blocks)
+        by_sigma = misfit - statistics.count + len(z) - uncertain
+        by_root = root_derivatives(conditional, np.zeros_like(z))
+        return Evaluation(log_evidence, conditional, by_root, pull, {"sigma": by_sigma})
+
+
+class NoEvidence(Evidence):
+    """No data at all, so that the tools that work on a posterior work on the prior too."""
+
+    def quadratic(self, values: Values) -> Quadratic:
+        core, wide = self.layout.n_core, self.layout.wide
+        k = (wide.block or 1) if wide else 1
+        rest = self.layout.size - core
+        zero = Information(
+            np.zeros((core, core)), np.zeros((rest, core)), np.zeros((rest // k, k, k))
+        )
+        return Quadratic(zero, np.zeros(self.layout.size), None)
+
+    def carried_to(self, spec: Spec) -> "NoEvidence":
+        return NoEvidence(spec, self.table)
+
+    def evaluate(self, values: Values) -> Evaluation:
+        conditional = Conditional(JointPrior(self.layout, values), self.quadratic(values))
+        by_root = [np.zeros(root.shape) for root in conditional.prior.roots]
+        by_auxiliary = {parameter.name: 0.0 for parameter in self.spec.auxiliary}
+        return Evaluation(0.0, conditional, by_root, np.zeros(self.layout.size), by_auxiliary)
+
+
+def root_derivatives(conditional: Conditional, drift: Array) -> list[Array]:
+    """R⁻ᵀ(zzᵀ + A⁻¹ - I + tzᵀ + ztᵀ) for each term, at the blocks of R.
+
+    t, the `drift`, accounts for a curvature that moves with the mode. It is zero in a normal model.
+    """
+    prior, derivatives = conditional.prior, []
+    for term, root, covariance in zip(
+        prior.layout.terms, prior.roots, conditional.covariance_blocks, strict=True
+    ):
+        if not (term.is_random and term.hyperparameters):
+            derivatives.append(np.zeros(root.shape))
+            continue
+        own, shape = prior.layout.slices[term.label], (*root.shape[:2], 1)
+        z, t = conditional.standard_mean[own].reshape(shape), drift[own].reshape(shape)
+        outer = z * (z + t).swapaxes(1, 2) + t * z.swapaxes(1, 2)
+        excess = outer + covariance - np.eye(root.shape[1])
+        is_diagonal = root.shape[1] == 1
+        derivatives.append(excess / root if is_diagonal else np.linalg.solve(root.mT, excess))
+    return derivatives

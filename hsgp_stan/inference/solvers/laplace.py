@@ -1,0 +1,151 @@
+"""Laplace's approximation to the marginal likelihood, for every model that is not normal."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.data import Table
+from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior, by_blocks
+from hsgp_stan.inference.solvers.evidence import Evaluation, Evidence, root_derivatives
+from hsgp_stan.inference.solvers.layout import Design, Quadratic
+from hsgp_stan.inference.solvers.rows import Expansion, Rows
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import check_design_size
+
+_MOST_STEPS = 100
+_CONVERGED = 1e-8
+"""Newton's decrement, which is twice the log density that is still to gain."""
+_WIDE_STEP = 16
+"""Third derivatives are differences of second ones, and need a longer step."""
+
+
+class LaplaceEvidence(Evidence):
+    """Newton's method finds the weights' mode, starting from the last one that it found."""
+
+    def __init__(self, spec: Spec, table: Table, rows: Rows) -> None:
+        super().__init__(spec, table)
+        self._rows = rows
+        self._last: tuple[Expansion, Quadratic] | None = None
+        self._last_values: Values | None = None
+
+    def carried_to(self, spec: Spec) -> "LaplaceEvidence":
+        carried = LaplaceEvidence(spec, self.table, self._rows)
+        if self._last and self._last_values:
+            expansion = self._last[0]
+            carried._last = expansion, carried._quadratic(expansion, self._last_values)
+        return carried
+
+    def quadratic(self, values: Values) -> Quadratic:
+        if self._last is None or values is not self._last_values:
+            return self._find_mode(values)[1].quadratic
+        return self._last[1]
+
+    def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
+        self.quadratic(values)
+        carried = self.carried_to(spec)._last
+        assert carried is not None
+        return carried[1]
+
+    def evaluate(self, values: Values) -> Evaluation:
+        expansion, conditional = self._find_mode(values)
+        design, z = self._design, conditional.standard_mean
+        covariance = self._row_covariance(conditional)
+
+        # Moving the mode changes the curvature, and through it the determinant.
+        steps = _WIDE_STEP * self._rows.steps(expansion.eta, values)
+        by_eta = np.empty_like(steps)
+        for p, move in enumerate(np.eye(len(steps))[..., None] * steps):
+            up, down = (self._rows.expand(expansion.eta + s * move, values) for s in (1, -1))
+            change = (up.curvature - down.curvature) / (2 * steps[p])
+            by_eta[p] = -0.5 * np.einsum("pqi,pqi->i", covariance, change)
+        by_mode = design.transposed_times(by_eta.ravel())
+        drift = conditional.backward(conditional.forward(by_mode))
+        drift_of_weights = by_blocks(conditional.prior.roots, drift)
+        by_mean = (
+            design.transposed_times(expansion.slope.ravel())
+            + by_mode
+            - conditional.quadratic.information @ drift_of_weights
+        )
+
+        by_auxiliary, step = {}, 1e-3
+        for name in (parameter.name for parameter in self.spec.auxiliary):
+            up, down = (
+                self._rows.expand(expansion.eta, {**values, name: values[name] * np.exp(s * step)})
+                for s in (1, -1)
+            )
+            by_auxiliary[name] = (
+                (up.value - down.value)
+                - 0.5 * np.sum(covariance * (up.curvature - down.curvature))
+                + design.times(drift_of_weights) @ (up.slope - down.slope).ravel()
+            ) / (2 * step)
+        log_evidence = (
+            self._log_posterior(conditional.prior, z, values) - conditional.log_det_factor
+        )
+        by_root = root_derivatives(conditional, drift)
+        return Evaluation(log_evidence, conditional, by_root, by_mean, by_auxiliary)
+
+    @cached_property
+    def _design(self) -> Design:
+        frame = self._rows.frame
+        check_design_size(len(frame) * len(self.spec.predictors), self.layout.n_core)
+        return self.layout.design(frame)
+
+    @cached_property
+    def _baseline(self) -> Array:
+        return np.array([self.spec.baseline(p, self._rows.frame) for p in self.spec.predictors])
+
+    def _eta(self, prior: JointPrior, z: Array) -> Array:
+        return self._baseline + self._design.times(prior.weights(z)).reshape(self._baseline.shape)
+
+    def _log_posterior(self, prior: JointPrior, z: Array, values: Values) -> float:
+        return float(self._rows.log_likelihood(self._eta(prior, z), values).sum() - 0.5 * z @ z)
+
+    def _quadratic(self, expansion: Expansion, values: Values) -> Quadratic:
+        working = np.einsum("pqi,qi->pi", expansion.curvature, expansion.eta - self._baseline)
+        shift = self._design.transposed_times((working + expansion.slope).ravel())
+        has_sigma = any(parameter.name == "sigma" for parameter in self.spec.auxiliary)
+        sigma = float(values["sigma"]) if has_sigma else None
+        return Quadratic(self._design.information(expansion.curvature), shift, sigma)
+
+    def _find_mode(self, values: Values) -> tuple[Expansion, Conditional]:
+        prior = JointPrior(self.layout, values)
+        z = self._start(prior, values)
+        for _ in range(_MOST_STEPS):
+            expansion = self._rows.expand(self._eta(prior, z), values)
+            try:
+                conditional = Conditional(prior, self._quadratic(expansion, values))
+            except np.linalg.LinAlgError:
+                expansion = expansion.concave()
+                conditional = Conditional(prior, self._quadratic(expansion, values))
+            step = conditional.standard_mean - z
+            pull = expansion.slope.ravel() @ self._design.times(by_blocks(prior.roots, step))
+            if pull - z @ step < _CONVERGED:
+                break
+            here = expansion.value - 0.5 * z @ z
+            trials = (z + step * 0.5**halvings for halvings in range(30))
+            better = next((t for t in trials if self._log_posterior(prior, t, values) > here), None)
+            if better is None:
+                break
+            z = better
+        else:
+            raise np.linalg.LinAlgError("Newton's method found no mode of the weights.")
+        self._last, self._last_values = (expansion, conditional.quadratic), values
+        return expansion, conditional
+
+    def _start(self, prior: JointPrior, values: Values) -> Array:
+        starts = [np.zeros(self.layout.size)]
+        if self._last:
+            # The last curvature may be negative somewhere, by more than this prior offsets.
+            with suppress(np.linalg.LinAlgError):
+                starts.append(Conditional(prior, self._last[1].at(values)).standard_mean)
+        return max(starts, key=lambda z: self._log_posterior(prior, z, values))
+
+    def _row_covariance(self, conditional: Conditional) -> Array:
+        """The posterior covariance of each row's predictors, shaped like a curvature."""
+        core, wide = conditional.row_factors(self._design)
+        shape = self._baseline.shape
+        core = core.T.reshape(*shape, len(core))
+        within = np.eye(shape[0])[..., None] * wide.reshape(shape)
+        return np.einsum("pim,qim->pqi", core, core) + within

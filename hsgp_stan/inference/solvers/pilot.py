@@ -1,0 +1,140 @@
+"""The pilot fit: the mode of the hyperparameters with the weights integrated out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.data import Table
+from hsgp_stan.data.rows import require_rows
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.gp.process import Process
+from hsgp_stan.inference.solvers.climb import Objective, climb
+from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
+from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.evidence import Evidence, NoEvidence, NormalEvidence
+from hsgp_stan.inference.solvers.laplace import LaplaceEvidence
+from hsgp_stan.inference.solvers.layout import Layout, Quadratic
+from hsgp_stan.inference.solvers.rows import Rows
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import MAX_WEIGHTS
+
+_WIDEST, _NARROWEST = 1.5, 1e-6
+"""The largest and the smallest sd that the pilot claims on an unconstrained scale."""
+_CHEAP = 700
+"""Up to this many core weights, a second start costs little."""
+
+
+class PilotError(HsgpError):
+    """The marginal likelihood could not be optimised."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A normal approximation to the whole posterior."""
+
+    evidence: Evidence
+    coordinates: Coordinates
+    mode: Array
+    known_covariance: Array | None = None
+    shortfall: float = np.inf
+    """How far below its peak the log posterior is at `mode`, where that is known."""
+
+    @property
+    def spec(self) -> Spec:
+        return self.evidence.spec
+
+    @property
+    def layout(self) -> Layout:
+        return self.evidence.layout
+
+    @cached_property
+    def values(self) -> Values:
+        return self.coordinates.values(self.mode)
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        with np.errstate(all="ignore"):
+            return self.evidence.quadratic(self.values)
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        return Conditional(JointPrior(self.layout, self.values), self.quadratic)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the hyperparameters' coordinates. Local scales count as independent, with sd 1."""
+        if self.known_covariance is not None:
+            return self.known_covariance
+        shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
+        unit = np.eye(len(self.mode))
+        points = [self.mode, *(self.mode + step * unit[shared])]
+        gradients = np.array([-self.log_density(point)[1][shared] for point in points])
+        hessian = (gradients[1:] - gradients[0]) / step
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        covariance = (axes / np.clip(curvatures, _WIDEST**-2, _NARROWEST**-2)) @ axes.T
+        unit[np.ix_(shared, shared)] = (covariance + covariance.T) / 2
+        return unit
+
+    @cached_property
+    def generous_scale(self) -> Array:
+        """Each weight's prior sd, as a root mean square over plausible hyperparameters."""
+        points = [self.mode, *self.draw_points(24, np.random.default_rng(0))]
+        values = [self.coordinates.values(point) for point in points]
+        scales = [
+            [term.prior(at).scale for at in (values if term.is_diagonal else values[:1])]
+            for term in self.layout.terms
+        ]
+        return np.concatenate([np.sqrt(np.mean(np.square(own), axis=0)) for own in scales])
+
+    def log_density(self, point: Array) -> tuple[float, Array]:
+        """The log marginal posterior, up to a constant, and its gradient."""
+        value, gradient = Objective(self.evidence, self.coordinates)(point)
+        return -value, -gradient
+
+    def draw_points(self, count: int, rng: np.random.Generator) -> Array:
+        """Hyperparameters on the unconstrained scale, with the tails of the normal cut off."""
+        noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
+        return self.mode + noise @ np.linalg.cholesky(self.covariance).T
+
+
+def evidence_for(spec: Spec, table: Table, prior_only: bool = False) -> Evidence:
+    if prior_only:
+        return NoEvidence(spec, table)
+    if spec.is_normal:
+        return NormalEvidence(spec, table)
+    return LaplaceEvidence(spec, table, Rows(spec, require_rows(table)))
+
+
+def fit_pilot(evidence: Evidence, start: Values | None = None, precision: float = 0.01) -> Pilot:
+    """Optimise until the log posterior gains less than `precision`."""
+    if evidence.layout.n_core > MAX_WEIGHTS:
+        raise PilotError("The model has more than one group term with thousands of levels.")
+    coordinates = Coordinates(evidence.spec.hyperparameters)
+    starts = [start] if start is not None else _starts(evidence)
+    results = [climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
+    summit = max(results, key=lambda result: result.log_posterior)
+    if not np.isfinite(summit.log_posterior):
+        raise PilotError("The marginal likelihood is not finite at any starting point.")
+    return Pilot(evidence, coordinates, summit.point, shortfall=summit.shortfall)
+
+
+def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
+    """Values of the right magnitude for all parameters."""
+    values = {p.name: np.broadcast_to(p.typical, p.shape) for p in spec.parameters}
+    for term in spec.terms:
+        if isinstance(term, Process):
+            values[term.lengthscale.name] = values[term.lengthscale.name] * lengthscale_factor
+    return values
+
+
+def _starts(evidence: Evidence) -> Iterator[Values]:
+    # A climb from a long lengthscale can call all detail noise, and one from a short lengthscale
+    # can call noise detail.
+    spec = evidence.spec
+    yield typical_values(spec, 0.4)
+    has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
+    if has_lengthscale and evidence.layout.n_core <= _CHEAP:
+        yield typical_values(spec, 3.0)

@@ -1,0 +1,79 @@
+"""Any likelihood as a function of its predictors, row by row, with numerical derivatives.
+
+A family then needs to supply nothing but its log density.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.formula.design.combinations import number_combinations
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+
+_STEP = 2.0**-10
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The log likelihood about the predictors `eta`, of shape (predictors, distinct rows)."""
+
+    eta: Array
+    value: float
+    slope: Array
+    curvature: Array
+    """Minus the second derivatives, with shape (predictors, predictors, distinct rows)."""
+
+    def concave(self) -> "Expansion":
+        """With a curvature that cannot be negative in any direction."""
+        curvature = np.abs(self.curvature) * np.eye(len(self.eta))[..., None]
+        return Expansion(self.eta, self.value, self.slope, curvature)
+
+
+class Rows:
+    """Observations that agree in every predictor column count as one distinct row."""
+
+    def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
+        self._spec, self._outcome = spec, spec.response.outcome(frame)
+        columns = (pd.factorize(frame[name]) for name in spec.predictor_columns)
+        position = number_combinations(columns, len(frame))
+        first = np.unique(position, return_index=True)[1]
+        self.frame = frame.iloc[first]
+        self._position = position if len(first) < len(frame) else None
+
+    def log_likelihood(self, eta: Array, values: Values) -> Array:
+        """For each distinct row."""
+        by_row = eta if self._position is None else eta[:, self._position]
+        named = {p.name: np.log(values[p.name]) for p in self._spec.auxiliary}
+        named |= dict(zip(self._spec.predictors, by_row, strict=True))
+        pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
+        return pointwise if self._position is None else np.bincount(self._position, pointwise)
+
+    def steps(self, eta: Array, values: Values) -> Array:
+        """Small against the scale on which each predictor matters, and exact in binary."""
+        steps, spec = np.full(eta.shape, _STEP), self._spec
+        if spec.likelihood.link.name == "identity" and "sigma" in spec.likelihood.family.auxiliary:
+            is_modelled = "sigma" in spec.predictors
+            log_sigma = (
+                eta[spec.predictors.index("sigma")] if is_modelled else np.log(values["sigma"])
+            )
+            steps[0] *= np.exp2(np.round(log_sigma / np.log(2)))
+        return steps
+
+    def expand(self, eta: Array, values: Values) -> Expansion:
+        steps = self.steps(eta, values)
+        moves = np.eye(len(eta))[..., None] * steps
+        here = self.log_likelihood(eta, values)
+
+        def both_ways(move: Array) -> tuple[Array, Array]:
+            up, down = (self.log_likelihood(eta + side * move, values) for side in (1, -1))
+            return (up - down) / 2, 2 * here - up - down
+
+        slope, bend = map(np.array, zip(*map(both_ways, moves), strict=True))
+        curvature = np.eye(len(eta))[..., None] * bend
+        for p, q in combinations(range(len(eta)), 2):
+            mixed = (both_ways(moves[p] + moves[q])[1] - bend[p] - bend[q]) / 2
+            curvature[p, q] = curvature[q, p] = mixed
+        return Expansion(eta, float(here.sum()), slope / steps, curvature / steps / steps[:, None])

@@ -1,0 +1,183 @@
+"""The sufficient statistics of a normal model, from its rows in blocks or from their moments."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from operator import add
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.data import Table
+from hsgp_stan.gp.sinusoids import Sinusoids, sinusoids_of
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.solvers.layout import Information, Layout
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Term
+from hsgp_stan.terms.term import dense
+
+_BLOCK_ENTRIES = 2_000_000
+_MOST_OTHER_COLUMNS = 32
+_MOST_MOMENTS = 8_000_000
+_LARGEST_FFT = 40_000_000
+_REUSES = 3
+"""A cautious count of the bases that one set of moments serves during a fit."""
+_READING = 80
+"""Nanoseconds to read a row and evaluate its inputs, on any route."""
+_SPREADING = {1: 60, 2: 280, 3: 1_700}
+"""Nanoseconds for a row in one transform, by number of inputs."""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """ΦᵀWΦ, ΦᵀWy, yᵀWy and ΣW, for the row weights W and the response less its baseline."""
+
+    gram: Information
+    projection: Array
+    sum_of_squares: float
+    count: float
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(
+            self.gram + other.gram,
+            self.projection + other.projection,
+            self.sum_of_squares + other.sum_of_squares,
+            self.count + other.count,
+        )
+
+
+def gather(layout: Layout, table: Table) -> Statistics:
+    """By the cheaper route. The choice ignores what is cached, so that a seed fixes the draws."""
+    route = ByMoments.of(layout)
+    in_blocks = layout.spec.n_rows * (_READING + layout.size * (4 + layout.size / 25))
+    if route and route.nanoseconds() < in_blocks:
+        return route.gather(table)
+    return gather_in_blocks(layout, table)
+
+
+def gather_in_blocks(layout: Layout, table: Table) -> Statistics:
+    """One pass over the rows, of which only a block is ever expanded in the basis."""
+    block_rows = max(_BLOCK_ENTRIES // max(layout.n_core, 1), 2_000)
+    return table.reduce(partial(_of_block, layout), add, block_rows)
+
+
+def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | None]:
+    """y or log y, less what the model predicts with all weights zero; and the row weights."""
+    outcome = spec.response.outcome(frame)
+    return spec.likelihood.normal_response(outcome) - spec.baseline("mu", frame), outcome.weights
+
+
+def _of_block(layout: Layout, frame: pd.DataFrame) -> Statistics:
+    design = layout.design(frame)
+    y, weights = centred_response(layout.spec, frame)
+    weighted = y if weights is None else weights * y
+    return Statistics(
+        design.information(None if weights is None else weights[None, None]),
+        design.transposed_times(weighted),
+        float(weighted @ y),
+        float(len(y) if weights is None else np.sum(weights)),
+    )
+
+
+@dataclass(frozen=True)
+class _Digest:
+    """All that the rows say, whatever the basis. Z is the other terms' columns, and then y."""
+
+    moments: Array
+    """For each level: of W times the squared multiplier, and of WZ times the multiplier."""
+    products: Array
+    """ZᵀWZ."""
+    count: float
+
+    def __add__(self, other: "_Digest") -> "_Digest":
+        return _Digest(
+            self.moments + other.moments, self.products + other.products, self.count + other.count
+        )
+
+
+_DIGESTS: WeakKeyDictionary[Table, dict[tuple, tuple[Spec, _Digest]]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class ByMoments:
+    """The route for one GP in sinusoids beside a few other columns. Other bases reuse its pass."""
+
+    layout: Layout
+    term: Gp
+    sinusoids: Sinusoids
+
+    @classmethod
+    def of(cls, layout: Layout) -> "ByMoments | None":
+        """None if the model is of another kind, or the moments would take too much memory."""
+        terms = [term for term in layout.terms if isinstance(term, Gp)]
+        if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
+            return None
+        if (sinusoids := sinusoids_of(terms[0])) is None:
+            return None
+        route = cls(layout, terms[0], sinusoids)
+        moments = len(route.term.levels) * route._n_signals * prod(sinusoids.shape)
+        return route if moments <= _MOST_MOMENTS and route._fft_size <= _LARGEST_FFT else None
+
+    def nanoseconds(self) -> float:
+        """The estimated cost: a share of the pass, and putting the matrix together."""
+        rows, inputs = self.layout.spec.n_rows, len(self.term.inputs)
+        grids = len(self.term.levels) * np.ceil(rows / self._block_rows)
+        transform = rows * _SPREADING[inputs] + grids * (1e6 + 25 * self._fft_size)
+        assembly = len(self.term.levels) * (5e5 + (60 + 8 * 2**inputs) * self.term.basis.size**2)
+        return (rows * _READING + np.ceil(self._n_signals / 2) * transform) / _REUSES + assembly
+
+    def gather(self, table: Table) -> Statistics:
+        layout, digest = self.layout, self._digest(table)
+        # The response takes a last row and column, so that one matrix holds everything.
+        whole = np.zeros((layout.size + 1, layout.size + 1))
+        others = np.append(layout.positions(self._others), layout.size)
+        whole[np.ix_(others, others)] = (digest.products + digest.products.T) / 2
+        span = layout.slices[self.term.label]
+        for level, moments in enumerate(digest.moments):
+            own = slice(span.start + level, span.stop, len(digest.moments))
+            whole[own, own], cross = self.sinusoids.sums(moments)
+            whole[others, own], whole[own, others] = cross, cross.T
+        gram = Information(whole[:-1, :-1].copy(), np.zeros((0, layout.size)), np.zeros((0, 1, 1)))
+        return Statistics(gram, whole[-1, :-1].copy(), float(whole[-1, -1]), digest.count)
+
+    def _digest(self, table: Table) -> _Digest:
+        spec, known = self.layout.spec, _DIGESTS.setdefault(table, {})
+        # These objects outlive a change of basis. The entry holds the spec, which keeps their ids.
+        parts = (spec.response, spec.likelihood, *spec.offsets, *self._others)
+        key = (self.sinusoids.shape, *map(id, (*parts, self.term.inputs, self.term.by)))
+        if key not in known:
+            known[key] = spec, table.reduce(self._of_block, add, self._block_rows)
+        return known[key][1]
+
+    def _of_block(self, frame: pd.DataFrame) -> _Digest:
+        y, weights = centred_response(self.layout.spec, frame)
+        weights = np.ones(len(y)) if weights is None else weights
+        columns = np.vstack([*(dense(other.design(frame)).T for other in self._others), y])
+        weighted, points = columns * weights, self.term.locate(frame)
+        signals = np.vstack([weights * points.gain, weighted]) * points.gain
+        coordinates, levels = self.term.basis.stan_inputs(points.x), len(self.term.levels)
+        moments = np.zeros((levels, len(signals), *self.sinusoids.shape))
+        for level in np.flatnonzero(np.bincount(points.level)):
+            rows = slice(None) if levels == 1 else points.level == level
+            moments[level] = self.sinusoids.moments(coordinates[rows], signals[:, rows])
+        return _Digest(moments, weighted @ columns.T, float(np.sum(weights)))
+
+    @property
+    def _others(self) -> list[Term]:
+        return [term for term in self.layout.terms if term is not self.term]
+
+    @property
+    def _n_signals(self) -> int:
+        return self.layout.size - self.term.size + 2
+
+    @property
+    def _fft_size(self) -> int:
+        """Moments run over both signs of the order, and finufft doubles its grid once more."""
+        return prod(4 * count for count in self.sinusoids.shape)
+
+    @property
+    def _block_rows(self) -> int:
+        """Enough rows that a block's FFT is not most of its cost."""
+        return int(np.clip(self._fft_size, 100_000, 1_000_000))

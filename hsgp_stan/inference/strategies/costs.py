@@ -1,0 +1,86 @@
+"""The estimated cost of an effective draw.
+
+Costs are in microseconds of the embedded engine on one core. Only their ratios matter much.
+"""
+
+import numpy as np
+
+from hsgp_stan.gp.process import Process
+from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
+from hsgp_stan.inference.strategies.low_rank import informed_directions
+from hsgp_stan.terms import Term
+
+_PER_PRODUCT = 5e-4
+"""A multiplication and an addition in a matrix product, with their gradient."""
+_WELL_KNOWN = 0.12
+"""The sd of a log lengthscale up to which a map that is fitted at one value serves all."""
+
+
+class Costs:
+    """For the arrangements of one model."""
+
+    def __init__(self, pilot: Pilot) -> None:
+        self._pilot = pilot
+        self._ranks: dict[tuple[Term, ...], int] = {}
+
+    def __call__(self, arrangement: Arrangement) -> float:
+        return self._steps(arrangement) * self._gradient(arrangement)
+
+    def rank(self, terms: tuple[Term, ...]) -> int:
+        """How many directions the data inform among the weights of these terms."""
+        if terms not in self._ranks:
+            self._ranks[terms] = len(informed_directions(self._pilot, terms))
+        return self._ranks[terms]
+
+    def _steps(self, arrangement: Arrangement) -> float:
+        """Leapfrog steps for an effective draw."""
+        if _correlated(arrangement.plain):
+            return 200
+        if not any(term.is_random for term in arrangement.sampled):
+            return 6
+        return 15 * max(map(self.triangular_penalty, arrangement.whitened), default=1)
+
+    def triangular_penalty(self, term: Term) -> float:
+        """How many times more steps the triangular map needs for this term than the low-rank one.
+
+        Where functions are redundant, which of them carry the fit changes with the lengthscale.
+        That matters only as far as the data outweigh the prior.
+        """
+        pilot = self._pilot
+        if not isinstance(term, Process):
+            return 1
+        redundancy = min(term.size / max(self.rank((term,)), 1), 6)
+        lengthscales = pilot.coordinates.slices[term.lengthscale.name]
+        doubt = np.diag(pilot.covariance)[lengthscales].max(initial=0) / _WELL_KNOWN**2
+        own = pilot.layout.slices[term.label]
+        signal = pilot.generous_scale[own] ** 2 * np.abs(pilot.quadratic.information.diagonal[own])
+        return min(1.5 * redundancy**1.5 * (1 + doubt), 1 + np.sqrt(signal.max()))
+
+    def _gradient(self, arrangement: Arrangement) -> float:
+        spec, form = arrangement.spec, arrangement.form
+        integrated, followed = size(arrangement.integrated), size(arrangement.followed)
+        unindexed = sum(term.size for term in arrangement.sampled if not term.block)
+        cost = 5 + 0.04 * size(spec.terms)
+        if form is Form.COVARIANCE:
+            cost += _cholesky(spec.n_rows) + _PER_PRODUCT * spec.n_rows**2 * integrated
+        elif form is Form.STATISTICS:
+            repeats = 5 if _correlated(arrangement.integrated) else 1
+            cost += repeats * _cholesky(integrated) + _PER_PRODUCT * unindexed**2
+        else:
+            products = unindexed + integrated**2 / 2
+            cost += _cholesky(integrated) + spec.n_rows * (0.01 + _PER_PRODUCT * products)
+        if followed:
+            rank = self.rank(arrangement.followed)
+            cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * followed * rank**2 / 2
+        cost += _PER_PRODUCT * max(unindexed - followed, 0) * size(arrangement.whitened)
+        return cost + sum(_cholesky(term.size) for term in _correlated(arrangement.plain))
+
+
+def _correlated(terms: tuple[Term, ...]) -> list[Term]:
+    """Those whose weights have one dense covariance."""
+    return [term for term in terms if term.is_random and not (term.is_diagonal or term.block)]
+
+
+def _cholesky(order: int) -> float:
+    return 0.025 * order**2 + 2.5e-4 * order**3

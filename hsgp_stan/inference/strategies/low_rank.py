@@ -1,0 +1,57 @@
+"""A change of variables that follows the hyperparameters exactly, in the directions that matter.
+
+The pilot's log likelihood of these weights is close to -½ |d - Bβ|², where B has a row for each
+of the r directions that the data inform. With H = B diag(scale), the standardized weights then
+have the precision I + HᵀH, whose inverse root takes only an r × r Cholesky factor. The Stan
+function `follow` applies it. The true likelihood is kept, so a poor pilot costs only speed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.strategies.arrangement import Arrangement
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Term
+
+_INFORMED = {100: 0.01, 1_000: 0.1}
+"""A direction counts if the data's precision in it is this fraction of the prior's. Its cost
+grows with the number of weights, and so does this bar."""
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """d = response - shift · (the other weights), and B."""
+
+    design: Array
+    response: Array
+    shift: Array
+
+
+def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
+    """A matrix P with B = PH, over the weights of these terms."""
+    own = pilot.layout.positions(terms)
+    scale = pilot.generous_scale[own]
+    standard = scale[:, None] * pilot.quadratic.information.core[np.ix_(own, own)] * scale
+    # A pivoted Cholesky factor stops at the rank, where a full eigendecomposition would take M³.
+    least = np.interp(len(own), list(_INFORMED), list(_INFORMED.values()))
+    negligible = max(least / 10, 1e-14 * standard.max())
+    factor, pivots, rank, _ = lapack.dpstrf(standard, lower=True, tol=negligible)
+    factor, chosen = np.tril(factor[:, :rank]), pivots[:rank] - 1
+    axes, singular_values, _ = np.linalg.svd(factor.T, full_matrices=False)
+    axes = axes[:, singular_values**2 > least]
+    directions = np.zeros((axes.shape[1], len(own)))
+    directions[:, chosen] = solve_triangular(factor[:rank], axes, lower=True, trans="T").T
+    return directions * scale
+
+
+def low_rank(pilot: Pilot, arrangement: Arrangement) -> LowRank:
+    """Weights that are integrated out count as fixed at the pilot's mean."""
+    parts = (arrangement.followed, arrangement.whitened + arrangement.plain, arrangement.integrated)
+    own, others, gone = map(pilot.layout.positions, parts)
+    directions = informed_directions(pilot, arrangement.followed)
+    rows = directions @ pilot.quadratic.information.core_rows[own]
+    known = rows[:, gone] @ pilot.conditional.mean[gone]
+    return LowRank(rows[:, own], directions @ pilot.quadratic.shift[own] - known, rows[:, others])

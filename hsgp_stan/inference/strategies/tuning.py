@@ -1,0 +1,104 @@
+"""Where the chains start, and with which metric and warm-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsgp_stan.gp.process import Process
+from hsgp_stan.inference.solvers import Conditional, Pilot
+from hsgp_stan.inference.solvers.conditional import JointPrior
+from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.strategies.arrangement import Arrangement, size
+from hsgp_stan.stan.names import Names
+from hsgp_stan.support.arrays import Array
+
+_STEP_SIZE_ONLY = 100
+"""Below 150 warm-up draws Stan keeps the metric that it is given."""
+_CAREFUL = 0.9
+"""Against 0.8 this costs a step or two a draw, and a single divergence costs a second run."""
+_VERY_CAREFUL = 0.95
+_SHARP = 1e-5
+"""Stan adds about this much to every variance that it estimates."""
+_FAINT = 0.6
+"""A process whose log sd is this uncertain may be absent. Its lengthscale then roams over the
+whole prior, which the curvature at the mode does not show."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    inverse_metric: Array
+    warmup: int
+    target_accept: float
+    reason: str
+
+    @property
+    def adapts_metric(self) -> bool:
+        return self.warmup > _STEP_SIZE_ONLY
+
+
+def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
+    parameters = arrangement.spec.hyperparameters
+    n_weights = sum(term.size for term in arrangement.sampled if term.is_random)
+    has_locals = any(p.is_local for p in parameters)
+    if pilot is None or arrangement.strategy == "direct":
+        unit = np.ones(sum(p.n_free for p in parameters) + n_weights)
+        return Tuning(unit, 1000, _VERY_CAREFUL, "Stan adapts a diagonal metric from scratch.")
+    if not n_weights:
+        reason = "The pilot's covariance is the dense metric, so warm-up only finds a step size."
+        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, reason)
+    variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
+    has_plain = any(term.is_random for term in arrangement.plain)
+    # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
+    has_funnel = len(arrangement.spec.predictors) > 1 and not arrangement.integrated
+    accept = _VERY_CAREFUL if has_funnel else _CAREFUL
+    is_white = not (arrangement.whitened or _has_faint_process(pilot)) or variances.min() < _SHARP
+    if is_white and not (has_plain or has_locals):
+        reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
+        return Tuning(variances, _STEP_SIZE_ONLY, accept, reason)
+    reason = "Stan refines a diagonal metric that starts from the pilot's variances."
+    return Tuning(variances, 500 if has_plain else 300, accept, reason)
+
+
+def _has_faint_process(pilot: Pilot) -> bool:
+    sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
+    processes = (term for term in pilot.spec.terms if isinstance(term, Process))
+    return any((sds[slices[term.sd.name]] > _FAINT).any() for term in processes)
+
+
+def initial_values(
+    arrangement: Arrangement, pilot: Pilot | None, names: Names, rng: np.random.Generator
+) -> dict[str, Array]:
+    """A start for one chain: a draw from the pilot, or without one a point near typical values."""
+    spec = arrangement.spec
+    plain = [term for term in arrangement.plain if term.is_random]
+    if pilot is None:
+        coordinates = Coordinates(spec.hyperparameters)
+        point = coordinates.point(typical_values(spec)) + rng.uniform(-0.3, 0.3, coordinates.size)
+        values = coordinates.values(point)
+        standard = {term.label: rng.uniform(-0.1, 0.1, term.size) for term in plain}
+    else:
+        values = pilot.coordinates.values((pilot.mode + pilot.draw_points(1, rng)[0]) / 2)
+        standard = {}
+        if plain or arrangement.strategy == "direct":
+            prior = JointPrior(pilot.layout, values)
+            z = _draw_standard(prior, pilot, values, rng)
+            values = pilot.layout.publish(prior.weights(z)) | values
+            standard = {term.label: z[pilot.layout.slices[term.label]] for term in plain}
+    start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
+    start |= {names.scope(label).z: z for label, z in standard.items()}
+    if arrangement.whitened:
+        start["whitened_weights"] = rng.uniform(-1, 1, size(arrangement.whitened))
+    if arrangement.followed:
+        start["followed_weights"] = rng.uniform(-1, 1, size(arrangement.followed))
+    return start
+
+
+def _draw_standard(
+    prior: JointPrior, pilot: Pilot, values: dict[str, Array], rng: np.random.Generator
+) -> Array:
+    try:
+        conditional = Conditional(prior, pilot.quadratic.at(values))
+    except np.linalg.LinAlgError:
+        conditional = pilot.conditional
+    return conditional.draw_standard(1, rng)[:, 0]

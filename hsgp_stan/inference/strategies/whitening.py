@@ -1,0 +1,116 @@
+"""A change of variables under which the weights are close to N(0, I) at any hyperparameters.
+
+Put the weights in order of how much the data say about them, and let the pilot's posterior
+precision be H + diag(1/v) = T⁻ᵀDT⁻¹ with T unit upper triangular. Then γ = T⁻¹β has independent
+elements, each with a precision that is mostly the data's plus 1/v of its own weight. The Stan
+function `whiten` lets that last part follow the hyperparameters, and keeps T. The map stays
+triangular whatever the constants are, so its Jacobian is exact and a poor pilot costs only speed.
+It takes one product with a constant matrix, where following H exactly would take a Cholesky.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, cholesky, lapack, solve_triangular
+
+from hsgp_stan.inference.solvers import Conditional, Layout
+from hsgp_stan.inference.strategies.arrangement import Arrangement
+from hsgp_stan.support.arrays import Array
+
+_UNINFORMED = 1e-3
+"""Below this ratio of the data's precision to the prior's, a weight does not follow the others."""
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """The constants of the Stan function, with an element for each whitened weight."""
+
+    from_data: Array
+    """The part of D that comes from the data."""
+    from_prior: Array
+    """The rest of D, times the weight's prior variance."""
+    from_others: Array
+    """D less the weight's own prior precision."""
+    target: Array
+    """D times the mean of γ."""
+    coupling: Array
+    """Rows of D(T - I), with a column for each whitened weight and then each plain one."""
+    coupling_row: Array
+    """Each weight's row of `coupling`, from 1; one past the last row if it has none."""
+
+
+def whiten(arrangement: Arrangement, conditional: Conditional) -> Whitening:
+    layout = conditional.prior.layout
+    whitened = layout.positions(arrangement.whitened)
+    columns = np.concatenate([whitened, layout.positions(arrangement.plain)])
+    is_core = whitened < layout.n_core
+    rows, diagonal = _information(arrangement, conditional, whitened[is_core], columns)
+    mean = conditional.mean[columns]
+    scale = np.concatenate([part.scale for part in conditional.prior.parts])[whitened]
+    # Any prior this tight acts as zero, and the floor keeps 1/v within range.
+    variance = np.maximum(scale**2, 1e-8 / np.maximum(diagonal[: len(whitened)], 1e-100))
+    variance = np.where(diagonal[: len(whitened)] > 1e-100, variance, 1.0)
+
+    core = np.flatnonzero(is_core)
+    pivots = _most_informed_first(rows[:, core], variance[core])
+    order, rows = core[pivots], rows[pivots]
+    factor = cholesky(rows[:, order] + np.diag(1 / variance[order]), lower=True)
+    pivot = np.diag(factor)
+    inverse = solve_triangular(factor, np.eye(len(order)), lower=True)
+    unit_upper = inverse.T * pivot
+    explained = inverse @ rows
+
+    # The wide term's weights come last and count as independent of one another.
+    from_others = np.maximum(diagonal - np.sum(explained**2, axis=0), 0)[: len(whitened)]
+    from_others[order] = np.maximum(pivot**2 - 1 / variance[order], 0)
+    from_prior = np.ones(len(whitened))
+    from_prior[order] = variance[order] * (unit_upper.T**2 @ (1 / variance[order]))
+    precision = from_others + 1 / variance
+
+    # [L⁻¹H, with Lᵀ in the core's own columns] β = diag(L) γ.
+    explained[:, order] = factor.T
+    target = precision * mean[: len(whitened)]
+    target[order] = pivot * (explained @ mean)
+    coupling = -inverse.T @ explained
+    coupling[:, order] = unit_upper - np.eye(len(order))
+    follows = from_others[order] * variance[order] > _UNINFORMED
+    follows[:1] = True
+    coupling_row = np.full(len(whitened), follows.sum() + 1)
+    coupling_row[order[follows]] = np.arange(follows.sum()) + 1
+    return Whitening(
+        from_data=np.maximum(precision - from_prior / variance, 0),
+        from_prior=from_prior,
+        from_others=from_others,
+        target=target,
+        coupling=(pivot[:, None] ** 2 * coupling)[follows],
+        coupling_row=coupling_row,
+    )
+
+
+def _information(
+    arrangement: Arrangement, conditional: Conditional, rows: Array, columns: Array
+) -> tuple[Array, Array]:
+    """Part of H, and its diagonal at those columns, without the weights that depend on these."""
+    layout: Layout = conditional.prior.layout
+    information = conditional.quadratic.information
+    full = information.core_rows
+    part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
+    if later := arrangement.integrated + arrangement.followed:
+        gone = layout.positions(later)
+        roots = dict(zip(layout.terms, conditional.prior.roots, strict=True))
+        root = block_diag(*(block for term in later for block in roots[term]))
+        scaled = root.T @ full[gone]
+        factor = cholesky(np.eye(len(gone)) + scaled[:, gone] @ root, lower=True)
+        explained = solve_triangular(factor, scaled, lower=True)
+        part = part - explained[:, rows].T @ explained[:, columns]
+        diagonal = diagonal - np.sum(explained[:, columns] ** 2, axis=0)
+    return part, diagonal
+
+
+def _most_informed_first(information: Array, variance: Array) -> Array:
+    """At each step, the weight about which the data say most beyond the earlier ones."""
+    if not len(variance):
+        return np.arange(0)
+    scale = np.sqrt(variance)
+    standard = scale[:, None] * information * scale + np.eye(len(scale))
+    return lapack.dpstrf(standard, lower=True, tol=0.0)[1] - 1

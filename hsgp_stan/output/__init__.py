@@ -1,0 +1,1 @@
+"""What people look at and keep: descriptions, plots, the report and saved fits."""

@@ -1,0 +1,118 @@
+"""Figures, and users' names on them."""
+
+from collections.abc import Callable, Sequence
+from math import ceil
+from typing import Any, TypeAlias
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import (
+    AutoDateLocator,
+    ConciseDateFormatter,
+    DateFormatter,
+    DayLocator,
+    MonthLocator,
+)
+from matplotlib.figure import Figure
+
+from hsgp_stan.formula.design.levels import label
+
+Panel: TypeAlias = Callable[[Axes], None]
+
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"),
+    *("#56b4e9", "#5d3a9b", "#8c564b", "#999933", "#444444"),
+)
+MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#555555"
+_MOST_PANELS = 24
+_LONGEST_NAME = 60
+
+
+def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
+    """The panels in rows. Of too many to read, the first are shown, with a note."""
+    shown, columns = panels[:_MOST_PANELS], min(columns, len(panels))
+    rows = ceil(len(shown) / columns)
+    size = (7.0, 4.2) if len(shown) == 1 else (5.0 * columns, 3.3 * rows)
+    figure = released(plt.figure(figsize=size, layout="constrained"))
+    for position, panel in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, position)
+        axes.spines[["top", "right"]].set_visible(False)
+        panel(axes)
+    if len(panels) > len(shown):
+        figure.suptitle(f"The first {len(shown)} of {len(panels):,} panels")
+    return figure
+
+
+def released(figure: Figure) -> Figure:
+    """The figure, which pyplot keeps only if it has a window to show it in.
+
+    A notebook would otherwise show it twice, and a script without a screen would never free it.
+    """
+    if figure.canvas.required_interactive_framework is None:
+        plt.close(figure)
+    return figure
+
+
+def spelt(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) and value % 1 else label(value)
+
+
+def plain(value: Any) -> str:
+    """A name or a value as text that Matplotlib prints as it stands."""
+    text = spelt(value)
+    short = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return short.replace("$", r"\$")
+
+
+def set_title(axes: Axes, *parts: str) -> None:
+    axes.set_title(", ".join(map(plain, filter(None, parts))), loc="left", fontsize="medium")
+
+
+def name_axis(axis: Axis, column: pd.Series) -> None:
+    """Label an axis with a column's name, and give it dates if the column holds them."""
+    axis.set_label_text(plain(column.name) + (" (days)" if column.dtype.kind == "m" else ""))
+    if column.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=8)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def mark_calendar(axes: Axes, period: float) -> None:
+    """Name the hours, days or months of a day, week or year, and not the one that was drawn."""
+    if 0.005 <= period <= 1:
+        axes.xaxis.set_major_formatter(DateFormatter("%H:%M"))
+    elif period == 7:
+        axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%a"))
+    elif 365 <= period <= 366:
+        axes.xaxis.set(
+            major_locator=MonthLocator(range(1, 13, 2)), major_formatter=DateFormatter("%b")
+        )
+
+
+def drawable(column: pd.Series) -> np.ndarray:
+    """Matplotlib takes dates, but durations only as numbers."""
+    values = column.to_numpy()
+    return values / np.timedelta64(1, "D") if values.dtype.kind == "m" else values
+
+
+def add_legend(
+    axes: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = None, beside: bool = False
+) -> None:
+    """`entries` pairs each artist with its name."""
+    beside = beside or len(entries) > 5
+    # Matplotlib leaves out a label that starts with "_", so the names go in afterwards.
+    legend = axes.legend(
+        [artist for artist, _ in entries],
+        ["-"] * len(entries),
+        title=title and plain(title),
+        fontsize="small",
+        title_fontsize="small",
+        edgecolor="none",
+        loc="center left" if beside else "best",
+        bbox_to_anchor=(1, 0.5) if beside else None,
+    )
+    for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(plain(name))

@@ -1,0 +1,105 @@
+"""One figure with a panel or a few for every component of a model."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.output.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
+from hsgp_stan.output.plots.functions import FunctionPlot
+from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points
+from hsgp_stan.output.plots.weights import coefficient_panel, weight_panels
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.draws import interval_ends
+from hsgp_stan.posterior.effects import conditional_effects
+from hsgp_stan.posterior.prediction import Target, components_named, predicted_blocks
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Component, Offset, Term
+from hsgp_stan.terms.linear.term import Coefficient
+
+_MOST_DRAWS = 1000
+
+
+def plot_components(
+    posterior: Posterior, covariates: Covariates, terms: str | Sequence[str] | None, prob: float
+) -> Figure:
+    interval_ends(prob)
+    spec, posterior = posterior.spec, posterior.thinned(_MOST_DRAWS)
+    panels: list[Panel] = []
+    if terms is None:
+        everything = list((spec.components | spec.latents).values())
+        # An intercept would dwarf the slopes, so it is drawn only for want of anything else.
+        chosen = [p for p in everything if p.columns and not isinstance(p, Offset)] or everything
+        if _has_one_input(covariates):
+            panels.append(partial(_draw_fit, posterior, covariates, prob))
+    else:
+        chosen = components_named(spec, terms)
+    panels += _panels(posterior, covariates, chosen, prob)
+    if not panels:
+        raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")
+    return figure_of(panels)
+
+
+def _panels(
+    posterior: Posterior, covariates: Covariates, components: Sequence[Component], prob: float
+) -> Iterator[Panel]:
+    sample = covariates.sample(MOST_POINTS)
+    residuals = _residuals(posterior, sample)
+    for predictor in posterior.spec.predictors:
+        coefficients = []
+        for part in components:
+            if part.predictor != predictor or isinstance(part, Offset):
+                continue
+            if isinstance(part, Coefficient):
+                coefficients.append(part.parameter)
+            elif isinstance(part, Term) and part.reports_weights:
+                yield from weight_panels(posterior, part, prob)
+            else:
+                yield from FunctionPlot(
+                    posterior, covariates, part, sample, residuals, prob
+                ).panels()
+        if coefficients:
+            yield coefficient_panel(posterior, coefficients, predictor, prob)
+
+
+def _residuals(posterior: Posterior, sample: pd.DataFrame) -> Array | None:
+    """Only where the noise is added on the link scale, and no row hides its value."""
+    spec = posterior.spec
+    if spec.censored or not (spec.likelihood.has_units or spec.likelihood.is_normal):
+        return None
+    blocks = predicted_blocks(posterior, sample, Target.of(spec, "link", None), None, False)
+    y = spec.response.outcome(sample).response
+    fitted = np.concatenate([block.mean(axis=0) for block in blocks])
+    return (y if spec.likelihood.has_units else np.log(y)) - fitted
+
+
+def _has_one_input(covariates: Covariates) -> bool:
+    spec = covariates.spec
+    if len(spec.predictor_columns) != 1 or spec.response.design_columns or spec.censored:
+        return False
+    return not covariates.is_discrete(spec.predictor_columns[0])
+
+
+def _draw_fit(posterior: Posterior, covariates: Covariates, prob: float, axes: Axes) -> None:
+    """The whole model over the data."""
+    spec, sample = posterior.spec, covariates.sample(MOST_POINTS)
+    (name,) = spec.predictor_columns
+    mean, new = (
+        conditional_effects(posterior, covariates, Target.of(spec, kind, None), name, prob=prob)
+        for kind in ("mean", "response")
+    )
+    x, title = mean.iloc[:, 0].rename(name), "the expected response"
+    if spec.likelihood.family.name != "bernoulli":
+        axes.fill_between(
+            drawable(x), new["lower"], new["upper"], color=MODEL, alpha=0.12, lw=0, rasterized=True
+        )
+        title += " and new observations"
+    draw_band(axes, x, mean)
+    draw_points(axes, sample[name], spec.response.outcome(sample).response)
+    axes.set_ylabel(plain(spec.response.name))
+    set_title(axes, title)

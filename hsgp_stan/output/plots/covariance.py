@@ -1,0 +1,102 @@
+"""The covariance that a basis implies, against that of its kernel."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ive
+
+from hsgp_stan.gp.bases.periodic.basis import Periodic
+from hsgp_stan.gp.kernels import Kernel, Matern
+from hsgp_stan.gp.process import Points, Process
+from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, add_legend, plain, set_title
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.term import dense
+
+_LAGS = 200
+_LENGTHSCALES = 5
+"""How far to look: beyond, every kernel has died away."""
+
+
+def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
+    """A panel for each input at the posterior medians, or none for a term without a kernel."""
+    basis, values = getattr(term, "basis", None), _medians(posterior, term)
+    if isinstance(basis, Periodic):
+        yield partial(_draw_periodic, term, basis, values)
+    elif kernel := kernel_of(posterior, term):
+        for d in range(len(term.inputs)):
+            yield partial(_draw_stationary, term, kernel, d, values)
+
+
+def kernel_of(posterior: Posterior, term: Process) -> Kernel | None:
+    """The term's stationary kernel, at the median smoothness if that was estimated."""
+    if term.nu:
+        return Matern(float(np.median(posterior.stacked[term.nu.name])))
+    return getattr(getattr(term, "basis", term), "kernel", None)
+
+
+def implied_correlation(term: Process, values: Values, level: int, x: Array) -> Array:
+    """The prior covariance of the first row of x with every row, over the kernel's variance."""
+    design = dense(term.design_at(Points(x, np.full(len(x), level), np.ones(len(x)))))
+    root = term.prior(values).root
+    features = np.einsum("nbi,bij->nbj", design.reshape(len(x), *root.shape[:2]), root)
+    features = features.reshape(len(x), -1)
+    return features @ features[0] / term.by_level(values)[0][level] ** 2
+
+
+def _medians(posterior: Posterior, term: Process) -> Values:
+    draws = posterior.stacked
+    return {p.name: np.asarray(np.median(draws[p.name], axis=0)) for p in term.parameters}
+
+
+def _roughest(term: Process, values: Values, d: int) -> tuple[int, float]:
+    """The level with the shortest lengthscale in an input, and that lengthscale."""
+    lengthscales = term.by_level(values)[1][:, d]
+    return int(lengthscales.argmin()), float(lengthscales.min())
+
+
+def _draw_stationary(term: Process, kernel: Kernel, d: int, values: Values, axes: Axes) -> None:
+    level, lengthscale = _roughest(term, values, d)
+    half_range = float(term.half_range[d])
+    lags = np.linspace(0, min(_LENGTHSCALES * lengthscale, 2 * half_range), _LAGS)
+    curves = {}
+    # The weights of a dense term are the process itself, so nothing is approximated.
+    for origin, start in {} if term.is_dense else {"centre": 0.0, "edge": -half_range}.items():
+        x = np.zeros((_LAGS, len(term.inputs)))
+        x[:, d] = start + lags
+        inside = x[x[:, d] <= half_range]
+        curves[f"basis, from the {origin}"] = implied_correlation(term, values, level, inside)
+    _draw(axes, term, d, level, lags, kernel.correlation(lags / lengthscale), curves)
+
+
+def _draw_periodic(term: Process, basis: Periodic, values: Values, axes: Axes) -> None:
+    level, lengthscale = _roughest(term, values, 0)
+    lags = np.linspace(0, basis.period / 2, _LAGS)
+    exact = np.exp(-2 * (np.sin(np.pi * lags / basis.period) / lengthscale) ** 2)
+    # A constant that is left to the intercept is no error of the basis.
+    constant = 0.0 if basis.constant else ive(0, min(lengthscale**-2, 1e9))
+    implied = implied_correlation(term, values, level, lags[:, None]) + constant
+    _draw(axes, term, 0, level, lags, exact, {"basis": implied})
+
+
+def _draw(
+    axes: Axes,
+    term: Process,
+    d: int,
+    level: int,
+    lags: Array,
+    exact: Array,
+    curves: dict[str, Array],
+) -> None:
+    entries = [(axes.plot(lags, exact, color="0.75", linewidth=4)[0], "exact")]
+    for (name, curve), colour, style in zip(
+        curves.items(), (MODEL, ACCENT), ("-", "--"), strict=False
+    ):
+        entries.append((axes.plot(lags[: len(curve)], curve, style, color=colour)[0], name))
+    part = term.inputs[d]
+    unit = " (days)" if part.is_date or part.is_duration else ""
+    axes.set(xlabel=f"distance in {plain(part.name)}{unit}", ylabel="covariance / sd²")
+    add_legend(axes, entries)
+    set_title(axes, term.label, term.levels[level], "at the median lengthscale")

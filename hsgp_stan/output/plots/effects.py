@@ -1,0 +1,161 @@
+"""Conditional effects and survival curves, drawn from their tables."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.output.plots.canvas import (
+    COLOURS,
+    Panel,
+    add_legend,
+    figure_of,
+    plain,
+    set_title,
+    spelt,
+)
+from hsgp_stan.output.plots.marks import (
+    MOST_POINTS,
+    draw_band,
+    draw_intervals,
+    draw_points,
+    draw_rug,
+    draw_sites,
+    draw_surface,
+    name_levels,
+)
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.effects import input_names
+from hsgp_stan.posterior.prediction import Target
+from hsgp_stan.spec import Spec
+
+_SUMMARY = ["mean", "sd", "lower", "upper"]
+
+
+def scale_name(spec: Spec, predictor: str = "mu") -> str:
+    """What a predictor's link scale measures."""
+    if predictor != "mu":
+        return f"log {predictor}"
+    likelihood, name = spec.likelihood, spec.response.name
+    if likelihood.has_units:
+        return name
+    return f"{name} ({'log' if likelihood.is_normal else likelihood.link.name} scale)"
+
+
+def plot_effect(
+    table: pd.DataFrame,
+    covariates: Covariates,
+    target: Target,
+    x: str | Sequence[str],
+    by: str | None,
+) -> Figure:
+    spec, inputs = covariates.spec, input_names(x)
+    names = [*inputs, *([] if by is None else [by])]
+    keys, summary = table.iloc[:, : len(names)].set_axis(names, axis=1), table[_SUMMARY]
+    is_link = target.kind == "link"
+    quantity = scale_name(spec, target.predictor) if is_link else spec.response.name
+    # A column with few values goes into the legend, and one with many along the axis.
+    first, *rest = sorted(inputs, key=lambda name: _is_few(covariates, keys[name]))
+    sample = covariates.sample(MOST_POINTS)
+
+    def draw(axes: Axes, rows: pd.Index, title: str) -> None:
+        own = keys.loc[rows]
+        if rest and not _is_few(covariates, keys[rest[0]]):
+            draw_surface(axes, own[first], own[rest[0]], summary.loc[rows, "mean"], quantity)
+            draw_sites(axes, sample[first], sample[rest[0]])
+        else:
+            hue = rest[0] if rest else by
+            is_discrete = _is_few(covariates, keys[first])
+            draw_curves(axes, own[first], own[hue] if hue else None, summary.loc[rows], is_discrete)
+            if not is_discrete:
+                is_whole = not is_link and set(spec.predictor_columns) <= set(names)
+                _draw_data(axes, spec, sample, own[first], is_whole)
+            axes.set_ylabel(plain(quantity))
+        set_title(axes, title)
+
+    if by is None or not rest:
+        return figure_of([partial(draw, rows=keys.index, title=_held(table))])
+    groups = keys.groupby(by, observed=True, sort=False).groups
+    panels: list[Panel] = [
+        partial(draw, rows=rows, title=_equation(by, level)) for level, rows in groups.items()
+    ]
+    return figure_of(panels)
+
+
+def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:
+    def draw(axes: Axes) -> None:
+        hue = None if table.columns[0] == "time" else _curve_names(table.iloc[:, 0], n_times)
+        times = table["time"].rename(spec.response.name)
+        draw_curves(axes, times, hue, table, steps=spec.likelihood.family.discrete)
+        axes.set(ylabel="probability of survival", ylim=(0, 1.02))
+        set_title(axes, _held(table))
+
+    return figure_of([draw])
+
+
+def draw_curves(
+    axes: Axes,
+    x: pd.Series,
+    hue: pd.Series | None,
+    summary: pd.DataFrame,
+    is_discrete: bool = False,
+    steps: bool = False,
+) -> None:
+    """A band, or a row of intervals, for each value of `hue`."""
+    codes, values = (np.zeros(len(x)), [""]) if hue is None else pd.factorize(hue)
+    if hue is not None and len(values) > len(COLOURS):
+        raise HsgpError(
+            f"There would be {len(values):,} curves, one for each {hue.name}, and at most "
+            f"{len(COLOURS)} can be told apart. Choose some with at=, or pass fewer rows."
+        )
+    positions, levels = pd.factorize(x)
+    entries = []
+    for code, (value, colour) in enumerate(zip(values, COLOURS, strict=False)):
+        rows = np.flatnonzero(codes == code)
+        if is_discrete:
+            dodge = 0.5 * ((code + 0.5) / len(values) - 0.5)
+            mark = draw_intervals(axes, positions[rows] + dodge, summary.iloc[rows], colour)
+        else:
+            rows = rows[np.argsort(x.to_numpy()[rows], kind="stable")]
+            mark = draw_band(axes, x.iloc[rows], summary.iloc[rows], colour, steps)
+        entries.append((mark, value))
+    if is_discrete:
+        name_levels(axes, list(levels))
+        axes.set_xlabel(plain(x.name))
+    if hue is not None:
+        add_legend(axes, entries, str(hue.name))
+
+
+def _curve_names(labels: pd.Series, length: int) -> pd.Series:
+    """Rows of new data may share a label, and are then told apart by their position."""
+    if labels.iloc[::length].is_unique:
+        return labels
+    names = [f"{spelt(label)} ({at // length + 1})" for at, label in enumerate(labels)]
+    return pd.Series(names, name=labels.name)
+
+
+def _is_few(covariates: Covariates, grid: pd.Series) -> bool:
+    return covariates.is_factor(str(grid.name)) or grid.nunique() <= 2
+
+
+def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_whole: bool) -> None:
+    """The observations if the curves account for all that is known of them, else a rug."""
+    column = sample[x.name]
+    sample = sample[(column >= x.min()) & (column <= x.max())]
+    if is_whole and not spec.censored and not spec.response.design_columns:
+        draw_points(axes, sample[x.name], spec.response.outcome(sample).response)
+    else:
+        draw_rug(axes, sample[x.name])
+
+
+def _held(table: pd.DataFrame) -> str:
+    held = ", ".join(_equation(name, value) for name, value in table.attrs.get("at", {}).items())
+    return held and f"at {held}"
+
+
+def _equation(name: str, value: object) -> str:
+    return f"{name} = {spelt(value)}"

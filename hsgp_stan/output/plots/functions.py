@@ -1,0 +1,181 @@
+"""Panels for a component that is a function of continuous columns: curves and surfaces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hsgp_stan.formula.design import Factor, Numeric
+from hsgp_stan.gp.process import Process
+from hsgp_stan.output.plots.canvas import COLOURS, DATA, Panel, mark_calendar, plain, set_title
+from hsgp_stan.output.plots.effects import draw_curves, scale_name
+from hsgp_stan.output.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
+from hsgp_stan.posterior.variables import (
+    from_numbers,
+    is_column,
+    period_of,
+    to_numbers,
+    within_round_domains,
+)
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Component
+
+_MOST_SURFACES, _MOST_SLICES = 4, 8
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionPlot:
+    """`residuals` are those of `sample` on the link scale, where the family has any."""
+
+    posterior: Posterior
+    covariates: Covariates
+    component: Component
+    sample: pd.DataFrame
+    residuals: Array | None
+    prob: float
+
+    def panels(self) -> Iterator[Panel]:
+        """A curve, a surface for each level, or in more inputs a slice along each."""
+        inputs = self._inputs
+        if len(inputs) == 2 and not any(map(self.covariates.is_discrete, inputs)):
+            for case in range(min(len(self._cases), _MOST_SURFACES)):
+                yield partial(self._draw_surface, case)
+        else:
+            yield from (partial(self._draw_curves, name) for name in inputs[:_MOST_SLICES])
+
+    @cached_property
+    def _inputs(self) -> tuple[str, ...]:
+        term = self.component
+        parts = term.inputs if isinstance(term, Process) else (term,)
+        return tuple(dict.fromkeys(name for part in parts for name in part.columns))
+
+    @cached_property
+    def _by(self) -> Numeric | Factor | None:
+        """The term's `by`, if it can be set apart from the inputs."""
+        by = self.component.by if isinstance(self.component, Process) else None
+        return by if by and set(by.columns).isdisjoint(self._inputs) else None
+
+    @cached_property
+    def _cases(self) -> pd.DataFrame:
+        """A typical row for each curve, indexed by its level."""
+        typical, by = self.covariates.typical(self.component.columns), self._by
+        if by is None:
+            return typical.set_axis([""])
+        frame = self.covariates.frame[list(by.columns)]
+        if isinstance(by, Factor):
+            codes, rows = (a[: len(COLOURS)] for a in np.unique(by.codes(frame), return_index=True))
+            names = [by.levels[code] for code in codes]
+        else:
+            rows, names = np.array([np.abs(by.evaluate(frame)).argmax()]), [""]
+        cases = typical.take([0] * len(rows)).set_axis(names)
+        cases[list(by.columns)] = frame.iloc[rows].set_axis(names)
+        return cases
+
+    def _draws(self, frame: pd.DataFrame) -> Array:
+        target = Target("link", self.component.predictor, (self.component,))
+        return np.hstack(list(predicted_blocks(self.posterior, frame, target, None, False)))
+
+    def _over(self, grid: pd.DataFrame, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The grid for each case, and the function there, per unit of a numeric `by`."""
+        frame = cases.take(np.repeat(np.arange(len(cases)), len(grid)))
+        for name in grid:
+            frame[name] = grid[name].array.take(np.tile(np.arange(len(grid)), len(cases)))
+        inside = within_round_domains([self.component], frame)
+        draws = np.full((len(self._at_sample), len(frame)), np.nan)
+        draws[:, inside] = self._draws(frame[inside]) - self._level
+        if isinstance(self._by, Numeric):
+            draws /= self._by.evaluate(cases)[0] or 1.0
+        return frame, summarise_blocks(iter([draws]), frame.index, self.prob)
+
+    @cached_property
+    def _is_centred(self) -> bool:
+        """A function trades its level with the intercept, which would swamp the band."""
+        term, components = self.component, self.posterior.spec.components.values()
+        has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
+        is_scaled = isinstance(term, Process) and isinstance(term.by, Numeric)
+        return has_intercept and not is_scaled and not period_of(term)
+
+    @cached_property
+    def _at_sample(self) -> Array:
+        return self._draws(self.sample)
+
+    @cached_property
+    def _level(self) -> Array:
+        """What is taken from each draw: its average over the data."""
+        return self._at_sample.mean(axis=1, keepdims=True) if self._is_centred else np.zeros((1, 1))
+
+    def _draw_surface(self, case: int, axes: Axes) -> None:
+        x, y = self._inputs
+        grids = {n: grid_of(self.covariates, n, [self.component], None, 2) for n in (x, y)}
+        frame, summary = self._over(crossed(grids), self._cases.iloc[[case]])
+        draw_surface(axes, frame[x], frame[y], summary["mean"], self._quantity, signed=True)
+        sample, note = self.sample, self._note
+        if isinstance(by := self._by, Factor):
+            level = self._cases.index[case]
+            sample, note = (
+                sample[by.codes(sample) == by.levels.index(level)],
+                f"{by.name} = {level}",
+            )
+        draw_sites(axes, sample[x], sample[y])
+        set_title(axes, self.component.label, note)
+
+    def _draw_curves(self, name: str, axes: Axes) -> None:
+        grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
+        if period := self._period:
+            start = self.covariates.observed(name)[0]
+            grid = pd.Series(from_numbers(start + np.linspace(0, period, CURVE_POINTS), seen))
+            seen = pd.Series(from_numbers(start + (to_numbers(seen) - start) % period, seen))
+        elif grid.dtype.kind == "f" and not self.covariates.is_discrete(name):
+            # Under a logarithm most of the shape may lie between the first two points.
+            grid = pd.Series(np.union1d(grid, np.quantile(seen, np.linspace(0, 1, 50))))
+        frame, summary = self._over(grid.to_frame(name), self._cases)
+        hue = pd.Series(frame.index, name=self._by.name) if isinstance(self._by, Factor) else None
+        is_discrete = self.covariates.is_discrete(name) and not period
+        draw_zero(axes)
+        draw_curves(axes, frame[name], hue, summary, is_discrete)
+        if not is_discrete:
+            self._draw_data(axes, seen)
+        if period and seen.dtype.kind == "M":
+            mark_calendar(axes, period)
+        axes.set_ylabel(plain(self._quantity))
+        held = "other inputs typical" if len(self._inputs) > 1 else ""
+        set_title(axes, self.component.label, "one period" if period else held, self._note)
+
+    def _draw_data(self, axes: Axes, seen: pd.Series) -> None:
+        """Partial residuals where they scatter about the curves that are drawn, else a rug."""
+        is_whole = len(self._inputs) == 1 and not isinstance(self._by, Numeric)
+        if self.residuals is None or self.component.predictor != "mu" or not is_whole:
+            draw_rug(axes, seen)
+            return
+        partial_residuals = self.residuals + self._at_sample.mean(axis=0) - self._level.mean()
+        if not isinstance(by := self._by, Factor):
+            draw_points(axes, seen, partial_residuals, DATA)
+            return
+        codes = by.codes(self.sample)
+        for level, colour in zip(self._cases.index, COLOURS, strict=False):
+            own = codes == by.levels.index(level)
+            draw_points(axes, seen[own], partial_residuals[own], colour)
+
+    @property
+    def _period(self) -> float | None:
+        term = self.component
+        return period_of(term) if isinstance(term, Process) and is_column(term.inputs[0]) else None
+
+    @property
+    def _quantity(self) -> str:
+        name = scale_name(self.posterior.spec, self.component.predictor)
+        return f"{name}, centred" if self._is_centred else name
+
+    @property
+    def _note(self) -> str:
+        if isinstance(by := self._by, Numeric):
+            return f"where {by.name}" if by.expression.kind == "boolean" else f"times {by.name}"
+        hidden = isinstance(by, Factor) and len(by.levels) > len(self._cases)
+        return f"first {len(self._cases)} levels" if hidden else ""

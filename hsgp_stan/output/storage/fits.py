@@ -1,0 +1,102 @@
+"""A fit as plain facts, and back.
+
+The keys here are format 1. They are spelled out, and not taken from the fields of our classes,
+so that the classes can change while old files go on loading.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from hsgp_stan.data import Table
+from hsgp_stan.data.pandas_table import PandasTable
+from hsgp_stan.families import choose_likelihood
+from hsgp_stan.formula.design import Survey
+from hsgp_stan.formula.model import read_formulas
+from hsgp_stan.inference import Result
+from hsgp_stan.inference.adequacy import Adequacy
+from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.output.storage.archive import Json, Reader, Writer, opened
+from hsgp_stan.output.storage.atomic import FilePath, write_atomically
+from hsgp_stan.output.storage.defaults import with_defaults, write_defaults
+from hsgp_stan.output.storage.excerpt import EXCERPT_ROWS, Excerpt
+from hsgp_stan.output.storage.frames import read_frame, write_frame
+from hsgp_stan.output.storage.versions import installed_versions
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.tree import build_tree, tree_name
+from hsgp_stan.spec import Recipe, Spec, bind
+
+_RECIPE = ("formulas", "family", "link", "priors", "tolerance", "columns", "answers")
+_PLAN = (
+    *("method", "strategy", "engine", "metric", "warmup", "target_accept", "max_treedepth"),
+    *("prior_only", "reasons"),
+)
+
+
+def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Path:
+    """Write one netCDF file, atomically."""
+    posterior, frame, adequacy = result.posterior, table.frame, result.adequacy
+    writer = Writer(build_tree(posterior, frame))
+    record = {
+        "versions": installed_versions(),
+        "recipe": {key: getattr(recipe, key) for key in _RECIPE},
+        "states": {term.label: state for term in posterior.spec.terms if (state := term.state())},
+        "default_priors": write_defaults(posterior.spec),
+        "draws": {
+            name: writer.keep(values, twin=("posterior", tree_name(name)))
+            for name, values in posterior.draws.items()
+        },
+        "sampler_statistics": {
+            name: writer.keep(values, twin=("sample_stats", name))
+            for name, values in posterior.stats.items()
+        },
+        "seed": posterior.seed,
+        "plan": {key: getattr(result.plan, key) for key in _PLAN},
+        "timings": result.timings,
+        "stan_code": result.stan_code,
+        "adequacy": None if adequacy is None else write_frame(adequacy.table, writer),
+        "rows": write_frame(table.sample(EXCERPT_ROWS) if frame is None else frame, writer),
+        "has_all_rows": frame is not None,
+    }
+    return write_atomically(path, writer.finish(record))
+
+
+def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
+    """The parts of a saved fit. Nothing in the file is run as code."""
+    with opened(path) as reader:
+        record = reader.record
+        recipe = Recipe(**_with_tuples(record["recipe"]))
+        spec = with_defaults(_bind_again(recipe, record["states"]), record["default_priors"])
+        rows = read_frame(record["rows"], reader)
+        table: Table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows)
+        checked = record["adequacy"]
+        result = Result(
+            posterior=_read_posterior(spec, reader),
+            plan=Plan(**_with_tuples(record["plan"])),
+            stan_code=record["stan_code"],
+            timings=record["timings"],
+            adequacy=Adequacy(read_frame(checked, reader), recipe.tolerance) if checked else None,
+        )
+    return recipe, table, result
+
+
+def _bind_again(recipe: Recipe, states: Json) -> Spec:
+    likelihood = choose_likelihood(recipe.family, recipe.link)
+    syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
+    spec = bind(syntax, likelihood, recipe.priors, Survey(None, recipe.answers))
+    terms = (t.restored(states[t.label]) if t.label in states else t for t in spec.terms)
+    return replace(spec, terms=tuple(terms))
+
+
+def _read_posterior(spec: Spec, reader: Reader) -> Posterior:
+    draws, statistics = (
+        {name: reader.fetch(reference) for name, reference in reader.record[key].items()}
+        for key in ("draws", "sampler_statistics")
+    )
+    for variable in spec.variables:
+        if variable.name not in draws or draws[variable.name].shape[2:] != variable.shape:
+            raise ValueError(f"the draws of {variable.name} do not match the model")
+    return Posterior(spec, draws, statistics, reader.record["seed"])
+
+
+def _with_tuples(saved: Json) -> Json:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in saved.items()}

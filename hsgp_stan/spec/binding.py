@@ -1,0 +1,126 @@
+"""Binding a whole model."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hsgp_stan.errors import FormulaError
+from hsgp_stan.families import Likelihood
+from hsgp_stan.formula import Call, Terms
+from hsgp_stan.formula.design import Survey, bind_numeric
+from hsgp_stan.formula.model import ModelSyntax
+from hsgp_stan.gp.bases.deep.arguments import bind_deep
+from hsgp_stan.gp.bases.deep.term import DeepGp
+from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
+from hsgp_stan.gp.bases.table import bind_gp
+from hsgp_stan.spec.model import Spec
+from hsgp_stan.spec.response_binding import Scales, bind_response, count_censored, measure_scales
+from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError, too_many_weights
+from hsgp_stan.terms import Offset, Term
+from hsgp_stan.terms.context import Context, scale_prior
+from hsgp_stan.terms.group.binding import bind_group
+from hsgp_stan.terms.horseshoe.binding import bind_horseshoe
+from hsgp_stan.terms.linear.binding import bind_linear
+from hsgp_stan.terms.priors import Parameter, PriorBook, parse_prior
+
+SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
+    "gp": bind_gp,
+    "hsgp": bind_gp,
+    "periodic": bind_periodic,
+    "horseshoe": bind_horseshoe,
+    "deep": bind_deep,
+}
+
+
+def bind(
+    syntax: ModelSyntax,
+    likelihood: Likelihood,
+    priors: Mapping[str, object] | None,
+    survey: Survey,
+) -> Spec:
+    """Everything that is learnt from the data here is learnt through the survey."""
+    book = PriorBook(priors)
+    response = bind_response(syntax.main, likelihood, survey)
+    censored = count_censored(response, likelihood, survey)
+    offsets = {name: _offset(name, terms, survey) for name, terms in syntax.terms.items()}
+    scales = measure_scales(response, likelihood, offsets["mu"], survey)
+    defaults = {name: _auxiliary(name, likelihood, scales) for name in likelihood.family.auxiliary}
+    auxiliary = [book.settle(p) for name, p in defaults.items() if name not in syntax.terms]
+
+    labels = {offset.label for offset in offsets.values() if offset}
+    has_sigma = likelihood.link.name == "identity" and any(p.name == "sigma" for p in auxiliary)
+    bound: list[Term] = []
+    for name, terms in syntax.terms.items():
+        centre, spread = scales.centre, scales.spread
+        if name != "mu":
+            centre, spread = float(np.log(defaults[name].typical)), 1.0
+        context = Context(
+            survey, book, name, centre, spread, has_sigma and name == "mu", syntax.dot, labels
+        )
+        bound += _bind_terms(terms, context)
+    book.check_all_used()
+    spec = Spec(
+        formulas=syntax.texts,
+        likelihood=likelihood,
+        response=response,
+        predictors=tuple(syntax.terms),
+        terms=tuple(bound),
+        offsets=tuple(offset for offset in offsets.values() if offset),
+        auxiliary=tuple(auxiliary),
+        n_rows=survey.n_rows,
+        censored=censored,
+    )
+    _check(spec)
+    check_deep(spec)
+    return spec
+
+
+def _bind_terms(terms: Terms, context: Context) -> list[Term]:
+    bound = [
+        *bind_linear(terms, context),
+        *(SPECIAL_TERMS[call.function](call, context) for call in terms.specials),
+        *(bind_group(group, context) for group in terms.groups),
+    ]
+    if not bound and context.predictor == "mu":
+        raise FormulaError(
+            "The formula has nothing to estimate. Add a term, or keep the intercept."
+        )
+    return bound
+
+
+def _offset(predictor: str, terms: Terms, survey: Survey) -> Offset | None:
+    addends = tuple(bind_numeric(node, survey, "an offset") for node in terms.offsets)
+    label = "offset" if predictor == "mu" else f"{predictor}_offset"
+    return Offset(label, predictor, addends) if addends else None
+
+
+def _auxiliary(name: str, likelihood: Likelihood, scales: Scales) -> Parameter:
+    if name == "sigma":
+        return Parameter(name, prior=scale_prior(scales.noise), typical=scales.noise / 2)
+    prior = parse_prior(likelihood.family.default_priors[name])
+    median = Parameter(name, prior=prior).prior_quantile(0.5)
+    return Parameter(name, prior=prior, typical=float(f"{median:.2g}"))
+
+
+def _check(spec: Spec) -> None:
+    names = Counter(variable.name for variable in spec.variables)
+    for name, count in names.items():
+        if count > 1:
+            raise FormulaError(
+                f"Two parameters would be called {name!r}. Rename a column, or give a term "
+                "another name=."
+            )
+    dense = sum(term.size for term in spec.terms if not term.block)
+    if dense > MAX_WEIGHTS:
+        raise TooLargeError(too_many_weights("The model", dense))
+
+
+def check_deep(spec: Spec) -> None:
+    for term in spec.terms:
+        if isinstance(term, DeepGp) and not spec.is_normal:
+            raise term.call.error(
+                "deep() is trained on a normal marginal likelihood. It needs a gaussian or "
+                "lognormal response with the identity link and a constant sigma, without "
+                "censoring or truncation. For other models, use gp()."
+            )

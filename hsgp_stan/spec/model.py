@@ -1,0 +1,93 @@
+"""The frozen model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.families import Likelihood
+from hsgp_stan.spec.response import Response
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Component, Offset, Term
+from hsgp_stan.terms.priors import Parameter, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """A likelihood, and for each of its parameters either a sum of terms or a prior."""
+
+    formulas: tuple[str, ...]
+    likelihood: Likelihood
+    response: Response
+    predictors: tuple[str, ...]
+    """The family's parameters that have a formula. The first is `mu`."""
+    terms: tuple[Term, ...]
+    offsets: tuple[Offset, ...]
+    auxiliary: tuple[Parameter, ...]
+    """The family's parameters that are constant."""
+    n_rows: int
+    censored: Mapping[str, int]
+
+    @property
+    def is_normal_given_sigma(self) -> bool:
+        """Whether this is a normal linear model in y or in log y, once each row has its sigma."""
+        is_truncated = self.response.sources.keys() & {"lower_bound", "upper_bound"}
+        return self.likelihood.is_normal and not (self.censored or is_truncated)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether it is that with one sigma for all rows."""
+        return self.is_normal_given_sigma and bool(self.auxiliary)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Everything that has a named prior."""
+        return (*(p for term in self.terms for p in term.parameters), *self.auxiliary)
+
+    @cached_property
+    def hyperparameters(self) -> tuple[Parameter, ...]:
+        """What remains when all weights are integrated out, in the order that Stan declares it."""
+        return (*(p for term in self.terms for p in term.hyperparameters), *self.auxiliary)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """Everything that a posterior holds."""
+        return (*self.parameters, *(term.stored for term in self.terms if term.stored))
+
+    @cached_property
+    def components(self) -> dict[str, Component]:
+        """The parts of the predictors, by label."""
+        parts = (*(part for term in self.terms for part in term.components), *self.offsets)
+        return {part.label: part for part in parts}
+
+    @cached_property
+    def latents(self) -> dict[str, Component]:
+        """What can be predicted beside the components, by label."""
+        return {part.label: part for term in self.terms for part in term.latents}
+
+    @property
+    def predictor_columns(self) -> tuple[str, ...]:
+        return columns_of(self.components.values())
+
+    def baseline(self, predictor: str, frame: pd.DataFrame) -> Array:
+        """A predictor's value where all weights are zero."""
+        total = np.zeros(len(frame))
+        for term in self.terms:
+            if term.predictor == predictor:
+                total += term.baseline(frame)
+        for offset in self.offsets:
+            if offset.predictor == predictor:
+                total += offset.evaluate(frame)
+        return total
+
+    def with_terms(self, *replacements: Term) -> Self:
+        """The model with these terms in place of those with the same labels."""
+        by_label = {term.label: term for term in replacements}
+        return replace(self, terms=tuple(by_label.get(term.label, term) for term in self.terms))
+
+
+def columns_of(components: Iterable[Component]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for part in components for name in part.columns))

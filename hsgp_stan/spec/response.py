@@ -1,0 +1,60 @@
+"""The left side of a formula, bound to its columns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.families import Outcome, censoring_codes
+from hsgp_stan.formula import Node
+from hsgp_stan.support.arrays import Array
+
+_KNOWN_IN_ADVANCE = ("trials", "lower_bound", "upper_bound")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one field of an `Outcome` comes from."""
+
+    node: Node
+    evaluate: Callable[[pd.DataFrame], Array]
+
+
+@dataclass(frozen=True)
+class Response:
+    """A source for each field of `Outcome` that the formula gives."""
+
+    sources: Mapping[str, Source]
+
+    @property
+    def name(self) -> str:
+        return self.sources["y"].node.text
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {field: source.node.text for field, source in self.sources.items()}
+
+    @property
+    def design_columns(self) -> tuple[str, ...]:
+        """The columns that a new observation's distribution depends on."""
+        known = [self.sources[field] for field in _KNOWN_IN_ADVANCE if field in self.sources]
+        return tuple(dict.fromkeys(name for source in known for name in source.node.columns))
+
+    def outcome(self, frame: pd.DataFrame) -> Outcome:
+        return Outcome(**{field: self._field(field, frame) for field in self.sources})
+
+    def design(self, frame: pd.DataFrame) -> Outcome:
+        """What is known of rows before they are observed: trials and truncation."""
+        known = (field for field in _KNOWN_IN_ADVANCE if field in self.sources)
+        return Outcome(**{field: self._field(field, frame) for field in known})
+
+    def _field(self, field: str, frame: pd.DataFrame) -> Array:
+        source = self.sources[field]
+        values = source.evaluate(frame)
+        if field == "censoring":
+            return censoring_codes(values, source.node.text, frame.index)
+        if field.endswith("_bound"):
+            # A missing bound is no bound.
+            return np.where(np.isnan(values), np.inf if field == "upper_bound" else -np.inf, values)
+        return values

@@ -1,0 +1,66 @@
+"""Which engine to use. Each is imported only when chosen, since importing one takes time."""
+
+from hsgp_stan.errors import EngineError, look_up
+from hsgp_stan.stan.engines.base import Engine
+from hsgp_stan.stan.engines.installation import HOW_TO_INSTALL, Installation, find_cmdstan
+from hsgp_stan.support.cache import cache_folder
+
+
+def choose_engine(name: str) -> tuple[Engine, str]:
+    """The engine for "auto", "cmdstan" or "stanli", and the reason in one sentence."""
+    choosers = {"auto": _best_available, "cmdstan": _ask_for_cmdstan, "stanli": _ask_for_stanli}
+    return look_up("engine", name, choosers, EngineError)()
+
+
+def describe_engines() -> list[str]:
+    """Lines that tell a user which engines there are, and how to get CmdStan."""
+    from importlib.metadata import version
+
+    try:
+        found = find_cmdstan()
+    except EngineError as absence:
+        status, default, advice = f"not available. {absence}", "stanli", [HOW_TO_INSTALL]
+    else:
+        status, default, advice = f"{found.version} in {found.folder}", "cmdstan", []
+    return [
+        f"stanli: {version('stanli')} (embedded, needs no compiler)",
+        f"cmdstanpy: {version('cmdstanpy')}",
+        f"CmdStan: {status}",
+        f"Default engine: {default}",
+        f"Cache of CmdStan executables: {cache_folder()}",
+        *advice,
+    ]
+
+
+def _best_available() -> tuple[Engine, str]:
+    try:
+        found = find_cmdstan()
+    except EngineError as absence:
+        return _stanli(), str(absence)
+    return _cmdstan(found), f"CmdStan {found.version} is installed in {found.folder}."
+
+
+def _ask_for_cmdstan() -> tuple[Engine, str]:
+    try:
+        found = find_cmdstan()
+    except EngineError as absence:
+        raise EngineError(
+            f"{absence} {HOW_TO_INSTALL} Or choose engine='stanli', which needs no compiler."
+        ) from None
+    return _cmdstan(found), f"You asked for CmdStan, and {found.version} is in {found.folder}."
+
+
+def _ask_for_stanli() -> tuple[Engine, str]:
+    return _stanli(), "You asked for stanli."
+
+
+def _stanli() -> Engine:
+    from hsgp_stan.stan.engines.stanli import StanliEngine
+
+    return StanliEngine()
+
+
+def _cmdstan(installation: Installation) -> Engine:
+    from hsgp_stan.stan.engines.cmdstan import CmdStanEngine
+
+    return CmdStanEngine(installation)

@@ -1,0 +1,1 @@
+"""What every other folder uses: array types, size limits, the cache and the progress bar."""

@@ -1,0 +1,49 @@
+"""What the terms of one formula are bound with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hsgp_stan.formula.arguments import Arguments
+from hsgp_stan.formula.design import Survey
+from hsgp_stan.terms.priors import Prior, PriorBook
+
+
+@dataclass(frozen=True)
+class Context:
+    """`centre` and `spread` describe the predictor's own scale; default priors follow them."""
+
+    survey: Survey
+    priors: PriorBook
+    predictor: str
+    centre: float
+    spread: float
+    has_sigma: bool
+    """Whether there is one constant `sigma` on the scale of this predictor."""
+    dot: Sequence[str]
+    labels: set[str]
+    """The labels that are taken, in all formulas of the model."""
+
+    @property
+    def prefix(self) -> str:
+        return "" if self.predictor == "mu" else f"{self.predictor}_"
+
+    def label(self, stem: str) -> str:
+        """A label that no other term has."""
+        label, repeat = self.prefix + stem, 1
+        while label in self.labels:
+            repeat += 1
+            label = f"{self.prefix}{stem}_{repeat}"
+        self.labels.add(label)
+        return label
+
+    def label_of(self, arguments: Arguments, function: str, columns: Sequence[str]) -> str:
+        """The given `name`, or else the function and its columns."""
+        name = arguments.text("name")
+        if name is not None and self.prefix + name in self.labels:
+            raise arguments.error("name", f"Two terms are called {name!r}. Rename one of them.")
+        return self.label(name or "_".join([function, *dict.fromkeys(columns)]))
+
+
+def scale_prior(scale: object) -> Prior:
+    """The default for every standard deviation: a half Student t."""
+    return Prior("student_t", (3, 0, scale))

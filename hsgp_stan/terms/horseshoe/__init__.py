@@ -1,0 +1,1 @@
+"""Sparse coefficients under a horseshoe prior."""

@@ -1,0 +1,1 @@
+"""The intercept and the linear coefficients."""

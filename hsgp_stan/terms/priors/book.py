@@ -1,0 +1,89 @@
+"""The user's priors, matched by name to parameters that otherwise keep their defaults."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammaincinv
+
+from hsgp_stan.errors import PriorError, unknown
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.priors.correlation import Correlation
+from hsgp_stan.terms.priors.distributions import Fixed, Prior, parse_prior
+from hsgp_stan.terms.priors.parameters import Parameter
+
+P = TypeVar("P", bound=Parameter)
+
+
+class PriorBook:
+    """Hands out the given priors, and knows at the end which of them nobody asked for."""
+
+    def __init__(self, given: Mapping[str, object] | None) -> None:
+        if not isinstance(given, Mapping | None):
+            raise PriorError('priors must be a dict, such as {"sigma": "normal(0, 1)"}.')
+        self._given = dict(given or {})
+        self._known: dict[str, None] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._given
+
+    def settle(self, parameter: P, group: str | None = None) -> P:
+        """The parameter with the prior given for its name, else for its group, else its own."""
+        names = [parameter.name, *([group] if group else [])]
+        self._known.update(dict.fromkeys(names))
+        for name in names:
+            if name in self._given:
+                try:
+                    prior = parse_prior(self._given[name])
+                    return _checked(replace(parameter, prior=prior, is_default=False))
+                except PriorError as error:
+                    raise PriorError(f"Prior for {name!r}: {error}") from None
+        return parameter
+
+    def check_all_used(self) -> None:
+        for name in self._given:
+            if name not in self._known:
+                raise PriorError(unknown("parameter in priors", name, self._known))
+
+
+def lengthscale_prior(low: Array | float, high: Array | float) -> Prior:
+    """The inverse gamma with 1% of its mass below `low` and 1% above `high`."""
+    alpha = np.vectorize(_inverse_gamma_shape)(np.divide(high, low))
+    return Prior("inv_gamma", (alpha[()], (low * gammaincinv(alpha, 0.99))[()]))
+
+
+@cache
+def _inverse_gamma_shape(ratio: float) -> float:
+    return brentq(lambda a: gammaincinv(a, 0.99) - ratio * gammaincinv(a, 0.01), 0.05, 1e3)
+
+
+def _checked(parameter: P) -> P:
+    prior = parameter.prior
+    if isinstance(parameter, Correlation):
+        _check_correlation(parameter)
+        return parameter
+    if isinstance(prior, Prior) and prior.name == "lkj_corr":
+        raise PriorError("lkj is for correlations. Choose a distribution of one number.")
+    given = prior.value if isinstance(prior, Fixed) else np.broadcast_arrays(*prior.arguments)[0]
+    if given.shape not in ((), parameter.shape, parameter.shape[-1:]):
+        labels = parameter.axes[-1].labels if parameter.axes else ()
+        wanted = f", or one for each of {', '.join(labels)}" if labels else ""
+        raise PriorError(f"it has {given.size} entries. Give one{wanted}.")
+    if isinstance(prior, Fixed) and parameter.positive and (prior.value <= 0).any():
+        raise PriorError(f"it is fixed at {prior}, but must be positive.")
+    if parameter.bounds[0] >= parameter.bounds[1]:
+        raise PriorError(f"{prior} has no mass where the parameter can be. Check its limits.")
+    return parameter
+
+
+def _check_correlation(parameter: Correlation) -> None:
+    prior = parameter.prior
+    if isinstance(prior, Prior):
+        valid = prior.name == "lkj_corr" and np.ndim(prior.arguments[0]) == 0
+    else:
+        valid = prior.value.ndim == 0 and -1 / (parameter.shape[0] - 1) < float(prior.value) < 1
+    if not valid:
+        raise PriorError('a correlation takes "lkj(eta)", or one valid correlation to fix it at.')

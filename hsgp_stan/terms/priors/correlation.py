@@ -1,0 +1,68 @@
+"""A correlation matrix with an LKJ prior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hsgp_stan.stan.fragments import Fragment, render
+from hsgp_stan.stan.names import Names
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.priors.distributions import Fixed
+from hsgp_stan.terms.priors.parameters import Parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correlation(Parameter):
+    """Unconstrained as in Stan: the inverse tanh of each canonical partial correlation."""
+
+    @cached_property
+    def n_free(self) -> int:
+        return 0 if isinstance(self.prior, Fixed) else len(self._below[0])
+
+    @property
+    def elements(self) -> dict[str, tuple[int, ...]]:
+        return {name: index for name, index in super().elements.items() if index[0] < index[1]}
+
+    def constrain(self, free: Array, others: Values) -> Array:
+        if isinstance(self.prior, Fixed):
+            return np.where(np.eye(self.shape[0]), 1.0, self.prior.value)
+        partial = np.eye(self.shape[0])
+        partial[self._below] = np.tanh(free)
+        factor = partial.copy()
+        factor[:, 1:] *= np.sqrt(np.cumprod(1 - partial[:, :-1] ** 2, axis=1))
+        return factor @ factor.T
+
+    def unconstrain(self, values: Values) -> Array:
+        factor = self.initial_value(values)
+        unexplained = 1 - np.cumsum(factor**2, axis=1) + factor**2
+        return np.arctanh(factor[self._below] / np.sqrt(unexplained[self._below]))[: self.n_free]
+
+    def log_density(self, free: Array, values: Values) -> Array:
+        if isinstance(self.prior, Fixed):
+            return free
+        # Under LKJ the partial correlations are independent symmetric betas.
+        concentration = self.prior.arguments[0] + (self.shape[0] - 2 - self._below[1]) / 2
+        return -2 * concentration * np.log(np.cosh(free))
+
+    def sampled_as(self, names: Names) -> str:
+        return names.private(self.name, "cholesky")
+
+    def initial_value(self, values: Values) -> Array:
+        return np.linalg.cholesky(values[self.name])
+
+    def stan(self, names: Names) -> Fragment:
+        prior, factor = self.prior, self.sampled_as(names)
+        fixed = isinstance(prior, Fixed)
+        return render(
+            "parameters/correlation",
+            {factor: np.linalg.cholesky(self.constrain(np.empty(0), {}))} if fixed else {},
+            name=names[self.name],
+            factor=factor,
+            size=self.axes[0].size_in(names),
+            eta=None if isinstance(prior, Fixed) else prior.arguments[0],
+        )
+
+    @cached_property
+    def _below(self) -> tuple[Array, ...]:
+        return np.tril_indices(self.shape[0], -1)

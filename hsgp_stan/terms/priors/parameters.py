@@ -1,0 +1,181 @@
+"""Named quantities of a model, and the map between a parameter and the scale that NUTS sees."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from hsgp_stan.stan.fragments import Fragment, render
+from hsgp_stan.stan.names import Names
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.priors.distributions import Fixed, Interval, Prior
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A labelled dimension: inputs, levels or coefficients."""
+
+    name: str
+    labels: tuple[str, ...]
+    twin: str | None = None
+    """The axis that this one repeats, as the columns of a square matrix repeat its rows."""
+
+    def size_in(self, names: Names) -> str:
+        """The identifier of this axis's length."""
+        return names.private(self.twin or self.name, "count")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Anything that has posterior draws."""
+
+    name: str
+    axes: tuple[Axis, ...] = ()
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.labels) for axis in self.axes)
+
+    @property
+    def elements(self) -> dict[str, tuple[int, ...]]:
+        """The index of each element that is worth reporting, by its name."""
+        labels = product(*(axis.labels for axis in self.axes))
+        return {
+            f"{self.name}[{', '.join(label)}]" if label else self.name: index
+            for label, index in zip(labels, np.ndindex(self.shape), strict=True)
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Variable):
+    """A variable with a prior. Its unconstrained scale is the one that Stan uses."""
+
+    prior: Prior | Fixed
+    is_default: bool = True
+    positive: bool = True
+    typical: Any = 1.0
+    """A value of the right magnitude, where searches start."""
+    spread: Any = 1.0
+    """The unit of the unconstrained scale, if the parameter has no bounds."""
+    is_local: bool = False
+    """Whether each element scales one weight and nothing else, as a horseshoe's do."""
+    centring: tuple[tuple[str, Array], ...] = ()
+    """An intercept is sampled with these slopes, times their columns' means, added to it."""
+
+    @cached_property
+    def bounds(self) -> Interval:
+        low, high = self.prior.support if isinstance(self.prior, Prior) else (-np.inf, np.inf)
+        return (max(low, 0.0) if self.positive else low, high)
+
+    @cached_property
+    def n_free(self) -> int:
+        return 0 if isinstance(self.prior, Fixed) else prod(self.shape)
+
+    @cached_property
+    def is_unbounded(self) -> bool:
+        return bool(self.n_free and self.bounds[0] == -np.inf)
+
+    def constrain(self, free: Array, others: Values) -> Array:
+        """The value at a point of the unconstrained scale."""
+        if isinstance(self.prior, Fixed):
+            return np.broadcast_to(self.prior.value, self.shape)
+        free = free.reshape(self.shape)
+        low, high = self.bounds
+        if self.is_unbounded:
+            return self.typical + self.spread * free - self._centre(others)
+        return low + (np.exp(free) if high == np.inf else (high - low) * expit(free))
+
+    def unconstrain(self, values: Values) -> Array:
+        """The inverse of `constrain`. A value outside the bounds is brought inside them."""
+        value = np.broadcast_to(values[self.name], self.shape)
+        low, high = self.bounds
+        if self.is_unbounded:
+            free = (value + self._centre(values) - self.typical) / self.spread
+        elif high == np.inf:
+            free = np.log(np.where(value > low, value - low, 0.1 * (abs(low) + self.spread)))
+        else:
+            share = (value - low) / (high - low)
+            free = logit(np.where((share > 0) & (share < 1), share, 0.5))
+        return np.ravel(free)[: self.n_free]
+
+    def log_density(self, free: Array, values: Values) -> Array:
+        """The prior of each element on the unconstrained scale, up to a constant."""
+        if isinstance(self.prior, Fixed):
+            return free
+        multiplier = values[self.prior.times] if self.prior.times else 1.0
+        density = self.prior.log_density(values[self.name], multiplier).ravel()
+        if self.is_unbounded:
+            return density
+        return density + (free if self.bounds[1] == np.inf else log_expit(free) + log_expit(-free))
+
+    def prior_quantile(self, probability: float) -> Array:
+        """A quantile of a positive parameter's prior, by quadrature on a logarithmic grid."""
+        if isinstance(self.prior, Fixed):
+            return np.broadcast_to(self.prior.value, self.shape)
+        grid = np.multiply.outer(np.exp(np.linspace(-20, 20, 8001)), np.ones(self.shape))
+        grid = grid * self.typical
+        inside = (grid > self.bounds[0]) & (grid < self.bounds[1])
+        with np.errstate(all="ignore"):
+            density = np.where(inside, self.prior.log_density(grid) + np.log(grid), -1e300)
+        mass = np.cumsum(np.exp(density - density.max(axis=0)), axis=0)
+        at = np.argmax(mass >= probability * mass[-1], axis=0)
+        return np.clip(np.take_along_axis(grid, at[None], axis=0)[0], *self.bounds)
+
+    def sampled_as(self, names: Names) -> str:
+        """The identifier in Stan's parameters block."""
+        return names.private(self.name, "centered") if self.centring else names[self.name]
+
+    def initial_value(self, values: Values) -> Array:
+        """The value of `sampled_as` that corresponds to `values`."""
+        return values[self.name] + self._centre(values)
+
+    def stan(self, names: Names) -> Fragment:
+        """The declaration and the prior."""
+        own = names.scope(self.name)
+        sizes = [axis.size_in(names) for axis in self.axes]
+        common = {"name": names[self.name], "sizes": sizes}
+        if isinstance(self.prior, Fixed):
+            value = np.broadcast_to(self.prior.value, self.shape)
+            return render("parameters/fixed", {names[self.name]: value}, **common)
+
+        constants: dict[str, Any] = {}
+        roles = self.prior.distribution.arguments.split()
+        arguments = []
+        for role, argument in zip(roles, self.prior.arguments, strict=True):
+            # Constants that follow the data travel as data, so that the text stays the same.
+            if isinstance(argument, int) or not (self.is_default or np.ndim(argument)):
+                arguments.append(_literal(argument))
+            else:
+                arguments.append(names.private(self.name, f"prior_{role}"))
+                constants[arguments[-1]] = argument
+        if self.prior.times:
+            arguments[-1] += f" * {names[self.prior.times]}"
+        bounds = zip(("lower", "upper"), self.bounds, strict=True)
+        limits = {side: _literal(bound) for side, bound in bounds if np.isfinite(bound)}
+        if self.is_unbounded:
+            limits = {"offset": own.offset, "multiplier": own.unit}
+            constants |= {own.offset: self.typical, own.unit: self.spread}
+        return render(
+            "parameters/free",
+            constants,
+            constants={
+                name: sizes[-1:] if np.ndim(value) else [] for name, value in constants.items()
+            },
+            declared=self.sampled_as(names),
+            is_centred=bool(self.centring),
+            limits=limits,
+            prior=f"{self.prior.name}({', '.join(arguments)})",
+            **common,
+        )
+
+    def _centre(self, values: Values) -> Any:
+        return sum(np.dot(np.ravel(values[slope]), means) for slope, means in self.centring)
+
+
+def _literal(number: Any) -> str:
+    number = float(number)
+    return str(int(number)) if number.is_integer() and abs(number) < 1e9 else repr(number)
