@@ -47,7 +47,7 @@ def rows(settings: Settings) -> Iterator[Row]:
 def _solve(model: hs.Model) -> float:
     """The seconds for the marginal likelihood, its gradient and the weights' posterior."""
     pilot = model._problem.pilot()
-    return min(timeit.repeat(partial(pilot.evidence.evaluate, pilot.values), number=1, repeat=50))
+    return min(timeit.repeat(partial(pilot.marginal.evaluate, pilot.values), number=1, repeat=50))
 
 
 def _simulate(size: int, seed: int) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 
 from benchmarks.bases.common import Row, Settings, at_most
 from hsgp_stan.gp.bases.fourier.quadrature import Quadrature, build_quadrature
-from hsgp_stan.gp.bases.fourier.quadrature.grid import Grid
+from hsgp_stan.gp.bases.fourier.quadrature.grid import KernelGrid
 from hsgp_stan.gp.kernels import ExpQuad, Kernel, Matern
 from hsgp_stan.support.arrays import Array
 
@@ -48,5 +48,7 @@ def rows(settings: Settings) -> Iterator[Row]:
 def _l2_error(rule: Quadrature, kernel: Kernel, lengthscale: float) -> float:
     """The norm over [-1, 1]², in which a lag τ occurs with density 2 (2 - τ)."""
     lags: Array = np.linspace(0, 2, 20_001)
-    (errors,) = Grid([kernel], np.array([lengthscale]), lags).errors(rule.frequencies, rule.weights)
+    (errors,) = KernelGrid([kernel], np.array([lengthscale]), lags).errors(
+        rule.frequencies, rule.weights
+    )
     return float(np.sqrt(simpson(2 * (2 - lags) * errors**2, x=lags)))

@@ -15,7 +15,7 @@ STRATEGY_HELP = f"{', '.join(STRATEGIES)} or auto (default)"
 
 
 @dataclass(frozen=True)
-class Group:
+class FlagGroup:
     """The settings of `add_argument` by flag."""
 
     title: str
@@ -27,7 +27,7 @@ class Group:
         return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
-def add(parser: argparse.ArgumentParser, *groups: Group) -> None:
+def add(parser: argparse.ArgumentParser, *groups: FlagGroup) -> None:
     for group in groups:
         section = parser.add_argument_group(group.title)
         for flag, settings in group.flags.items():
@@ -46,7 +46,7 @@ def _switch(text: str, dest: str, value: bool = True) -> dict[str, Any]:
     return {"help": text, "action": "store_const", "dest": dest, "const": value}
 
 
-MODEL = Group(
+MODEL = FlagGroup(
     "model",
     {
         "--formula": _repeated("FORMULA", 'a further formula: "sigma ~ gp(x)"', "further"),
@@ -58,7 +58,7 @@ MODEL = Group(
         ),
     },
 )
-SAMPLING = Group(
+SAMPLING = FlagGroup(
     "sampling",
     {
         "--seed": _value("N", "the same seed gives the same draws", int),
@@ -75,7 +75,7 @@ SAMPLING = Group(
         "--quiet": _switch("show no progress; warnings still appear", "progress", False),
     },
 )
-PREDICTION = Group(
+PREDICTION = FlagGroup(
     "prediction",
     {
         "--kind": _value("NAME", "mean (default), link, or response for a new observation"),
@@ -85,7 +85,7 @@ PREDICTION = Group(
         "--new-levels": _switch("draw effects for groups that the fit has not seen", "new_levels"),
     },
 )
-READING = Group(
+READING = FlagGroup(
     "reading the data (found from the file unless given)",
     {
         "--encoding": _value("NAME", "such as utf-8 or cp1252"),

@@ -26,7 +26,7 @@ _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(?:Z|[+-]\d\d
 
 
 @dataclass(frozen=True)
-class Tally:
+class KindCount:
     """The cells that look like one kind of value, and the first cell that is not one.
 
     `variety` is the number of distinct values less the number of distinct other cells.
@@ -36,8 +36,8 @@ class Tally:
     variety: int
     stray: str | None
 
-    def __add__(self, later: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, later: "KindCount") -> "KindCount":
+        return KindCount(
             self.count + later.count, max(self.variety, later.variety), self.stray or later.stray
         )
 
@@ -47,8 +47,8 @@ class Census:
     """Counts over a column's cells, which add up over partitions."""
 
     filled: int
-    numbers: Tally
-    dates: Tally
+    numbers: KindCount
+    dates: KindCount
     only_digits: bool
 
     def __add__(self, later: "Census") -> "Census":
@@ -64,7 +64,7 @@ class Census:
         if self.only_digits:
             # Identifiers are turned into text precisely to have them read as levels.
             return "levels"
-        kinds: dict[Content, Tally] = {"numbers": self.numbers, "dates": self.dates}
+        kinds: dict[Content, KindCount] = {"numbers": self.numbers, "dates": self.dates}
         for content, tally in kinds.items():
             if 2 * tally.count <= self.filled and tally.variety < VARIED:
                 continue
@@ -85,7 +85,7 @@ def take_census(column: pd.Series, place: str = "") -> Census:
     filled = ~texts.str.lower().isin(MISSING).to_numpy()
     counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:]
 
-    def tally(parsed: pd.Series, alike: pd.Series) -> Tally:
+    def tally(parsed: pd.Series, alike: pd.Series) -> KindCount:
         readable = parsed.notna().to_numpy()
         strays = np.flatnonzero(filled & ~readable)
         stray = None
@@ -95,7 +95,7 @@ def take_census(column: pd.Series, place: str = "") -> Census:
             if strays.size > 1:
                 stray += f" (the first of {strays.size:,} such values)"
         similar = readable | alike.to_numpy(dtype=bool)
-        return Tally(int(counts[similar].sum()), int(readable.sum()) - strays.size, stray)
+        return KindCount(int(counts[similar].sum()), int(readable.sum()) - strays.size, stray)
 
     only_digits = (
         pd.api.types.infer_dtype(cells) in {"string", "empty"} and texts.str.fullmatch(r"\d+").all()

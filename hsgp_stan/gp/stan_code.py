@@ -19,7 +19,7 @@ _WORTH_SHARING = 0.8
 """Rows share their basis rows when at most this fraction of them is distinct."""
 
 
-class _Rows(NamedTuple):
+class _RowCode(NamedTuple):
     """How the rows reach Stan. `effect` and `matrix` are as in `TermCode`."""
 
     data: dict[str, Any]
@@ -34,7 +34,7 @@ def gp_code(
     code = basis.stan(v, with_design=frame is not None)
     has_levels = isinstance(term.by, Factor)
     size = f"{v.M} * {v.levels}" if has_levels else v.M
-    rows = _Rows({})
+    rows = _RowCode({})
     if frame is not None:
         points = term.locate(frame)
         if isinstance(term.design_at(points.take(slice(1))), sparse.csr_array):
@@ -67,7 +67,7 @@ def gp_code(
 
 def _dense_rows(
     term: Process, basis: Basis, points: Points, v: Scope, weights: str, is_built: bool
-) -> _Rows:
+) -> _RowCode:
     """`is_built` says whether Stan builds the design from the inputs."""
     has_levels = isinstance(term.by, Factor)
     data: dict[str, Any] = {}
@@ -87,13 +87,13 @@ def _dense_rows(
         effect = f"{v.by} .* {effect if v.row in data else f'({effect})'}"
     check_design_size(len(x), basis.size)
     design = {v.x: x} if is_built else {v.basis: basis.design(x)}
-    return _Rows(data | design, effect, None if data else v.basis)
+    return _RowCode(data | design, effect, None if data else v.basis)
 
 
-def _sparse_rows(design: sparse.csr_array, v: Scope, size: str, weights: str) -> _Rows:
+def _sparse_rows(design: sparse.csr_array, v: Scope, size: str, weights: str) -> _RowCode:
     parts = {v.values: design.data, v.columns: design.indices + 1, v.starts: design.indptr + 1}
     effect = f"csr_matrix_times_vector(N, {size}, {', '.join(parts)}, {weights})"
-    return _Rows({v.entries: design.nnz, **parts}, effect)
+    return _RowCode({v.entries: design.nnz, **parts}, effect)
 
 
 def _root(term: Process, prior: str, names: Names) -> str:

@@ -36,7 +36,7 @@ class Gp(Process):
         return self.basis.size * len(self.levels)
 
     @property
-    def is_diagonal(self) -> bool:
+    def has_independent_weights(self) -> bool:
         return isinstance(self.basis, IndependentBasis)
 
     def design_at(self, points: Points) -> Matrix:

@@ -14,9 +14,9 @@ from hsgp_stan.inference.methods.map import draw_at_optimum, polish
 from hsgp_stan.inference.methods.nuts import Run, Sampler
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Evidence, Pilot, PilotError, evidence_for
-from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, PilotError, marginal_for
 from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.inference.strategies.planner import check_applicable
@@ -54,12 +54,12 @@ def infer(problem: Problem, options: Options) -> Result:
             break
         with stopwatch.stage("check"), problem.linear_algebra():
             try:
-                belief = _belief(run, pilot.evidence)
+                plausible = _plausible(run, pilot.marginal)
                 draws = run.posterior.stacked
-                adequacy = check_adequacy(pilot.evidence, belief, draws, problem.tolerance)
+                adequacy = check_adequacy(pilot.marginal, plausible, draws, problem.tolerance)
                 if refits == _MOST_REFITS or not (labels := _to_refit(pilot, adequacy)):
                     break
-                pilot = choose_again(pilot, belief, problem.tolerance / 2**refits)
+                pilot = choose_again(pilot, plausible, problem.tolerance / 2**refits)
             except (PilotError, np.linalg.LinAlgError):
                 break
         notes.append(
@@ -76,9 +76,9 @@ def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
     posterior = result.posterior
     with Problem(posterior.spec, table, tolerance).linear_algebra():
         try:
-            evidence = evidence_for(posterior.spec, table, result.plan.prior_only)
-            belief = _belief(Run(posterior, result.plan, result.stan_code), evidence)
-            return check_adequacy(evidence, belief, posterior.stacked, tolerance)
+            marginal = marginal_for(posterior.spec, table, result.plan.prior_only)
+            plausible = _plausible(Run(posterior, result.plan, result.stan_code), marginal)
+            return check_adequacy(marginal, plausible, posterior.stacked, tolerance)
         except (PilotError, np.linalg.LinAlgError) as error:
             raise HsgpError(
                 f"The bases cannot be checked, since the posterior has no normal approximation: "
@@ -103,12 +103,14 @@ def _fit(
         return Run(*draw_at_optimum(polish(pilot), options), stan_code="")
 
 
-def _belief(run: Run, evidence: Evidence) -> Belief:
+def _plausible(run: Run, marginal: MarginalLikelihood) -> PlausibleRange:
     if run.plan.method == "nuts":
-        return run.belief
+        return run.plausible
     coordinates = Coordinates(run.posterior.spec.hyperparameters)
     mode = coordinates.point({name: draws[0] for name, draws in run.posterior.stacked.items()})
-    return Belief(coordinates, mode, Pilot(evidence, coordinates, mode).covariance, mode, mode)
+    return PlausibleRange(
+        coordinates, mode, Pilot(marginal, coordinates, mode).covariance, mode, mode
+    )
 
 
 def _to_refit(pilot: Pilot, adequacy: Adequacy) -> list[str]:

@@ -20,7 +20,7 @@ from hsgp_stan.terms.term import RowDraws
 
 _STEP = 1e-6
 """As a fraction of the column's range."""
-_DENSE_STEP = 2e-4
+_EXACT_STEP = 2e-4
 """An exact process is drawn with a jitter, which a shorter step would magnify."""
 _JOINT_ROWS = 500
 """An exact process draws at least this many new points jointly."""
@@ -47,7 +47,7 @@ def slope_blocks(
     pairs = frame.take(np.repeat(np.arange(len(frame)), 2))
     pairs[name] = from_numbers(np.column_stack(sides).ravel(), like)
     run = np.diff(to_numbers(pairs[name]))[::2]
-    parts = tuple(_InPairs(part) if _is_dense(part) else part for part in target.components)
+    parts = tuple(_InPairs(part) if _is_exact(part) else part for part in target.components)
     done = 0
     for block in predicted_blocks(
         posterior, pairs, replace(target, components=parts), seed, new_levels
@@ -72,7 +72,7 @@ def _check(covariates: Covariates, target: Target, name: str) -> None:
 def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
     low, high = covariates.observed(name)
     users = [part for part in target.components if name in part.columns]
-    fraction = _DENSE_STEP if any(map(_is_dense, users)) else _STEP
+    fraction = _EXACT_STEP if any(map(_is_exact, users)) else _STEP
     period = min((period_of(part) or np.inf for part in users), default=np.inf)
     step = np.full(len(x), min(fraction * (high - low or 1.0), 1e-3 * period))
     if low > 0:
@@ -98,8 +98,8 @@ def _side(
     return np.where(leaves, x, moved)
 
 
-def _is_dense(component: Component) -> bool:
-    return isinstance(component, Process) and component.is_dense
+def _is_exact(component: Component) -> bool:
+    return isinstance(component, Process) and component.is_exact
 
 
 @dataclass(frozen=True)

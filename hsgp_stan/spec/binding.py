@@ -22,7 +22,7 @@ from hsgp_stan.terms.context import Context, scale_prior
 from hsgp_stan.terms.group.binding import bind_group
 from hsgp_stan.terms.horseshoe.binding import bind_horseshoe
 from hsgp_stan.terms.linear.binding import bind_linear
-from hsgp_stan.terms.priors import Parameter, PriorBook, parse_prior
+from hsgp_stan.terms.priors import Parameter, UserPriors, parse_prior
 
 SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "gp": bind_gp,
@@ -40,13 +40,13 @@ def bind(
     survey: Survey,
 ) -> Spec:
     """Everything that is learnt from the data here is learnt through the survey."""
-    book = PriorBook(priors)
+    given = UserPriors(priors)
     response = bind_response(syntax.main, likelihood, survey)
     censored = count_censored(response, likelihood, survey)
     offsets = {name: _offset(name, terms, survey) for name, terms in syntax.terms.items()}
     scales = measure_scales(response, likelihood, offsets["mu"], survey)
     defaults = {name: _auxiliary(name, likelihood, scales) for name in likelihood.family.auxiliary}
-    auxiliary = [book.settle(p) for name, p in defaults.items() if name not in syntax.terms]
+    auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
 
     labels = {offset.label for offset in offsets.values() if offset}
     has_sigma = likelihood.link.name == "identity" and any(p.name == "sigma" for p in auxiliary)
@@ -56,10 +56,10 @@ def bind(
         if name != "mu":
             centre, spread = float(np.log(defaults[name].typical)), 1.0
         context = Context(
-            survey, book, name, centre, spread, has_sigma and name == "mu", syntax.dot, labels
+            survey, given, name, centre, spread, has_sigma and name == "mu", syntax.dot, labels
         )
         bound += _bind_terms(terms, context)
-    book.check_all_used()
+    given.check_all_used()
     spec = Spec(
         formulas=syntax.texts,
         likelihood=likelihood,

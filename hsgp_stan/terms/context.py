@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Survey
-from hsgp_stan.terms.priors import Prior, PriorBook
+from hsgp_stan.terms.priors import Prior, UserPriors
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Context:
     """`centre` and `spread` describe the predictor's own scale; default priors follow them."""
 
     survey: Survey
-    priors: PriorBook
+    priors: UserPriors
     predictor: str
     centre: float
     spread: float

@@ -57,7 +57,7 @@ class TermCode:
     root: str | None = None
     """The lower-triangular root of the weights' prior covariance, if it is one dense matrix."""
     covariance: str | None = None
-    """That covariance itself, if the term `is_dense`."""
+    """That covariance itself, if the term `is_exact`."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
     """Statements that need the weights."""
 
@@ -118,12 +118,12 @@ class Term(ABC):
         return True
 
     @property
-    def is_diagonal(self) -> bool:
+    def has_independent_weights(self) -> bool:
         """Whether the weights are independent, with mean zero."""
         return True
 
     @property
-    def is_dense(self) -> bool:
+    def is_exact(self) -> bool:
         """Whether the weights have one dense covariance, and each row picks one of them."""
         return False
 

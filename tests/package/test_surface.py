@@ -6,13 +6,13 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from hsgp_stan.adequacy import Adequacy
+from hsgp_stan.strategies import Plan
 from quick_fits import noisy_wave, quick_fit
 
 import hsgp_stan as hs
-from hsgp_stan.adequacy import Adequacy
 from hsgp_stan.cli import main
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
-from hsgp_stan.strategies import Plan
 
 DOCS = Path(__file__).parents[2] / "docs"
 

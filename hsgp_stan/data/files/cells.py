@@ -15,7 +15,7 @@ _VALUE = re.compile(r"[-+−(]?[$€£¥]? ?[-−]?[.,]?\d[\d.,:/'\s+TZeE-]*[%)$
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Trimmed cells, indexed by line from 1. They are NA past the end of a short line.
 
     `numeric` marks the cells that a spreadsheet stored as numbers. Python wrote their text, so
@@ -28,7 +28,7 @@ class Grid:
 
 
 def tabulate(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> pd.DataFrame:
-    """Rows of any lengths as the cells of a `Grid`."""
+    """Rows of any lengths as the cells of a `CellGrid`."""
     columns = (pd.array(column, dtype=TEXT) for column in itertools.zip_longest(*rows))
     return tidy(pd.DataFrame(dict(enumerate(columns)), index=lines))
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.files import dates, numbers
-from hsgp_stan.data.files.cells import Grid
-from hsgp_stan.data.files.layout import Layout
+from hsgp_stan.data.files.cells import CellGrid
+from hsgp_stan.data.files.layout import FoundTable
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.data.text import MISSING, VARIED
 from hsgp_stan.errors import DataError
@@ -55,8 +55,8 @@ class Readings:
 
 
 def read_columns(
-    grid: Grid,
-    layout: Layout,
+    grid: CellGrid,
+    layout: FoundTable,
     decimal: str | None,
     dayfirst: bool | None,
     missing: Collection[str] | None,

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from hsgp_stan.data.files.cells import TEXT, Grid, is_word, tabulate, tidy
+from hsgp_stan.data.files.cells import TEXT, CellGrid, is_word, tabulate, tidy
 from hsgp_stan.errors import DataError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _OTHER_FORMAT = re.compile(r'\s*(\[\s*)?(\{\s*"|<[?!]|<html|<table|%PDF)', re.IG
 _DATE_AND_TIME = re.compile(r"(?<![^ \n])(\d{4}-\d\d-\d\d \d\d:\d\d[\d:.]*)(?![^ \n])")
 
 
-def split(text: str, delimiter: str | None) -> Grid:
+def split(text: str, delimiter: str | None) -> CellGrid:
     """The cells of a text, whose delimiter is found unless it is given."""
     if _OTHER_FORMAT.match(text):
         raise DataError("It is JSON, HTML, XML or PDF. Export the table as CSV or Parquet.")
@@ -45,8 +45,8 @@ def split(text: str, delimiter: str | None) -> Grid:
         # R quotes names and text, but not the space inside a date and time.
         text = _DATE_AND_TIME.sub(r'"\1"', text)
     elif len(head) < len(text) and (cells := _split_regular(head, text, delimiter)) is not None:
-        return Grid(cells, delimiter)
-    return Grid(_split_any(text, delimiter), delimiter)
+        return CellGrid(cells, delimiter)
+    return CellGrid(_split_any(text, delimiter), delimiter)
 
 
 def _detect(head: str) -> str:

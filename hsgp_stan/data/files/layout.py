@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hsgp_stan.data.files.cells import Grid, is_value, is_word
+from hsgp_stan.data.files.cells import CellGrid, is_value, is_word
 from hsgp_stan.data.files.header import Row, Shape, find_header, is_comment
 from hsgp_stan.errors import DataError, DataWarning, describe_rows, warn
 from hsgp_stan.support.arrays import Array
@@ -17,7 +17,7 @@ _MOST_FOOTER_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Layout:
+class FoundTable:
     """The data's cells, the column names by position, and the rows' own names if they have any."""
 
     body: pd.DataFrame
@@ -25,7 +25,7 @@ class Layout:
     row_names: pd.Index | None
 
 
-def find_table(grid: Grid, header: int | None) -> Layout:
+def find_table(grid: CellGrid, header: int | None) -> FoundTable:
     """The table under line `header`, which is found unless it is given. 0 means no header."""
     cells = grid.cells[_filled(grid.cells).any(axis=1)]
     if cells.empty:
@@ -58,7 +58,7 @@ def find_table(grid: Grid, header: int | None) -> Layout:
         elif first.is_unique and all(map(is_word, first.iloc[:100])):
             positions, row_names = positions[1:], pd.Index(first.tolist())
     named = {at: " ".join(names[at].split("\n")) or f"column_{at + 1}" for at in positions}
-    return Layout(body, named, row_names)
+    return FoundTable(body, named, row_names)
 
 
 def _filled(cells: pd.DataFrame) -> pd.DataFrame:

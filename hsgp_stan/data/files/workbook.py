@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from hsgp_stan.data.files.cells import Grid, is_value, tabulate
+from hsgp_stan.data.files.cells import CellGrid, is_value, tabulate
 from hsgp_stan.errors import DataError, listing, unknown
 
 Rows = list[list[Any]]
 
 
-def read_sheet(raw: bytes, sheet: str | int | None) -> Grid:
+def read_sheet(raw: bytes, sheet: str | int | None) -> CellGrid:
     """The cells of the given sheet, or of the only one that holds a table."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
@@ -25,7 +25,7 @@ def read_sheet(raw: bytes, sheet: str | int | None) -> Grid:
     lines = range(1, len(rows) + 1)
     numeric = [[isinstance(cell, float) for cell in row] for row in rows]
     cells = tabulate([[_text(cell) for cell in row] for row in rows], lines)
-    return Grid(cells, numeric=pd.DataFrame(numeric, index=lines))
+    return CellGrid(cells, numeric=pd.DataFrame(numeric, index=lines))
 
 
 def _rows(book: CalamineWorkbook, name: str) -> Rows:

@@ -1,7 +1,7 @@
 """Expressions bound to the training data once, and replayed on any rows."""
 
 from hsgp_stan.formula.design.columns import check_columns
-from hsgp_stan.formula.design.effects import Design, Effect, bind_design
+from hsgp_stan.formula.design.effects import Effect, LinearDesign, bind_design
 from hsgp_stan.formula.design.factors import MAX_LEVELS, Factor
 from hsgp_stan.formula.design.summary import Summary
 from hsgp_stan.formula.design.survey import Survey
@@ -15,9 +15,9 @@ from hsgp_stan.formula.design.variables import (
 
 __all__ = [
     "MAX_LEVELS",
-    "Design",
     "Effect",
     "Factor",
+    "LinearDesign",
     "Numeric",
     "Summary",
     "Survey",

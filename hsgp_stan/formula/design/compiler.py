@@ -18,7 +18,7 @@ from hsgp_stan.formula.design.columns import (
 )
 from hsgp_stan.formula.design.expressions import Constant, Expression, Operations, Transform
 from hsgp_stan.formula.design.factors import Factor, survey_factor
-from hsgp_stan.formula.design.levels import Part, label
+from hsgp_stan.formula.design.levels import FactorPart, label
 from hsgp_stan.formula.design.survey import Survey
 from hsgp_stan.formula.vocabulary import ARITHMETIC, ELEMENTWISE, OPERATORS, PREFIXES
 from hsgp_stan.support.arrays import Array
@@ -146,11 +146,11 @@ def _has_text(node: Binary, survey: Survey) -> bool:
 def _text_comparison(operator: str, left: Node, right: Node, survey: Survey) -> Expression:
     if not _is_text_column(left, survey):
         left, right = right, left
-    factor = survey_factor([Part(left, compile_any(left, survey))], survey)
+    factor = survey_factor([FactorPart(left, compile_any(left, survey))], survey)
     number_of = {level: float(code) for code, level in enumerate(factor.levels)}
     other: Expression
     if right.columns:
-        second = survey_factor([Part(right, compile_any(right, survey))], survey)
+        second = survey_factor([FactorPart(right, compile_any(right, survey))], survey)
         other = SharedCodes(second, np.array([number_of.get(name, -1.0) for name in second.levels]))
     else:
         level = label(constant(right))

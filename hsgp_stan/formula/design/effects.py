@@ -77,7 +77,7 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Design:
+class LinearDesign:
     """Linear terms side by side, without the intercept."""
 
     effects: tuple[Effect, ...]
@@ -105,7 +105,7 @@ class Design:
         return matrix
 
 
-def bind_design(terms: Terms, survey: Survey, *, every_level: bool = False) -> Design:
+def bind_design(terms: Terms, survey: Survey, *, every_level: bool = False) -> LinearDesign:
     """Bind the interactions of `terms`, in treatment contrasts or with a column for every level."""
     nodes = dict.fromkeys(node for interaction in terms.interactions for node in interaction)
     bound = {node: _varying(node, survey) for node in nodes}
@@ -125,7 +125,7 @@ def bind_design(terms: Terms, survey: Survey, *, every_level: bool = False) -> D
         }
         effects.append(_effect(interaction, variables, margins, survey))
         rivals.append(set(factors))
-    return Design(tuple(effect for effect in effects if effect.width))
+    return LinearDesign(tuple(effect for effect in effects if effect.width))
 
 
 def _varying(node: Node, survey: Survey) -> Numeric | Factor:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import DataError, describe_rows, listing
-from hsgp_stan.formula.design.levels import Block, Part, label, merge_orders
+from hsgp_stan.formula.design.levels import Block, FactorPart, label, merge_orders
 from hsgp_stan.formula.design.survey import Survey
 from hsgp_stan.support.arrays import Array
 
@@ -24,7 +24,7 @@ Cell: TypeAlias = tuple[str, ...]
 class Factor:
     """One variable taken as a factor, or the observed combinations of several."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[FactorPart, ...]
     cells: tuple[Cell, ...]
 
     @property
@@ -63,7 +63,7 @@ class Factor:
         return codes
 
 
-def survey_factor(parts: Sequence[Part], survey: Survey) -> Factor:
+def survey_factor(parts: Sequence[FactorPart], survey: Survey) -> Factor:
     """The factor with the levels that these parts have in the training data."""
     key = "levels of " + " by ".join(part.node.code for part in parts)
     cells = survey.ask(key, partial(_Census.of, parts), _Census.merge, _Census.finish)
@@ -77,7 +77,7 @@ class _Census:
     orders: tuple[pd.Index, ...]
 
     @classmethod
-    def of(cls, parts: Sequence[Part], frame: pd.DataFrame) -> "_Census":
+    def of(cls, parts: Sequence[FactorPart], frame: pd.DataFrame) -> "_Census":
         block = Block.of(parts, frame)
         _check_count(_name(parts), len(block.values[0]))
         return cls(_name(parts), frozenset(block.cells()), block.orders)
@@ -96,7 +96,7 @@ class _Census:
         return [list(cell) for cell in ordered]
 
 
-def _name(parts: Sequence[Part]) -> str:
+def _name(parts: Sequence[FactorPart]) -> str:
     return ":".join(part.node.text for part in parts)
 
 

@@ -26,7 +26,7 @@ def label(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Part:
+class FactorPart:
     """One of the variables whose combinations make a factor."""
 
     node: Node
@@ -61,7 +61,7 @@ class Block:
     """For each part, the values that it may take, in order."""
 
     @classmethod
-    def of(cls, parts: Sequence[Part], frame: pd.DataFrame) -> "Block":
+    def of(cls, parts: Sequence[FactorPart], frame: pd.DataFrame) -> "Block":
         read = [part.read(frame) for part in parts]
         positions = number_combinations(read, len(frame))
         examples = np.empty(positions.max(initial=-1) + 1, dtype=np.intp)

@@ -12,7 +12,7 @@ from hsgp_stan.formula import Binary, Call, Literal, Node, constant
 from hsgp_stan.formula.design.compiler import compile_any, compile_number
 from hsgp_stan.formula.design.expressions import Expression, require_finite
 from hsgp_stan.formula.design.factors import Factor, survey_factor
-from hsgp_stan.formula.design.levels import Block, Part, label
+from hsgp_stan.formula.design.levels import Block, FactorPart, label
 from hsgp_stan.formula.design.summary import Summary
 from hsgp_stan.formula.design.survey import Survey
 from hsgp_stan.support.arrays import Array
@@ -89,7 +89,7 @@ def evaluate_raw(node: Node, survey: Survey) -> Callable[[pd.DataFrame], Array]:
         return partial(_repeat, node.value)
     expression = compile_any(node, survey)
     if expression.kind == "text":
-        return partial(_labels, Part(node, expression))
+        return partial(_labels, FactorPart(node, expression))
     return expression.evaluate
 
 
@@ -114,7 +114,7 @@ def _single_factor(node: Node, survey: Survey) -> Factor:
         if len(node.args) != 1 or set(node.kwargs) - {"ref"}:
             raise node.error("C() takes a column and, if wanted, its reference: C(g, ref='b').")
         reference, node = node.kwargs.get("ref"), node.args[0]
-    factor = survey_factor([Part(node, compile_any(node, survey))], survey)
+    factor = survey_factor([FactorPart(node, compile_any(node, survey))], survey)
     if reference is None:
         return factor
     first = label(constant(reference))
@@ -135,6 +135,6 @@ def _repeat(text: str, frame: pd.DataFrame) -> Array:
     return np.full(len(frame), text, dtype=object)
 
 
-def _labels(part: Part, frame: pd.DataFrame) -> Array:
+def _labels(part: FactorPart, frame: pd.DataFrame) -> Array:
     block = Block.of([part], frame)
     return np.array([text for (text,) in block.cells()], dtype=object)[block.positions]

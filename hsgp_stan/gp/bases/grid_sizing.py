@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.gp.bases.hilbert.sizing import BoxLadder
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.bases.hilbert.sizing import BoxSizer
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import B, Candidate, rungs
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import MAX_WEIGHTS
 
 
-class GridLadder(BoxLadder[B]):
-    def corrected(self, demand: Demand) -> Demand:
+class GridSizer(BoxSizer[B]):
+    def corrected(self, resolution: Resolution) -> Resolution:
         # The squares of all these functions together come to about 1.
-        factor = self.basis.size / 2 ** len(demand.shortest)
-        return replace(demand, precision=demand.precision * factor)
+        factor = self.basis.size / 2 ** len(resolution.shortest)
+        return replace(resolution, precision=resolution.precision * factor)
 
     def _rungs(
         self, first: Array, growth: float, build: Callable[[tuple[int, ...]], B]

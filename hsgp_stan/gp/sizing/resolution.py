@@ -11,7 +11,7 @@ from hsgp_stan.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)
-class Demand:
+class Resolution:
     """The plausible lengthscales of each input, and how precisely the data see the function."""
 
     shortest: Array
@@ -21,7 +21,9 @@ class Demand:
     tolerance: float
 
     @classmethod
-    def of(cls, term: Gp, points: list[Values], information: Array, tolerance: float) -> "Demand":
+    def of(
+        cls, term: Gp, points: list[Values], information: Array, tolerance: float
+    ) -> "Resolution":
         """`information` is the data's precision for each of the term's weights."""
         sds, lengthscales = map(np.array, zip(*map(term.by_level, points), strict=True))
         # A product of D sines has a mean square of about 2^-D.

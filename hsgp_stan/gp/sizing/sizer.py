@@ -10,7 +10,7 @@ import numpy as np
 from hsgp_stan.errors import listing
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.kernels import ExpQuad, FreeMatern, Kernel
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array, Values
 
@@ -26,7 +26,7 @@ class Candidate(Generic[B]):
 
 
 @dataclass(frozen=True)
-class Ladder(ABC, Generic[B]):
+class Sizer(ABC, Generic[B]):
     """`automatic` names the settings that may vary; the others stay as they are in `basis`."""
 
     basis: B
@@ -53,11 +53,11 @@ class Ladder(ABC, Generic[B]):
         """The formula's arguments that give this basis."""
         return {name: spelt(values) for name, values in self.settings.items()}
 
-    def probe_points(self, demand: Demand) -> int:
+    def probe_points(self, resolution: Resolution) -> int:
         """Enough to find the worst of an error that oscillates with the last function."""
-        if len(demand.shortest) > 1:
+        if len(resolution.shortest) > 1:
             return 400
-        return int(np.clip(1.5 * self.reference_size(demand), 120, 600))
+        return int(np.clip(1.5 * self.reference_size(resolution), 120, 600))
 
     def widened(self, lengthscale: Array) -> B | None:
         """The starting basis in a box that suits this lengthscale, if its own is much too tight."""
@@ -76,14 +76,14 @@ class Ladder(ABC, Generic[B]):
         """A basis of at most `most` functions for the first pilot."""
 
     @abstractmethod
-    def reference_size(self, demand: Demand) -> float:
-        """The size of a basis that is clearly richer than this one and than the demand."""
+    def reference_size(self, resolution: Resolution) -> float:
+        """The size of a basis that is clearly richer than this one and than the resolution."""
 
     @abstractmethod
-    def reference(self, demand: Demand, size: int) -> Basis: ...
+    def reference(self, resolution: Resolution, size: int) -> Basis: ...
 
     @abstractmethod
-    def candidates(self, demand: Demand) -> Iterator[Candidate[B]]:
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[B]]:
         """The likeliest comes first, since it caps the size of the rest."""
 
     @abstractmethod
@@ -108,9 +108,9 @@ def rungs(sizes: Iterable[int], build: Callable[[int], B]) -> Iterator[Candidate
             return
 
 
-def ample_frequency(demand: Demand, kernel: Kernel, half_range: Array) -> float:
-    """Well above the demand, in inverse lengthscales. A power-law tail needs more room."""
-    return (1.5 if isinstance(kernel, ExpQuad) else 2.0) * demand.frequency(kernel, half_range)
+def ample_frequency(resolution: Resolution, kernel: Kernel, half_range: Array) -> float:
+    """Well above the resolution, in inverse lengthscales. A power-law tail needs more room."""
+    return (1.5 if isinstance(kernel, ExpQuad) else 2.0) * resolution.frequency(kernel, half_range)
 
 
 def if_fixed(kernel: Kernel) -> Kernel | None:

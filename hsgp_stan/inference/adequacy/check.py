@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.gp.bases.deep.term import DeepGp
-from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
@@ -16,8 +16,8 @@ from hsgp_stan.inference.adequacy.choice import SAFETY
 from hsgp_stan.inference.adequacy.comparison import BUDGET, Comparison, Shift, has_spent_budget
 from hsgp_stan.inference.adequacy.hidden import hidden_move
 from hsgp_stan.inference.adequacy.result import COLUMNS, Adequacy
-from hsgp_stan.inference.solvers import Evidence
-from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers import MarginalLikelihood
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_EXACT_POINTS
 
@@ -27,12 +27,14 @@ _MOST_STRAY = 0.025
 _SIZE_ARGUMENTS = {"m", "k", "accuracy"}
 
 
-def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance: float) -> Adequacy:
-    """`draws` are stacked on their first axis, and `belief` describes them."""
+def check_adequacy(
+    marginal: MarginalLikelihood, plausible: PlausibleRange, draws: Values, tolerance: float
+) -> Adequacy:
+    """`draws` are stacked on their first axis, and `plausible` describes them."""
     rows: list[dict[str, Any]] = []
-    for term in evidence.spec.terms:
+    for term in marginal.spec.terms:
         if isinstance(term, Gp):
-            rows += _rows(term, draws, _judge(evidence, term, belief, draws, tolerance))
+            rows += _rows(term, draws, _judge(marginal, term, plausible, draws, tolerance))
         elif isinstance(term, Process):
             exact = {"min_lengthscale": 0.0, "max_lengthscale": np.inf, "ok": True, "advice": ""}
             exact |= {"mean_shift": 0.0, "sd_shift": 0.0, "verdict": "exact"}
@@ -41,55 +43,63 @@ def check_adequacy(evidence: Evidence, belief: Belief, draws: Values, tolerance:
 
 
 def _judge(
-    evidence: Evidence, term: Gp, belief: Belief, draws: Values, tolerance: float
+    marginal: MarginalLikelihood,
+    term: Gp,
+    plausible: PlausibleRange,
+    draws: Values,
+    tolerance: float,
 ) -> list[dict[str, Any]]:
     """The findings for each input."""
-    move, shift = _measure(evidence, term, belief, tolerance)
-    ladder, verdicts, advice = ladder_of(term), ["ok"] * len(term.inputs), ""
-    strays = [name for name, mass in ladder.strays(draws).items() if mass > _MOST_STRAY]
+    move, shift = _measure(marginal, term, plausible, tolerance)
+    sizer, verdicts, advice = sizer_of(term), ["ok"] * len(term.inputs), ""
+    strays = [name for name, mass in sizer.strays(draws).items() if mass > _MOST_STRAY]
     is_ok = shift.size <= tolerance and not strays
     if not is_ok:
         verdicts, better = [BEYOND_BUDGET] * len(verdicts), term.basis
-        if not has_spent_budget(evidence.spec, term):
+        if not has_spent_budget(marginal.spec, term):
             # The remedy must suit the hyperparameters that a good basis would find, though not a
             # smaller sd, at which any basis would do.
-            sd = belief.coordinates.slices[term.sd.name]
+            sd = plausible.coordinates.slices[term.sd.name]
             move[sd] = np.maximum(move[sd], 0)
-            comparison = Comparison(evidence, term, belief.moved(move), tolerance)
+            comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
             verdicts, better = _remedy(comparison, term, tolerance)
         if strays:
             verdicts = [f"the posterior leaves the range of {' and '.join(strays)}"] * len(verdicts)
         if BEYOND_BUDGET in verdicts:
-            advice = _alternatives(term, shift, evidence.spec.n_rows)
+            advice = _alternatives(term, shift, marginal.spec.n_rows)
         else:
-            arguments = ladder_of(replace(term, basis=better)).arguments
-            wider = {name: text for name, text in ladder.covering(draws).items() if name in strays}
+            arguments = sizer_of(replace(term, basis=better)).arguments
+            wider = {name: text for name, text in sizer.covering(draws).items() if name in strays}
             advice = _call_text(term, arguments | wider, without=_SIZE_ARGUMENTS)
     return [
-        {name: values[d] for name, values in ladder.settings.items()}
+        {name: values[d] for name, values in sizer.settings.items()}
         | {"min_lengthscale": low, "max_lengthscale": high, "functions": term.basis.size}
         | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": is_ok}
         | {"verdict": verdicts[d], "advice": advice}
-        for d, (low, high) in enumerate(ladder.supported())
+        for d, (low, high) in enumerate(sizer.supported())
     ]
 
 
-def _measure(evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> tuple[Array, Shift]:
+def _measure(
+    marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
+) -> tuple[Array, Shift]:
     """How far a richer basis moves the hyperparameters, and with them the fitted function."""
-    if (move := hidden_move(evidence, term, belief)) is not None:
-        return move, Comparison(evidence, term, belief.moved(move), tolerance).shift(own_move=-move)
-    comparison = Comparison(evidence, term, belief, tolerance)
+    if (move := hidden_move(marginal, term, plausible)) is not None:
+        return move, Comparison(marginal, term, plausible.moved(move), tolerance).shift(
+            own_move=-move
+        )
+    comparison = Comparison(marginal, term, plausible, tolerance)
     move = comparison.refit_move()
     return move, comparison.shift(reference_move=move)
 
 
 def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], Basis]:
     """What is at fault in each input, and a better basis."""
-    own = ladder_of(term).settings
-    best = comparison.cheapest(ladder_of(term).adjustable, SAFETY * tolerance)
+    own = sizer_of(term).settings
+    best = comparison.cheapest(sizer_of(term).adjustable, SAFETY * tolerance)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
         return [BEYOND_BUDGET] * len(term.inputs), best.basis
-    wanted = ladder_of(replace(term, basis=best.basis)).settings
+    wanted = sizer_of(replace(term, basis=best.basis)).settings
     is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
     if "c" in own:
         # If no number of functions will do in this box, the box is at fault.
@@ -106,7 +116,7 @@ def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[st
 
 def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
     options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
-    kernel = None if isinstance(term, DeepGp) else ladder_of(term).exact_kernel
+    kernel = None if isinstance(term, DeepGp) else sizer_of(term).exact_kernel
     if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
         unused = {*_SIZE_ARGUMENTS, "c", "lengthscales", "radius"}
         options.insert(0, _call_text(term, {"basis": "'exact'"}, without=unused))

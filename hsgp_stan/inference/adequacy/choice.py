@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
-from hsgp_stan.inference.solvers import Evidence, Pilot, evidence_for, fit_pilot
-from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot, marginal_for
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 
 SAFETY = 0.7
@@ -24,24 +24,28 @@ _START_WORK = 3e7
 
 def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
     """The pilot of the model with every omitted m and c chosen."""
-    pilot = _in_wider_boxes(fit_pilot(evidence_for(fallback_bases(spec), table, prior_only)))
+    pilot = _in_wider_boxes(fit_pilot(marginal_for(fallback_bases(spec), table, prior_only)))
     terms = _automatic(pilot.spec)
     for _ in range(_MOST_ROUNDS):
         if not terms:
             break
-        chosen, is_trusted = _choose(pilot.evidence, terms, Belief.of_pilot(pilot), tolerance)
+        chosen, is_trusted = _choose(
+            pilot.marginal, terms, PlausibleRange.of_pilot(pilot), tolerance
+        )
         terms = _improvable(chosen)
-        evidence = pilot.evidence.carried_to(chosen)
+        marginal = pilot.marginal.carried_to(chosen)
         if is_trusted:
-            return Pilot(evidence, pilot.coordinates, pilot.mode, pilot.covariance)
-        pilot = fit_pilot(evidence, pilot.values)
+            return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
+        pilot = fit_pilot(marginal, pilot.values)
     return pilot
 
 
-def choose_again(pilot: Pilot, belief: Belief, tolerance: float) -> Pilot:
+def choose_again(pilot: Pilot, plausible: PlausibleRange, tolerance: float) -> Pilot:
     """After a failed check: for the real posterior's hyperparameters, and with more to spare."""
-    chosen, _ = _choose(pilot.evidence, _improvable(pilot.spec), belief, tolerance / 2)
-    return fit_pilot(pilot.evidence.carried_to(chosen), belief.coordinates.values(belief.centre))
+    chosen, _ = _choose(pilot.marginal, _improvable(pilot.spec), plausible, tolerance / 2)
+    return fit_pilot(
+        pilot.marginal.carried_to(chosen), plausible.coordinates.values(plausible.centre)
+    )
 
 
 def fallback_bases(spec: Spec) -> Spec:
@@ -54,7 +58,7 @@ def fallback_bases(spec: Spec) -> Spec:
         total = int(np.clip(np.sqrt(_START_WORK / spec.n_rows), floor, total))
     return spec.with_terms(
         *(
-            replace(t, basis=ladder_of(t).start(max(total // len(terms) // len(t.levels), 16)))
+            replace(t, basis=sizer_of(t).start(max(total // len(terms) // len(t.levels), 16)))
             for t in terms
         )
     )
@@ -64,11 +68,11 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
     """A first box that is tight for the lengthscale shortens it, and so misleads the choice."""
     for term in _automatic(pilot.spec):
         for _ in range(_MOST_ROUNDS):
-            basis = ladder_of(term).widened(term.by_level(pilot.values)[1].max(axis=0))
+            basis = sizer_of(term).widened(term.by_level(pilot.values)[1].max(axis=0))
             if basis is None:
                 break
             term = replace(term, basis=basis)
-            wider = fit_pilot(pilot.evidence.carried_to(pilot.spec.with_terms(term)), pilot.values)
+            wider = fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(term)), pilot.values)
             if wider.log_density(wider.mode)[0] <= pilot.log_density(pilot.mode)[0]:
                 break
             pilot = wider
@@ -76,16 +80,16 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
 
 
 def _choose(
-    evidence: Evidence, terms: list[Gp], belief: Belief, tolerance: float
+    marginal: MarginalLikelihood, terms: list[Gp], plausible: PlausibleRange, tolerance: float
 ) -> tuple[Spec, bool]:
     """Better bases, and whether the present ones were good enough to choose them from."""
     is_trusted, chosen = True, []
     for term in terms:
-        comparison = Comparison(evidence, term, belief, tolerance)
+        comparison = Comparison(marginal, term, plausible, tolerance)
         choice = comparison.cheapest(term.automatic, SAFETY * tolerance)
         is_trusted &= comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
         chosen.append(replace(term, basis=choice.basis))
-    return evidence.spec.with_terms(*chosen), is_trusted
+    return marginal.spec.with_terms(*chosen), is_trusted
 
 
 def _improvable(spec: Spec) -> list[Gp]:

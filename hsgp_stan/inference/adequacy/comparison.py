@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
-from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process, distinct_rows
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.probe import Moments, Probe
-from hsgp_stan.inference.solvers import Evidence
-from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
+from hsgp_stan.inference.solvers import MarginalLikelihood
 from hsgp_stan.inference.solvers.coordinates import log_posterior
 from hsgp_stan.inference.solvers.pilot import fit_pilot
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
@@ -53,15 +53,17 @@ class Choice:
 class Comparison:
     """All bases are compared at the same hyperparameters, from across their plausible range."""
 
-    def __init__(self, evidence: Evidence, term: Gp, belief: Belief, tolerance: float) -> None:
-        self._evidence, self._term, self._belief = evidence, term, belief
-        self._weights, self._points = belief.across(term)
-        self._values: list[Values] = [belief.coordinates.values(point) for point in self._points]
-        information = evidence.quadratic(self._values[0]).information.diagonal
-        own = information[evidence.layout.slices[term.label]]
-        self._demand = Demand.of(term, self._values, own, tolerance)
-        count = ladder_of(term).probe_points(self._demand)
-        self._probe = Probe(evidence, term, count)
+    def __init__(
+        self, marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
+    ) -> None:
+        self._marginal, self._term, self._plausible = marginal, term, plausible
+        self._weights, self._points = plausible.across(term)
+        self._values: list[Values] = [plausible.coordinates.values(point) for point in self._points]
+        information = marginal.quadratic(self._values[0]).information.diagonal
+        own = information[marginal.layout.slices[term.label]]
+        self._resolution = Resolution.of(term, self._values, own, tolerance)
+        count = sizer_of(term).probe_points(self._resolution)
+        self._probe = Probe(marginal, term, count)
 
     def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
         """That of the term's own basis, averaged over the hyperparameters.
@@ -81,13 +83,13 @@ class Comparison:
 
         A poor basis hides by bending them: too few functions inflate the lengthscale.
         """
-        belief, coordinates = self._belief, self._belief.coordinates
-        pair = (self._evidence, self._reference)
+        plausible, coordinates = self._plausible, self._plausible.coordinates
+        pair = (self._marginal, self._reference)
         if not coordinates.size:
-            return belief.centre
-        own, richer = (log_posterior(e, coordinates, belief.centre)[1] for e in pair)
+            return plausible.centre
+        own, richer = (log_posterior(e, coordinates, plausible.centre)[1] for e in pair)
         pull = np.where(coordinates.is_local, 0, richer - own)
-        newton = belief.covariance @ pull
+        newton = plausible.covariance @ pull
         distance = np.sqrt(max(pull @ newton, 0))
         if distance < 1 or self._reference.layout.n_core > _WORTH_A_CLIMB:
             return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
@@ -99,11 +101,11 @@ class Comparison:
 
         If the budget holds none, the best on average that it can buy.
         """
-        ladder, is_nested = ladder_of(replace(self._term, automatic=automatic)), "m" in automatic
+        sizer, is_nested = sizer_of(replace(self._term, automatic=automatic)), "m" in automatic
         best: Choice | None = None
         whole = []
-        for candidate in ladder.candidates(self._demand):
-            most = best.basis.size if best else most_functions(self._evidence.spec, self._term)
+        for candidate in sizer.candidates(self._resolution):
+            most = best.basis.size if best else most_functions(self._marginal.spec, self._term)
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
             whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
@@ -131,37 +133,37 @@ class Comparison:
     def _moved(self, move: Array | None) -> list[Values]:
         if move is None:
             return self._values
-        return [self._belief.coordinates.values(point + move) for point in self._points]
+        return [self._plausible.coordinates.values(point + move) for point in self._points]
 
-    def _moments_in(self, basis: Basis, points: list[Values]) -> list[Moments]:
+    def _moments_in(self, basis: Basis, points: list[Values]) -> list[PointMoments]:
         spec = self._probe.model_with(replace(self._term, basis=basis))
         quadratic = self._reference.quadratic_in(spec, self._values[0])
         return self._probe.moments(spec, quadratic, points)
 
-    def _reference_at(self, points: list[Values]) -> list[Moments]:
+    def _reference_at(self, points: list[Values]) -> list[PointMoments]:
         quadratic = self._reference.quadratic(points[0])
         return [m.complete() for m in self._probe.moments(self._reference.spec, quadratic, points)]
 
     @cached_property
-    def _references(self) -> list[Moments]:
+    def _references(self) -> list[PointMoments]:
         return self._reference_at(self._values)
 
     @cached_property
-    def _reference(self) -> Evidence:
+    def _reference(self) -> MarginalLikelihood:
         """A rich basis, or the exact GP where that is about as small."""
-        term, ladder, frame = self._term, ladder_of(self._term), self._evidence.table.frame
-        wanted = ladder.reference_size(self._demand) * len(term.levels)
+        term, sizer, frame = self._term, sizer_of(self._term), self._marginal.table.frame
+        wanted = sizer.reference_size(self._resolution) * len(term.levels)
         size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
         richer: Process = replace(
-            term, basis=ladder.reference(self._demand, int(size) // len(term.levels))
+            term, basis=sizer.reference(self._resolution, int(size) // len(term.levels))
         )
-        if ladder.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
+        if sizer.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
             points = term.locate(frame)
             sites = distinct_rows(sites_of(points))[0]
             if len(sites) <= min(wanted, _LARGEST_REFERENCE):
                 shared = {field.name: getattr(term, field.name) for field in fields(Process)}
-                richer = ExactGp(**shared, kernel=ladder.exact_kernel, sites=sites)
-        return self._evidence.carried_to(self._probe.model_with(richer))
+                richer = ExactGp(**shared, kernel=sizer.exact_kernel, sites=sites)
+        return self._marginal.carried_to(self._probe.model_with(richer))
 
 
 def most_functions(spec: Spec, term: Gp) -> int:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.gp.bases.sizers import ladder_of
+from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import Evidence, Pilot, fit_pilot
-from hsgp_stan.inference.solvers.belief import Belief
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.support.arrays import Array
 
 _FUNCTIONS = 128
@@ -17,7 +17,7 @@ _LARGEST_FALL = np.log(0.01)
 """Of log sigma. Data without noise would take it to where no Cholesky factor exists."""
 
 
-def hidden_move(evidence: Evidence, term: Gp, belief: Belief) -> Array | None:
+def hidden_move(marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange) -> Array | None:
     """The move to a far better mode of the hyperparameters at a shorter lengthscale, if any.
 
     A basis that misses a wiggle altogether calls it noise, and a richer basis at the same long
@@ -25,20 +25,20 @@ def hidden_move(evidence: Evidence, term: Gp, belief: Belief) -> Array | None:
     """
     if "m" in term.automatic or len(term.inputs) > 1 or not term.lengthscale.n_free:
         return None
-    free = ladder_of(replace(term, automatic=ladder_of(term).adjustable))
+    free = sizer_of(replace(term, automatic=sizer_of(term).adjustable))
     generous = replace(term, basis=free.start(max(_FUNCTIONS // len(term.levels), 16)))
     if generous.size <= term.size:
         return None
-    coordinates, name = belief.coordinates, term.lengthscale.name
-    start = coordinates.values(belief.centre)
+    coordinates, name = plausible.coordinates, term.lengthscale.name
+    start = coordinates.values(plausible.centre)
     start[name] = np.broadcast_to(0.4 * term.lengthscale.typical, term.lengthscale.shape)
-    pilot = fit_pilot(evidence.carried_to(evidence.spec.with_terms(generous)), start)
-    fitted = Pilot(evidence, coordinates, belief.centre).log_density(belief.centre)[0]
+    pilot = fit_pilot(marginal.carried_to(marginal.spec.with_terms(generous)), start)
+    fitted = Pilot(marginal, coordinates, plausible.centre).log_density(plausible.centre)[0]
     own = coordinates.slices[name]
-    is_shorter = (pilot.mode[own] < belief.low[own]).any()
+    is_shorter = (pilot.mode[own] < plausible.low[own]).any()
     if is_shorter and pilot.log_density(pilot.mode)[0] > fitted + _DECISIVE:
-        move = pilot.mode - belief.centre
-        for parameter in evidence.spec.auxiliary:
+        move = pilot.mode - plausible.centre
+        for parameter in marginal.spec.auxiliary:
             own = coordinates.slices[parameter.name]
             move[own] = np.maximum(move[own], _LARGEST_FALL)
         return move

@@ -11,10 +11,10 @@ from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
 from hsgp_stan.gp.bases.hilbert.operated_term import ObservedGp
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import Conditional, Evidence, Layout, Quadratic
+from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
 from hsgp_stan.inference.solvers.conditional import JointPrior
-from hsgp_stan.inference.solvers.evidence import NoEvidence
-from hsgp_stan.inference.solvers.layout import Design
+from hsgp_stan.inference.solvers.layout import JointDesign
+from hsgp_stan.inference.solvers.marginal import PriorMarginal
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
@@ -25,17 +25,17 @@ _SAMPLE_ROWS = 500
 
 
 @dataclass(frozen=True)
-class Moments:
+class PointMoments:
     """The mean and the variance at each point (last axis)."""
 
     mean: Array
     variance: Array
 
-    def complete(self) -> "Moments":
+    def complete(self) -> "PointMoments":
         """The last row, which has all functions."""
-        return Moments(self.mean[-1], self.variance[-1])
+        return PointMoments(self.mean[-1], self.variance[-1])
 
-    def shift_from(self, reference: "Moments") -> tuple[Array, Array]:
+    def shift_from(self, reference: "PointMoments") -> tuple[Array, Array]:
         """At the worst point: the mean's error in reference sds, and the sd's relative error."""
         sd = np.sqrt(np.maximum(reference.variance, 1e-300))
         mean_shift = np.abs(self.mean - reference.mean) / sd
@@ -49,8 +49,8 @@ class Probe:
     Without data that holds for all other terms.
     """
 
-    def __init__(self, evidence: Evidence, term: Gp, count: int) -> None:
-        spec, sample = evidence.spec, evidence.table.sample(_SAMPLE_ROWS)
+    def __init__(self, marginal: MarginalLikelihood, term: Gp, count: int) -> None:
+        spec, sample = marginal.spec, marginal.table.sample(_SAMPLE_ROWS)
         self._spec, self._label = spec, term.label
         rows = term.locate(sample)
         per_level = max(min(count, _MOST_POINTS // len(term.levels)), 12)
@@ -65,7 +65,7 @@ class Probe:
         self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
         self._others = {
             other.label: dense(other.design(sample))[nearest]
-            for other in (() if isinstance(evidence, NoEvidence) else spec.terms)
+            for other in (() if isinstance(marginal, PriorMarginal) else spec.terms)
             if other.predictor == term.predictor and other is not term and not other.block
         }
 
@@ -74,13 +74,13 @@ class Probe:
         others = (other for other in self._spec.terms if other.label != self._label)
         return replace(self._spec, terms=(*others, term))
 
-    def moments(self, spec: Spec, quadratic: Quadratic, points: list[Values]) -> list[Moments]:
+    def moments(self, spec: Spec, quadratic: Quadratic, points: list[Values]) -> list[PointMoments]:
         """For each set of hyperparameters, a row for each number of the term's first functions.
 
         The term's weights come last in one Cholesky factor, so that leaving the last ones out
         just cuts a sum short.
         """
-        layout, term = Layout(spec), spec.terms[-1]
+        layout, term = WeightLayout(spec), spec.terms[-1]
         rows, own = self._rows(layout, term), layout.slices[term.label]
         results = []
         for values in points:
@@ -89,16 +89,16 @@ class Probe:
                 root = prior.roots[len(layout.core) - 1][0]
                 rows[:, own], unexplained = self._interpolation(term, values, root)
             conditional = Conditional(prior, quadratic.at(values))
-            factors = conditional.row_factors(Design(rows, None, 1))[0]
+            factors = conditional.row_factors(JointDesign(rows, None, 1))[0]
             mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
             variance = np.cumsum(factors**2, axis=0)
             step = len(term.levels) if isinstance(term, Gp) else term.size
             kept = slice(own.start + step - 1, None, step)
             known = rows @ prior.mean[: layout.n_core]
-            results.append(Moments(known + mean[kept], unexplained + variance[kept]))
+            results.append(PointMoments(known + mean[kept], unexplained + variance[kept]))
         return results
 
-    def _rows(self, layout: Layout, term: Term) -> Array:
+    def _rows(self, layout: WeightLayout, term: Term) -> Array:
         """The design at the points. A latent process must be accurate too, and adds rows."""
         rows, own = np.zeros((len(self.points.x), layout.n_core)), layout.slices[term.label]
         for label, design in self._others.items():

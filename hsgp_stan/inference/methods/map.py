@@ -15,7 +15,7 @@ def polish(pilot: Pilot) -> Pilot:
     precision = 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3
     if pilot.shortfall < precision:
         return pilot
-    return fit_pilot(pilot.evidence, pilot.values, precision)
+    return fit_pilot(pilot.marginal, pilot.values, precision)
 
 
 def draw_at_optimum(pilot: Pilot, options: Options) -> tuple[Posterior, Plan]:

@@ -8,8 +8,8 @@ import numpy as np
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.belief import Belief
 from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Arrangement, Form, Plan, generate
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune
@@ -31,10 +31,10 @@ class Run:
     stan_code: str
 
     @cached_property
-    def belief(self) -> Belief:
+    def plausible(self) -> PlausibleRange:
         """Where the draws of the hyperparameters lie."""
         coordinates = Coordinates(self.posterior.spec.hyperparameters)
-        return Belief.of_draws(coordinates, self.posterior.stacked)
+        return PlausibleRange.of_draws(coordinates, self.posterior.stacked)
 
 
 @dataclass(frozen=True)
@@ -53,15 +53,15 @@ class Sampler:
         run = self._once(spec, arrangement, pilot, tuning)
         if pilot is None or arrangement.strategy == "direct" or not run.posterior.stats:
             return run
-        belief = run.belief
+        plausible = run.plausible
         # Only the metric and the triangular map rest on the pilot's spread.
-        needs_spread = bool(arrangement.whitened) or not tuning.adapts_metric
-        trouble = self._trouble(run.posterior, pilot, belief, needs_spread)
+        needs_spread = bool(arrangement.triangular) or not tuning.adapts_metric
+        trouble = self._trouble(run.posterior, pilot, plausible, needs_spread)
         if trouble is None:
             return run
         # A stuck run has no spread to learn from, so a little of the pilot's stays in.
-        covariance = belief.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
-        retuned = Pilot(pilot.evidence, pilot.coordinates, belief.centre, covariance)
+        covariance = plausible.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
+        retuned = Pilot(pilot.marginal, pilot.coordinates, plausible.centre, covariance)
         tuning = tune(arrangement, retuned)
         # Either trouble means a curvature that varies, and there is no third run.
         tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
@@ -72,7 +72,7 @@ class Sampler:
             return run
 
     def _trouble(
-        self, posterior: Posterior, pilot: Pilot, belief: Belief, needs_spread: bool
+        self, posterior: Posterior, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool
     ) -> str | None:
         if count := int(posterior.stats["diverging"].sum()):
             return f"A first run had {count:,} divergence{'s' * (count > 1)}"
@@ -83,9 +83,9 @@ class Sampler:
                 for parameter in term.hyperparameters:
                     shared[pilot.coordinates.slices[parameter.name]] = False
         expected, seen = (
-            np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, belief.covariance)
+            np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, plausible.covariance)
         )
-        distance = np.abs(belief.centre - pilot.mode)[shared]
+        distance = np.abs(plausible.centre - pilot.mode)[shared]
         is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
         if needs_spread:
             is_unlike |= seen > _UNLIKE_SPREAD * expected

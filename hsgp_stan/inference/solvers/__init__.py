@@ -1,19 +1,19 @@
 """The model in NumPy: given the hyperparameters, the weights are normal, or nearly so."""
 
 from hsgp_stan.inference.solvers.conditional import Conditional
-from hsgp_stan.inference.solvers.evidence import Evidence, NormalEvidence
-from hsgp_stan.inference.solvers.layout import Information, Layout, Quadratic
-from hsgp_stan.inference.solvers.pilot import Pilot, PilotError, evidence_for, fit_pilot
+from hsgp_stan.inference.solvers.layout import Information, Quadratic, WeightLayout
+from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal
+from hsgp_stan.inference.solvers.pilot import Pilot, PilotError, fit_pilot, marginal_for
 
 __all__ = [
     "Conditional",
-    "Evidence",
     "Information",
-    "Layout",
-    "NormalEvidence",
+    "MarginalLikelihood",
+    "NormalMarginal",
     "Pilot",
     "PilotError",
     "Quadratic",
-    "evidence_for",
+    "WeightLayout",
     "fit_pilot",
+    "marginal_for",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
 
 from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.solvers.evidence import Evidence
+from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array
 
 _REACH = 18.0
@@ -27,15 +27,15 @@ class Summit(NamedTuple):
 class Objective:
     """Minus the log posterior. Where that cannot be computed, a wall that sends L-BFGS back."""
 
-    def __init__(self, evidence: Evidence, coordinates: Coordinates) -> None:
-        self._evidence, self._coordinates = evidence, coordinates
+    def __init__(self, marginal: MarginalLikelihood, coordinates: Coordinates) -> None:
+        self._marginal, self._coordinates = marginal, coordinates
         self.highest = -np.inf
         self.best = self.gradient_at_best = np.zeros(coordinates.size)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         try:
             with np.errstate(all="ignore"):
-                value, gradient = log_posterior(self._evidence, self._coordinates, point)
+                value, gradient = log_posterior(self._marginal, self._coordinates, point)
         except (np.linalg.LinAlgError, ArithmeticError):
             value, gradient = np.nan, point
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
@@ -45,9 +45,11 @@ class Objective:
         return -value, -gradient
 
 
-def climb(evidence: Evidence, coordinates: Coordinates, start: Array, precision: float) -> Summit:
+def climb(
+    marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, precision: float
+) -> Summit:
     """The highest point that was found."""
-    objective = Objective(evidence, coordinates)
+    objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
         return Summit(objective.highest, start, 0.0)
@@ -58,8 +60,8 @@ def climb(evidence: Evidence, coordinates: Coordinates, start: Array, precision:
 
     # Many rows make the family's parameters so sharp that L-BFGS can stall on the others' slope.
     units = np.ones(coordinates.size)
-    for parameter in evidence.spec.auxiliary:
-        units[coordinates.slices[parameter.name]] = evidence.spec.n_rows**-0.5
+    for parameter in marginal.spec.auxiliary:
+        units[coordinates.slices[parameter.name]] = marginal.spec.n_rows**-0.5
     for _ in range(_MOST_RESTARTS):
         slope, before = np.abs(objective.gradient_at_best * units).max(), objective.highest
         if shortfall < precision / 10 or slope < 3 * np.sqrt(precision):

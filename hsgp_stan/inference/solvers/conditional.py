@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers.layout import Design, Layout, Quadratic
+from hsgp_stan.inference.solvers.layout import JointDesign, Quadratic, WeightLayout
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import WeightPrior
 
@@ -15,7 +15,7 @@ from hsgp_stan.terms import WeightPrior
 class JointPrior:
     """The prior of all weights: β = mean + R z, with the terms' roots along the diagonal of R."""
 
-    def __init__(self, layout: Layout, values: Values) -> None:
+    def __init__(self, layout: WeightLayout, values: Values) -> None:
         self.layout = layout
         self.parts: list[WeightPrior] = [term.prior(values) for term in layout.terms]
         sizes = (term.size for term in layout.terms)
@@ -85,7 +85,7 @@ class Conditional:
         noise = rng.standard_normal((count, len(self.standard_mean))).T
         return self.standard_mean[:, None] + self.backward(noise)
 
-    def row_factors(self, design: Design) -> tuple[Array, Array]:
+    def row_factors(self, design: JointDesign) -> tuple[Array, Array]:
         """L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
 
         It comes as the core part, and the sum of squares of the wide part of each column.

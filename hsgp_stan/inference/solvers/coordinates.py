@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.evidence import Evaluation, Evidence
+from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Parameter
 
@@ -40,7 +40,7 @@ class Coordinates:
 
 
 def log_posterior(
-    evidence: Evidence, coordinates: Coordinates, point: Array
+    marginal: MarginalLikelihood, coordinates: Coordinates, point: Array
 ) -> tuple[float, Array]:
     """The log marginal posterior and its gradient.
 
@@ -49,12 +49,12 @@ def log_posterior(
     distribution has to supply derivatives.
     """
     values = coordinates.values(point)
-    evaluation = evidence.evaluate(values)
-    owners = {p.name: i for i, t in enumerate(evidence.layout.terms) for p in t.hyperparameters}
+    evaluation = marginal.evaluate(values)
+    owners = {p.name: i for i, t in enumerate(marginal.layout.terms) for p in t.hyperparameters}
     gradient, unit = np.zeros(coordinates.size), np.arange(coordinates.size)
 
     def change(moved: Array, name: str) -> tuple[Array, Array]:
-        """Derivatives along `moved`: of each coordinate's prior, and of the evidence by part."""
+        """Derivatives along `moved`: of each coordinate's prior, and of the marginal by part."""
         sides = []
         for there in (point + _STEP * moved, point - _STEP * moved):
             moved_values = coordinates.values(there)
@@ -71,11 +71,11 @@ def log_posterior(
         else:
             for index in unit[own]:
                 gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
-    return evaluation.log_evidence + coordinates.log_prior(point, values).sum(), gradient
+    return evaluation.log_marginal + coordinates.log_prior(point, values).sum(), gradient
 
 
 def _linearised(evaluation: Evaluation, owner: int | None, name: str, values: Values) -> Array:
-    """The evidence to first order in one term's prior, or in one family parameter, by parts."""
+    """The marginal to first order in one term's prior, or in one family parameter, by parts."""
     if owner is None:
         return evaluation.by_auxiliary[name] * np.log(values[name])
     layout = evaluation.conditional.prior.layout

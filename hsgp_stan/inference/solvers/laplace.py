@@ -7,9 +7,9 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior, by_blocks
-from hsgp_stan.inference.solvers.evidence import Evaluation, Evidence, root_derivatives
-from hsgp_stan.inference.solvers.layout import Design, Quadratic
-from hsgp_stan.inference.solvers.rows import Expansion, Rows
+from hsgp_stan.inference.solvers.layout import JointDesign, Quadratic
+from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
+from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import check_design_size
@@ -21,17 +21,17 @@ _WIDE_STEP = 16
 """Third derivatives are differences of second ones, and need a longer step."""
 
 
-class LaplaceEvidence(Evidence):
+class LaplaceMarginal(MarginalLikelihood):
     """Newton's method finds the weights' mode, starting from the last one that it found."""
 
-    def __init__(self, spec: Spec, table: Table, rows: Rows) -> None:
+    def __init__(self, spec: Spec, table: Table, rows: RowLikelihood) -> None:
         super().__init__(spec, table)
         self._rows = rows
         self._last: tuple[Expansion, Quadratic] | None = None
         self._last_values: Values | None = None
 
-    def carried_to(self, spec: Spec) -> "LaplaceEvidence":
-        carried = LaplaceEvidence(spec, self.table, self._rows)
+    def carried_to(self, spec: Spec) -> "LaplaceMarginal":
+        carried = LaplaceMarginal(spec, self.table, self._rows)
         if self._last and self._last_values:
             expansion = self._last[0]
             carried._last = expansion, carried._quadratic(expansion, self._last_values)
@@ -80,14 +80,14 @@ class LaplaceEvidence(Evidence):
                 - 0.5 * np.sum(covariance * (up.curvature - down.curvature))
                 + design.times(drift_of_weights) @ (up.slope - down.slope).ravel()
             ) / (2 * step)
-        log_evidence = (
+        log_marginal = (
             self._log_posterior(conditional.prior, z, values) - conditional.log_det_factor
         )
         by_root = root_derivatives(conditional, drift)
-        return Evaluation(log_evidence, conditional, by_root, by_mean, by_auxiliary)
+        return Evaluation(log_marginal, conditional, by_root, by_mean, by_auxiliary)
 
     @cached_property
-    def _design(self) -> Design:
+    def _design(self) -> JointDesign:
         frame = self._rows.frame
         check_design_size(len(frame) * len(self.spec.predictors), self.layout.n_core)
         return self.layout.design(frame)

@@ -22,7 +22,7 @@ _NARROW = 64
 """Up to this many weights, an indexed term is cheaper in the core."""
 
 
-class Layout:
+class WeightLayout:
     """Where each term's weights are."""
 
     def __init__(self, spec: Spec) -> None:
@@ -52,7 +52,7 @@ class Layout:
             for name, value in term.publish(weights[..., self.slices[term.label]]).items()
         }
 
-    def design(self, frame: pd.DataFrame) -> "Design":
+    def design(self, frame: pd.DataFrame) -> "JointDesign":
         """The rows of the first predictor, then those of the next, and so on."""
         n, predictors = len(frame), self.spec.predictors
         core = np.zeros((len(predictors) * n, self.n_core), order="F")
@@ -60,16 +60,16 @@ class Layout:
             start = predictors.index(term.predictor) * n
             core[start : start + n, self.slices[term.label]] = dense(term.design(frame))
         if self.wide is None:
-            return Design(core, None, 1)
+            return JointDesign(core, None, 1)
         own = self.wide.design(frame)
         parts = [
             own if p == self.wide.predictor else sparse.csr_array(own.shape) for p in predictors
         ]
-        return Design(core, sparse.vstack(parts, format="csr"), self.wide.block or 1)
+        return JointDesign(core, sparse.vstack(parts, format="csr"), self.wide.block or 1)
 
 
 @dataclass(frozen=True)
-class Design:
+class JointDesign:
     """Φ, in its two parts."""
 
     core: Array

@@ -13,10 +13,10 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.inference.solvers.climb import Objective, climb
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
 from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.evidence import Evidence, NoEvidence, NormalEvidence
-from hsgp_stan.inference.solvers.laplace import LaplaceEvidence
-from hsgp_stan.inference.solvers.layout import Layout, Quadratic
-from hsgp_stan.inference.solvers.rows import Rows
+from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
+from hsgp_stan.inference.solvers.layout import Quadratic, WeightLayout
+from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal, PriorMarginal
+from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS
@@ -35,7 +35,7 @@ class PilotError(HsgpError):
 class Pilot:
     """A normal approximation to the whole posterior."""
 
-    evidence: Evidence
+    marginal: MarginalLikelihood
     coordinates: Coordinates
     mode: Array
     known_covariance: Array | None = None
@@ -44,11 +44,11 @@ class Pilot:
 
     @property
     def spec(self) -> Spec:
-        return self.evidence.spec
+        return self.marginal.spec
 
     @property
-    def layout(self) -> Layout:
-        return self.evidence.layout
+    def layout(self) -> WeightLayout:
+        return self.marginal.layout
 
     @cached_property
     def values(self) -> Values:
@@ -57,7 +57,7 @@ class Pilot:
     @cached_property
     def quadratic(self) -> Quadratic:
         with np.errstate(all="ignore"):
-            return self.evidence.quadratic(self.values)
+            return self.marginal.quadratic(self.values)
 
     @cached_property
     def conditional(self) -> Conditional:
@@ -84,14 +84,17 @@ class Pilot:
         points = [self.mode, *self.draw_points(24, np.random.default_rng(0))]
         values = [self.coordinates.values(point) for point in points]
         scales = [
-            [term.prior(at).scale for at in (values if term.is_diagonal else values[:1])]
+            [
+                term.prior(at).scale
+                for at in (values if term.has_independent_weights else values[:1])
+            ]
             for term in self.layout.terms
         ]
         return np.concatenate([np.sqrt(np.mean(np.square(own), axis=0)) for own in scales])
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """The log marginal posterior, up to a constant, and its gradient."""
-        value, gradient = Objective(self.evidence, self.coordinates)(point)
+        value, gradient = Objective(self.marginal, self.coordinates)(point)
         return -value, -gradient
 
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
@@ -100,25 +103,27 @@ class Pilot:
         return self.mode + noise @ np.linalg.cholesky(self.covariance).T
 
 
-def evidence_for(spec: Spec, table: Table, prior_only: bool = False) -> Evidence:
+def marginal_for(spec: Spec, table: Table, prior_only: bool = False) -> MarginalLikelihood:
     if prior_only:
-        return NoEvidence(spec, table)
+        return PriorMarginal(spec, table)
     if spec.is_normal:
-        return NormalEvidence(spec, table)
-    return LaplaceEvidence(spec, table, Rows(spec, require_rows(table)))
+        return NormalMarginal(spec, table)
+    return LaplaceMarginal(spec, table, RowLikelihood(spec, require_rows(table)))
 
 
-def fit_pilot(evidence: Evidence, start: Values | None = None, precision: float = 0.01) -> Pilot:
+def fit_pilot(
+    marginal: MarginalLikelihood, start: Values | None = None, precision: float = 0.01
+) -> Pilot:
     """Optimise until the log posterior gains less than `precision`."""
-    if evidence.layout.n_core > MAX_WEIGHTS:
+    if marginal.layout.n_core > MAX_WEIGHTS:
         raise PilotError("The model has more than one group term with thousands of levels.")
-    coordinates = Coordinates(evidence.spec.hyperparameters)
-    starts = [start] if start is not None else _starts(evidence)
-    results = [climb(evidence, coordinates, coordinates.point(s), precision) for s in starts]
+    coordinates = Coordinates(marginal.spec.hyperparameters)
+    starts = [start] if start is not None else _starts(marginal)
+    results = [climb(marginal, coordinates, coordinates.point(s), precision) for s in starts]
     summit = max(results, key=lambda result: result.log_posterior)
     if not np.isfinite(summit.log_posterior):
         raise PilotError("The marginal likelihood is not finite at any starting point.")
-    return Pilot(evidence, coordinates, summit.point, shortfall=summit.shortfall)
+    return Pilot(marginal, coordinates, summit.point, shortfall=summit.shortfall)
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
@@ -130,11 +135,11 @@ def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Arr
     return values
 
 
-def _starts(evidence: Evidence) -> Iterator[Values]:
+def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
     # A climb from a long lengthscale can call all detail noise, and one from a short lengthscale
     # can call noise detail.
-    spec = evidence.spec
+    spec = marginal.spec
     yield typical_values(spec, 0.4)
     has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
-    if has_lengthscale and evidence.layout.n_core <= _CHEAP:
+    if has_lengthscale and marginal.layout.n_core <= _CHEAP:
         yield typical_values(spec, 3.0)

@@ -12,7 +12,7 @@ import pandas as pd
 from hsgp_stan.data import Table
 from hsgp_stan.gp.sinusoids import Sinusoids, sinusoids_of
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers.layout import Information, Layout
+from hsgp_stan.inference.solvers.layout import Information, WeightLayout
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
@@ -48,7 +48,7 @@ class Statistics:
         )
 
 
-def gather(layout: Layout, table: Table) -> Statistics:
+def gather(layout: WeightLayout, table: Table) -> Statistics:
     """By the cheaper route. The choice ignores what is cached, so that a seed fixes the draws."""
     route = ByMoments.of(layout)
     in_blocks = layout.spec.n_rows * (_READING + layout.size * (4 + layout.size / 25))
@@ -57,7 +57,7 @@ def gather(layout: Layout, table: Table) -> Statistics:
     return gather_in_blocks(layout, table)
 
 
-def gather_in_blocks(layout: Layout, table: Table) -> Statistics:
+def gather_in_blocks(layout: WeightLayout, table: Table) -> Statistics:
     """One pass over the rows, of which only a block is ever expanded in the basis."""
     block_rows = max(_BLOCK_ENTRIES // max(layout.n_core, 1), 2_000)
     return table.reduce(partial(_of_block, layout), add, block_rows)
@@ -69,7 +69,7 @@ def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | No
     return spec.likelihood.normal_response(outcome) - spec.baseline("mu", frame), outcome.weights
 
 
-def _of_block(layout: Layout, frame: pd.DataFrame) -> Statistics:
+def _of_block(layout: WeightLayout, frame: pd.DataFrame) -> Statistics:
     design = layout.design(frame)
     y, weights = centred_response(layout.spec, frame)
     weighted = y if weights is None else weights * y
@@ -104,12 +104,12 @@ _DIGESTS: WeakKeyDictionary[Table, dict[tuple, tuple[Spec, _Digest]]] = WeakKeyD
 class ByMoments:
     """The route for one GP in sinusoids beside a few other columns. Other bases reuse its pass."""
 
-    layout: Layout
+    layout: WeightLayout
     term: Gp
     sinusoids: Sinusoids
 
     @classmethod
-    def of(cls, layout: Layout) -> "ByMoments | None":
+    def of(cls, layout: WeightLayout) -> "ByMoments | None":
         """None if the model is of another kind, or the moments would take too much memory."""
         terms = [term for term in layout.terms if isinstance(term, Gp)]
         if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
@@ -174,7 +174,7 @@ class ByMoments:
 
     @property
     def _fft_size(self) -> int:
-        """Moments run over both signs of the order, and finufft doubles its grid once more."""
+        """PointMoments run over both signs of the order, and finufft doubles its grid once more."""
         return prod(4 * count for count in self.sinusoids.shape)
 
     @property

@@ -32,10 +32,10 @@ class Arrangement:
     strategy: str
     form: Form
     integrated: tuple[Term, ...] = ()
-    whitened: tuple[Term, ...] = ()
-    """By the cheap triangular map of `whitening`."""
-    followed: tuple[Term, ...] = ()
-    """Whitened too, by the map of `low_rank`, which follows the hyperparameters more closely."""
+    triangular: tuple[Term, ...] = ()
+    """The terms that the cheap triangular map whitens."""
+    low_rank: tuple[Term, ...] = ()
+    """The terms that the low-rank map whitens. It follows the hyperparameters more closely."""
     reasons: tuple[str, ...] = ()
 
     @property
@@ -44,7 +44,7 @@ class Arrangement:
 
     @property
     def plain(self) -> tuple[Term, ...]:
-        return tuple(term for term in self.sampled if term not in self.whitened + self.followed)
+        return tuple(term for term in self.sampled if term not in self.triangular + self.low_rank)
 
 
 def size(terms: tuple[Term, ...]) -> int:

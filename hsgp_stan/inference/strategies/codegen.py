@@ -19,8 +19,8 @@ from hsgp_stan.inference.strategies.likelihoods import (
     packing,
     pairs,
 )
-from hsgp_stan.inference.strategies.low_rank import low_rank
-from hsgp_stan.inference.strategies.whitening import whiten
+from hsgp_stan.inference.strategies.low_rank import low_rank_map
+from hsgp_stan.inference.strategies.triangular import triangular_map
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import Program, joined, lay_out, stacked
@@ -95,44 +95,44 @@ def _plain(term: Term, codes: Codes, names: Names) -> Fragment:
 def _changes_of_variables(
     arrangement: Arrangement, codes: Codes, pilot: Pilot
 ) -> Iterator[Fragment]:
-    if pilot.quadratic.sigma is not None and (arrangement.whitened or arrangement.followed):
+    if pilot.quadratic.sigma is not None and (arrangement.triangular or arrangement.low_rank):
         yield render("strategies/pilot_sigma", {"pilot_sigma": pilot.quadratic.sigma})
-    if arrangement.whitened:
-        yield _whitened(arrangement, codes, pilot)
-    if arrangement.followed:
-        yield _followed(arrangement, codes, pilot)
+    if arrangement.triangular:
+        yield _triangular(arrangement, codes, pilot)
+    if arrangement.low_rank:
+        yield _low_rank(arrangement, codes, pilot)
 
 
-def _followed(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
-    others = arrangement.whitened + arrangement.plain
-    seen = low_rank(pilot, arrangement)
+def _low_rank(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
+    others = arrangement.triangular + arrangement.plain
+    seen = low_rank_map(pilot, arrangement)
     rank, count = seen.design.shape
-    data: dict[str, Any] = {"M_followed": count, "pilot_rank": rank}
+    data: dict[str, Any] = {"M_low_rank": count, "pilot_rank": rank}
     data |= {"pilot_design": seen.design, "pilot_response": seen.response}
     data |= pairs("pilot", rank)
     if others:
         data |= {"M_others": seen.shift.shape[1], "pilot_shift": seen.shift}
     return render(
-        "strategies/followed",
+        "strategies/low_rank",
         data,
-        parts=packing(arrangement.followed, codes),
-        scale=stacked([str(codes[term].scale) for term in arrangement.followed]),
+        parts=packing(arrangement.low_rank, codes),
+        scale=stacked([str(codes[term].scale) for term in arrangement.low_rank]),
         others=stacked([codes[term].weights for term in others]) if others else None,
         has_sigma=pilot.quadratic.sigma is not None,
     )
 
 
-def _whitened(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
-    whitening = whiten(arrangement, pilot.conditional)
+def _triangular(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
+    whitening = triangular_map(arrangement, pilot.conditional)
     data = {f"pilot_{name}": value for name, value in asdict(whitening).items()}
     rows, columns = whitening.coupling.shape
     data |= {"M_whitened": len(whitening.target), "M_following": rows, "M_sampled": columns}
     plain = [codes[term].weights for term in arrangement.plain]
     return render(
-        "strategies/whitened",
+        "strategies/triangular",
         data,
-        parts=packing(arrangement.whitened, codes),
-        scale=stacked([str(codes[term].scale) for term in arrangement.whitened]),
+        parts=packing(arrangement.triangular, codes),
+        scale=stacked([str(codes[term].scale) for term in arrangement.triangular]),
         plain=stacked(plain) if plain else "zeros_vector(0)",
         has_sigma=pilot.quadratic.sigma is not None,
     )

@@ -39,7 +39,7 @@ class Costs:
             return 200
         if not any(term.is_random for term in arrangement.sampled):
             return 6
-        return 15 * max(map(self.triangular_penalty, arrangement.whitened), default=1)
+        return 15 * max(map(self.triangular_penalty, arrangement.triangular), default=1)
 
     def triangular_penalty(self, term: Term) -> float:
         """How many times more steps the triangular map needs for this term than the low-rank one.
@@ -59,7 +59,7 @@ class Costs:
 
     def _gradient(self, arrangement: Arrangement) -> float:
         spec, form = arrangement.spec, arrangement.form
-        integrated, followed = size(arrangement.integrated), size(arrangement.followed)
+        integrated, low_rank = size(arrangement.integrated), size(arrangement.low_rank)
         unindexed = sum(term.size for term in arrangement.sampled if not term.block)
         cost = 5 + 0.04 * size(spec.terms)
         if form is Form.COVARIANCE:
@@ -70,16 +70,20 @@ class Costs:
         else:
             products = unindexed + integrated**2 / 2
             cost += _cholesky(integrated) + spec.n_rows * (0.01 + _PER_PRODUCT * products)
-        if followed:
-            rank = self.rank(arrangement.followed)
-            cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * followed * rank**2 / 2
-        cost += _PER_PRODUCT * max(unindexed - followed, 0) * size(arrangement.whitened)
+        if low_rank:
+            rank = self.rank(arrangement.low_rank)
+            cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * low_rank * rank**2 / 2
+        cost += _PER_PRODUCT * max(unindexed - low_rank, 0) * size(arrangement.triangular)
         return cost + sum(_cholesky(term.size) for term in _correlated(arrangement.plain))
 
 
 def _correlated(terms: tuple[Term, ...]) -> list[Term]:
     """Those whose weights have one dense covariance."""
-    return [term for term in terms if term.is_random and not (term.is_diagonal or term.block)]
+    return [
+        term
+        for term in terms
+        if term.is_random and not (term.has_independent_weights or term.block)
+    ]
 
 
 def _cholesky(order: int) -> float:

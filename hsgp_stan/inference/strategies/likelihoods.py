@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.families import Glm
-from hsgp_stan.inference.solvers import NormalEvidence, Pilot
+from hsgp_stan.inference.solvers import NormalMarginal, Pilot
 from hsgp_stan.inference.solvers.statistics import centred_response
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
 from hsgp_stan.spec import Spec
@@ -27,7 +27,7 @@ _SPARSE = 0.05
 
 
 @dataclass(frozen=True)
-class Part:
+class Segment:
     """A term's place in a vector that holds the weights of several."""
 
     code: TermCode
@@ -45,9 +45,9 @@ class Sum:
 _NOTHING = Sum(("0",), is_scalar=True)
 
 
-def packing(terms: Sequence[Term], codes: Codes) -> list[Part]:
+def packing(terms: Sequence[Term], codes: Codes) -> list[Segment]:
     sizes = [codes[term].size for term in terms]
-    return [Part(codes[term], " + ".join(["1", *sizes[:i]])) for i, term in enumerate(terms)]
+    return [Segment(codes[term], " + ".join(["1", *sizes[:i]])) for i, term in enumerate(terms)]
 
 
 def pairs(prefix: str, order: int) -> dict[str, Any]:
@@ -77,8 +77,8 @@ def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list
 
 
 def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
-    assert isinstance(pilot.evidence, NormalEvidence)
-    statistics, layout = pilot.evidence.statistics, pilot.layout
+    assert isinstance(pilot.marginal, NormalMarginal)
+    statistics, layout = pilot.marginal.statistics, pilot.layout
     integrated = layout.positions(arrangement.integrated)
     sampled = layout.positions(arrangement.sampled)
     data: dict[str, Any] = {"N_weighted": statistics.count, "y_squared": statistics.sum_of_squares}
@@ -104,7 +104,7 @@ def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragm
         data,
         declared=data,
         parts=packing(arrangement.integrated, codes),
-        has_root=any(not term.is_diagonal for term in arrangement.integrated),
+        has_root=any(not term.has_independent_weights for term in arrangement.integrated),
         scale=stacked(scales) if scales else None,
         sampled=_sampled_weights(arrangement, codes),
     )
@@ -122,16 +122,16 @@ def by_covariance(
         return gain[:, None] * np.hstack([dense(term.design(frame)) for term in terms])
 
     data: dict[str, Any] = {"y": gain * y, "N_weighted": float(weights.sum())}
-    diagonal = [term for term in arrangement.integrated if term.is_diagonal]
+    diagonal = [term for term in arrangement.integrated if term.has_independent_weights]
     if diagonal:
         data["integrated_design"] = design(diagonal)
         data["M_integrated"] = data["integrated_design"].shape[1]
     if arrangement.sampled:
         data["sampled_design"] = design(arrangement.sampled)
         data["M_beside"] = data["sampled_design"].shape[1]
-    others = [(codes[t], names.scope(t.label)) for t in arrangement.integrated if t.is_dense]
+    others = [(codes[t], names.scope(t.label)) for t in arrangement.integrated if t.is_exact]
     for term in arrangement.integrated:
-        if term.is_dense:
+        if term.is_exact:
             v, entries = names.scope(term.label), design([term])
             data |= {v.row: np.abs(entries).argmax(axis=1) + 1, v.gain: entries.sum(axis=1)}
             data[v.design] = entries

@@ -3,7 +3,8 @@
 The pilot's log likelihood of these weights is close to -½ |d - Bβ|², where B has a row for each
 of the r directions that the data inform. With H = B diag(scale), the standardized weights then
 have the precision I + HᵀH, whose inverse root takes only an r × r Cholesky factor. The Stan
-function `follow` applies it. The true likelihood is kept, so a poor pilot costs only speed.
+function `whiten_low_rank` applies it. The true likelihood is kept, so a poor pilot costs only
+speed.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ grows with the number of weights, and so does this bar."""
 
 
 @dataclass(frozen=True)
-class LowRank:
+class LowRankMap:
     """d = response - shift · (the other weights), and B."""
 
     design: Array
@@ -47,11 +48,17 @@ def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
     return directions * scale
 
 
-def low_rank(pilot: Pilot, arrangement: Arrangement) -> LowRank:
+def low_rank_map(pilot: Pilot, arrangement: Arrangement) -> LowRankMap:
     """Weights that are integrated out count as fixed at the pilot's mean."""
-    parts = (arrangement.followed, arrangement.whitened + arrangement.plain, arrangement.integrated)
+    parts = (
+        arrangement.low_rank,
+        arrangement.triangular + arrangement.plain,
+        arrangement.integrated,
+    )
     own, others, gone = map(pilot.layout.positions, parts)
-    directions = informed_directions(pilot, arrangement.followed)
+    directions = informed_directions(pilot, arrangement.low_rank)
     rows = directions @ pilot.quadratic.information.core_rows[own]
     known = rows[:, gone] @ pilot.conditional.mean[gone]
-    return LowRank(rows[:, own], directions @ pilot.quadratic.shift[own] - known, rows[:, others])
+    return LowRankMap(
+        rows[:, own], directions @ pilot.quadratic.shift[own] - known, rows[:, others]
+    )

@@ -61,8 +61,10 @@ def _whitened(
     pilot: Pilot, cost: Costs, integrated: tuple[Term, ...] = ()
 ) -> Iterator[Arrangement]:
     """The low-rank map for none of the terms, for those that need it most, or for all."""
-    spec, has_rows = pilot.spec, pilot.evidence.table.frame is not None
-    diagonal = tuple(term for term in spec.terms if term.is_diagonal and term not in integrated)
+    spec, has_rows = pilot.spec, pilot.marginal.table.frame is not None
+    diagonal = tuple(
+        term for term in spec.terms if term.has_independent_weights and term not in integrated
+    )
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
         for term in diagonal
@@ -71,10 +73,10 @@ def _whitened(
     choices = [
         tuple(term for term in need if need[term] >= least) for least in sorted({*need.values()})
     ]
-    for followed in [*filter(cost.rank, choices), ()]:
-        whitened = tuple(term for term in diagonal if term not in followed)
+    for low_rank in [*filter(cost.rank, choices), ()]:
+        triangular = tuple(term for term in diagonal if term not in low_rank)
         for form in [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows:
-            yield Arrangement(spec, "whitened", form, integrated, whitened, followed)
+            yield Arrangement(spec, "whitened", form, integrated, triangular, low_rank)
 
 
 def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
@@ -83,7 +85,9 @@ def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
 
 def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     """Integrating the mean out removes its funnel with sigma, which no fixed map can follow."""
-    of_mean = (term for term in pilot.spec.terms if term.predictor == "mu" and term.is_diagonal)
+    of_mean = (
+        term for term in pilot.spec.terms if term.predictor == "mu" and term.has_independent_weights
+    )
     integrated = tuple(filter(_can_integrate, of_mean))
     for rest in _whitened(pilot, cost, integrated):
         yield replace(rest, strategy="marginal", form=Form.REWEIGHTED if integrated else Form.ROWS)
@@ -97,24 +101,28 @@ def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
         # NUTS then takes long paths anyway, and every step of them would pay for the Cholesky.
         choices.append(_smallest(everything))
     for integrated in choices:
-        whitened = tuple(term for term in spec.terms if term.is_diagonal and term not in integrated)
-        yield Arrangement(spec, "marginal", Form.STATISTICS, integrated, whitened)
-        is_indexed = all(term.is_diagonal or term.is_dense for term in integrated)
-        if integrated and is_indexed and pilot.evidence.table.frame is not None:
-            yield Arrangement(spec, "marginal", Form.COVARIANCE, integrated, whitened)
+        triangular = tuple(
+            term for term in spec.terms if term.has_independent_weights and term not in integrated
+        )
+        yield Arrangement(spec, "marginal", Form.STATISTICS, integrated, triangular)
+        is_indexed = all(term.has_independent_weights or term.is_exact for term in integrated)
+        if integrated and is_indexed and pilot.marginal.table.frame is not None:
+            yield Arrangement(spec, "marginal", Form.COVARIANCE, integrated, triangular)
 
 
 def _can_integrate(term: Term) -> bool:
     """Local scales must be sampled in any case, and many levels would make a large Cholesky."""
     if any(parameter.is_local for parameter in term.hyperparameters) or not term.is_random:
         return False
-    return term.is_diagonal and term.size <= _FEW if term.block else True
+    return term.has_independent_weights and term.size <= _FEW if term.block else True
 
 
 def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:
     """Those that cannot be whitened, and of the others as many as are cheap."""
-    kept = [term for term in terms if not term.is_diagonal]
-    for term in sorted((term for term in terms if term.is_diagonal), key=lambda term: term.size):
+    kept = [term for term in terms if not term.has_independent_weights]
+    for term in sorted(
+        (term for term in terms if term.has_independent_weights), key=lambda term: term.size
+    ):
         if size((*kept, term)) <= _FEW:
             kept.append(term)
     return tuple(term for term in terms if term in kept)
@@ -125,8 +133,8 @@ def _because(arrangement: Arrangement, reason: str) -> Arrangement:
         f"{treatment}: {', '.join(term.label for term in terms)} ({size(terms):,} weights)."
         for treatment, terms in (
             ("Integrated out", arrangement.integrated),
-            ("Whitened by the low-rank map", arrangement.followed),
-            ("Whitened by the triangular map", arrangement.whitened),
+            ("Whitened by the low-rank map", arrangement.low_rank),
+            ("Whitened by the triangular map", arrangement.triangular),
         )
         if terms
     ]

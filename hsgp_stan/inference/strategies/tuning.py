@@ -52,7 +52,7 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
     has_funnel = len(arrangement.spec.predictors) > 1 and not arrangement.integrated
     accept = _VERY_CAREFUL if has_funnel else _CAREFUL
-    is_white = not (arrangement.whitened or _has_faint_process(pilot)) or variances.min() < _SHARP
+    is_white = not (arrangement.triangular or _has_faint_process(pilot)) or variances.min() < _SHARP
     if is_white and not (has_plain or has_locals):
         reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
         return Tuning(variances, _STEP_SIZE_ONLY, accept, reason)
@@ -87,10 +87,10 @@ def initial_values(
             standard = {term.label: z[pilot.layout.slices[term.label]] for term in plain}
     start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
     start |= {names.scope(label).z: z for label, z in standard.items()}
-    if arrangement.whitened:
-        start["whitened_weights"] = rng.uniform(-1, 1, size(arrangement.whitened))
-    if arrangement.followed:
-        start["followed_weights"] = rng.uniform(-1, 1, size(arrangement.followed))
+    if arrangement.triangular:
+        start["whitened_weights"] = rng.uniform(-1, 1, size(arrangement.triangular))
+    if arrangement.low_rank:
+        start["low_rank_weights"] = rng.uniform(-1, 1, size(arrangement.low_rank))
     return start
 
 

@@ -63,7 +63,7 @@ def _draw_stationary(term: Process, kernel: Kernel, d: int, values: Values, axes
     lags = np.linspace(0, min(_LENGTHSCALES * lengthscale, 2 * half_range), _LAGS)
     curves = {}
     # The weights of a dense term are the process itself, so nothing is approximated.
-    for origin, start in {} if term.is_dense else {"centre": 0.0, "edge": -half_range}.items():
+    for origin, start in {} if term.is_exact else {"centre": 0.0, "edge": -half_range}.items():
         x = np.zeros((_LAGS, len(term.inputs)))
         x[:, d] = start + lags
         inside = x[x[:, d] <= half_range]

@@ -20,7 +20,7 @@ _MOST_TICKS = 25
 def draw_band(
     axes: Axes, x: pd.Series, table: pd.DataFrame, colour: str = MODEL, steps: bool = False
 ) -> Line2D:
-    at, is_dense = drawable(x), len(x) > 1000
+    at, is_exact = drawable(x), len(x) > 1000
     axes.fill_between(
         at,
         table["lower"],
@@ -29,11 +29,11 @@ def draw_band(
         alpha=0.25,
         linewidth=0,
         step="post" if steps else None,
-        rasterized=is_dense,
+        rasterized=is_exact,
         zorder=2,
     )
     style = "steps-post" if steps else "default"
-    width = 0.4 if is_dense else 1.6
+    width = 0.4 if is_exact else 1.6
     (line,) = axes.plot(at, table["mean"], color=colour, lw=width, drawstyle=style, zorder=3)
     name_axis(axes.xaxis, x)
     return line

@@ -31,7 +31,7 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table whose first column names the rows. Without a header it is a list of facts."""
 
     kind: ClassVar = "grid"
@@ -61,7 +61,7 @@ class Picture:
         return cls(base64.b64encode(buffer.getvalue()).decode(), figure.get_figwidth(), caption)
 
 
-Block: TypeAlias = Text | Code | Grid | Picture
+Block: TypeAlias = Text | Code | TextTable | Picture
 
 
 def number(value: float, scale: float = 0.0, digits: int = 3) -> str:

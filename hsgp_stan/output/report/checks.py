@@ -9,7 +9,7 @@ import pandas as pd
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.adequacy.result import brief_table, headline
-from hsgp_stan.output.report.blocks import Block, Grid, Picture, Text, number
+from hsgp_stan.output.report.blocks import Block, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of, has_rows
 from hsgp_stan.spec import Spec
 
@@ -37,7 +37,7 @@ def adequacy(fit: Subject, spec: Spec) -> Iterator[Block]:
     if result.table.empty:
         return
     shown = result.table[[column for column in _ADEQUACY_HEADER if column in brief_table(result)]]
-    yield Grid(
+    yield TextTable(
         [[_cell(column, row[column]) for column in shown] for _, row in shown.iterrows()],
         [_ADEQUACY_HEADER[column] for column in shown],
         numeric=range(shown.columns.get_loc("m"), shown.shape[1]),
@@ -57,7 +57,7 @@ def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:
         yield Text("The draws are independent and no sampler ran, so there is nothing to check.")
         return
     total, depth = stats["diverging"].size, int(stats["tree_depth"].max())
-    yield Grid(
+    yield TextTable(
         [
             ("Divergences", f"{int(stats['diverging'].sum()):,} of {total:,} draws"),
             ("Largest tree depth", f"{depth}, of at most {fit.plan.max_treedepth}"),
@@ -108,7 +108,7 @@ def _loo_results(fit: Subject) -> Iterator[Block]:
         "How well the model predicts each row when that row is left out, estimated by PSIS. A "
         "higher ELPD is better, but only beside that of another model of the same data."
     )
-    yield Grid(
+    yield TextTable(
         [
             ("ELPD", f"{number(result.elpd, 10)}, with standard error {number(result.se, 10)}"),
             ("Effective parameters", number(result.p, 10)),

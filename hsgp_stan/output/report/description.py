@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hsgp_stan.output.describe import family_of, how_drawn, prior_and_origin, rows_of, terms_of
-from hsgp_stan.output.report.blocks import Block, Code, Grid, Picture, Text, number
+from hsgp_stan.output.report.blocks import Block, Code, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of
 from hsgp_stan.output.storage import installed_versions
 from hsgp_stan.posterior.summary import shown_order
@@ -12,18 +12,18 @@ from hsgp_stan.spec import Spec
 
 def model(fit: Subject, spec: Spec) -> Iterator[Block]:
     yield Code("\n".join(spec.formulas))
-    yield Grid([("Family", family_of(spec)), ("Rows", rows_of(spec))])
-    yield Grid(list(terms_of(spec).items()), ("Term", "What it is"))
+    yield TextTable([("Family", family_of(spec)), ("Rows", rows_of(spec))])
+    yield TextTable(list(terms_of(spec).items()), ("Term", "What it is"))
     priors = [(parameter.name, *prior_and_origin(parameter)) for parameter in shown_order(spec)]
-    yield Grid(priors, ("Parameter", "Prior", "Origin"))
+    yield TextTable(priors, ("Parameter", "Prior", "Origin"))
 
 
 def summary(fit: Subject, spec: Spec) -> Iterator[Block]:
     yield Text("Each parameter in the data's own units, with its central 95% interval.")
-    yield summary_grid(fit)
+    yield summary_table(fit)
 
 
-def summary_grid(fit: Subject) -> Grid:
+def summary_table(fit: Subject) -> TextTable:
     """Each row is rounded to two digits of its sd."""
     is_sampled = fit.plan.method == "nuts"
     header = ["Parameter", "Mean", "SD", "2.5%", "97.5%"]
@@ -35,7 +35,7 @@ def summary_grid(fit: Subject) -> Grid:
             cells = [number(row["mean"], digits=4), "held", "", ""]
         cells += [number(row[ess], 100) for ess in ("ess_bulk", "ess_tail")]
         rows.append([str(name), *cells, number(row["r_hat"], 1, 4)][: len(header)])
-    return Grid(rows, header, numeric=range(1, len(header)))
+    return TextTable(rows, header, numeric=range(1, len(header)))
 
 
 def components(fit: Subject, spec: Spec) -> Iterator[Block]:
@@ -52,7 +52,7 @@ def program(fit: Subject, spec: Spec) -> Iterator[Block]:
 def provenance(fit: Subject, spec: Spec) -> Iterator[Block]:
     seconds = ", ".join(f"{stage} {took:,.1f} s" for stage, took in fit.timings.items())
     versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
-    yield Grid(
+    yield TextTable(
         [
             ("Seed", str(fit.seed)),
             ("Draws", how_drawn(fit.plan, *draws_of(fit))),

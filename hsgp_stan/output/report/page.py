@@ -50,7 +50,7 @@ def fit_html(fit: Subject, spec: Spec) -> str:
     return _template("notebook").render(
         formulas=spec.formulas,
         how=how_drawn(fit.plan, *draws_of(fit)),
-        summary=description.summary_grid(fit),
+        summary=description.summary_table(fit),
     )
 
 

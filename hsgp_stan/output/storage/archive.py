@@ -32,7 +32,7 @@ _WORTH_COMPRESSING = 4096
 """Bytes. The index of a compressed variable takes half as much."""
 
 
-class Writer:
+class ArchiveWriter:
     """Collects the arrays of a record, beside a tree that other programs read."""
 
     def __init__(self, tree: "xr.DataTree") -> None:
@@ -77,7 +77,7 @@ class Writer:
         return name in variables and np.array_equal(variables[name], array, equal_nan=True)
 
 
-class Reader:
+class ArchiveReader:
     """The record of an open file, and the arrays that it refers to."""
 
     def __init__(self, file: Any) -> None:
@@ -102,7 +102,7 @@ class Reader:
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[Reader]:
+def opened(path: FilePath) -> Iterator[ArchiveReader]:
     """Whatever goes wrong inside becomes a `StorageError` that names the file."""
     import h5py
 
@@ -115,7 +115,7 @@ def opened(path: FilePath) -> Iterator[Reader]:
         if not content.startswith(_HDF5_SIGNATURE):
             raise _foreign()
         with h5py.File(io.BytesIO(content)) as file:
-            yield Reader(file)
+            yield ArchiveReader(file)
     except HsgpError as error:
         raise StorageError(f"Cannot load {source}. {error}") from None
     except Exception as error:  # HDF5 reports damage through most of Python's exceptions.

@@ -15,7 +15,7 @@ from hsgp_stan.formula.model import read_formulas
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.strategies import Plan
-from hsgp_stan.output.storage.archive import Json, Reader, Writer, opened
+from hsgp_stan.output.storage.archive import ArchiveReader, ArchiveWriter, Json, opened
 from hsgp_stan.output.storage.atomic import FilePath, write_atomically
 from hsgp_stan.output.storage.defaults import with_defaults, write_defaults
 from hsgp_stan.output.storage.excerpt import EXCERPT_ROWS, Excerpt
@@ -35,7 +35,7 @@ _PLAN = (
 def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Path:
     """Write one netCDF file, atomically."""
     posterior, frame, adequacy = result.posterior, table.frame, result.adequacy
-    writer = Writer(build_tree(posterior, frame))
+    writer = ArchiveWriter(build_tree(posterior, frame))
     record = {
         "versions": installed_versions(),
         "recipe": {key: getattr(recipe, key) for key in _RECIPE},
@@ -87,7 +87,7 @@ def _bind_again(recipe: Recipe, states: Json) -> Spec:
     return replace(spec, terms=tuple(terms))
 
 
-def _read_posterior(spec: Spec, reader: Reader) -> Posterior:
+def _read_posterior(spec: Spec, reader: ArchiveReader) -> Posterior:
     draws, statistics = (
         {name: reader.fetch(reference) for name, reference in reader.record[key].items()}
         for key in ("draws", "sampler_statistics")

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.output.storage.archive import Json, Reader, Writer
+from hsgp_stan.output.storage.archive import ArchiveReader, ArchiveWriter, Json
 from hsgp_stan.output.storage.cells import read_cell, write_cell
 
 
-def write_frame(frame: pd.DataFrame, writer: Writer) -> Json:
+def write_frame(frame: pd.DataFrame, writer: ArchiveWriter) -> Json:
     return {
         "index": _write_index(frame.index, writer),
         "columns": {name: _write_values(frame[name], writer) for name in frame.columns},
     }
 
 
-def read_frame(saved: Json, reader: Reader) -> pd.DataFrame:
+def read_frame(saved: Json, reader: ArchiveReader) -> pd.DataFrame:
     columns = {name: _read_values(values, reader) for name, values in saved["columns"].items()}
     index = _read_index(saved["index"], reader)
     frame = pd.DataFrame(
@@ -27,7 +27,7 @@ def read_frame(saved: Json, reader: Reader) -> pd.DataFrame:
     return frame.set_axis(index)
 
 
-def _write_index(index: pd.Index, writer: Writer) -> Json:
+def _write_index(index: pd.Index, writer: ArchiveWriter) -> Json:
     saved: Json = {"names": [write_cell(name) for name in index.names]}
     if isinstance(index, pd.RangeIndex):
         return saved | {"range": [index.start, index.stop, index.step]}
@@ -37,7 +37,7 @@ def _write_index(index: pd.Index, writer: Writer) -> Json:
     return saved | {"levels": [_write_values(level, writer) for level in levels]}
 
 
-def _read_index(saved: Json, reader: Reader) -> pd.Index:
+def _read_index(saved: Json, reader: ArchiveReader) -> pd.Index:
     if "range" in saved:
         levels = [pd.RangeIndex(*saved["range"])]
     else:
@@ -50,7 +50,7 @@ def _read_index(saved: Json, reader: Reader) -> pd.Index:
     return index
 
 
-def _write_values(values: pd.Series | pd.Index, writer: Writer) -> Json:
+def _write_values(values: pd.Series | pd.Index, writer: ArchiveWriter) -> Json:
     dtype, array = values.dtype, values.array
     if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
         return {"kind": "array", "array": writer.keep(values.to_numpy())}
@@ -68,7 +68,7 @@ def _write_values(values: pd.Series | pd.Index, writer: Writer) -> Json:
     return {"kind": "cells", "cells": [write_cell(cell) for cell in array], "dtype": str(dtype)}
 
 
-def _read_values(saved: Json, reader: Reader) -> pd.Index:
+def _read_values(saved: Json, reader: ArchiveReader) -> pd.Index:
     match saved["kind"]:
         case "array":
             return pd.Index(reader.fetch(saved["array"]))

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.errors import DataError
-from hsgp_stan.formula.design import Design, Factor
+from hsgp_stan.formula.design import Factor, LinearDesign
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
@@ -23,7 +23,7 @@ class GroupEffects(Term):
     text: str
     factor: Factor
     has_intercept: bool
-    slopes: Design
+    slopes: LinearDesign
     sd: Parameter
     correlation: Correlation | None
 
@@ -49,7 +49,7 @@ class GroupEffects(Term):
         return Variable(f"{self.label}_effects", (levels, *self.sd.axes))
 
     @property
-    def is_diagonal(self) -> bool:
+    def has_independent_weights(self) -> bool:
         return self.correlation is None
 
     @property
@@ -101,7 +101,7 @@ class GroupEffects(Term):
             declared=data,
             title=comment(f"{self.label}: {self.text}"),
             count=count,
-            sd=sd if self.is_diagonal else None,
+            sd=sd if self.has_independent_weights else None,
         )
         size = f"{count} * {v.levels}" if count else v.levels
         if self.correlation is None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hsgp_stan.formula.design import Design
+from hsgp_stan.formula.design import LinearDesign
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Values
@@ -20,7 +20,7 @@ from hsgp_stan.terms.term import Term, TermCode, WeightPrior
 class Horseshoe(Term):
     """Effect k has the variance 1 / (1 / (τ λ_k)² + 1 / slab variance)."""
 
-    effects: Design
+    effects: LinearDesign
     tau: Parameter
     local: Parameter
     slab_variance: Parameter | None

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr, solve_triangular
 
-from hsgp_stan.formula.design import Design, Effect
+from hsgp_stan.formula.design import Effect, LinearDesign
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.stan.program import stacked
@@ -92,7 +92,7 @@ class Linear(Term):
         return self.is_normal
 
     @property
-    def is_diagonal(self) -> bool:
+    def has_independent_weights(self) -> bool:
         return self.is_normal
 
     @property
@@ -191,8 +191,8 @@ class Linear(Term):
         return self.coefficients[0].effect is None
 
     @cached_property
-    def _design(self) -> Design:
-        return Design(tuple(c.effect for c in self.coefficients if c.effect))
+    def _design(self) -> LinearDesign:
+        return LinearDesign(tuple(c.effect for c in self.coefficients if c.effect))
 
     @cached_property
     def _means(self) -> Array:

@@ -1,9 +1,9 @@
 """Priors in Stan's notation, and the parameters that carry them."""
 
-from hsgp_stan.terms.priors.book import PriorBook, lengthscale_prior
 from hsgp_stan.terms.priors.correlation import Correlation
 from hsgp_stan.terms.priors.distributions import Fixed, Prior, parse_prior
 from hsgp_stan.terms.priors.parameters import Axis, Parameter, Variable
+from hsgp_stan.terms.priors.user import UserPriors, lengthscale_prior
 
 __all__ = [
     "Axis",
@@ -11,7 +11,7 @@ __all__ = [
     "Fixed",
     "Parameter",
     "Prior",
-    "PriorBook",
+    "UserPriors",
     "Variable",
     "lengthscale_prior",
     "parse_prior",

@@ -8,7 +8,7 @@ import hsgp_stan as hs
 from benchmarks.adequacy import accuracy, calibration
 from benchmarks.adequacy.problems import Problem
 from hsgp_stan.inference.adequacy import choice
-from hsgp_stan.inference.solvers import evidence_for, fit_pilot
+from hsgp_stan.inference.solvers import fit_pilot, marginal_for
 
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1}
 MAP = QUIET | {"method": "map", "draws": 10}
@@ -133,7 +133,7 @@ def test_a_long_lengthscale_widens_the_first_box_in_several_inputs():
     x, z = rng.uniform(-1, 1, (2, 300))
     data = {"x": x, "z": z, "y": rng.normal(x * z + x**2, 0.1)}
     problem = hs.Model("y ~ gp(x, z, iso=True, name='f')", data)._problem
-    first = fit_pilot(evidence_for(choice.fallback_bases(problem.spec), problem.table))
+    first = fit_pilot(marginal_for(choice.fallback_bases(problem.spec), problem.table))
     pilots = (first, choice._in_wider_boxes(first))
     exact = hs.fit("y ~ gp(x, z, iso=True, basis='exact', name='f')", data, **MAP).summary()
     before, after = (p.values["f_lengthscale"] / exact.loc["f_lengthscale", "mean"] for p in pilots)

@@ -12,7 +12,7 @@ import hsgp_stan as hs
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import Layout
+from hsgp_stan.inference.solvers import WeightLayout
 from hsgp_stan.inference.solvers.statistics import ByMoments, gather, gather_in_blocks
 
 
@@ -38,7 +38,7 @@ def with_basis(spec, **changes):
 
 
 def assert_routes_agree(spec, table, tolerance=1e-12):
-    layout = Layout(spec)
+    layout = WeightLayout(spec)
     fast, slow = ByMoments.of(layout).gather(table), gather_in_blocks(layout, table)
     size = np.sqrt(np.diag(slow.gram.core))
     # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
@@ -108,7 +108,7 @@ def test_they_agree_over_several_blocks_of_a_lognormal_response():
     ],
 )
 def test_other_models_go_in_blocks(formula):
-    assert ByMoments.of(Layout(bound(formula)[0])) is None
+    assert ByMoments.of(WeightLayout(bound(formula)[0])) is None
 
 
 def test_other_boxes_and_orders_need_no_further_pass(passes):
@@ -116,7 +116,7 @@ def test_other_boxes_and_orders_need_no_further_pass(passes):
     richer = with_basis(spec, c=np.array([2.7]), orders=np.arange(1, 201)[:, None])
     richer = replace(richer, terms=richer.terms[::-1])
     passes.clear()
-    gather(Layout(spec), table), gather(Layout(richer), table)
+    gather(WeightLayout(spec), table), gather(WeightLayout(richer), table)
     assert len(passes) == 1
     assert_routes_agree(richer, table)
 
@@ -136,7 +136,7 @@ def test_two_models_of_one_table_do_not_share_moments():
 
 def test_the_moments_do_not_keep_the_rows_alive():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
-    ByMoments.of(Layout(spec)).gather(table)
+    ByMoments.of(WeightLayout(spec)).gather(table)
     alive = weakref.ref(table)
     del table
     gc.collect()
@@ -147,4 +147,4 @@ def test_rows_beyond_the_range_that_was_bound_are_refused():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
     moved = PandasTable(table.frame.assign(x=table.frame["x"] + 0.1))
     with pytest.raises(hs.DataError, match="rows have changed"):
-        ByMoments.of(Layout(spec)).gather(moved)
+        ByMoments.of(WeightLayout(spec)).gather(moved)

@@ -117,13 +117,21 @@ def arrangement_of(pilot, kind):
     if kind == "direct":
         return arrange(pilot, "direct")
     strategy, form, parts = {
-        "integrated": ("marginal", Form.STATISTICS, {"integrated": (linear, f), "whitened": (g,)}),
-        "part": ("marginal", Form.STATISTICS, {"integrated": (linear,), "whitened": (f, g)}),
-        "covariance": ("marginal", Form.COVARIANCE, {"integrated": (linear, f), "whitened": (g,)}),
+        "integrated": (
+            "marginal",
+            Form.STATISTICS,
+            {"integrated": (linear, f), "triangular": (g,)},
+        ),
+        "part": ("marginal", Form.STATISTICS, {"integrated": (linear,), "triangular": (f, g)}),
+        "covariance": (
+            "marginal",
+            Form.COVARIANCE,
+            {"integrated": (linear, f), "triangular": (g,)},
+        ),
         "all": ("marginal", Form.COVARIANCE, {"integrated": terms}),
         "triangular": ("whitened", rows, {"whitened": terms}),
-        "low rank": ("whitened", rows, {"followed": (linear, f), "whitened": (g,)}),
-        "mixed": ("whitened", Form.ROWS, {"followed": (linear,), "whitened": (f,)}),
+        "low rank": ("whitened", rows, {"low_rank": (linear, f), "triangular": (g,)}),
+        "mixed": ("whitened", Form.ROWS, {"low_rank": (linear,), "triangular": (f,)}),
     }[kind]
     return Arrangement(pilot.spec, strategy, form, **parts)
 
@@ -131,7 +139,7 @@ def arrangement_of(pilot, kind):
 def misled(pilot):
     """A pilot that has every hyperparameter wrong by a factor of five."""
     wrong = pilot.mode + 1.6 * (-1) ** np.arange(len(pilot.mode))
-    return Pilot(pilot.evidence, pilot.coordinates, wrong, pilot.covariance)
+    return Pilot(pilot.marginal, pilot.coordinates, wrong, pilot.covariance)
 
 
 WHITENED = ["triangular", "low rank", "mixed"]

@@ -87,7 +87,7 @@ def test_a_poor_pilot_costs_a_retuning_but_not_the_posterior(monkeypatch):
     model = model_of("censored")
     direct, good = model.fit(strategy="direct", warmup=300, **QUIET), model._problem.pilot()
     poor = Pilot(
-        good.evidence, good.coordinates, good.mode + np.array([-1.5, 1, 1]), good.covariance / 20
+        good.marginal, good.coordinates, good.mode + np.array([-1.5, 1, 1]), good.covariance / 20
     )
     monkeypatch.setattr(Problem, "pilot", lambda *_, **__: poor)
     fit = model.fit(strategy="whitened", **QUIET)
@@ -138,7 +138,7 @@ def test_a_process_that_may_be_absent_gets_an_adapted_metric():
     )
     pilots = [model._problem.pilot() for model in (clear, faint)]
     arrangements = [arrange(pilot, "whitened") for pilot in pilots]
-    assert not any(arrangement.whitened for arrangement in arrangements)
+    assert not any(arrangement.triangular for arrangement in arrangements)
     assert [tuning.adapts_metric for tuning in map(tune, arrangements, pilots)] == [False, True]
 
 

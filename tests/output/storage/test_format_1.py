@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hsgp_stan.storage import load_fit
 
 import hsgp_stan as hs
-from hsgp_stan.storage import load_fit
 
 SAVED = Path(__file__).with_name("format_1.nc")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsgp_stan.gp.bases.deep.evidence import Hyperparameters, Rows, errors
+from hsgp_stan.gp.bases.deep.marginal import Hyperparameters, TrainingRows, errors
 from hsgp_stan.gp.bases.deep.network import Layer, forward, spread
 from hsgp_stan.support.arrays import Array
 
@@ -28,7 +28,12 @@ class Checkpoint:
 
 
 def assess(
-    step: int, layers: tuple[Layer, ...], free: Array, seen: Rows, unseen: Rows, m: int
+    step: int,
+    layers: tuple[Layer, ...],
+    free: Array,
+    seen: TrainingRows,
+    unseen: TrainingRows,
+    m: int,
 ) -> Checkpoint:
     z = forward(layers, seen.x)
     centre, scale = z.mean(axis=0), spread(z)

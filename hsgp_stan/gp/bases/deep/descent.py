@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from hsgp_stan.gp.bases.deep.evidence import Rows, loss
+from hsgp_stan.gp.bases.deep.marginal import TrainingRows, loss
 from hsgp_stan.gp.bases.deep.network import Layer, forward
 from hsgp_stan.gp.bases.mercer.backend import Backend
 from hsgp_stan.support.arrays import Array
@@ -47,7 +47,7 @@ class Descent:
             self._state = jax.device_put((start, jax.jit(self._optimiser.init)(start), start))
         self._advance = jax.jit(self._advanced)
 
-    def step(self, batch: Rows) -> None:
+    def step(self, batch: TrainingRows) -> None:
         self._steps += 1
         # Early on the average spans a fixed share of the steps, and so forgets the random start.
         share = max(10 / (self._steps + 9), 1 / _MEMORY)
@@ -59,14 +59,14 @@ class Descent:
         average = jax.tree.map(lambda leaf: np.asarray(leaf).astype(float), self._state[-1])
         return average["network"], average["free"]
 
-    def _advanced(self, state: Any, batch: Rows, share: float) -> Any:
+    def _advanced(self, state: Any, batch: TrainingRows, share: float) -> Any:
         current, moments, average = state
         gradient = jax.grad(self._loss)(current, batch)
         updates, moments = self._optimiser.update(gradient, moments, current)
         current = optax.apply_updates(current, updates)
         return current, moments, optax.incremental_update(current, average, share)
 
-    def _loss(self, parameters: Any, batch: Rows) -> Array:
+    def _loss(self, parameters: Any, batch: TrainingRows) -> Array:
         z = forward(parameters["network"], batch.x.astype(np.float32), JAX).astype(np.float64)
         # The eigenfunctions are those of a standard normal measure.
         z = (z - z.mean(axis=0)) / (z.var(axis=0) + 1e-20) ** 0.5

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from hsgp_stan.errors import DataError, HsgpError
-from hsgp_stan.gp.bases.deep.evidence import Rows, posterior, root_mean_square
+from hsgp_stan.gp.bases.deep.marginal import TrainingRows, posterior, root_mean_square
 from hsgp_stan.support.arrays import Array
 
 _FEWEST_ROWS = 10
@@ -34,7 +34,7 @@ def checked_rows(
     fixed_design: Array | None,
     fixed_scale: Array | None,
     row_weights: Array | None,
-) -> Rows:
+) -> TrainingRows:
     """The rows that count, still in the data's units."""
     n = np.size(y)
     y = _finite("y", y, (n,))
@@ -46,7 +46,7 @@ def checked_rows(
     weight = np.ones(n) if row_weights is None else _finite("row_weights", row_weights, (n,))
     if (weight < 0).any() or (scale < 0).any():
         raise DataError("row_weights and fixed_scale cannot be negative.")
-    rows = Rows(x, y, fixed * scale, weight).take(weight > 0)
+    rows = TrainingRows(x, y, fixed * scale, weight).take(weight > 0)
     if len(rows.y) < _FEWEST_ROWS:
         raise DataError(f"A network needs at least {_FEWEST_ROWS} rows, not {len(rows.y)}.")
     if not np.ptp(rows.x, axis=0).any():
@@ -56,7 +56,7 @@ def checked_rows(
     return rows
 
 
-def response_unit(rows: Rows) -> float:
+def response_unit(rows: TrainingRows) -> float:
     """The size of what the fixed columns leave for the process and the noise to explain."""
     sd = float(rows.y.std())
     mean, _ = posterior(rows.fixed, rows, sd)

@@ -14,8 +14,8 @@ import numpy as np
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.gp.bases.deep.checkpoints import Checkpoint, assess
-from hsgp_stan.gp.bases.deep.evidence import Hyperparameters, Rows, refine
 from hsgp_stan.gp.bases.deep.inputs import check_sizes, checked_rows, response_unit, whitening
+from hsgp_stan.gp.bases.deep.marginal import Hyperparameters, TrainingRows, refine
 from hsgp_stan.gp.bases.deep.network import Layer, Network, spread
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import progress_bar
@@ -123,7 +123,12 @@ def _starting_point(
 
 
 def _descend(
-    descent: "Descent", rows: Rows, m: int, limit: int, rng: np.random.Generator, progress: bool
+    descent: "Descent",
+    rows: TrainingRows,
+    m: int,
+    limit: int,
+    rng: np.random.Generator,
+    progress: bool,
 ) -> Checkpoint:
     """The best checkpoint on the way. The rows must be in random order."""
     held_out = min(len(rows.y) // 5, _MOST_HELD_OUT)
@@ -144,7 +149,7 @@ def _descend(
     return best
 
 
-def _batches(rows: Rows, rng: np.random.Generator) -> Iterator[Rows]:
+def _batches(rows: TrainingRows, rng: np.random.Generator) -> Iterator[TrainingRows]:
     """Batches without end, all of one size so that the step is compiled once."""
     n = len(rows.y)
     size = min(n, _BATCH)

@@ -9,11 +9,11 @@ from hsgp_stan.gp.bases.disk.basis import Disk
 from hsgp_stan.gp.bases.hilbert.sizing import REFERENCE_MARGIN, boundary_factor, margins
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.sizing.criterion import bulk_frequency
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import (
     FIRST_PLANAR_SIZE,
     Candidate,
-    Ladder,
+    Sizer,
     ample_frequency,
     if_fixed,
     spelt,
@@ -21,7 +21,7 @@ from hsgp_stan.gp.sizing.sizer import (
 from hsgp_stan.support.arrays import Array
 
 
-class DiskLadder(Ladder[Disk]):
+class DiskSizer(Sizer[Disk]):
     @property
     def exact_kernel(self) -> Kernel | None:
         return if_fixed(self.basis.kernel)
@@ -38,20 +38,20 @@ class DiskLadder(Ladder[Disk]):
         count = min(most, FIRST_PLANAR_SIZE) if "m" in self.automatic else self.basis.count
         return replace(self.basis, c=2.0 if "c" in self.automatic else self.basis.c, count=count)
 
-    def reference_size(self, demand: Demand) -> float:
-        needed = self._frequency(demand)
+    def reference_size(self, resolution: Resolution) -> float:
+        needed = self._frequency(resolution)
         frequency = np.clip(1.3 * self.basis.frequencies[-1], needed, 2 * needed)
-        return self._size(self._c(REFERENCE_MARGIN, demand), frequency)
+        return self._size(self._c(REFERENCE_MARGIN, resolution), frequency)
 
-    def reference(self, demand: Demand, size: int) -> Disk:
-        return replace(self.basis, c=self._c(REFERENCE_MARGIN, demand), count=size)
+    def reference(self, resolution: Resolution, size: int) -> Disk:
+        return replace(self.basis, c=self._c(REFERENCE_MARGIN, resolution), count=size)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Disk]]:
-        factors = [self._c(margin, demand) for margin in margins(self.automatic, 2)]
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Disk]]:
+        factors = [self._c(margin, resolution) for margin in margins(self.automatic, 2)]
         for c in factors if "c" in self.automatic else [self.basis.c]:
             disk = replace(self.basis, c=c)
             if "m" in self.automatic:
-                yield Candidate(self._size(c, self._frequency(demand)), disk.first)
+                yield Candidate(self._size(c, self._frequency(resolution)), disk.first)
             else:
                 yield Candidate(disk.size, lambda size, disk=disk: disk)
 
@@ -60,11 +60,14 @@ class DiskLadder(Ladder[Disk]):
         limits = [bulk_frequency(kernel) / highest, self.basis.reach[0] / kernel.rule.boundary]
         return np.tile(limits if limits[0] <= limits[1] else [np.inf, np.nan], (2, 1))
 
-    def _c(self, margin: float, demand: Demand) -> float:
-        return float(boundary_factor(margin, demand, self.term.half_range)[0])
+    def _c(self, margin: float, resolution: Resolution) -> float:
+        return float(boundary_factor(margin, resolution, self.term.half_range)[0])
 
-    def _frequency(self, demand: Demand) -> float:
-        return ample_frequency(demand, self.basis.kernel, self.term.half_range) / demand.shortest[0]
+    def _frequency(self, resolution: Resolution) -> float:
+        return (
+            ample_frequency(resolution, self.basis.kernel, self.term.half_range)
+            / resolution.shortest[0]
+        )
 
     def _size(self, c: float, frequency: float) -> float:
         """By Weyl's law."""

@@ -32,11 +32,11 @@ class ExactGp(Process):
         return len(self.sites)
 
     @property
-    def is_diagonal(self) -> bool:
+    def has_independent_weights(self) -> bool:
         return False
 
     @property
-    def is_dense(self) -> bool:
+    def is_exact(self) -> bool:
         return True
 
     def design_at(self, points: Points) -> sparse.csr_array:

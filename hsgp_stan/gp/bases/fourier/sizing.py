@@ -15,9 +15,9 @@ from hsgp_stan.gp.bases.fourier.quadrature import (
     rough_quadrature,
     widened,
 )
-from hsgp_stan.gp.bases.hilbert.sizing import BoxLadder
+from hsgp_stan.gp.bases.hilbert.sizing import BoxSizer
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import Candidate, spelt
 from hsgp_stan.support.arrays import Array, Values
 
@@ -26,7 +26,7 @@ _FINEST = 1e-10
 """About where rounding ends the construction's progress."""
 
 
-class FourierLadder(BoxLadder[Fourier]):
+class FourierSizer(BoxSizer[Fourier]):
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel
@@ -60,12 +60,12 @@ class FourierLadder(BoxLadder[Fourier]):
             return replace(self.basis, rule=rough_quadrature(int(nodes)))
         return self._built(self.basis.lengthscales, self.basis.accuracy, 2 * MAX_NODES)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Fourier]]:
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Fourier]]:
         served, accuracy = self.basis.lengthscales, self.basis.accuracy
         if "lengthscales" in self.automatic:
-            served = self._lengthscales(demand)
+            served = self._lengthscales(resolution)
         if "m" in self.automatic:
-            accuracy = self._accuracy(demand, served[0])
+            accuracy = self._accuracy(resolution, served[0])
         yield Candidate(2 * MAX_NODES, partial(self._built, served, accuracy))
 
     def supported(self) -> Array:
@@ -84,20 +84,24 @@ class FourierLadder(BoxLadder[Fourier]):
         )
         return replace(self.basis, rule=rule, lengthscales=served, accuracy=accuracy)
 
-    def _lengthscales(self, demand: Demand) -> tuple[float, float]:
+    def _lengthscales(self, resolution: Resolution) -> tuple[float, float]:
         """The plausible range, about twice as wide on the log scale. Long ones cost few nodes."""
-        shortest, longest, unit = demand.shortest[0], demand.longest[0], self.basis.half_range[0]
+        shortest, longest, unit = (
+            resolution.shortest[0],
+            resolution.longest[0],
+            self.basis.half_range[0],
+        )
         room = 1.1 * (longest / shortest) ** 0.4
         low, high = widened(shortest / room / unit, longest * room**2 / unit)
         return float(low * unit), float(high * unit)
 
-    def _accuracy(self, demand: Demand, lowest: float) -> float:
+    def _accuracy(self, resolution: Resolution, lowest: float) -> float:
         """The variance beyond the frequencies that matter, in the rule's roughest kernel."""
-        frequency = 1.2 * demand.frequency(self.kernel, self.basis.half_range)
-        start = frequency * min(lowest / demand.shortest[0], 1)
+        frequency = 1.2 * resolution.frequency(self.kernel, self.basis.half_range)
+        start = frequency * min(lowest / resolution.shortest[0], 1)
         tail = quad(lambda u: self._tail_density(start, u), 0, 1, epsabs=_FINEST)[0]
         # The rule's error is spread over all frequencies, and must be small beside the posterior.
-        ripple = 3 * demand.tolerance / (1 + demand.precision)
+        ripple = 3 * resolution.tolerance / (1 + resolution.precision)
         return 10.0 ** floor(log10(np.clip(min(tail, ripple), _FINEST, 1e-3)))
 
     def _tail_density(self, start: float, u: float) -> float:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from hsgp_stan.gp.bases.grid_sizing import GridLadder, first_grid
+from hsgp_stan.gp.bases.grid_sizing import GridSizer, first_grid
 from hsgp_stan.gp.bases.hat.basis import Hat
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.sizing.criterion import HILBERT_LIMIT
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import Candidate
 from hsgp_stan.support.arrays import Array
 
 
-class HatLadder(GridLadder[Hat]):
+class HatSizer(GridSizer[Hat]):
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel
@@ -23,10 +23,10 @@ class HatLadder(GridLadder[Hat]):
     def start(self, most: int) -> Hat:
         return replace(self.basis, counts=first_grid(len(self.basis.counts), most))
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Hat]]:
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Hat]]:
         if "m" not in self.automatic:
             return iter([Candidate(self.basis.size, lambda size: self.basis)])
-        first = 2 + 4 * self.basis.half_range / demand.shortest
+        first = 2 + 4 * self.basis.half_range / resolution.shortest
         growth = 1.3 ** len(first)
         return self._rungs(first, growth, lambda counts: replace(self.basis, counts=counts))
 

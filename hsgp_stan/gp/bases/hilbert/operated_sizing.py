@@ -6,14 +6,14 @@ from functools import partial
 
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert
 from hsgp_stan.gp.bases.hilbert.operators import DERIVATIVE, INVERSE_LAPLACIAN, Operated
-from hsgp_stan.gp.bases.hilbert.sizing import HilbertLadder
+from hsgp_stan.gp.bases.hilbert.sizing import HilbertSizer
 from hsgp_stan.gp.kernels import Matern
-from hsgp_stan.gp.sizing.resolution import Demand
-from hsgp_stan.gp.sizing.sizer import Candidate, Ladder
+from hsgp_stan.gp.sizing.resolution import Resolution
+from hsgp_stan.gp.sizing.sizer import Candidate, Sizer
 from hsgp_stan.support.arrays import Array
 
 
-class OperatedLadder(Ladder[Operated]):
+class OperatedSizer(Sizer[Operated]):
     """The latent process's own search, with no exact GP to fall back on."""
 
     @property
@@ -23,15 +23,15 @@ class OperatedLadder(Ladder[Operated]):
     def start(self, most: int) -> Operated:
         return self._observed(self._latent.start, most)
 
-    def reference_size(self, demand: Demand) -> float:
-        return self._room * self._latent.reference_size(demand)
+    def reference_size(self, resolution: Resolution) -> float:
+        return self._room * self._latent.reference_size(resolution)
 
-    def reference(self, demand: Demand, size: int) -> Operated:
-        return self._observed(partial(self._latent.reference, demand), size)
+    def reference(self, resolution: Resolution, size: int) -> Operated:
+        return self._observed(partial(self._latent.reference, resolution), size)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Operated]]:
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Operated]]:
         room = self._room if "m" in self.automatic else 1
-        for candidate in self._latent.candidates(demand):
+        for candidate in self._latent.candidates(resolution):
             yield Candidate(room * candidate.enough, partial(self._observed, candidate.build))
 
     def supported(self) -> Array:
@@ -45,20 +45,20 @@ class OperatedLadder(Ladder[Operated]):
         return 3 if isinstance(self.basis.latent.kernel, Matern) else 1.2
 
     @property
-    def _latent(self) -> HilbertLadder:
-        kind = _BoundedLadder if self.basis.operator is INVERSE_LAPLACIAN else HilbertLadder
+    def _latent(self) -> HilbertSizer:
+        kind = _BoundedSizer if self.basis.operator is INVERSE_LAPLACIAN else HilbertSizer
         return kind(self.basis.latent, self.automatic, self.term)
 
     def _observed(self, build: Callable[[int], Hilbert], size: int) -> Operated:
         return replace(self.basis, latent=build(size))
 
 
-class _BoundedLadder(HilbertLadder):
+class _BoundedSizer(HilbertSizer):
     """The box is a boundary condition, which the reference must keep."""
 
     @property
     def settings(self) -> dict[str, Array]:
         return {"m": self.basis.m}
 
-    def _reference_c(self, demand: Demand) -> Array:
+    def _reference_c(self, resolution: Resolution) -> Array:
         return self.basis.c

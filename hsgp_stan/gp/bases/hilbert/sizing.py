@@ -9,8 +9,8 @@ import numpy as np
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert, lowest_orders, tensor_orders
 from hsgp_stan.gp.bases.hilbert.criterion import hilbert_range
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.resolution import Demand, orders_within
-from hsgp_stan.gp.sizing.sizer import B, Candidate, Ladder, ample_frequency, if_fixed
+from hsgp_stan.gp.sizing.resolution import Resolution, orders_within
+from hsgp_stan.gp.sizing.sizer import B, Candidate, Sizer, ample_frequency, if_fixed
 from hsgp_stan.support.arrays import Array
 
 REFERENCE_MARGIN = 3.6
@@ -25,11 +25,11 @@ def margins(automatic: frozenset[str], inputs: int) -> tuple[float, ...]:
     return (*_MARGINS, 0.45, 0.25) if is_scarce else _MARGINS
 
 
-def boundary_factor(margin: float, demand: Demand, half_range: Array) -> Array:
-    return np.ceil(100 * (1 + margin * demand.longest / half_range)) / 100
+def boundary_factor(margin: float, resolution: Resolution, half_range: Array) -> Array:
+    return np.ceil(100 * (1 + margin * resolution.longest / half_range)) / 100
 
 
-class HilbertLadder(Ladder[Hilbert]):
+class HilbertSizer(Sizer[Hilbert]):
     @property
     def exact_kernel(self) -> Kernel | None:
         return if_fixed(self.basis.kernel)
@@ -57,26 +57,26 @@ class HilbertLadder(Ladder[Hilbert]):
         is_tight = (c > _MUCH_WIDER * self.basis.c).any()
         return self._lowest(c, lengthscale, self.basis.size) if is_tight else None
 
-    def reference_size(self, demand: Demand) -> float:
-        own = self.basis.frequencies.max(axis=0) * demand.shortest
-        needed = ample_frequency(demand, self.basis.kernel, self.basis.half_range)
+    def reference_size(self, resolution: Resolution) -> float:
+        own = self.basis.frequencies.max(axis=0) * resolution.shortest
+        needed = ample_frequency(resolution, self.basis.kernel, self.basis.half_range)
         # Frequencies far above the need add nothing, however many of them the basis has.
         frequency = np.clip(1.3 * own, needed, 2 * needed)
-        return self._size(self._reference_c(demand), demand, frequency)
+        return self._size(self._reference_c(resolution), resolution, frequency)
 
-    def reference(self, demand: Demand, size: int) -> Hilbert:
-        return self._lowest(self._reference_c(demand), demand.shortest, size)
+    def reference(self, resolution: Resolution, size: int) -> Hilbert:
+        return self._lowest(self._reference_c(resolution), resolution.shortest, size)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Hilbert]]:
-        frequency = ample_frequency(demand, self.basis.kernel, self.basis.half_range)
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Hilbert]]:
+        frequency = ample_frequency(resolution, self.basis.kernel, self.basis.half_range)
         half_range = self.basis.half_range
         tried = margins(self.automatic, len(half_range))
-        boxes = [boundary_factor(margin, demand, half_range) for margin in tried]
+        boxes = [boundary_factor(margin, resolution, half_range) for margin in tried]
         for c in boxes if "c" in self.automatic else [self.basis.c]:
             if "m" in self.automatic:
                 yield Candidate(
-                    self._size(c, demand, frequency),
-                    lambda size, c=c: self._lowest(c, demand.shortest, size),
+                    self._size(c, resolution, frequency),
+                    lambda size, c=c: self._lowest(c, resolution.shortest, size),
                 )
             else:
                 yield Candidate(self.basis.size, lambda size, c=c: replace(self.basis, c=c))
@@ -85,18 +85,20 @@ class HilbertLadder(Ladder[Hilbert]):
         relative = [hilbert_range(self.basis.kernel, int(m)) for m in self.basis.m]
         return np.array(relative) * self.basis.reach[:, None]
 
-    def _reference_c(self, demand: Demand) -> Array:
-        return boundary_factor(REFERENCE_MARGIN, demand, self.basis.half_range)
+    def _reference_c(self, resolution: Resolution) -> Array:
+        return boundary_factor(REFERENCE_MARGIN, resolution, self.basis.half_range)
 
-    def _size(self, c: Array, demand: Demand, frequency: Array | float) -> float:
-        return orders_within(frequency * 2 * c * self.basis.half_range / (np.pi * demand.shortest))
+    def _size(self, c: Array, resolution: Resolution, frequency: Array | float) -> float:
+        return orders_within(
+            frequency * 2 * c * self.basis.half_range / (np.pi * resolution.shortest)
+        )
 
     def _lowest(self, c: Array, lengthscale: Array, size: int) -> Hilbert:
         orders = lowest_orders(lengthscale / (c * self.basis.half_range), size)
         return replace(self.basis, c=c, orders=orders)
 
 
-class BoxLadder(Ladder[B]):
+class BoxSizer(Sizer[B]):
     """For a basis of another kind that stands for a stationary kernel on a box."""
 
     @property
@@ -107,20 +109,20 @@ class BoxLadder(Ladder[B]):
     def exact_kernel(self) -> Kernel | None:
         return if_fixed(self.kernel)
 
-    def reference_size(self, demand: Demand) -> float:
-        return self._hilbert.reference_size(self.corrected(demand))
+    def reference_size(self, resolution: Resolution) -> float:
+        return self._hilbert.reference_size(self.corrected(resolution))
 
-    def reference(self, demand: Demand, size: int) -> Hilbert:
-        return self._hilbert.reference(demand, size)
+    def reference(self, resolution: Resolution, size: int) -> Hilbert:
+        return self._hilbert.reference(resolution, size)
 
-    def corrected(self, demand: Demand) -> Demand:
-        """`Demand` reads the data's precision off functions that are as large as sines."""
-        return demand
+    def corrected(self, resolution: Resolution) -> Resolution:
+        """`Resolution` reads the data's precision off functions that are as large as sines."""
+        return resolution
 
     @property
-    def _hilbert(self) -> HilbertLadder:
-        """Of a basis with no frequencies of its own, so that the demand alone sets the size."""
+    def _hilbert(self) -> HilbertSizer:
+        """Of a basis with no frequencies of its own, so that the resolution alone sets the size."""
         half_range = self.term.half_range
         least = tensor_orders([1] * len(half_range))
         basis = Hilbert(self.kernel, half_range, np.full(len(half_range), 1e9), least)
-        return HilbertLadder(basis, self.automatic, self.term)
+        return HilbertSizer(basis, self.automatic, self.term)

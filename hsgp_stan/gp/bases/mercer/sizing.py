@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from hsgp_stan.gp.bases.deep.term import DeepGp
-from hsgp_stan.gp.bases.grid_sizing import GridLadder, first_grid
+from hsgp_stan.gp.bases.grid_sizing import GridSizer, first_grid
 from hsgp_stan.gp.bases.mercer.basis import MAX_ORDER, Mercer
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.sizing.criterion import HILBERT_LIMIT
-from hsgp_stan.gp.sizing.resolution import Demand
+from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import Candidate, spelt
 from hsgp_stan.support.arrays import Array
 
 
-class MercerLadder(GridLadder[Mercer]):
+class MercerSizer(GridSizer[Mercer]):
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel
@@ -38,12 +38,12 @@ class MercerLadder(GridLadder[Mercer]):
         anchor = self.basis.spread * np.clip(24 / np.array(counts), 0.4, 2)
         return replace(self.basis, anchor=anchor, counts=counts)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Mercer]]:
-        anchored = replace(self.basis, anchor=demand.shortest**0.75 * demand.longest**0.25)
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Mercer]]:
+        anchored = replace(self.basis, anchor=resolution.shortest**0.75 * resolution.longest**0.25)
         if "m" not in self.automatic:
             return iter([Candidate(self.basis.size, lambda size: anchored)])
         # The eigenvalues fall by a factor of e with every spread / lengthscale functions.
-        first = np.minimum(3 + 4 * self.basis.spread / demand.shortest, MAX_ORDER)
+        first = np.minimum(3 + 4 * self.basis.spread / resolution.shortest, MAX_ORDER)
         if self._is_trained:
             first = np.maximum(first, np.minimum(self.basis.m, 25))
 

@@ -8,25 +8,25 @@ import numpy as np
 from hsgp_stan.gp.bases.periodic.basis import Periodic
 from hsgp_stan.gp.bases.periodic.criterion import periodic_range
 from hsgp_stan.gp.kernels import ExpQuad
-from hsgp_stan.gp.sizing.resolution import Demand
-from hsgp_stan.gp.sizing.sizer import Candidate, Ladder
+from hsgp_stan.gp.sizing.resolution import Resolution
+from hsgp_stan.gp.sizing.sizer import Candidate, Sizer
 from hsgp_stan.support.arrays import Array
 
 
-class PeriodicLadder(Ladder[Periodic]):
+class PeriodicSizer(Sizer[Periodic]):
     def start(self, most: int) -> Periodic:
         return self.basis.first(min(most, 40))
 
-    def reference_size(self, demand: Demand) -> float:
+    def reference_size(self, resolution: Resolution) -> float:
         # At short lengthscales the spectrum is the squared exponential's; at long ones it is wider.
-        frequency = demand.frequency(ExpQuad(), np.array([np.pi]))
-        return 2 * (1.5 * frequency / demand.shortest[0] + 8)
+        frequency = resolution.frequency(ExpQuad(), np.array([np.pi]))
+        return 2 * (1.5 * frequency / resolution.shortest[0] + 8)
 
-    def reference(self, demand: Demand, size: int) -> Periodic:
+    def reference(self, resolution: Resolution, size: int) -> Periodic:
         return self.basis.first(size)
 
-    def candidates(self, demand: Demand) -> Iterator[Candidate[Periodic]]:
-        yield Candidate(ceil(self.reference_size(demand)), self.basis.first)
+    def candidates(self, resolution: Resolution) -> Iterator[Candidate[Periodic]]:
+        yield Candidate(ceil(self.reference_size(resolution)), self.basis.first)
 
     def supported(self) -> Array:
         return np.array([periodic_range(self.basis.harmonics)])

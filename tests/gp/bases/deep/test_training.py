@@ -36,7 +36,7 @@ def test_it_learns_a_direction_beside_fixed_columns_in_the_data_units(jax, capsy
     scale = np.array([1e6, 1e4])
     truth = fixed @ [1e6, 5000] + 300 * SIGNAL
     y = truth + 30 * NOISE
-    # Rows of tiny weight are far off. They would ruin the fit if they counted in full.
+    # TrainingRows of tiny weight are far off. They would ruin the fit if they counted in full.
     weights = np.where(np.arange(600) < 60, 1e-6, 1.0)
     y[:60] += 3000 * NOISE[:60]
 

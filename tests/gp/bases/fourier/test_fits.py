@@ -7,7 +7,7 @@ from gp.bases.cases import at_optimum, observations, prior_features, term_of
 from model.support import kernel, stan_model
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import Layout
+from hsgp_stan.inference.solvers import WeightLayout
 from hsgp_stan.inference.solvers.statistics import ByMoments, gather_in_blocks
 
 DATA = observations()
@@ -33,7 +33,7 @@ def test_stan_follows_nu(basis, stanc):
     gaps = []
     for free in np.array([[-2.0], [0.0], [2.0]]):
         values = pilot.coordinates.values(free)
-        ours = pilot.evidence.evaluate(values).log_evidence
+        ours = pilot.marginal.evaluate(values).log_marginal
         gaps.append(
             program.log_prob_grad(free)[0] - ours - pilot.coordinates.log_prior(free, values)
         )
@@ -65,7 +65,7 @@ def test_leaving_the_range_fails_the_check(cov, priors, argument):
 
 def test_statistics_by_transform_equal_those_by_rows():
     fit = at_optimum(f"y ~ z + gp(x, by=g, {RANGES})", DATA)
-    layout = Layout(fit._posterior.spec)
+    layout = WeightLayout(fit._posterior.spec)
     fast, plain = ByMoments.of(layout).gather(fit._table), gather_in_blocks(layout, fit._table)
     np.testing.assert_allclose(fast.gram.core, plain.gram.core, atol=1e-8)
     np.testing.assert_allclose(fast.projection, plain.projection, atol=1e-8)

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from hsgp_stan.gp.bases.fourier.quadrature.grid import Grid
+from hsgp_stan.gp.bases.fourier.quadrature.grid import KernelGrid
 from hsgp_stan.gp.kernels import Matern
 from hsgp_stan.support.arrays import Array
 
@@ -22,12 +22,12 @@ _MOST_WEIGHT = 4.0
 """An even grid has weights of at most 1. Far larger ones blow up just outside the range."""
 
 
-def misfit(grid: Grid, frequencies: Array, weights: Array) -> float:
+def misfit(grid: KernelGrid, frequencies: Array, weights: Array) -> float:
     """The sum of squares that `refined` lowers."""
     return float(np.sum((_emphasis(grid) * grid.errors(frequencies, weights)) ** 2))
 
 
-def refined(grid: Grid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
+def refined(grid: KernelGrid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
     """The rule at a nearby minimum of the misfit."""
     cost, damping = misfit(grid, frequencies, weights), _DAMPING
     curvature, gradient = _normal_equations(grid, frequencies, weights)
@@ -47,7 +47,7 @@ def refined(grid: Grid, frequencies: Array, weights: Array) -> tuple[Array, Arra
     return frequencies[order], weights[order]
 
 
-def _emphasis(grid: Grid) -> Array:
+def _emphasis(grid: KernelGrid) -> Array:
     """A factor for each row: smooth kernels count for more.
 
     The roughest kernel's error is its spectral tail, which no fit removes. With equal weights the
@@ -57,7 +57,7 @@ def _emphasis(grid: Grid) -> Array:
     return np.repeat(np.minimum(orders / orders.min(), 2) ** 2, len(grid.lengthscales))[:, None]
 
 
-def _normal_equations(grid: Grid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
+def _normal_equations(grid: KernelGrid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
     """JᵀJ and Jᵀr, in the log weights followed by the frequencies."""
     emphasis, nudge = _emphasis(grid), 1e-5
     amplitudes = emphasis * weights * np.exp(grid.log_densities(frequencies))

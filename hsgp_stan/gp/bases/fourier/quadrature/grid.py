@@ -15,7 +15,7 @@ LONGEST_LAG = 2.0
 
 
 @dataclass(frozen=True)
-class Grid:
+class KernelGrid:
     """Every kernel at every lengthscale, a row each, against lags in the columns."""
 
     kernels: list[Kernel]
@@ -40,12 +40,12 @@ class Grid:
         return amplitudes @ np.cos(np.outer(frequencies, self.lags)) - self.exact
 
 
-def fitting_grid(lengthscales: Range, nu: Range | None, frequency: float) -> Grid:
+def fitting_grid(lengthscales: Range, nu: Range | None, frequency: float) -> KernelGrid:
     """Just enough points to pin down a rule whose frequencies go up to `frequency`."""
     return _grid(lengthscales, nu, frequency, kernel_density=1, lags_per_period=4)
 
 
-def checking_grid(lengthscales: Range, nu: Range | None, frequency: float) -> Grid:
+def checking_grid(lengthscales: Range, nu: Range | None, frequency: float) -> KernelGrid:
     """Finer by fractional factors, so that its points fall between the fitted ones."""
     # At 25 lags to a period, the crest of a ripple is missed by less than 1% of its height.
     return _grid(lengthscales, nu, frequency, kernel_density=2.3, lags_per_period=25)
@@ -57,7 +57,7 @@ def _grid(
     frequency: float,
     kernel_density: float,
     lags_per_period: float,
-) -> Grid:
+) -> KernelGrid:
     kernels: list[Kernel] = (
         [Matern(float(order)) for order in _spread(nu, 2 * kernel_density)] if nu else [ExpQuad()]
     )
@@ -66,7 +66,7 @@ def _grid(
     lags = np.linspace(0, LONGEST_LAG, ceil(lags_per_period * periods))
     # A fit to one kernel has the freedom to ripple along the lengthscales, most at the last lag.
     density = (24 if len(kernels) == 1 else 8) * kernel_density
-    return Grid(kernels, _spread(lengthscales, density), lags)
+    return KernelGrid(kernels, _spread(lengthscales, density), lags)
 
 
 def _spread(bounds: Range, density: float) -> Array:

@@ -4,7 +4,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hsgp_stan.gp.bases.fourier.quadrature.fitting import misfit, refined
-from hsgp_stan.gp.bases.fourier.quadrature.grid import Grid, Range, checking_grid, fitting_grid
+from hsgp_stan.gp.bases.fourier.quadrature.grid import (
+    KernelGrid,
+    Range,
+    checking_grid,
+    fitting_grid,
+)
 from hsgp_stan.gp.bases.fourier.quadrature.rule import Quadrature
 from hsgp_stan.gp.bases.fourier.quadrature.starts import WIDEST_SPACING, graded_rule
 from hsgp_stan.support.arrays import Array
@@ -47,7 +52,7 @@ def _rule_of_size(
     return _checked(lengthscales, nu, best.frequencies, best.weights)
 
 
-def _starts(grid: Grid, count: int) -> list[tuple[Array, Array]]:
+def _starts(grid: KernelGrid, count: int) -> list[tuple[Array, Array]]:
     """The best graded rule for each knee, since a fit stays near the shape that it starts from."""
 
     def cost(start: tuple[Array, Array]) -> float:
@@ -67,5 +72,5 @@ def _checked(
     return _measured(checking_grid(lengthscales, nu, highest), frequencies, weights)
 
 
-def _measured(grid: Grid, frequencies: Array, weights: Array) -> Quadrature:
+def _measured(grid: KernelGrid, frequencies: Array, weights: Array) -> Quadrature:
     return Quadrature(frequencies, weights, float(np.abs(grid.errors(frequencies, weights)).max()))

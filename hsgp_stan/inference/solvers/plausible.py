@@ -18,7 +18,7 @@ _DRAWS_USED = 300
 
 
 @dataclass(frozen=True)
-class Belief:
+class PlausibleRange:
     """A centre, a covariance and a range, all on the unconstrained scale."""
 
     coordinates: Coordinates

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import evidence_for, fit_pilot
+from hsgp_stan.inference.solvers import fit_pilot, marginal_for
 from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
 from hsgp_stan.inference.solvers.pilot import typical_values
 
@@ -49,13 +49,13 @@ GP = "gp(x, m=8, c=1.5)"
 )
 def test_the_analytic_gradient_matches_differences(data, formula, options):
     problem = hs.Model(formula, data, **options)._problem
-    evidence = evidence_for(problem.spec, problem.table)
+    marginal = marginal_for(problem.spec, problem.table)
     coordinates, rng = Coordinates(problem.spec.hyperparameters), np.random.default_rng(1)
     point = coordinates.point(typical_values(problem.spec)) + rng.normal(0, 0.1, coordinates.size)
-    gradient = log_posterior(evidence, coordinates, point)[1]
+    gradient = log_posterior(marginal, coordinates, point)[1]
     for index in np.unique(np.linspace(0, len(point) - 1, 12).astype(int)):
         move = 2e-3 * (np.arange(len(point)) == index)
-        up, down = (log_posterior(evidence, coordinates, point + s * move)[0] for s in (1, -1))
+        up, down = (log_posterior(marginal, coordinates, point + s * move)[0] for s in (1, -1))
         assert gradient[index] == pytest.approx((up - down) / 4e-3, rel=2e-3, abs=0.02)
 
 
@@ -72,15 +72,15 @@ def prior_covariance(data, sd, lengthscale):
     )
 
 
-def optimum(log_evidence, size):
+def optimum(log_marginal, size):
     def loss(point):
-        return -log_evidence(*np.exp(point)) - stats.norm.logpdf(point).sum()
+        return -log_marginal(*np.exp(point)) - stats.norm.logpdf(point).sum()
 
     return np.exp(optimize.minimize(loss, np.full(size, -0.5), method="Nelder-Mead").x)
 
 
 def test_map_finds_the_exact_gps_optimum(data):
-    def log_evidence(sd, lengthscale, sigma):
+    def log_marginal(sd, lengthscale, sigma):
         covariance = prior_covariance(data, sd, lengthscale) + sigma**2 * np.eye(len(data))
         factor = np.linalg.cholesky(covariance)
         return -np.log(np.diag(factor)).sum() - np.sum(np.linalg.solve(factor, data.y) ** 2) / 2
@@ -88,14 +88,14 @@ def test_map_finds_the_exact_gps_optimum(data):
     priors = PRIORS | {"sigma": "lognormal(0, 1)"}
     fit = hs.fit("y ~ gp(x, m=60, c=4, name='f')", data, priors=priors, method="map", seed=1)
     found = fit.summary().loc[["f_sd", "f_lengthscale", "sigma"]]
-    assert found["mean"].to_numpy() == pytest.approx(optimum(log_evidence, 3), rel=2e-3)
+    assert found["mean"].to_numpy() == pytest.approx(optimum(log_marginal, 3), rel=2e-3)
     assert (found["sd"] == 0).all()
 
 
 def test_map_finds_the_optimum_of_the_dense_laplace_approximation(data):
     counts = np.random.default_rng(0).poisson(np.exp(np.sin(3 * data.x)))
 
-    def log_evidence(sd, lengthscale):
+    def log_marginal(sd, lengthscale):
         covariance, f = prior_covariance(data, sd, lengthscale), np.zeros(len(data))
         for _ in range(9):
             system = np.eye(len(f)) + np.exp(f)[:, None] * covariance
@@ -108,14 +108,14 @@ def test_map_finds_the_optimum_of_the_dense_laplace_approximation(data):
         formula, data.assign(k=counts), family="poisson", priors=PRIORS, method="map", seed=1
     )
     found = fit.summary().loc[["f_sd", "f_lengthscale"], "mean"].to_numpy()
-    assert found == pytest.approx(optimum(log_evidence, 2), rel=2e-3)
+    assert found == pytest.approx(optimum(log_marginal, 2), rel=2e-3)
 
 
 @pytest.mark.parametrize(("formula", "family"), [("y", "gaussian"), ("k", "poisson")])
 def test_a_climb_does_not_understate_what_it_left_to_gain(data, formula, family):
     problem = hs.Model(f"{formula} ~ z + gp(x, m=20, c=2)", data, family=family)._problem
-    rough = fit_pilot(evidence_for(problem.spec, problem.table))
-    fine = fit_pilot(rough.evidence, rough.values, precision=1e-8)
+    rough = fit_pilot(marginal_for(problem.spec, problem.table))
+    fine = fit_pilot(rough.marginal, rough.values, precision=1e-8)
     left = fine.log_density(fine.mode)[0] - rough.log_density(rough.mode)[0]
     assert -1e-7 < left < 2 * rough.shortfall + 1e-7
     assert rough.shortfall < 0.01

@@ -18,7 +18,7 @@ _LOG_SD = 2.0
 """The prior sd of log sd and log ℓ. Without it, both grow without end for a straight line."""
 
 
-class Rows(NamedTuple):
+class TrainingRows(NamedTuple):
     """Observations, with the response in a unit that makes its spread about 1."""
 
     x: Array
@@ -27,8 +27,8 @@ class Rows(NamedTuple):
     weight: Array
     """Multiplies the row's log likelihood."""
 
-    def take(self, rows: Array | slice) -> "Rows":
-        return Rows(*(part[rows] for part in self))
+    def take(self, rows: Array | slice) -> "TrainingRows":
+        return TrainingRows(*(part[rows] for part in self))
 
 
 class Hyperparameters(NamedTuple):
@@ -43,14 +43,14 @@ class Hyperparameters(NamedTuple):
         return cls(values[0], values[1] + _LEAST_SIGMA, values[2:])
 
 
-def design(rows: Rows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY) -> Array:
+def design(rows: TrainingRows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY) -> Array:
     """[F, sd Ψ], for rows whose x is already embedded."""
     mercer = features(rows.x, hyper.lengthscale, m, backend)
     return backend.xp.hstack([rows.fixed, hyper.sd * mercer])
 
 
 def posterior(
-    matrix: Array, rows: Rows, sigma: Array | float, backend: Backend = NUMPY
+    matrix: Array, rows: TrainingRows, sigma: Array | float, backend: Backend = NUMPY
 ) -> tuple[Array, Array]:
     """The mean and the precision of the standard normal coefficients of `matrix`."""
     weighted = matrix.T * (rows.weight / sigma**2)
@@ -58,7 +58,9 @@ def posterior(
     return backend.xp.linalg.solve(precision, weighted @ rows.y), precision
 
 
-def log_evidence(rows: Rows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY) -> Array:
+def log_marginal(
+    rows: TrainingRows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY
+) -> Array:
     """log p(y | z, sd, σ, ℓ), in time linear in the rows."""
     xp = backend.xp
     matrix = design(rows, hyper, m, backend)
@@ -69,14 +71,14 @@ def log_evidence(rows: Rows, hyper: Hyperparameters, m: int, backend: Backend = 
     return -0.5 * (misfit + noise + xp.linalg.slogdet(precision)[1])
 
 
-def loss(free: Array, rows: Rows, m: int, backend: Backend = NUMPY) -> Array:
-    """What training minimises: minus the penalised log evidence, per row."""
+def loss(free: Array, rows: TrainingRows, m: int, backend: Backend = NUMPY) -> Array:
+    """What training minimises: minus the penalised log marginal likelihood, per row."""
     penalty = 0.5 * (free[0] ** 2 + free[2:] @ free[2:]) / _LOG_SD**2
     hyper = Hyperparameters.from_free(free, backend)
-    return (penalty - log_evidence(rows, hyper, m, backend)) / rows.weight.sum()
+    return (penalty - log_marginal(rows, hyper, m, backend)) / rows.weight.sum()
 
 
-def refine(free: Array, rows: Rows, m: int) -> Array:
+def refine(free: Array, rows: TrainingRows, m: int) -> Array:
     """The minimum of `loss` near `free`, with the embedding held still."""
     bounds = [(value - 5, value + 5) for value in free]
     options = {"maxiter": 30, "eps": 1e-6}
@@ -87,7 +89,9 @@ def root_mean_square(residual: Array, weight: Array) -> float:
     return float(np.sqrt(np.average(residual**2, weights=weight)))
 
 
-def errors(seen: Rows, unseen: Rows, hyper: Hyperparameters, m: int) -> tuple[float, float]:
+def errors(
+    seen: TrainingRows, unseen: TrainingRows, hyper: Hyperparameters, m: int
+) -> tuple[float, float]:
     """The RMSE of the posterior mean at the rows that it has seen, and at others."""
     matrix = design(seen, hyper, m)
     mean, _ = posterior(matrix, seen, hyper.sigma)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers import Conditional, Layout
+from hsgp_stan.inference.solvers import Conditional, WeightLayout
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 
@@ -22,7 +22,7 @@ _UNINFORMED = 1e-3
 
 
 @dataclass(frozen=True)
-class Whitening:
+class TriangularMap:
     """The constants of the Stan function, with an element for each whitened weight."""
 
     from_data: Array
@@ -39,9 +39,9 @@ class Whitening:
     """Each weight's row of `coupling`, from 1; one past the last row if it has none."""
 
 
-def whiten(arrangement: Arrangement, conditional: Conditional) -> Whitening:
+def triangular_map(arrangement: Arrangement, conditional: Conditional) -> TriangularMap:
     layout = conditional.prior.layout
-    whitened = layout.positions(arrangement.whitened)
+    whitened = layout.positions(arrangement.triangular)
     columns = np.concatenate([whitened, layout.positions(arrangement.plain)])
     is_core = whitened < layout.n_core
     rows, diagonal = _information(arrangement, conditional, whitened[is_core], columns)
@@ -77,7 +77,7 @@ def whiten(arrangement: Arrangement, conditional: Conditional) -> Whitening:
     follows[:1] = True
     coupling_row = np.full(len(whitened), follows.sum() + 1)
     coupling_row[order[follows]] = np.arange(follows.sum()) + 1
-    return Whitening(
+    return TriangularMap(
         from_data=np.maximum(precision - from_prior / variance, 0),
         from_prior=from_prior,
         from_others=from_others,
@@ -90,12 +90,12 @@ def whiten(arrangement: Arrangement, conditional: Conditional) -> Whitening:
 def _information(
     arrangement: Arrangement, conditional: Conditional, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """Part of H, and its diagonal at those columns, without the weights that depend on these."""
-    layout: Layout = conditional.prior.layout
+    """Segment of H, and its diagonal at those columns, without the weights that depend on these."""
+    layout: WeightLayout = conditional.prior.layout
     information = conditional.quadratic.information
     full = information.core_rows
     part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
-    if later := arrangement.integrated + arrangement.followed:
+    if later := arrangement.integrated + arrangement.low_rank:
         gone = layout.positions(later)
         roots = dict(zip(layout.terms, conditional.prior.roots, strict=True))
         root = block_diag(*(block for term in later for block in roots[term]))

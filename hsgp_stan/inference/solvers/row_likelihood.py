@@ -32,7 +32,7 @@ class Expansion:
         return Expansion(self.eta, self.value, self.slope, curvature)
 
 
-class Rows:
+class RowLikelihood:
     """Observations that agree in every predictor column count as one distinct row."""
 
     def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:

@@ -1,8 +1,8 @@
 // Standardized weights z, then the log Jacobian. With H = design * diag(scale), if the likelihood
 // were response ~ normal(H * z, 1), the noise would be standard normal in the posterior.
 // H * H' is linear in the variances, so it takes one product with the constant `products`.
-vector follow(vector noise, vector scale, vector response, matrix design, matrix products,
-              array[] int entry) {
+vector whiten_low_rank(vector noise, vector scale, vector response, matrix design,
+                       matrix products, array[] int entry) {
   int r = rows(design);
   matrix[r, r] factor
     = cholesky_decompose(add_diag(to_matrix((products * square(scale))[entry], r, r), 1));

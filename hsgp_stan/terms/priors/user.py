@@ -18,7 +18,7 @@ from hsgp_stan.terms.priors.parameters import Parameter
 P = TypeVar("P", bound=Parameter)
 
 
-class PriorBook:
+class UserPriors:
     """Hands out the given priors, and knows at the end which of them nobody asked for."""
 
     def __init__(self, given: Mapping[str, object] | None) -> None:

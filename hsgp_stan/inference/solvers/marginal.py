@@ -8,7 +8,7 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.layout import Information, Layout, Quadratic
+from hsgp_stan.inference.solvers.layout import Information, Quadratic, WeightLayout
 from hsgp_stan.inference.solvers.statistics import Statistics, gather
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -18,7 +18,7 @@ from hsgp_stan.support.arrays import Array, Values
 class Evaluation:
     """The log marginal likelihood, up to a constant, and its derivatives."""
 
-    log_evidence: float
+    log_marginal: float
     conditional: Conditional
     by_root: list[Array]
     """By each term's prior root."""
@@ -28,11 +28,11 @@ class Evaluation:
     """By the logarithm of each constant family parameter."""
 
 
-class Evidence(ABC):
+class MarginalLikelihood(ABC):
     """What the data say about the weights of one model."""
 
     def __init__(self, spec: Spec, table: Table) -> None:
-        self.spec, self.table, self.layout = spec, table, Layout(spec)
+        self.spec, self.table, self.layout = spec, table, WeightLayout(spec)
 
     @abstractmethod
     def evaluate(self, values: Values) -> Evaluation: ...
@@ -42,15 +42,15 @@ class Evidence(ABC):
         """The log likelihood, expanded about the weights' mode at these hyperparameters."""
 
     @abstractmethod
-    def carried_to(self, spec: Spec) -> "Evidence":
-        """The evidence for the same model in other bases, starting from what is known here."""
+    def carried_to(self, spec: Spec) -> "MarginalLikelihood":
+        """The marginal for the same model in other bases, starting from what is known here."""
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
         """The expansion of `quadratic`, about the same predictors, written in other bases."""
         return self.carried_to(spec).quadratic(values)
 
 
-class NormalEvidence(Evidence):
+class NormalMarginal(MarginalLikelihood):
     """Exact, from sufficient statistics (Solin and Särkkä, section 3.2)."""
 
     @cached_property
@@ -60,8 +60,8 @@ class NormalEvidence(Evidence):
     def quadratic(self, values: Values) -> Quadratic:
         return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
 
-    def carried_to(self, spec: Spec) -> "NormalEvidence":
-        return NormalEvidence(spec, self.table)
+    def carried_to(self, spec: Spec) -> "NormalMarginal":
+        return NormalMarginal(spec, self.table)
 
     def evaluate(self, values: Values) -> Evaluation:
         statistics, sigma = self.statistics, float(values["sigma"])
@@ -70,16 +70,16 @@ class NormalEvidence(Evidence):
         beta, z = conditional.mean, conditional.standard_mean
         pull = quadratic.shift - quadratic.information @ beta
         misfit = statistics.sum_of_squares / sigma**2 - beta @ (quadratic.shift + pull)
-        log_evidence = (
+        log_marginal = (
             -statistics.count * np.log(sigma) - 0.5 * (misfit + z @ z) - conditional.log_det_factor
         )
         uncertain = sum(np.einsum("bkk->", blocks) for blocks in conditional.covariance_blocks)
         by_sigma = misfit - statistics.count + len(z) - uncertain
         by_root = root_derivatives(conditional, np.zeros_like(z))
-        return Evaluation(log_evidence, conditional, by_root, pull, {"sigma": by_sigma})
+        return Evaluation(log_marginal, conditional, by_root, pull, {"sigma": by_sigma})
 
 
-class NoEvidence(Evidence):
+class PriorMarginal(MarginalLikelihood):
     """No data at all, so that the tools that work on a posterior work on the prior too."""
 
     def quadratic(self, values: Values) -> Quadratic:
@@ -91,8 +91,8 @@ class NoEvidence(Evidence):
         )
         return Quadratic(zero, np.zeros(self.layout.size), None)
 
-    def carried_to(self, spec: Spec) -> "NoEvidence":
-        return NoEvidence(spec, self.table)
+    def carried_to(self, spec: Spec) -> "PriorMarginal":
+        return PriorMarginal(spec, self.table)
 
     def evaluate(self, values: Values) -> Evaluation:
         conditional = Conditional(JointPrior(self.layout, values), self.quadratic(values))
@@ -117,6 +117,8 @@ def root_derivatives(conditional: Conditional, drift: Array) -> list[Array]:
         z, t = conditional.standard_mean[own].reshape(shape), drift[own].reshape(shape)
         outer = z * (z + t).swapaxes(1, 2) + t * z.swapaxes(1, 2)
         excess = outer + covariance - np.eye(root.shape[1])
-        is_diagonal = root.shape[1] == 1
-        derivatives.append(excess / root if is_diagonal else np.linalg.solve(root.mT, excess))
+        has_independent_weights = root.shape[1] == 1
+        derivatives.append(
+            excess / root if has_independent_weights else np.linalg.solve(root.mT, excess)
+        )
     return derivatives
