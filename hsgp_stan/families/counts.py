@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.families.family import COUNTS, Family, StanForm
 from hsgp_stan.families.links import POSITIVE_LINKS
 from hsgp_stan.families.special import Tails, beta_tails, gamma_tails
@@ -60,9 +61,8 @@ class NegativeBinomial(_Count):
     """The variance is mean + mean² / shape."""
 
     name = "negbinomial"
-    auxiliary = ("shape",)
     # The heavy right tail leaves room for data that are nearly Poisson.
-    default_priors: ClassVar[Mapping[str, str]] = {"shape": "inv_gamma(0.4, 0.3)"}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"shape": Auxiliary("inv_gamma(0.4, 0.3)", 2.1)}
     stan = StanForm(
         "neg_binomial_2_log",
         "{mu}, {shape}",

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.families.links import Link
 from hsgp_stan.families.special import Tails, log_between
 from hsgp_stan.support.arrays import Array, Values
@@ -45,9 +46,9 @@ class StanForm:
 
     distribution: str
     arguments: str
-    below: str
-    """log P(Y <= y)"""
-    above: str
+    below: str | None = None
+    """log P(Y <= y). A family without its two tails takes neither cens() nor trunc()."""
+    above: str | None = None
     """log P(Y > y)"""
     below_needs: tuple[str, ...] = ()
     above_needs: tuple[str, ...] = ()
@@ -70,9 +71,9 @@ class Family(ABC):
     links: ClassVar[tuple[Link, ...]]
     """The default comes first."""
     stan: ClassVar[StanForm]
-    auxiliary: ClassVar[tuple[str, ...]] = ()
-    default_priors: ClassVar[Mapping[str, str]] = {}
-    additions: ClassVar[frozenset[str]] = frozenset({"cens", "trunc", "weights"})
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
+    """The parameters beside `mu`, by name."""
+    takes_trials: ClassVar[bool] = False
     is_location: ClassVar[bool] = False
     """Whether `mu` shifts the response itself."""
 
@@ -83,21 +84,33 @@ class Family(ABC):
     def discrete(self) -> bool:
         return self.support.discrete
 
+    @property
+    def has_tails(self) -> bool:
+        """Whether the family can be censored and truncated, and has a survival curve."""
+        return self.stan.below is not None
+
+    def stan_predictor(self, name: str) -> str:
+        """Returns the name of the Stan vector that holds a parameter on its link scale."""
+        return name if name == "mu" else f"{self.auxiliary[name].link.name}_{name}"
+
     @abstractmethod
     def log_density(self, y: Array, p: Values) -> Array:
         """The log density or log mass, with all constants."""
 
-    @abstractmethod
     def inner_tails(self, y: Array, p: Values) -> Tails:
-        """Both log tails at points that have some probability on either side."""
+        """Returns both log tails at points that have some probability on either side.
+
+        Only a family that `has_tails` defines this and `mean_between`.
+        """
+        raise NotImplementedError(f"The {self.name} family has no tails.")
 
     @abstractmethod
     def mean(self, p: Values) -> Array:
         """E(Y)."""
 
-    @abstractmethod
     def mean_between(self, low: Array, high: Array, p: Values) -> Array:
-        """E(Y | low < Y <= high)."""
+        """Returns E(Y | low < Y <= high)."""
+        raise NotImplementedError(f"The {self.name} family has no tails.")
 
     @abstractmethod
     def draw(self, p: Values, rng: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import FormulaError, look_up
+from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.families.checks import check_outcome
 from hsgp_stan.families.family import Family
 from hsgp_stan.families.links import Link
@@ -23,8 +24,8 @@ from hsgp_stan.support.arrays import Array, Values
 class Likelihood:
     """How the response depends on the predictors `eta`.
 
-    `eta` holds `mu` on the link scale and the logarithm of each auxiliary parameter, as arrays
-    that broadcast against the rows on their last axis.
+    `eta` holds every parameter of the family on its link scale, as arrays that broadcast against
+    the rows on their last axis.
     """
 
     family: Family
@@ -49,17 +50,17 @@ class Likelihood:
     def check_additions(self, names: Collection[str]) -> str | None:
         """What is wrong with this set of additions for the family, if anything."""
         family = self.family
-        if "trials" in names and "trials" not in family.additions:
+        if "trials" in names and not family.takes_trials:
             return (
                 f"The {family.name} family takes no trials(). Remove it, or use family='binomial'."
             )
         for name in ("cens", "trunc"):
-            if name in names and name not in family.additions:
+            if name in names and not family.has_tails:
                 return (
                     f"The {family.name} family takes no {name}(): its response is "
                     f"{family.support.description}. Remove it, or choose another family."
                 )
-        if "trials" in family.additions and "trials" not in names:
+        if family.takes_trials and "trials" not in names:
             return (
                 f"The {family.name} family needs the number of trials: write 'y | trials(n) ~ ...',"
                 " or use family='bernoulli' for a response of 0 and 1."
@@ -138,7 +139,7 @@ class Likelihood:
         """The likelihood's part of a program.
 
         The text expects `N`, `vector[N] mu` on the link scale unless `glm` is given,
-        `vector[N] log_<name>` for the auxiliaries in `modelled`, and `real <name>` for the others.
+        `vector[N] <link>_<name>` for the auxiliaries in `modelled`, and `<name>` for the others.
         """
         if glm is not None and not self.accepts_glm(outcome, modelled):
             raise ValueError("This likelihood has no GLM form; ask accepts_glm first.")
@@ -148,7 +149,12 @@ class Likelihood:
         return not outcome.censored.any() and not event_groups(self.family, outcome)
 
     def _parameters(self, outcome: Outcome, eta: Values) -> Values:
-        p = {name: np.exp(eta[name]) for name in self.family.auxiliary}
+        declared = self.family.auxiliary
+        p = {
+            key: declared[parameter_of(key)].link.inverse(value)
+            for key, value in eta.items()
+            if key != "mu"
+        }
         p["mu"] = self.link.to_working(np.asarray(eta["mu"], dtype=float))
         if outcome.trials is not None:
             p["trials"] = np.asarray(outcome.trials, dtype=float)

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.families.family import POSITIVE, REAL, Family, StanForm
 from hsgp_stan.families.links import IDENTITY, LOCATION_LINKS, rough_log
 from hsgp_stan.families.special import Tails, beta_tails, normal_tails
@@ -24,7 +25,7 @@ class Gaussian(Family):
     name = "gaussian"
     support = REAL
     links = LOCATION_LINKS
-    auxiliary = ("sigma",)
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"sigma": Auxiliary()}
     is_location = True
     stan = StanForm(
         "normal",
@@ -58,8 +59,10 @@ class Student(Family):
     name = "student"
     support = REAL
     links = LOCATION_LINKS
-    auxiliary = ("sigma", "nu")
-    default_priors: ClassVar[Mapping[str, str]] = {"nu": "gamma(2, 0.1)"}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {
+        "sigma": Auxiliary(),
+        "nu": Auxiliary("gamma(2, 0.1)", 17.0),
+    }
     is_location = True
     stan = StanForm(
         "student_t",
@@ -104,7 +107,7 @@ class Lognormal(Family):
     name = "lognormal"
     support = POSITIVE
     links = (IDENTITY,)
-    auxiliary = ("sigma",)
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"sigma": Auxiliary()}
     stan = StanForm(
         "lognormal",
         "{mu}, {sigma}",

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.families.family import POSITIVE, Family, StanForm
 from hsgp_stan.families.links import POSITIVE_LINKS
 from hsgp_stan.families.special import Tails, exponential_tails, gamma_tails, log_between
@@ -24,8 +25,7 @@ class Gamma(_Positive):
     """The variance is mean² / shape."""
 
     name = "gamma"
-    auxiliary = ("shape",)
-    default_priors: ClassVar[Mapping[str, str]] = {"shape": "lognormal(1, 2)"}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"shape": Auxiliary("lognormal(1, 2)", 2.7)}
     stan = StanForm(
         "gamma",
         "{shape}, {shape} {times} exp(-{mu})",
@@ -56,8 +56,7 @@ class Weibull(_Positive):
     """The scale is mean / Γ(1 + 1 / shape)."""
 
     name = "weibull"
-    auxiliary: ClassVar[tuple[str, ...]] = ("shape",)
-    default_priors: ClassVar[Mapping[str, str]] = {"shape": "lognormal(0.5, 1.5)"}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"shape": Auxiliary("lognormal(0.5, 1.5)", 1.6)}
     stan = StanForm(
         "weibull",
         "{shape}, exp({mu} - lgamma(1 + inv({shape})))",
@@ -97,8 +96,7 @@ class Weibull(_Positive):
 
 class Exponential(Weibull):
     name = "exponential"
-    auxiliary = ()
-    default_priors: ClassVar[Mapping[str, str]] = {}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
     stan = StanForm(
         "exponential",
         "exp(-{mu})",

@@ -1,12 +1,12 @@
 """Families whose mean is a probability. Their working `mu` is its log odds."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.families.family import COUNTS, Family, StanForm, Support
 from hsgp_stan.families.links import PROBABILITY_LINKS
 from hsgp_stan.families.special import Tails, beta_tails
@@ -17,7 +17,7 @@ class Binomial(Family):
     name = "binomial"
     support = COUNTS
     links = PROBABILITY_LINKS
-    additions = Family.additions | {"trials"}
+    takes_trials = True
     stan = StanForm(
         "binomial_logit",
         "{trials}, {mu}",
@@ -59,13 +59,8 @@ class Binomial(Family):
 class Bernoulli(Binomial):
     name = "bernoulli"
     support = Support("0 or 1", low=0, high=1, discrete=True)
-    additions = frozenset({"weights"})
-    stan = replace(
-        Binomial.stan,
-        distribution="bernoulli_logit",
-        arguments="{mu}",
-        glm="bernoulli_logit_glm({linear})",
-    )
+    takes_trials = False
+    stan = StanForm("bernoulli_logit", "{mu}", glm="bernoulli_logit_glm({linear})")
 
     def _trials(self, p: Values) -> Array:
         return np.ones(())
@@ -80,8 +75,7 @@ class Beta(Family):
     name = "beta"
     support = Support("strictly between 0 and 1", low=0, high=1)
     links = PROBABILITY_LINKS
-    auxiliary = ("phi",)
-    default_priors: ClassVar[Mapping[str, str]] = {"phi": "lognormal(2, 2)"}
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"phi": Auxiliary("lognormal(2, 2)", 7.4)}
     stan = StanForm(
         "beta",
         "{phi} {times} inv_logit({mu}), {phi} {times} inv_logit(-{mu})",

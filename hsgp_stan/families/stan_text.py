@@ -49,8 +49,9 @@ class _Speller:
         at = f"[{rows}]" if rows else ""
         mu = self.link.stan_local[0] if self.link.stan_local else "mu"
         dot = "." if self.modelled and rows != "n" else ""
-        for name in self.family.auxiliary:
-            fields[name] = f"exp(log_{name}{at})" if name in self.modelled else name
+        for name, auxiliary in self.family.auxiliary.items():
+            by_row = f"{auxiliary.link.stan_inverse}({self.family.stan_predictor(name)}{at})"
+            fields[name] = by_row if name in self.modelled else name
         return text.format(
             mu=mu + at, trials="trials" + at, times=dot + "*", over=dot + "/", **fields
         )

@@ -80,6 +80,8 @@ def read_formulas(
         if name not in family.auxiliary:
             problem = unknown(f"parameter of the {family.name} family", name, family.auxiliary)
             raise one.response.error(f"{problem} The formula of the response comes first.")
+        if family.auxiliary[name].labels:
+            raise one.response.error(f"{name} is a vector, so it cannot have a formula. Remove it.")
         if one.additions:
             raise one.response.error("Additions such as cens() belong in the response's formula.")
         terms[name] = expand_terms(one.right, dot)

@@ -74,7 +74,7 @@ def link_blocks(
     """
     spec, draws = posterior.spec, posterior.stacked
     parts = [(c.predictor, c.predict(frame, draws, rng, new_levels)) for c in components]
-    constant = {p.name: np.log(draws[p.name])[:, None] for p in spec.auxiliary}
+    constant = {key: value[:, None] for key, value in spec.linked_constants(draws).items()}
     n_draws = int(np.prod(posterior.shape))
     widest = max((term.size for term in spec.terms if not term.block), default=1)
     # An even number, since the two sides of a slope are neighbouring rows.

@@ -24,7 +24,7 @@ def survival_times(covariates: Covariates, times: Any) -> Array:
     """The given times, or a grid from zero to the last one in the training data."""
     spec = covariates.spec
     family = spec.likelihood.family
-    if "cens" not in family.additions:
+    if not family.has_tails:
         raise HsgpError(
             f"The {family.name} family has no survival curve: its response is "
             f"{family.support.description}. Use predict or conditional_effects."

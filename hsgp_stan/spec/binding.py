@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
 from hsgp_stan.errors import FormulaError
 from hsgp_stan.families import Likelihood
+from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.formula import Call, Terms
 from hsgp_stan.formula.design import Survey, bind_numeric
 from hsgp_stan.formula.model import ModelSyntax
@@ -15,14 +14,15 @@ from hsgp_stan.gp.bases.deep.term import DeepGp
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.table import bind_gp
 from hsgp_stan.spec.model import Spec
-from hsgp_stan.spec.response_binding import Scales, bind_response, count_censored, measure_scales
+from hsgp_stan.spec.response import Response
+from hsgp_stan.spec.response_binding import bind_response, count_censored, measure_scales
 from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError, too_many_weights
 from hsgp_stan.terms import Offset, Term
 from hsgp_stan.terms.context import Context, scale_prior
 from hsgp_stan.terms.group.binding import bind_group
 from hsgp_stan.terms.horseshoe.binding import bind_horseshoe
 from hsgp_stan.terms.linear.binding import bind_linear
-from hsgp_stan.terms.priors import Parameter, UserPriors, parse_prior
+from hsgp_stan.terms.priors import Axis, Parameter, UserPriors, parse_prior
 
 SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "gp": bind_gp,
@@ -45,7 +45,11 @@ def bind(
     censored = count_censored(response, likelihood, survey)
     offsets = {name: _offset(name, terms, survey) for name, terms in syntax.terms.items()}
     scales = measure_scales(response, likelihood, offsets["mu"], survey)
-    defaults = {name: _auxiliary(name, likelihood, scales) for name in likelihood.family.auxiliary}
+    declared = likelihood.family.auxiliary
+    defaults = {
+        name: _auxiliary(name, one, scales.noise, response, survey)
+        for name, one in declared.items()
+    }
     auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
 
     labels = {offset.label for offset in offsets.values() if offset}
@@ -54,7 +58,7 @@ def bind(
     for name, terms in syntax.terms.items():
         centre, spread = scales.centre, scales.spread
         if name != "mu":
-            centre, spread = float(np.log(defaults[name].typical)), 1.0
+            centre, spread = float(declared[name].link.apply(defaults[name].typical)), 1.0
         context = Context(
             survey, given, name, centre, spread, has_sigma and name == "mu", syntax.dot, labels
         )
@@ -95,12 +99,18 @@ def _offset(predictor: str, terms: Terms, survey: Survey) -> Offset | None:
     return Offset(label, predictor, addends) if addends else None
 
 
-def _auxiliary(name: str, likelihood: Likelihood, scales: Scales) -> Parameter:
-    if name == "sigma":
-        return Parameter(name, prior=scale_prior(scales.noise), typical=scales.noise / 2)
-    prior = parse_prior(likelihood.family.default_priors[name])
-    median = Parameter(name, prior=prior).prior_quantile(0.5)
-    return Parameter(name, prior=prior, typical=float(f"{median:.2g}"))
+def _auxiliary(
+    name: str, declared: Auxiliary, noise: float, response: Response, survey: Survey
+) -> Parameter:
+    """Returns a constant parameter of the family, with its default prior."""
+    if declared.default_prior is None:
+        return Parameter(name, prior=scale_prior(noise), typical=noise / 2)
+    axes: tuple[Axis, ...] = ()
+    if declared.labels:
+        seen = survey.summary(("response",), response.sources["y"].evaluate)
+        axes = (Axis(f"{name}_element", declared.labels(seen.low, seen.high)),)
+    prior = parse_prior(declared.default_prior)
+    return Parameter(name, axes, prior=prior, support=declared.support, typical=declared.typical)
 
 
 def _check(spec: Spec) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hsgp_stan.families import Likelihood
 from hsgp_stan.spec.response import Response
-from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component, Offset, Term
 from hsgp_stan.terms.priors import Parameter, Variable
 
@@ -82,6 +82,15 @@ class Spec:
             if offset.predictor == predictor:
                 total += offset.evaluate(frame)
         return total
+
+    def linked_constants(self, values: Values) -> dict[str, Array]:
+        """Returns the family's constant parameters on their link scales, element by element."""
+        declared = self.likelihood.family.auxiliary
+        return {
+            key: linked
+            for p in self.auxiliary
+            for key, linked in declared[p.name].linked(p.name, values[p.name]).items()
+        }
 
     def with_terms(self, *replacements: Term) -> Self:
         """The model with these terms in place of those with the same labels."""

@@ -65,21 +65,19 @@ def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> R
 def count_censored(response: Response, likelihood: Likelihood, survey: Survey) -> dict[str, int]:
     """The number of rows of each kind of censoring that occurs. This pass also checks the rows."""
     summarise = partial(_check_and_count, response, likelihood)
-    return survey.ask("censored rows", summarise, add, dict)
+    return survey.ask(("censoring",), summarise, add, dict)
 
 
 def measure_scales(
     response: Response, likelihood: Likelihood, offset: Offset | None, survey: Survey
 ) -> Scales:
-    rough = survey.summary(
-        "the response on the link scale", partial(_rough_link, response, likelihood, offset)
-    )
+    rough = survey.summary(("linked_response",), partial(_rough_link, response, likelihood, offset))
     if "sigma" not in likelihood.family.auxiliary:
         return Scales(rough.mean, max(rough.sd, 1.0), 1.0)
     if likelihood.link.name == "identity":
         spread = rough.sd or abs(rough.mean) or 1.0
         return Scales(rough.mean, spread, spread)
-    observed = survey.summary("the response", response.sources["y"].evaluate)
+    observed = survey.summary(("response",), response.sources["y"].evaluate)
     return Scales(rough.mean, max(rough.sd, 1.0), observed.sd or 1.0)
 
 

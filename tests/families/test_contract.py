@@ -38,7 +38,9 @@ def cases():
         family = likelihood.family
         for name, additions in ADDITIONS.items():
             if "cens" in family.additions or name in ("plain", "weights"):
-                for modelled in dict.fromkeys([(), family.auxiliary[-1:], family.auxiliary]):
+                for modelled in dict.fromkeys(
+                    [(), (*family.auxiliary,)[-1:], (*family.auxiliary,)]
+                ):
                     case = "-".join([label(likelihood), name, *modelled])
                     yield pytest.param(likelihood, additions, modelled, id=case)
 
@@ -159,4 +161,5 @@ def test_rough_link_is_finite_at_the_edges_and_near_the_truth(likelihood):
 
 @pytest.mark.parametrize("family", FAMILIES.values(), ids=repr)
 def test_auxiliaries_other_than_sigma_have_a_default_prior(family):
-    assert set(family.default_priors) == set(family.auxiliary) - {"sigma"}
+    with_prior = {name for name, one in family.auxiliary.items() if one.default_prior}
+    assert with_prior == set(family.auxiliary) - {"sigma"}

@@ -82,7 +82,7 @@ def _operand(node: Node, parent: Node, survey: Survey) -> Expression:
 
 def _standardised(node: Call, argument: Node, survey: Survey) -> Expression:
     inner = _operand(argument, node, survey)
-    summary = survey.summary(f"the finite values of {argument.code}", inner.evaluate)
+    summary = survey.summary(("finite_values", argument.code), inner.evaluate)
     steps = [("-", Constant(summary.mean, "number"))]
     if node.function == "scale":
         if summary.sd == 0:

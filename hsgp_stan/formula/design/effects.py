@@ -155,9 +155,11 @@ def _effect(
     if factor is None and len(numbers) == 1:
         moments = {"mean": [numbers[0].summary.mean], "sd": [numbers[0].summary.sd]}
     else:
-        key = "moments of the cells of " + ":".join(node.code for node in nodes)
+        question = ("cell_moments", *(node.code for node in nodes))
         summarise = partial(_moments, product, len(kept))
-        moments = survey.ask(key, summarise, Moments.merge, partial(_mean_and_sd, product.name))
+        moments = survey.ask(
+            question, summarise, Moments.merge, partial(_mean_and_sd, product.name)
+        )
     mean, sd = np.array(moments["mean"])[kept], np.array(moments["sd"])[kept]
     return Effect(tuple(variables), product, kept, mean, sd)
 

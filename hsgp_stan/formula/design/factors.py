@@ -65,8 +65,8 @@ class Factor:
 
 def survey_factor(parts: Sequence[FactorPart], survey: Survey) -> Factor:
     """The factor with the levels that these parts have in the training data."""
-    key = "levels of " + " by ".join(part.node.code for part in parts)
-    cells = survey.ask(key, partial(_Census.of, parts), _Census.merge, _Census.finish)
+    question = ("levels", *(part.node.code for part in parts))
+    cells = survey.ask(question, partial(_Census.of, parts), _Census.merge, _Census.finish)
     return Factor(tuple(parts), tuple(map(tuple, cells)))
 
 

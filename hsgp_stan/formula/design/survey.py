@@ -1,9 +1,10 @@
 """The questions put to the training data, and their answers."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,63 +18,71 @@ from hsgp_stan.support.arrays import Array
 T = TypeVar("T")
 
 
+Question: TypeAlias = tuple[str, ...]
+"""A topic, then the expressions or labels that it is about, as in ("levels", "g")."""
+
+
 class Survey:
-    """All that binding learns from the training data passes through here.
+    """Answers all that binding asks about the training data, and records the answers.
 
     `answers` is plain JSON, and `Survey(None, answers)` binds the same formula in the same way
-    without the data. Saved fits hold the keys and the form of the answers: never change them.
+    without the data. Saved fits hold the questions and the form of the answers, so a change of
+    either needs a migration in `output/storage/migrations.py`.
     """
 
-    def __init__(self, table: Table | None, answers: Mapping[str, Any] | None = None) -> None:
-        self._table = table
-        self.answers: dict[str, Any] = dict(answers or {})
+    def __init__(self, table: Table | None, saved: Mapping[str, Any] | None = None) -> None:
+        self._table, self._saved = table, {} if saved is None else saved
+        self.answers: dict[str, Any] = {}
 
     @property
     def n_rows(self) -> int:
-        key = "number of rows"
-        if key not in self.answers:
-            self.answers[key] = int(self._data(key).n_rows)
-        return self.answers[key]
+        return self._answer(("rows",), lambda table: int(table.n_rows))
 
     @property
     def kinds(self) -> Mapping[str, Kind]:
         """What each column holds."""
-        return self.ask("kinds of columns", column_kinds, merge_kinds, dict)
+        return self.ask(("kinds",), column_kinds, merge_kinds, dict)
 
-    def summary(self, key: str, compute: Callable[[pd.DataFrame], Array]) -> Summary:
-        """Summarise the quantity that `compute` gives for each row; `key` names the quantity."""
-        summarise, finish = partial(_tally, compute), partial(_summary_answer, key)
-        return Summary(**self.ask(f"summary of {key}", summarise, Tally.merge, finish))
+    def summary(self, question: Question, compute: Callable[[pd.DataFrame], Array]) -> Summary:
+        """Summarises the quantity that `compute` gives for each row."""
+        name = question[1] if len(question) > 1 else "the response"
+        summarise, finish = partial(_tally, compute), partial(_summary_answer, name)
+        return Summary(**self.ask(question, summarise, Tally.merge, finish))
 
     def ask(
         self,
-        key: str,
+        question: Question,
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         finish: Callable[[T], Any],
     ) -> Any:
-        """The answer under `key`, from one pass over the data the first time that it is asked.
+        """Answers a question, by one pass over the data the first time that it is asked.
 
         `summarise` and `merge` are as in `Table.reduce`; `finish` makes JSON of their result.
         """
+        return self._answer(question, lambda table: finish(table.reduce(summarise, merge)))
+
+    def _answer(self, question: Question, find: Callable[[Table], Any]) -> Any:
+        key = json.dumps(question)
         if key not in self.answers:
-            self.answers[key] = finish(self._data(key).reduce(summarise, merge))
+            self.answers[key] = self._recall(key) if self._table is None else find(self._table)
         return self.answers[key]
 
-    def _data(self, key: str) -> Table:
-        if self._table is None:
+    def _recall(self, key: str) -> Any:
+        try:
+            return self._saved[key]
+        except KeyError:
             raise StorageError(
-                f"The saved model lacks the {key} in its training data, so it is damaged or was "
-                "made for another formula. Fit the model again."
-            )
-        return self._table
+                f"The saved model lacks the entry {key} about its training data, so it is damaged "
+                "or was made for another formula. Fit the model again."
+            ) from None
 
 
 def _tally(compute: Callable[[pd.DataFrame], Array], frame: pd.DataFrame) -> Tally:
     return Tally.of(np.asarray(compute(frame), dtype=float))
 
 
-def _summary_answer(key: str, tally: Tally) -> dict[str, float]:
+def _summary_answer(name: str, tally: Tally) -> dict[str, float]:
     summary = tally.finish()
-    refuse_overflow(key, summary.sd)
+    refuse_overflow(name, summary.sd)
     return asdict(summary)

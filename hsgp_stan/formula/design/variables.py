@@ -94,9 +94,9 @@ def evaluate_raw(node: Node, survey: Survey) -> Callable[[pd.DataFrame], Array]:
 
 
 def _numeric(node: Node, expression: Expression, survey: Survey, finite: bool) -> Numeric:
-    # The keys differ so that an answer found without the check never stands in for it.
-    key = node.code if finite else f"the finite values of {node.code}"
-    summary = survey.summary(key, partial(_evaluate, expression, node.text, finite))
+    # The questions differ so that an answer found without the check never stands in for it.
+    question = ("values" if finite else "finite_values", node.code)
+    summary = survey.summary(question, partial(_evaluate, expression, node.text, finite))
     if finite and 0 < summary.high - summary.low < _LEAST_RANGE:
         message = f"The values of {node.text} are too small to compute with. Use a smaller unit."
         raise node.error(message, DataError)

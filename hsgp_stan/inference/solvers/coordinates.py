@@ -58,7 +58,7 @@ def log_posterior(
         sides = []
         for there in (point + _STEP * moved, point - _STEP * moved):
             moved_values = coordinates.values(there)
-            linear = _linearised(evaluation, owners.get(name), name, moved_values)
+            linear = _linearised(evaluation, owners.get(name), moved_values)
             sides.append((coordinates.log_prior(there, moved_values), linear))
         (prior_up, up), (prior_down, down) = sides
         return (prior_up - prior_down) / (2 * _STEP), (up - down) / (2 * _STEP)
@@ -74,11 +74,12 @@ def log_posterior(
     return evaluation.log_marginal + coordinates.log_prior(point, values).sum(), gradient
 
 
-def _linearised(evaluation: Evaluation, owner: int | None, name: str, values: Values) -> Array:
+def _linearised(evaluation: Evaluation, owner: int | None, values: Values) -> Array:
     """The marginal to first order in one term's prior, or in one family parameter, by parts."""
-    if owner is None:
-        return evaluation.by_auxiliary[name] * np.log(values[name])
     layout = evaluation.conditional.prior.layout
+    if owner is None:
+        linked = layout.spec.linked_constants(values)
+        return np.array([evaluation.by_auxiliary[key] * linked[key] for key in linked])
     term = layout.terms[owner]
     prior = term.prior(values)
     by_mean = evaluation.by_mean[layout.slices[term.label]] * prior.mean

@@ -52,12 +52,13 @@ class LaplaceMarginal(MarginalLikelihood):
         expansion, conditional = self._find_mode(values)
         design, z = self._design, conditional.standard_mean
         covariance = self._row_covariance(conditional)
+        constants = self.spec.linked_constants(values)
 
         # Moving the mode changes the curvature, and through it the determinant.
-        steps = _WIDE_STEP * self._rows.steps(expansion.eta, values)
+        steps = _WIDE_STEP * self._rows.steps(expansion.eta, constants)
         by_eta = np.empty_like(steps)
         for p, move in enumerate(np.eye(len(steps))[..., None] * steps):
-            up, down = (self._rows.expand(expansion.eta + s * move, values) for s in (1, -1))
+            up, down = (self._rows.expand(expansion.eta + s * move, constants) for s in (1, -1))
             change = (up.curvature - down.curvature) / (2 * steps[p])
             by_eta[p] = -0.5 * np.einsum("pqi,pqi->i", covariance, change)
         by_mode = design.transposed_times(by_eta.ravel())
@@ -70,12 +71,12 @@ class LaplaceMarginal(MarginalLikelihood):
         )
 
         by_auxiliary, step = {}, 1e-3
-        for name in (parameter.name for parameter in self.spec.auxiliary):
+        for key, linked in constants.items():
             up, down = (
-                self._rows.expand(expansion.eta, {**values, name: values[name] * np.exp(s * step)})
+                self._rows.expand(expansion.eta, {**constants, key: linked + s * step})
                 for s in (1, -1)
             )
-            by_auxiliary[name] = (
+            by_auxiliary[key] = (
                 (up.value - down.value)
                 - 0.5 * np.sum(covariance * (up.curvature - down.curvature))
                 + design.times(drift_of_weights) @ (up.slope - down.slope).ravel()
@@ -100,7 +101,8 @@ class LaplaceMarginal(MarginalLikelihood):
         return self._baseline + self._design.times(prior.weights(z)).reshape(self._baseline.shape)
 
     def _log_posterior(self, prior: JointPrior, z: Array, values: Values) -> float:
-        return float(self._rows.log_likelihood(self._eta(prior, z), values).sum() - 0.5 * z @ z)
+        eta, constants = self._eta(prior, z), self.spec.linked_constants(values)
+        return float(self._rows.log_likelihood(eta, constants).sum() - 0.5 * z @ z)
 
     def _quadratic(self, expansion: Expansion, values: Values) -> Quadratic:
         working = np.einsum("pqi,qi->pi", expansion.curvature, expansion.eta - self._baseline)
@@ -113,7 +115,7 @@ class LaplaceMarginal(MarginalLikelihood):
         prior = JointPrior(self.layout, values)
         z = self._start(prior, values)
         for _ in range(_MOST_STEPS):
-            expansion = self._rows.expand(self._eta(prior, z), values)
+            expansion = self._rows.expand(self._eta(prior, z), self.spec.linked_constants(values))
             try:
                 conditional = Conditional(prior, self._quadratic(expansion, values))
             except np.linalg.LinAlgError:

@@ -25,7 +25,7 @@ class Evaluation:
     by_mean: Array
     """By the prior mean of the weights."""
     by_auxiliary: dict[str, float]
-    """By the logarithm of each constant family parameter."""
+    """By each of `Spec.linked_constants`."""
 
 
 class MarginalLikelihood(ABC):
@@ -97,7 +97,7 @@ class PriorMarginal(MarginalLikelihood):
     def evaluate(self, values: Values) -> Evaluation:
         conditional = Conditional(JointPrior(self.layout, values), self.quadratic(values))
         by_root = [np.zeros(root.shape) for root in conditional.prior.roots]
-        by_auxiliary = {parameter.name: 0.0 for parameter in self.spec.auxiliary}
+        by_auxiliary = dict.fromkeys(self.spec.linked_constants(values), 0.0)
         return Evaluation(0.0, conditional, by_root, np.zeros(self.layout.size), by_auxiliary)
 
 

@@ -33,7 +33,11 @@ class Expansion:
 
 
 class RowLikelihood:
-    """Observations that agree in every predictor column count as one distinct row."""
+    """The log likelihood as a function of the predictors, with its first two derivatives.
+
+    Observations that agree in every predictor column count as one distinct row. `constants` are
+    the family's constant parameters, as `Spec.linked_constants` gives them.
+    """
 
     def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
         self._spec, self._outcome = spec, spec.response.outcome(frame)
@@ -43,32 +47,29 @@ class RowLikelihood:
         self.frame = frame.iloc[first]
         self._position = position if len(first) < len(frame) else None
 
-    def log_likelihood(self, eta: Array, values: Values) -> Array:
+    def log_likelihood(self, eta: Array, constants: Values) -> Array:
         """For each distinct row."""
         by_row = eta if self._position is None else eta[:, self._position]
-        named = {p.name: np.log(values[p.name]) for p in self._spec.auxiliary}
-        named |= dict(zip(self._spec.predictors, by_row, strict=True))
+        named = {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
         pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
         return pointwise if self._position is None else np.bincount(self._position, pointwise)
 
-    def steps(self, eta: Array, values: Values) -> Array:
+    def steps(self, eta: Array, constants: Values) -> Array:
         """Small against the scale on which each predictor matters, and exact in binary."""
         steps, spec = np.full(eta.shape, _STEP), self._spec
         if spec.likelihood.link.name == "identity" and "sigma" in spec.likelihood.family.auxiliary:
             is_modelled = "sigma" in spec.predictors
-            log_sigma = (
-                eta[spec.predictors.index("sigma")] if is_modelled else np.log(values["sigma"])
-            )
+            log_sigma = eta[spec.predictors.index("sigma")] if is_modelled else constants["sigma"]
             steps[0] *= np.exp2(np.round(log_sigma / np.log(2)))
         return steps
 
-    def expand(self, eta: Array, values: Values) -> Expansion:
-        steps = self.steps(eta, values)
+    def expand(self, eta: Array, constants: Values) -> Expansion:
+        steps = self.steps(eta, constants)
         moves = np.eye(len(eta))[..., None] * steps
-        here = self.log_likelihood(eta, values)
+        here = self.log_likelihood(eta, constants)
 
         def both_ways(move: Array) -> tuple[Array, Array]:
-            up, down = (self.log_likelihood(eta + side * move, values) for side in (1, -1))
+            up, down = (self.log_likelihood(eta + side * move, constants) for side in (1, -1))
             return (up - down) / 2, 2 * here - up - down
 
         slope, bend = map(np.array, zip(*map(both_ways, moves), strict=True))

@@ -182,7 +182,7 @@ def _sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
         known = [names.scope(o.label).values for o in spec.offsets if o.predictor == predictor]
         is_scalar = not known and all(code.is_scalar for code in own)
         addends = (*(code.effect for code in own), *known)
-        local = "mu" if predictor == "mu" else f"log_{predictor}"
+        local = spec.likelihood.family.stan_predictor(predictor)
         sums[local] = Sum(addends, is_scalar) if addends else _NOTHING
     return sums
 

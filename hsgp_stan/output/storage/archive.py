@@ -21,8 +21,8 @@ from hsgp_stan.support.arrays import Array
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
-"""Raise it for any change that would mislead an older reader, and go on reading the older ones."""
+FORMAT = 2
+"""Raise it for any change that would mislead an older reader, and add a migration."""
 
 Json: TypeAlias = dict[str, Any]
 
@@ -88,7 +88,7 @@ class ArchiveReader:
                 f"It has format {found}, from a newer release; this one reads up to format "
                 f"{FORMAT}. Upgrade hsgp-stan."
             )
-        self._file = file
+        self._file, self.format = file, found
         checksum = np.ravel(file[_GROUP].attrs["record_crc32"])[0]
         text = self.fetch({"path": f"{_GROUP}/record", "dtype": "|u1", "crc32": checksum})
         self.record: Json = json.loads(text.tobytes())

@@ -1,7 +1,7 @@
-"""A fit as plain facts, and back.
+"""Turns a fit into plain facts for a file, and back.
 
-The keys here are format 1. They are spelled out, and not taken from the fields of our classes,
-so that the classes can change while old files go on loading.
+The keys here are part of the format. They are spelled out, and not taken from the fields of our
+classes, so that the classes can change while old files go on loading.
 """
 
 from dataclasses import replace
@@ -20,6 +20,7 @@ from hsgp_stan.output.storage.atomic import FilePath, write_atomically
 from hsgp_stan.output.storage.defaults import with_defaults, write_defaults
 from hsgp_stan.output.storage.excerpt import EXCERPT_ROWS, Excerpt
 from hsgp_stan.output.storage.frames import read_frame, write_frame
+from hsgp_stan.output.storage.migrations import migrated
 from hsgp_stan.output.storage.versions import installed_versions
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.tree import build_tree, tree_name
@@ -63,9 +64,12 @@ def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Pa
 def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
     """The parts of a saved fit. Nothing in the file is run as code."""
     with opened(path) as reader:
-        record = reader.record
+        record = migrated(reader.record, reader.format)
         recipe = Recipe(**_with_tuples(record["recipe"]))
-        spec = with_defaults(_bind_again(recipe, record["states"]), record["default_priors"])
+        survey = Survey(None, recipe.answers)
+        spec = _bind_again(recipe, survey, record["states"])
+        spec = with_defaults(spec, record["default_priors"])
+        recipe = replace(recipe, answers=survey.answers)
         rows = read_frame(record["rows"], reader)
         table: Table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows)
         checked = record["adequacy"]
@@ -79,10 +83,10 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
     return recipe, table, result
 
 
-def _bind_again(recipe: Recipe, states: Json) -> Spec:
+def _bind_again(recipe: Recipe, survey: Survey, states: Json) -> Spec:
     likelihood = choose_likelihood(recipe.family, recipe.link)
     syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
-    spec = bind(syntax, likelihood, recipe.priors, Survey(None, recipe.answers))
+    spec = bind(syntax, likelihood, recipe.priors, survey)
     terms = (t.restored(states[t.label]) if t.label in states else t for t in spec.terms)
     return replace(spec, terms=tuple(terms))
 

@@ -9,6 +9,7 @@ from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError
 from hsgp_stan.terms.context import Context
 from hsgp_stan.terms.linear.term import Coefficient, Linear
 from hsgp_stan.terms.priors import Axis, Parameter, Prior
+from hsgp_stan.terms.priors.distributions import REALS
 
 _WIDTH = 2.5
 """Default coefficient priors allow this many spreads of the predictor for one unit of a column."""
@@ -62,7 +63,7 @@ def _slope(effect: Effect, context: Context, taken: set[str]) -> Coefficient:
     axes = () if effect.labels is None else (Axis(name + suffix, effect.labels),)
     unit = context.spread / (column_unit(effect) if axes else column_unit(effect)[0])
     prior = Prior("normal", (0, _WIDTH * unit))
-    parameter = Parameter(name, axes, prior=prior, positive=False, typical=0.0, spread=unit)
+    parameter = Parameter(name, axes, prior=prior, support=REALS, typical=0.0, spread=unit)
     settled = context.priors.settle(parameter, group=f"{context.prefix}b")
     return Coefficient(context.label(effect.name), context.predictor, settled, effect)
 
@@ -74,7 +75,7 @@ def _intercept(effects: tuple[Effect, ...], context: Context) -> Coefficient:
     parameter = Parameter(
         f"{context.prefix}Intercept",
         prior=prior,
-        positive=False,
+        support=REALS,
         typical=context.centre,
         spread=context.spread,
     )

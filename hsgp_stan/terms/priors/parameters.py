@@ -12,7 +12,7 @@ from scipy.special import expit, log_expit, logit
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.priors.distributions import Fixed, Interval, Prior
+from hsgp_stan.terms.priors.distributions import POSITIVE, REALS, Fixed, Interval, Prior
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class Parameter(Variable):
 
     prior: Prior | Fixed
     is_default: bool = True
-    positive: bool = True
+    support: Interval = POSITIVE
+    """The values that it can take, whatever its prior."""
     typical: Any = 1.0
     """A value of the right magnitude, where searches start."""
     spread: Any = 1.0
@@ -68,8 +69,8 @@ class Parameter(Variable):
 
     @cached_property
     def bounds(self) -> Interval:
-        low, high = self.prior.support if isinstance(self.prior, Prior) else (-np.inf, np.inf)
-        return (max(low, 0.0) if self.positive else low, high)
+        low, high = self.prior.support if isinstance(self.prior, Prior) else REALS
+        return max(low, self.support[0]), min(high, self.support[1])
 
     @cached_property
     def n_free(self) -> int:

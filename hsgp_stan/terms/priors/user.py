@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 from hsgp_stan.errors import PriorError, unknown
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.priors.correlation import Correlation
-from hsgp_stan.terms.priors.distributions import Fixed, Prior, parse_prior
+from hsgp_stan.terms.priors.distributions import POSITIVE, Fixed, Prior, parse_prior
 from hsgp_stan.terms.priors.parameters import Parameter
 
 P = TypeVar("P", bound=Parameter)
@@ -72,8 +72,10 @@ def _checked(parameter: P) -> P:
         labels = parameter.axes[-1].labels if parameter.axes else ()
         wanted = f", or one for each of {', '.join(labels)}" if labels else ""
         raise PriorError(f"it has {given.size} entries. Give one{wanted}.")
-    if isinstance(prior, Fixed) and parameter.positive and (prior.value <= 0).any():
-        raise PriorError(f"it is fixed at {prior}, but must be positive.")
+    low, high = parameter.support
+    if isinstance(prior, Fixed) and ((prior.value <= low) | (prior.value >= high)).any():
+        wanted = "positive" if (low, high) == POSITIVE else f"between {low:g} and {high:g}"
+        raise PriorError(f"it is fixed at {prior}, but must be {wanted}.")
     if parameter.bounds[0] >= parameter.bounds[1]:
         raise PriorError(f"{prior} has no mass where the parameter can be. Check its limits.")
     return parameter

@@ -35,9 +35,9 @@ def _radius(request: Request, fields: dict[str, Any]) -> float:
     radius = request.arguments.positive("radius")
     if radius is None:
         return float(np.hypot(*fields["half_range"]))
-    key = f"the distance from the centre of {fields['label']}"
+    question = ("distance_from_centre", fields["label"])
     distance = partial(_distance, request.inputs, fields["centre"])
-    farthest = request.context.survey.summary(key, distance).high
+    farthest = request.context.survey.summary(question, distance).high
     if farthest > radius * ROUNDING:
         centre = listing(f"{middle:.6g}" for middle in fields["centre"])
         raise request.arguments.nodes["radius"].error(

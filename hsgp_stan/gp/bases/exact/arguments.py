@@ -17,7 +17,7 @@ from hsgp_stan.support.limits import MAX_EXACT_POINTS
 def bind_exact(request: Request) -> ExactGp:
     term = ExactGp(**request.fields(), kernel=request.kernel, sites=np.empty((0, 0)))
     sites = request.context.survey.ask(
-        f"the distinct points of {term.label}",
+        ("sites", term.label),
         partial(_sites, term),
         lambda a, b: _few_sites(term, np.vstack([a, b])),
         np.ndarray.tolist,

@@ -78,8 +78,8 @@ def _upper(request: Request, operator: Operator | None) -> Numeric | None:
     lower = request.inputs[0]
     if upper.is_date != lower.is_date:
         raise node.error("Give both ends of the intervals as dates, or both as numbers.")
-    key = f"the length from {lower.node.code} to {node.code}"
-    if request.context.survey.summary(key, partial(_length, lower, upper)).low < 0:
+    question = ("interval_length", lower.node.code, node.code)
+    if request.context.survey.summary(question, partial(_length, lower, upper)).low < 0:
         raise node.error(
             f"{upper.name} is below {lower.name} in some rows. upper= takes the ends of the "
             "intervals, not their lengths.",

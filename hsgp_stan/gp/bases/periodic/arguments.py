@@ -32,8 +32,8 @@ def bind_periodic(call: Call, context: Context) -> Gp:
     inputs = bind_inputs(call, context)
     period = read_period(arguments, inputs[0])
     # The lengthscale is in radians of phase.
-    key = f"the phase of {inputs[0].node.code} in a period of {period!r}"
-    phase = context.survey.summary(key, partial(_phase, inputs[0], period))
+    question = ("phase", inputs[0].node.code, repr(period))
+    phase = context.survey.summary(question, partial(_phase, inputs[0], period))
     extent = Extent(np.array([2 * np.pi * phase.spacing]), np.array([2 * np.pi]))
     label = label_of(arguments, context, "periodic", inputs)
     fields = process_fields(arguments, context, label, inputs, extent)

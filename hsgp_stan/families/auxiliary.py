@@ -1,0 +1,63 @@
+"""The parameters of a family other than `mu`, each with its link, support and shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from hsgp_stan.support.arrays import Array, Values
+
+
+@dataclass(frozen=True)
+class AuxiliaryLink:
+    """Maps a parameter to the scale on which its formula adds terms, and back."""
+
+    name: str
+    apply: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    stan_inverse: str
+    """The Stan function that undoes the link, or "" for the identity."""
+
+
+LOG = AuxiliaryLink("log", np.log, np.exp, "exp")
+LOGIT = AuxiliaryLink("logit", special.logit, special.expit, "inv_logit")
+UNLINKED = AuxiliaryLink("identity", np.asarray, np.asarray, "")
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """Declares one parameter of a family. By default it is a positive number with a log link."""
+
+    default_prior: str | None = None
+    """In Stan's notation. None is for a scale of the noise, whose prior follows the data's."""
+    typical: float = 1.0
+    """A value near the middle of the default prior, where searches start."""
+    link: AuxiliaryLink = LOG
+    support: tuple[float, float] = (0.0, np.inf)
+    labels: Callable[[float, float], tuple[str, ...]] | None = None
+    """Labels the elements of a vector, given the lowest and the highest response.
+
+    None declares one number, and only such a parameter can have a formula.
+    """
+
+    def linked(self, name: str, value: Array) -> dict[str, Array]:
+        """Returns the value on the link scale, under one key for each element of a vector.
+
+        Leading axes, such as one of draws, are kept. Every entry can then broadcast against
+        the rows, whatever the parameter's shape.
+        """
+        linked = self.link.apply(value)
+        if self.labels is None:
+            return {name: linked}
+        return {f"{name}[{k}]": linked[..., k] for k in range(linked.shape[-1])}
+
+
+def parameter_of(key: str) -> str:
+    """Returns the name of the parameter that a key of `Auxiliary.linked` belongs to."""
+    return key.partition("[")[0]
+
+
+def elements(p: Values, name: str) -> list[Array]:
+    """Returns the elements of a family's vector parameter, in order."""
+    return [value for key, value in p.items() if parameter_of(key) == name]
