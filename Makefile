@@ -1,6 +1,8 @@
 # Every target sets up what it needs, in a virtual environment inside the checkout.
 PYTHON ?= python3
 VENV ?= .venv
+# Any other whole number gives every sampler in the tests other seeds.
+SEED_SHIFT ?= 0
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -13,7 +15,8 @@ demo: $(VENV)/installed
 	$(BIN)/hsgp-stan fit "$(BIRTHS)" example:births --strategy marginal --seed 1 --out build/births
 
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal \
+		--seed-shift $(SEED_SHIFT)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

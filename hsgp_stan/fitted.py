@@ -1,6 +1,6 @@
 """`Fit`: what users do with a fitted model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,14 +14,14 @@ import pandas as pd
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, warn
-from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
+from hsgp_stan.inference.methods import method_named
 from hsgp_stan.inference.run import check_later
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.output.describe import how_drawn
 from hsgp_stan.posterior.covariates import Covariates
-from hsgp_stan.posterior.diagnosis import Diagnosis, Finding, sampler_findings
+from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
 from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.loo import psis_loo
 from hsgp_stan.posterior.pointwise import extended_tree, training_rows
@@ -201,7 +201,7 @@ class Fit:
     def diagnose(self) -> Diagnosis:
         """Sampler checks and adequacy together, with what to do about each failure."""
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
-        return Diagnosis((*sampler_findings(self._posterior, self.plan.max_treedepth), *inadequate))
+        return Diagnosis((*self._method_findings(), *inadequate))
 
     def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
         """Every component, or those in `terms`, on the link scale with its band over the data."""
@@ -266,14 +266,17 @@ class Fit:
     def _covariates(self) -> Covariates:
         return Covariates.of(self._posterior.spec, self._table)
 
+    def _method_findings(self) -> Iterable[Finding]:
+        return method_named(self.plan.method).findings(self._posterior, self.plan)
+
     def _warn_of_problems(self, was_checked: bool) -> None:
-        for finding in sampler_findings(self._posterior, self.plan.max_treedepth):
+        for finding in self._method_findings():
             if finding.is_serious:
                 warn(finding.message, SamplingWarning)
         if self._result.adequacy is not None:
             for problem in self._result.adequacy.problems:
                 warn(problem, AdequacyWarning)
-        elif was_checked and any(isinstance(term, Gp) for term in self._posterior.spec.terms):
+        elif was_checked and self._posterior.spec.approximations:
             warn(
                 "The bases could not be checked, since the posterior has no normal approximation. "
                 "Compare with a fit that has larger m and c.",

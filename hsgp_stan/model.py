@@ -13,12 +13,10 @@ from hsgp_stan.fitted import Fit
 from hsgp_stan.formula.design import Survey
 from hsgp_stan.formula.model import read_formulas
 from hsgp_stan.inference import Options, Problem, infer
-from hsgp_stan.inference.options import check_strategy, seed_or_random
-from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.strategies import generate
+from hsgp_stan.inference.methods import choose_method
+from hsgp_stan.inference.options import seed_or_random
 from hsgp_stan.output.describe import describe, priors_of
 from hsgp_stan.spec import Recipe, bind
-from hsgp_stan.stan.program import Program
 
 
 class Model:
@@ -74,11 +72,11 @@ class Model:
 
     def stan_code(self, strategy: str = "auto") -> str:
         """A self-contained program that runs in plain CmdStan on `stan_data(strategy)`."""
-        return self._program(strategy).code
+        return self._problem.program(strategy).code
 
     def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
         """The data of `stan_code(strategy)`, as numbers and NumPy arrays."""
-        return self._program(strategy).data
+        return self._problem.program(strategy).data
 
     def fit(
         self,
@@ -116,33 +114,27 @@ class Model:
         """
         options = Options(
             draws=draws,
-            warmup=warmup,
             chains=chains,
-            cores=cores,
             seed=seed_or_random(seed),
-            method=method,
-            strategy=strategy,
-            engine=engine,
-            target_accept=target_accept,
-            max_treedepth=max_treedepth,
             prior_only=prior_only,
             progress=progress,
             check=check,
         )
-        fitted = Fit(self._recipe, self._problem.table, infer(self._problem, options))
+        chosen = choose_method(
+            method,
+            strategy=strategy,
+            engine=engine,
+            warmup=warmup,
+            cores=cores,
+            target_accept=target_accept,
+            max_treedepth=max_treedepth,
+        )
+        fitted = Fit(self._recipe, self._problem.table, infer(self._problem, chosen, options))
         fitted._warn_of_problems(was_checked=check)
         return fitted
 
     def __repr__(self) -> str:
         return describe(self._problem.spec)
-
-    def _program(self, strategy: str) -> Program:
-        check_strategy(strategy)
-        problem, pilot = self._problem, self._problem.pilot()
-        arrangement = problem.arrange(strategy, pilot, prior_only=False)
-        with problem.linear_algebra():
-            usable = pilot if isinstance(pilot, Pilot) else None
-            return generate(arrangement, problem.table, usable).program
 
 
 def fit(formula: str | Sequence[str], data: Any, **options: Any) -> Fit:

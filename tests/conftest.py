@@ -1,15 +1,50 @@
-"""What tests need from outside Python: CmdStan, and the official Stan compiler."""
+"""The switch that shifts all sampler seeds, and what tests need from outside Python."""
 
 import importlib.util
 import os
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hsgp_stan.errors import EngineError
+from hsgp_stan.inference import Options
+from hsgp_stan.stan.engines.cmdstan import CmdStanEngine
 from hsgp_stan.stan.engines.installation import find_cmdstan
+from hsgp_stan.stan.engines.stanli import StanliEngine
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seed-shift",
+        type=int,
+        default=0,
+        help="Give every sampler other seeds, as another processor in effect does.",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shifted_seeds(pytestconfig):
+    """Shifts seeds below the public interface, so that `fit.seed` still repeats a fit."""
+    shift = 1000 * pytestconfig.getoption("seed_shift")
+
+    def shifted(seed):
+        return (seed + shift) % 2**32
+
+    def with_shifted_seed(sample):
+        return lambda engine, code, data, settings, variables: sample(
+            engine, code, data, replace(settings, seed=shifted(settings.seed)), variables
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        if shift:
+            for engine in (StanliEngine, CmdStanEngine):
+                patch.setattr(engine, "sample", with_shifted_seed(engine.sample))
+            patch.setattr(Options, "rng", lambda own: np.random.default_rng(shifted(own.seed)))
+        yield
 
 
 def pytest_collection_modifyitems(items):

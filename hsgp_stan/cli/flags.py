@@ -9,9 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from hsgp_stan.families import FAMILIES
+from hsgp_stan.inference.methods import METHODS
 from hsgp_stan.inference.strategies import STRATEGIES
 
 STRATEGY_HELP = f"{', '.join(STRATEGIES)} or auto (default)"
+
+
+_METHODS = "; ".join(f"{name}: {method.description}" for name, method in METHODS.items())
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ SAMPLING = FlagGroup(
         "--warmup": _value("N", "draws to discard before them (default: automatic)", int),
         "--chains": _value("N", "the number of chains (default: 4)", int),
         "--cores": _value("N", "chains to run at once (default: one for each core)", int),
-        "--method": _value("NAME", "nuts (default), or map to hold hyperparameters at their mode"),
+        "--method": _value("NAME", f"{_METHODS} (default: nuts)"),
         "--strategy": _value("NAME", STRATEGY_HELP),
         "--engine": _value("NAME", "cmdstan, stanli or auto (default)"),
         "--target-accept": _value("P", "the sampler's acceptance target", float),

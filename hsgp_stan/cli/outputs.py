@@ -39,7 +39,9 @@ def fill_folder(folder: Path, fit: Fit, model: Model) -> bool:
         (folder / stale).unlink(missing_ok=True)
     extras = {
         SUMMARY: lambda path: write_atomically(path, csv_text(fit.summary().reset_index())),
-        PROGRAM: lambda path: write_atomically(path, fit.stan_code or _unused_program(model)),
+        PROGRAM: lambda path: write_atomically(
+            path, fit.stan_code or _unused_program(model, fit.plan.method)
+        ),
         REPORT: fit.report,
     }
     is_complete = True
@@ -52,8 +54,10 @@ def fill_folder(folder: Path, fit: Fit, model: Model) -> bool:
     return is_complete
 
 
-def _unused_program(model: Model) -> str:
-    return "// --method map runs no Stan program. NUTS would run this one.\n" + model.stan_code()
+def _unused_program(model: Model, method: str) -> str:
+    return (
+        f"// --method {method} runs no Stan program. NUTS would run this one.\n{model.stan_code()}"
+    )
 
 
 def _is_same_file(path: str | Path, source: str) -> bool:

@@ -24,6 +24,8 @@ class Rule:
 class Kernel(ABC):
     """A correlation function and its spectral density, in NumPy and by name in Stan."""
 
+    has_power_law_tail = True
+    """Whether the spectral density falls so slowly that a basis needs room to spare."""
     stan_name: str
     """The kernel's Stan functions are `<stan_name>_scale` and `<stan_name>_correlation`."""
 
@@ -59,9 +61,14 @@ class Kernel(ABC):
         """The lowest and the highest Matérn order that this kernel stands for."""
         return None
 
-    def at(self, nu: float | None) -> "Kernel":
-        """The kernel at a value of its smoothness, if that is estimated."""
-        return self if nu is None else Matern(nu)
+    @property
+    def shape_ranges(self) -> dict[str, tuple[float, float]]:
+        """The kernel's own hyperparameters, beside sd and lengthscale, with the range of each."""
+        return {}
+
+    def at(self, **shapes: float) -> "Kernel":
+        """Returns the kernel at values of its own hyperparameters."""
+        return self
 
     @property
     @abstractmethod
@@ -82,6 +89,7 @@ class ExpQuad(Kernel):
 
     stan_name = "exp_quad"
     name = "exp_quad"
+    has_power_law_tail = False
     rule = Rule(3.2, 1.75)
 
     def correlation(self, distance: Array) -> Array:
@@ -161,6 +169,13 @@ class FreeMatern(Matern):
     @property
     def nu_range(self) -> tuple[float, float]:
         return self.nu, self.highest
+
+    @property
+    def shape_ranges(self) -> dict[str, tuple[float, float]]:
+        return {"nu": self.nu_range}
+
+    def at(self, **shapes: float) -> Matern:
+        return Matern(shapes["nu"]) if shapes else self
 
 
 KERNELS: dict[str, Kernel] = {

@@ -1,7 +1,8 @@
 """What all Gaussian process terms share: inputs, `by`, an sd and lengthscales."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,12 @@ import pandas as pd
 from hsgp_stan.formula import Call
 from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.formula.design.combinations import number_combinations
+from hsgp_stan.gp.criterion import Criterion
+from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Axis, Parameter, Variable
-from hsgp_stan.terms.term import Matrix, Term
+from hsgp_stan.terms.term import Matrix, Term, dense
 
 
 @dataclass(frozen=True)
@@ -40,19 +43,47 @@ class Process(Term):
     """The domain is `centre` ± `half_range`."""
     sd: Parameter
     lengthscale: Parameter
-    nu: Parameter | None = None
-    """The Matérn smoothness, if it is estimated. All levels share it."""
+    shapes: Mapping[str, Parameter] = field(default_factory=dict)
+    """Further hyperparameters that the kernel or the basis declares, such as a Matérn's `nu`.
+
+    They reach the basis and its Stan code under these keys. All levels share them.
+    """
     shares_levels: bool
     """Whether one set of hyperparameters serves all levels."""
 
     @property
     def columns(self) -> tuple[str, ...]:
-        parts = (*self.inputs, *([self.by] if self.by else []))
-        return tuple(dict.fromkeys(name for part in parts for name in part.columns))
+        return tuple(dict.fromkeys(name for part in self.variables for name in part.columns))
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (self.sd, self.lengthscale, *([self.nu] if self.nu else []))
+        return (self.sd, self.lengthscale, *self.shapes.values())
+
+    @property
+    def variables(self) -> tuple[Numeric | Factor, ...]:
+        return (*self.inputs, self.by) if self.by else self.inputs
+
+    @property
+    def lengthscales(self) -> tuple[Parameter, ...]:
+        return (self.lengthscale,)
+
+    @property
+    def amplitudes(self) -> tuple[Parameter, ...]:
+        return (self.sd,)
+
+    @property
+    def hyperparameter_sets(self) -> int:
+        return 1 if self.shares_levels else len(self.levels)
+
+    @property
+    def latent(self) -> "Process":
+        """The process that `sd` and `lengthscale` describe. An operator may stand between."""
+        return self
+
+    @property
+    def weights_per_function(self) -> int:
+        """How many weights go when the basis is cut short by one function."""
+        return self.size
 
     @cached_property
     def stored(self) -> Variable:
@@ -65,13 +96,13 @@ class Process(Term):
         return self.by.levels if isinstance(self.by, Factor) else ("",)
 
     def by_level(self, values: Values) -> tuple[Array, Array]:
-        """The sd of each level, and the lengthscale of each level and input.
+        """Returns the sd of each level, and the lengthscale of each level and input.
 
         Leading axes, such as one of draws, are kept.
         """
         sd, lengthscale = values[self.sd.name], values[self.lengthscale.name]
         leading = sd.shape[: sd.ndim - len(self.sd.axes)]
-        sets, n_levels = 1 if self.shares_levels else len(self.levels), len(self.levels)
+        sets, n_levels = self.hyperparameter_sets, len(self.levels)
         return (
             np.broadcast_to(sd.reshape(*leading, sets), (*leading, n_levels)),
             np.broadcast_to(
@@ -79,7 +110,39 @@ class Process(Term):
             ),
         )
 
+    def shapes_at(self, values: Values) -> dict[str, float]:
+        """Returns the values of `shapes`, under their keys."""
+        return {role: float(values[shape.name]) for role, shape in self.shapes.items()}
+
+    @abstractmethod
+    def kernel_at(self, values: Values) -> Kernel | None:
+        """Returns the stationary kernel at these hyperparameters, if the process has one."""
+
+    def omitted_variance(self, lengthscale: float) -> float:
+        """Returns the share of the kernel's variance that is left to the intercept on purpose."""
+        return 0.0
+
+    def criterion(self, d: int, values: Values) -> Criterion | None:
+        """Returns the published criterion for input d, if there is one for the basis."""
+        return None
+
+    def stated_domain(self, d: int) -> tuple[float, float] | None:
+        if "domain" not in self.call.kwargs:
+            return None
+        return self.centre[d] - self.half_range[d], self.centre[d] + self.half_range[d]
+
+    def domain_distances(self, frame: pd.DataFrame) -> Array | None:
+        if self.period:
+            return None
+        distances = self.distances(self.locate(frame).x)
+        return distances / self.half_range[: distances.shape[1]]
+
+    def distances(self, x: Array) -> Array:
+        """Returns the distances from the centre, with a column for each bound on the domain."""
+        return np.abs(x)
+
     def locate(self, frame: pd.DataFrame) -> Points:
+        """Returns the points at which these rows see the process."""
         x = np.column_stack([part.evaluate(frame) for part in self.inputs]) - self.centre
         by = self.by
         level = by.codes(frame) if isinstance(by, Factor) else np.zeros(len(frame), dtype=np.intp)
@@ -89,16 +152,24 @@ class Process(Term):
         return self.design_at(self.locate(frame))
 
     @abstractmethod
-    def design_at(self, points: Points) -> Matrix: ...
+    def design_at(self, points: Points) -> Matrix:
+        """Returns the design matrix at points that `locate` has found."""
+
+    def given_weights(self, points: Points, values: Values, root: Array) -> tuple[Array, Array]:
+        """Returns the process at any points as a design matrix, and the variance that it leaves.
+
+        `root` is that of the weights' prior at `values`. Only an exact process leaves any.
+        """
+        return dense(self.design_at(points)), np.zeros(len(points.x))
 
     def stan_hyperparameters(self, names: Names, level: str = "level") -> dict[str, str]:
-        """Expressions for one level's sd and vector of lengthscales, and for any `nu`."""
+        """Returns Stan expressions for one level's sd, vector of lengthscales and `shapes`."""
         index = "" if self.shares_levels else f"[{level}]"
         lengthscale = names[self.lengthscale.name] + index
         if len(self.lengthscale.axes) == len(self.sd.axes):
             lengthscale = f"rep_vector({lengthscale}, {len(self.inputs)})"
-        nu = {"nu": names[self.nu.name]} if self.nu else {}
-        return {"sd": names[self.sd.name] + index, "lengthscale": lengthscale, **nu}
+        shapes = {role: names[shape.name] for role, shape in self.shapes.items()}
+        return {"sd": names[self.sd.name] + index, "lengthscale": lengthscale, **shapes}
 
     def _subject(self) -> str:
         inputs = ", ".join(part.name for part in self.inputs)

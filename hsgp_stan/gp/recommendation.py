@@ -5,8 +5,8 @@ import numpy as np
 from hsgp_stan.errors import HsgpError, look_up
 from hsgp_stan.gp.bases.hilbert.criterion import hilbert_rule
 from hsgp_stan.gp.bases.periodic.criterion import PERIODIC_RULE
+from hsgp_stan.gp.criterion import rounded_up
 from hsgp_stan.gp.kernels import KERNELS, canonical_kernel_name
-from hsgp_stan.gp.sizing.criterion import rounded_up
 
 
 def recommend_basis(

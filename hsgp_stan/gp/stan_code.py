@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.formula.design import Factor, Numeric
-from hsgp_stan.gp.basis import Basis, IndependentBasis
+from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, Scope, comment
@@ -44,7 +44,7 @@ def gp_code(
     data = rows.data | ({v.levels: len(term.levels)} if has_levels else {})
 
     scale = root = None
-    if isinstance(basis, IndependentBasis):
+    if basis.has_independent_weights:
         scale = code.prior.format(**term.stan_hyperparameters(names))
     else:
         root = _root(term, code.prior, names)

@@ -10,8 +10,12 @@ from scipy import sparse
 
 from hsgp_stan.errors import AdequacyWarning, DataError, describe_rows, warn
 from hsgp_stan.formula.design import Numeric
-from hsgp_stan.gp.basis import Basis, CorrelatedBasis, IndependentBasis
+from hsgp_stan.gp.basis import Basis
+from hsgp_stan.gp.criterion import Criterion
+from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.process import Points, Process
+from hsgp_stan.gp.sinusoids import Sinusoids
+from hsgp_stan.gp.sizing.sizer import Sizer
 from hsgp_stan.gp.stan_code import gp_code
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
@@ -23,9 +27,14 @@ _SIZE_ARGUMENTS = ("m", "k", "c", "accuracy", "lengthscales")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Gp(Process):
-    """The weights run function after function, and within a function level after level."""
+    """A Gaussian process that a basis approximates.
+
+    The weights run function after function, and within a function level after level.
+    """
 
     basis: Basis
+    sizing: type[Sizer]
+    """The class that chooses and checks a basis of this kind."""
     kind: str
     """The kernel and the basis in words."""
     automatic: frozenset[str]
@@ -37,7 +46,20 @@ class Gp(Process):
 
     @property
     def has_independent_weights(self) -> bool:
-        return isinstance(self.basis, IndependentBasis)
+        return self.basis.has_independent_weights
+
+    @property
+    def period(self) -> float | None:
+        return self.basis.repeats_every
+
+    @property
+    def weights_per_function(self) -> int:
+        return len(self.levels)
+
+    @property
+    def sizer(self) -> Sizer:
+        """Chooses and checks the basis, by varying the settings that are `automatic`."""
+        return self.sizing(self.basis, self.automatic, self)
 
     def design_at(self, points: Points) -> Matrix:
         design = self.basis.design(points.x)
@@ -55,16 +77,24 @@ class Gp(Process):
         return spread.reshape(len(design), -1)
 
     def prior(self, values: Values) -> WeightPrior:
-        basis, by_level = self.basis, zip(*self.by_level(values), strict=True)
-        if isinstance(basis, CorrelatedBasis):
-            root, step = np.zeros((1, self.size, self.size)), len(self.levels)
-            for level, (sd, lengthscale) in enumerate(by_level):
-                root[0, level::step, level::step] = sd * basis.root(lengthscale)
-            return WeightPrior(root)
-        assert isinstance(basis, IndependentBasis)
-        nu = float(values[self.nu.name]) if self.nu else None
-        scales = [sd * np.exp(basis.log_scale(lengthscale, nu)) for sd, lengthscale in by_level]
-        return WeightPrior.independent(np.transpose(scales).ravel())
+        sd, lengthscale = self.by_level(values)
+        return self.basis.prior(sd, lengthscale, **self.shapes_at(values))
+
+    def kernel_at(self, values: Values) -> Kernel | None:
+        return self.basis.kernel and self.basis.kernel.at(**self.shapes_at(values))
+
+    def omitted_variance(self, lengthscale: float) -> float:
+        return self.basis.omitted_variance(lengthscale)
+
+    def criterion(self, d: int, values: Values) -> Criterion | None:
+        return self.basis.criterion(d, **self.shapes_at(values))
+
+    def sinusoids(self) -> Sinusoids | None:
+        """Returns the basis as waves over the training rows, if it is one of sinusoids."""
+        # The range of the data, not the domain: nodes where no rows are would only add rounding.
+        low = np.array([part.summary.low for part in self.inputs]) - self.centre
+        high = np.array([part.summary.high for part in self.inputs]) - self.centre
+        return self.basis.sinusoids(low, high)
 
     def cover(self, grid: Array, seen: Array) -> Array:
         """Points across the domain, from a grid on [-1, 1]^D and a sample of the rows' inputs."""
@@ -126,10 +156,6 @@ class Gp(Process):
                     "approximation shrinks to zero. Fit again with a domain= that covers them.",
                     AdequacyWarning,
                 )
-
-    def distances(self, x: Array) -> Array:
-        """From the centre, with a column for each bound on the domain."""
-        return np.abs(x)
 
     def _range(self, d: int, distance: float) -> str:
         part = self.inputs[d]

@@ -1,63 +1,39 @@
 """The options of a fit, checked before any work is done."""
 
-import os
 import secrets
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
-from hsgp_stan.errors import HsgpError, unknown
-from hsgp_stan.inference.strategies import STRATEGIES
+import numpy as np
+
+from hsgp_stan.errors import HsgpError
 from hsgp_stan.posterior.draws import checked_seed
-
-METHODS = ("nuts", "map")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `Model.fit`."""
+    """The arguments of `Model.fit` that every method reads."""
 
     draws: int
-    warmup: int | None
     chains: int
-    cores: int | None
     seed: int
-    method: str
-    strategy: str
-    engine: str
-    target_accept: float | None
-    max_treedepth: int
     prior_only: bool
     progress: bool
     check: bool
 
     def __post_init__(self) -> None:
-        counts = {"draws": 1, "warmup": 0, "chains": 1, "cores": 1, "max_treedepth": 1}
-        for name, least in counts.items():
-            value = getattr(self, name)
-            if value is None and name in ("warmup", "cores"):
-                continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-                raise HsgpError(f"{name} must be a whole number from {least} up, not {value!r}.")
-        accept = self.target_accept
-        if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):
-            raise HsgpError(f"target_accept must lie between 0 and 1, not {accept!r}.")
-        if self.method not in METHODS:
-            raise HsgpError(unknown("method", self.method, METHODS))
-        check_strategy(self.strategy)
-        if self.prior_only and self.method == "map":
-            raise HsgpError("prior_only=True samples the prior. Leave out method='map'.")
+        require_count("draws", self.draws, 1)
+        require_count("chains", self.chains, 1)
 
-    @property
-    def parallel_chains(self) -> int:
-        usable = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
-        return min(self.cores or usable or 1, self.chains)
+    def rng(self) -> np.random.Generator:
+        """Returns a fresh generator for whatever a method draws in Python."""
+        return np.random.default_rng(self.seed)
 
 
-def check_strategy(strategy: str) -> None:
-    if strategy not in ("auto", *STRATEGIES):
-        raise HsgpError(unknown("strategy", strategy, ("auto", *STRATEGIES)))
+def require_count(name: str, value: object, least: int) -> None:
+    """Raises an error unless an argument is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise HsgpError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
 
 def seed_or_random(seed: int | None) -> int:

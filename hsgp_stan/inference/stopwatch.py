@@ -15,5 +15,7 @@ class Stopwatch:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         start = perf_counter()
-        yield
-        self.seconds[name] += perf_counter() - start
+        try:
+            yield
+        finally:
+            self.seconds[name] += perf_counter() - start

@@ -12,15 +12,12 @@ from hsgp_stan.data import Table
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import HsgpError, unknown
 from hsgp_stan.formula.design import Numeric
-from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.variables import (
     factors_of,
     from_numbers,
     is_column,
     level_columns,
-    period_of,
     to_numbers,
-    variables_of,
 )
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
@@ -83,7 +80,7 @@ class Covariates:
     def observed(self, name: str) -> tuple[float, float]:
         """The range of a column in the training data, in days for dates."""
         for component in self.spec.components.values():
-            for part in variables_of(component):
+            for part in component.variables:
                 # A summary covers all rows, where the frame may be a sample.
                 if isinstance(part, Numeric) and is_column(part) and part.columns == (name,):
                     return part.summary.low, part.summary.high
@@ -107,24 +104,25 @@ class Covariates:
 
     def _domains(self, name: str, components: Iterable[Component]) -> Iterator[tuple[float, float]]:
         for term in components:
-            if not isinstance(term, Process) or period_of(term):
+            if term.period:
                 continue
             for d, part in enumerate(term.inputs):
                 if name not in part.columns:
                     continue
                 low, high = self.observed(name)
-                if "domain" not in term.call.kwargs or part.columns != (name,):
+                domain = term.stated_domain(d)
+                if domain is None or part.columns != (name,):
                     yield low, high
                 elif is_column(part):
-                    yield term.centre[d] - term.half_range[d], term.centre[d] + term.half_range[d]
+                    yield domain
                 else:
-                    covers = partial(self._covers, term, d, name)
+                    covers = partial(self._covers, part, domain, name)
                     yield _farthest(covers, low, low - high), _farthest(covers, high, high - low)
 
-    def _covers(self, term: Process, d: int, name: str, value: float) -> bool:
+    def _covers(self, part: Numeric, domain: tuple[float, float], name: str, value: float) -> bool:
         row = pd.DataFrame({name: from_numbers(np.array([value]), self.frame[name])})
-        transformed: Array = term.inputs[d].expression.evaluate(row)
-        return bool(abs(transformed[0] - term.centre[d]) <= term.half_range[d])
+        transformed: Array = part.expression.evaluate(row)
+        return bool(domain[0] <= transformed[0] <= domain[1])
 
 
 def _farthest(covers: Callable[[float], bool], start: float, step: float) -> float:

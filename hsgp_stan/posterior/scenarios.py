@@ -11,12 +11,10 @@ import pandas as pd
 from hsgp_stan.data import open_table
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design.columns import Column, column_kinds
-from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target
-from hsgp_stan.posterior.variables import from_numbers, is_column, period_of, to_numbers
+from hsgp_stan.posterior.variables import from_numbers, is_column, to_numbers
 from hsgp_stan.terms import Component
-from hsgp_stan.terms.group.term import GroupEffects
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
 _POINTS_A_PERIOD, _MOST_CURVE_POINTS = 20, 10_000
@@ -126,18 +124,16 @@ def _without_groups(target: Target, named: set[str]) -> Target:
     kept = tuple(
         part
         for part in target.components
-        if not isinstance(part, GroupEffects) or named.issuperset(part.factor.columns)
+        if part.grouping is None or named.issuperset(part.grouping.columns)
     )
     return replace(target, components=kept)
 
 
 def _shortest_period(name: str, components: Sequence[Component]) -> float:
     periods = (
-        period_of(term) or np.inf
+        term.period
         for term in components
-        if isinstance(term, Process)
-        and is_column(term.inputs[0])
-        and term.inputs[0].columns == (name,)
+        if term.period and is_column(term.inputs[0]) and term.inputs[0].columns == (name,)
     )
     return min(periods, default=np.inf)
 

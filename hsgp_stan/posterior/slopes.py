@@ -9,11 +9,10 @@ import pandas as pd
 from hsgp_stan.data.table import blocks
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design.columns import Column, column_kinds
-from hsgp_stan.gp.process import Process
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks
-from hsgp_stan.posterior.variables import distances_of, from_numbers, period_of, to_numbers
+from hsgp_stan.posterior.variables import from_numbers, to_numbers
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component
 from hsgp_stan.terms.term import RowDraws
@@ -47,7 +46,10 @@ def slope_blocks(
     pairs = frame.take(np.repeat(np.arange(len(frame)), 2))
     pairs[name] = from_numbers(np.column_stack(sides).ravel(), like)
     run = np.diff(to_numbers(pairs[name]))[::2]
-    parts = tuple(_InPairs(part) if _is_exact(part) else part for part in target.components)
+    parts = tuple(
+        _InPairs(part.label, part.predictor, part) if part.is_exact else part
+        for part in target.components
+    )
     done = 0
     for block in predicted_blocks(
         posterior, pairs, replace(target, components=parts), seed, new_levels
@@ -72,8 +74,8 @@ def _check(covariates: Covariates, target: Target, name: str) -> None:
 def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
     low, high = covariates.observed(name)
     users = [part for part in target.components if name in part.columns]
-    fraction = _EXACT_STEP if any(map(_is_exact, users)) else _STEP
-    period = min((period_of(part) or np.inf for part in users), default=np.inf)
+    fraction = _EXACT_STEP if any(part.is_exact for part in users) else _STEP
+    period = min((part.period or np.inf for part in users), default=np.inf)
     step = np.full(len(x), min(fraction * (high - low or 1.0), 1e-3 * period))
     if low > 0:
         # A positive column may run over many orders of magnitude inside a logarithm.
@@ -92,29 +94,21 @@ def _side(
     here[name] = from_numbers(x, covariates.frame[name])
     there[name] = from_numbers(np.where(leaves, x, moved), covariates.frame[name])
     for term in target.components:
-        if isinstance(term, Process) and name in term.columns and not period_of(term):
-            before, after = (distances_of(term, rows) for rows in (here, there))
+        if name not in term.columns:
+            continue
+        before, after = (term.domain_distances(rows) for rows in (here, there))
+        if before is not None and after is not None:
             leaves |= (after > np.maximum(before, 1)).any(axis=1)
     return np.where(leaves, x, moved)
 
 
-def _is_exact(component: Component) -> bool:
-    return isinstance(component, Process) and component.is_exact
-
-
 @dataclass(frozen=True)
-class _InPairs:
+class _InPairs(Component):
     """A process that draws new points in batches, kept from parting the two sides of a row."""
 
+    label: str
+    predictor: str
     process: Component
-
-    @property
-    def label(self) -> str:
-        return self.process.label
-
-    @property
-    def predictor(self) -> str:
-        return self.process.predictor
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
     spec = posterior.spec
     variables: list[Variable] = [p for p in shown_order(spec) if not p.is_local]
     if effects:
-        variables += [term.stored for term in spec.terms if term.reports_weights and term.stored]
+        variables += [term.reported_weights for term in spec.terms if term.reported_weights]
     columns = {
         name: np.moveaxis(posterior.draws[variable.name], (0, 1), (-2, -1))[index]
         for variable in variables

@@ -10,7 +10,6 @@ from hsgp_stan.formula import Call, Terms
 from hsgp_stan.formula.design import Survey, bind_numeric
 from hsgp_stan.formula.model import ModelSyntax
 from hsgp_stan.gp.bases.deep.arguments import bind_deep
-from hsgp_stan.gp.bases.deep.term import DeepGp
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.table import bind_gp
 from hsgp_stan.spec.model import Spec
@@ -76,7 +75,6 @@ def bind(
         censored=censored,
     )
     _check(spec)
-    check_deep(spec)
     return spec
 
 
@@ -114,6 +112,8 @@ def _auxiliary(
 
 
 def _check(spec: Spec) -> None:
+    for term in spec.terms:
+        term.check_likelihood(spec.is_normal)
     names = Counter(variable.name for variable in spec.variables)
     for name, count in names.items():
         if count > 1:
@@ -124,13 +124,3 @@ def _check(spec: Spec) -> None:
     dense = sum(term.size for term in spec.terms if not term.block)
     if dense > MAX_WEIGHTS:
         raise TooLargeError(too_many_weights("The model", dense))
-
-
-def check_deep(spec: Spec) -> None:
-    for term in spec.terms:
-        if isinstance(term, DeepGp) and not spec.is_normal:
-            raise term.call.error(
-                "deep() is trained on a normal marginal likelihood. It needs a gaussian or "
-                "lognormal response with the identity link and a constant sigma, without "
-                "censoring or truncation. For other models, use gp()."
-            )

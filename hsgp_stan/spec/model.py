@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.families import Likelihood
+from hsgp_stan.gp.process import Process
+from hsgp_stan.gp.term import Gp
 from hsgp_stan.spec.response import Response
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component, Offset, Term
@@ -56,6 +58,16 @@ class Spec:
     def variables(self) -> tuple[Variable, ...]:
         """Everything that a posterior holds."""
         return (*self.parameters, *(term.stored for term in self.terms if term.stored))
+
+    @cached_property
+    def processes(self) -> tuple[Process, ...]:
+        """The terms that are Gaussian processes."""
+        return tuple(term for term in self.terms if isinstance(term, Process))
+
+    @cached_property
+    def approximations(self) -> tuple[Gp, ...]:
+        """The Gaussian processes that a basis approximates."""
+        return tuple(term for term in self.terms if isinstance(term, Gp))
 
     @cached_property
     def components(self) -> dict[str, Component]:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.support.arrays import Values
-from hsgp_stan.terms.term import RowDraws
+from hsgp_stan.terms.term import Component, RowDraws
 
 
 @dataclass(frozen=True)
-class Offset:
+class Offset(Component):
     """The sum of a formula's offsets."""
 
     label: str
@@ -21,6 +21,14 @@ class Offset:
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for addend in self.addends for name in addend.columns))
+
+    @property
+    def variables(self) -> tuple[Numeric, ...]:
+        return self.addends
+
+    @property
+    def is_known(self) -> bool:
+        return True
 
     def evaluate(self, frame: pd.DataFrame) -> np.ndarray:
         return np.sum([addend.evaluate(frame) for addend in self.addends], axis=0)

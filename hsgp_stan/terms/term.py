@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from hsgp_stan.data import Table
+from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
@@ -62,35 +64,103 @@ class TermCode:
     """Statements that need the weights."""
 
 
-class Component(Protocol):
-    """A part of a predictor that can be predicted by itself."""
+class Component(ABC):
+    """A part of a predictor that can be predicted by itself.
 
-    @property
-    def label(self) -> str: ...
-
-    @property
-    def predictor(self) -> str:
-        """The family parameter that it adds to."""
-
-    @property
-    def columns(self) -> tuple[str, ...]: ...
-
-    def predict(
-        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
-    ) -> RowDraws:
-        """Its values on the link scale, for draws that are stacked on their first axis."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Term(ABC):
-    """Planners and solvers see a term only through this interface."""
+    Callers ask a component what it is like, never what class it is. The defaults here are the
+    answers of a part that is none of the things asked about.
+    """
 
     label: str
     predictor: str
+    """The parameter of the family that it adds to."""
+    inputs: tuple[Numeric, ...] = ()
+    """The inputs, if it is a Gaussian process."""
+    by: Numeric | Factor | None = None
+    """What multiplies a Gaussian process, or splits it into one for each level."""
 
     @property
     @abstractmethod
-    def columns(self) -> tuple[str, ...]: ...
+    def columns(self) -> tuple[str, ...]:
+        """The columns of the data that it reads."""
+
+    @property
+    def variables(self) -> tuple[Numeric | Factor, ...]:
+        """The numbers and factors that it makes of those columns."""
+        return ()
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it has nothing to estimate, as an offset has not."""
+        return False
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is an exact Gaussian process, whose weights are its values at the rows."""
+        return False
+
+    @property
+    def period(self) -> float | None:
+        """The period in the units of its input, if it repeats."""
+        return None
+
+    @property
+    def grouping(self) -> Factor | None:
+        """The factor that it varies by, if it is a group effect."""
+        return None
+
+    @property
+    def coefficient(self) -> Parameter | None:
+        """The parameter that it is, if it is the intercept or a linear effect."""
+        return None
+
+    @property
+    def reported_weights(self) -> Variable | None:
+        """Its weights, if they mean something to the user, as group effects do."""
+        return None
+
+    def stated_domain(self, d: int) -> tuple[float, float] | None:
+        """Returns the ends of the domain in input d, if the formula gave a `domain=`."""
+        return None
+
+    def domain_distances(self, frame: pd.DataFrame) -> Array | None:
+        """Returns how far out the rows lie, where 1 is the edge of the domain; None without one.
+
+        A box has a column for each input, and a round domain a single one.
+        """
+        return None
+
+    @abstractmethod
+    def predict(
+        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
+    ) -> RowDraws:
+        """Returns its values on the link scale, for draws that are stacked on their first axis."""
+
+
+@dataclass(frozen=True)
+class Training:
+    """The normal regression in which a term learns what it needs before the pilot fit."""
+
+    table: Table
+    frame: pd.DataFrame
+    """The rows to train on: all of the table's, or a sample."""
+    response: Array
+    row_weights: Array | None
+    other_columns: Array
+    """The design of the other terms, for weights of unit sd."""
+    seed: int
+    progress: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Term(Component):
+    """A design matrix times weights with a normal prior, given the term's hyperparameters.
+
+    Solvers and strategies see a term only through this interface.
+    """
+
+    label: str
+    predictor: str
 
     @property
     @abstractmethod
@@ -113,28 +183,38 @@ class Term(ABC):
         return self.parameters
 
     @property
+    def lengthscales(self) -> tuple[Parameter, ...]:
+        """The hyperparameters that are lengthscales, whose posteriors can have several modes."""
+        return ()
+
+    @property
+    def amplitudes(self) -> tuple[Parameter, ...]:
+        """The hyperparameters that are the sd of a process. At zero its lengthscales are free."""
+        return ()
+
+    @property
+    def hyperparameter_sets(self) -> int:
+        """The number of levels that have lengthscales of their own."""
+        return 1
+
+    @property
     def is_random(self) -> bool:
         """Whether the weights vary at all, given the hyperparameters."""
         return True
 
     @property
     def has_independent_weights(self) -> bool:
-        """Whether the weights are independent, with mean zero."""
+        """Whether the weights are independent with mean zero, given the hyperparameters."""
         return True
 
     @property
-    def is_exact(self) -> bool:
-        """Whether the weights have one dense covariance, and each row picks one of them."""
-        return False
-
-    @property
     def block(self) -> int | None:
-        """k, if each row touches only one of many consecutive blocks of k weights."""
+        """The weights for each level, if each row touches only those of one level."""
         return None
 
     @property
-    def reports_weights(self) -> bool:
-        """Whether the weights mean something to the user, as group effects do."""
+    def needs_training(self) -> bool:
+        """Whether `trained` must be called before the term has a design."""
         return False
 
     @property
@@ -147,14 +227,23 @@ class Term(ABC):
         return ()
 
     @abstractmethod
-    def design(self, frame: pd.DataFrame) -> Matrix: ...
+    def design(self, frame: pd.DataFrame) -> Matrix:
+        """Returns the design matrix, with a row for each row and a column for each weight."""
 
     def baseline(self, frame: pd.DataFrame) -> Array | float:
         """What the term adds to the predictor when its weights are zero."""
         return 0.0
 
+    def check_likelihood(self, is_normal: bool) -> None:
+        """Raises an error if the term cannot be fitted under the model's likelihood."""
+
+    def trained(self, training: Training) -> Self:
+        """Returns the term with whatever it has to learn before the pilot fit."""
+        return self
+
     @abstractmethod
-    def prior(self, values: Values) -> WeightPrior: ...
+    def prior(self, values: Values) -> WeightPrior:
+        """Returns the normal prior of the weights at these values of the hyperparameters."""
 
     def publish(self, weights: Array) -> dict[str, Array]:
         """The public variables that these weights stand for. Leading axes are kept."""
@@ -162,7 +251,7 @@ class Term(ABC):
         return {stored.name: weights.reshape(weights.shape[:-1] + stored.shape)} if stored else {}
 
     def weights(self, draws: Values) -> Array:
-        """The inverse of `publish`, for draws that are stacked on their first axis."""
+        """Returns the weights behind draws that are stacked on their first axis."""
         assert self.stored is not None
         return draws[self.stored.name].reshape(-1, self.size)
 
@@ -186,7 +275,10 @@ class Term(ABC):
 
     @abstractmethod
     def stan(self, names: Names, frame: pd.DataFrame | None) -> TermCode:
-        """Without a frame, the code covers the prior alone and `effect` must not be used."""
+        """Returns the term's Stan code for these rows.
+
+        Without a frame, the code covers the prior alone and `effect` must not be used.
+        """
 
     @abstractmethod
     def describe(self) -> str:

@@ -92,7 +92,7 @@ def typical_eta(likelihood, n, modelled=(), seed=0):
 def typical_outcome(likelihood, codes=None, weighted=False, truncated=False, n=16):
     """Rows that cross the censoring codes with no bound, a lower, an upper and both."""
     rng = np.random.default_rng(1)
-    trials = rng.integers(25, 30, n) if "trials" in likelihood.family.additions else None
+    trials = rng.integers(25, 30, n) if likelihood.family.takes_trials else None
     law = distribution(likelihood, typical_eta(likelihood, n), trials)
     y = law.ppf(rng.uniform(0.25, 0.65, n))
     bounds = np.arange(n) // 4 % 4

@@ -28,7 +28,7 @@ ADDITIONS = {
     "cens+trunc+weights": {"codes": ALL_CODES, "truncated": True, "weighted": True},
 }
 DEFAULTS = [choose_likelihood(name) for name in FAMILIES]
-CENSORABLE = [likelihood for likelihood in DEFAULTS if "cens" in likelihood.family.additions]
+CENSORABLE = [likelihood for likelihood in DEFAULTS if likelihood.family.has_tails]
 
 every_likelihood = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=label)
 
@@ -37,7 +37,7 @@ def cases():
     for likelihood in LIKELIHOODS:
         family = likelihood.family
         for name, additions in ADDITIONS.items():
-            if "cens" in family.additions or name in ("plain", "weights"):
+            if family.has_tails or name in ("plain", "weights"):
                 for modelled in dict.fromkeys(
                     [(), (*family.auxiliary,)[-1:], (*family.auxiliary,)]
                 ):
@@ -96,7 +96,7 @@ def test_glm_form_agrees(likelihood, stanc):
 )
 def test_mean_survival_and_draws_follow_the_truncated_law(likelihood, window):
     discrete, n = likelihood.family.discrete, 4000
-    trials = np.array([30]) if "trials" in likelihood.family.additions else None
+    trials = np.array([30]) if likelihood.family.takes_trials else None
     eta = {name: np.squeeze(value) for name, value in typical_eta(likelihood, 1, seed=2).items()}
     law = distribution(likelihood, eta, None if trials is None else 30)
     lb = law.ppf(window[0]) if window[0] > 0 else -np.inf
@@ -127,7 +127,7 @@ def test_mean_survival_and_draws_follow_the_truncated_law(likelihood, window):
 
 @every_likelihood
 def test_draws_broadcast_against_rows(likelihood):
-    additions = ADDITIONS["cens+trunc+weights"] if "cens" in likelihood.family.additions else {}
+    additions = ADDITIONS["cens+trunc+weights"] if likelihood.family.has_tails else {}
     outcome = typical_outcome(likelihood, **additions)
     draws = [typical_eta(likelihood, 16, seed=seed) for seed in (1, 2, 3)]
     stacked = {name: np.vstack([eta[name] for eta in draws]) for name in draws[0]}
@@ -141,7 +141,7 @@ def test_draws_broadcast_against_rows(likelihood):
 
 @every_likelihood
 def test_absurd_predictors_give_no_nan_and_no_warning(likelihood):
-    additions = ADDITIONS["cens+trunc+weights"] if "cens" in likelihood.family.additions else {}
+    additions = ADDITIONS["cens+trunc+weights"] if likelihood.family.has_tails else {}
     outcome = typical_outcome(likelihood, **additions)
     names = ("mu", *likelihood.family.auxiliary)
     grid = np.meshgrid(*[[-1e300, -800, -50, 0, 50, 800, 1e300]] * len(names))

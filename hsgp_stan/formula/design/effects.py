@@ -1,7 +1,7 @@
 """Linear terms as sparse columns."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
@@ -174,3 +174,13 @@ def _moments(product: Product, n_cells: int, frame: pd.DataFrame) -> Moments:
 def _mean_and_sd(name: str, moments: Moments) -> dict[str, list[float]]:
     refuse_overflow(name, moments.sd)
     return {"mean": moments.mean.tolist(), "sd": moments.sd.tolist()}
+
+
+def variables_in(effects: Iterable[Effect]) -> tuple[Numeric | Factor, ...]:
+    """Returns the numbers and factors of these effects.
+
+    The factors of an interaction count as one, whose levels are the cells that occur.
+    """
+    products = [effect.product for effect in effects]
+    numbers = (number for product in products for number in product.numbers)
+    return (*numbers, *(product.factor for product in products if product.factor))

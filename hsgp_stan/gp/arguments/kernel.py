@@ -24,24 +24,26 @@ def read_kernel(arguments: Arguments) -> Kernel:
     return KERNELS[name]
 
 
-def bind_nu(kernel: Kernel, arguments: Arguments, label: str, context: Context) -> Parameter | None:
-    """The smoothness as a parameter, if the kernel leaves it open."""
-    if not isinstance(kernel, FreeMatern):
-        return None
-    prior, middle = Prior("uniform", kernel.nu_range), sum(kernel.nu_range) / 2
-    nu = context.priors.settle(Parameter(f"{label}_nu", prior=prior, typical=middle))
-    if arguments.value("nu") is not None:
-        _require_within(nu, *kernel.nu_range)
-    return nu
+def bind_shapes(
+    kernel: Kernel, arguments: Arguments, label: str, context: Context
+) -> dict[str, Parameter]:
+    """Returns a parameter for each hyperparameter that the kernel declares, uniform by default."""
+    shapes = {}
+    for role, ends in kernel.shape_ranges.items():
+        default = Parameter(f"{label}_{role}", prior=Prior("uniform", ends), typical=sum(ends) / 2)
+        shapes[role] = context.priors.settle(default)
+        if arguments.value(role) is not None:
+            _require_within(shapes[role], role, *ends)
+    return shapes
 
 
-def _require_within(nu: Parameter, low: float, high: float) -> None:
-    """The prior alone bounds the parameter, so a wider one would overrule `nu=`."""
-    reach = nu.bounds if isinstance(nu.prior, Prior) else (float(nu.prior.value),)
+def _require_within(shape: Parameter, role: str, low: float, high: float) -> None:
+    """Refuses a prior that reaches beyond the range in the formula, which it would overrule."""
+    reach = shape.bounds if isinstance(shape.prior, Prior) else (float(shape.prior.value),)
     if min(reach) < low or max(reach) > high:
         raise PriorError(
-            f"Prior for {nu.name!r}: {nu.prior} reaches outside nu=({low:g}, {high:g}). Give a "
-            "uniform prior or a number within that range, or leave out nu=."
+            f"Prior for {shape.name!r}: {shape.prior} reaches outside {role}=({low:g}, {high:g}). "
+            f"Give a uniform prior or a number within that range, or leave out {role}=."
         )
 
 

@@ -67,7 +67,7 @@ def process_fields(
     is_isotropic: bool = False,
     unit: float = 1.0,
 ) -> dict[str, Any]:
-    """The fields of `Process`, except the domain and `nu`.
+    """The fields of `Process`, except the domain and `shapes`.
 
     A process with an sd of `unit` moves the predictor by about 1.
     """

@@ -6,7 +6,7 @@ from typing import Any
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.arguments.domain import read_domain
-from hsgp_stan.gp.arguments.kernel import bind_nu
+from hsgp_stan.gp.arguments.kernel import bind_shapes
 from hsgp_stan.gp.arguments.process import Extent, label_of, process_fields
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.support.arrays import Array
@@ -33,7 +33,7 @@ class Request:
         return process_fields(
             arguments, context, label, inputs, extent, is_isotropic=is_isotropic, unit=unit
         ) | {
-            "nu": bind_nu(self.kernel, arguments, label, context),
+            "shapes": bind_shapes(self.kernel, arguments, label, context),
             "centre": (low + high) / 2,
             "half_range": (high - low) / 2,
         }

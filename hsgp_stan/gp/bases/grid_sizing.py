@@ -7,25 +7,29 @@ import numpy as np
 
 from hsgp_stan.gp.bases.hilbert.sizing import BoxSizer
 from hsgp_stan.gp.sizing.resolution import Resolution
-from hsgp_stan.gp.sizing.sizer import B, Candidate, rungs
+from hsgp_stan.gp.sizing.sizer import B, Candidate
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import MAX_WEIGHTS
 
 
 class GridSizer(BoxSizer[B]):
+    """Sizes a basis that has a count of functions in each input."""
+
+    tries_rising_sizes = True
+
     def corrected(self, resolution: Resolution) -> Resolution:
         # The squares of all these functions together come to about 1.
         factor = self.basis.size / 2 ** len(resolution.shortest)
         return replace(resolution, precision=resolution.precision * factor)
 
-    def _rungs(
+    def _rising_grids(
         self, first: Array, growth: float, build: Callable[[tuple[int, ...]], B]
     ) -> Iterator[Candidate[B]]:
         """Grids in the proportions of `first`, each `growth` times as large as the last."""
         least = float(np.prod(np.ceil(first)))
         steps = np.arange(max(np.log(MAX_WEIGHTS / least) / np.log(growth), 1))
         sizes = np.unique(np.round(least * growth**steps).astype(int))
-        return rungs(sizes.tolist(), lambda size: build(_grid(first, size)))
+        return (Candidate(n, lambda size: build(_grid(first, size))) for n in sizes.tolist())
 
 
 def first_grid(dimension: int, most: int) -> tuple[int, ...]:

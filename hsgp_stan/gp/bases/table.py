@@ -12,16 +12,16 @@ from hsgp_stan.gp.arguments.request import Request
 from hsgp_stan.gp.bases.disk.arguments import bind_disk
 from hsgp_stan.gp.bases.exact.arguments import bind_exact
 from hsgp_stan.gp.bases.fourier.arguments import bind_fourier
+from hsgp_stan.gp.bases.fourier.quadrature.grid import has_quadrature
 from hsgp_stan.gp.bases.hat.arguments import bind_hat
 from hsgp_stan.gp.bases.hilbert.arguments import bind_hilbert
 from hsgp_stan.gp.bases.mercer.arguments import bind_mercer
 from hsgp_stan.gp.bases.sphere.arguments import bind_sphere
-from hsgp_stan.gp.kernels import KERNELS, Kernel
+from hsgp_stan.gp.kernels import KERNELS, ExpQuad, FreeMatern, Kernel
 from hsgp_stan.gp.process import Process
 from hsgp_stan.terms.context import Context
 
 _COMMON = ("cov", "nu", "iso", "by", "share", "basis", "name")
-_WITH_CORRELATION = tuple(name for name, kernel in KERNELS.items() if kernel.has_stan_correlation)
 
 
 @dataclass(frozen=True)
@@ -33,25 +33,36 @@ class Offer:
     """Those beside the ones that every basis takes."""
     fewest_inputs: int = 1
     most_inputs: int = MOST_INPUTS
-    kernels: tuple[str, ...] | None = None
-    """None stands for all."""
+    takes_kernel: Callable[[Kernel], bool] = lambda kernel: True
 
     def serves(self, kernel: Kernel, inputs: int) -> bool:
-        has_kernel = self.kernels is None or kernel.name in self.kernels
-        return has_kernel and self.fewest_inputs <= inputs <= self.most_inputs
+        return self.takes_kernel(kernel) and self.fewest_inputs <= inputs <= self.most_inputs
 
     def __str__(self) -> str:
         counts = " to ".join(map(str, sorted({self.fewest_inputs, self.most_inputs})))
-        kernels = listing(self.kernels) if self.kernels else "any kernel"
+        every = [*KERNELS.values(), FreeMatern(1.5, 3.5)]
+        names = [kernel.name for kernel in every if self.takes_kernel(kernel)]
+        kernels = listing(names) if len(names) < len(every) else "any kernel"
         return f"{counts} input{'s' * (self.most_inputs > 1)}; {kernels}"
+
+
+def _has_stan_correlation(kernel: Kernel) -> bool:
+    return kernel.has_stan_correlation
 
 
 BASES = {
     "hilbert": Offer(bind_hilbert, ("m", "c", "domain", "operator", "upper")),
-    "exact": Offer(bind_exact, ("domain",), kernels=_WITH_CORRELATION),
-    "fourier": Offer(bind_fourier, ("m", "accuracy", "lengthscales", "domain"), most_inputs=1),
-    "hat": Offer(bind_hat, ("m", "domain"), most_inputs=2, kernels=_WITH_CORRELATION),
-    "mercer": Offer(bind_mercer, ("m", "domain"), most_inputs=3, kernels=("exp_quad",)),
+    "exact": Offer(bind_exact, ("domain",), takes_kernel=_has_stan_correlation),
+    "fourier": Offer(
+        bind_fourier,
+        ("m", "accuracy", "lengthscales", "domain"),
+        most_inputs=1,
+        takes_kernel=has_quadrature,
+    ),
+    "hat": Offer(bind_hat, ("m", "domain"), most_inputs=2, takes_kernel=_has_stan_correlation),
+    "mercer": Offer(
+        bind_mercer, ("m", "domain"), most_inputs=3, takes_kernel=lambda k: k == ExpQuad()
+    ),
     "sphere": Offer(bind_sphere, ("m",), fewest_inputs=2, most_inputs=2),
     "disk": Offer(bind_disk, ("m", "c", "radius", "domain"), fewest_inputs=2, most_inputs=2),
 }

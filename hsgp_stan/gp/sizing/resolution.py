@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gamma
 
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.term import Gp
+from hsgp_stan.gp.process import Process
 from hsgp_stan.support.arrays import Array, Values
 
 
@@ -22,7 +22,7 @@ class Resolution:
 
     @classmethod
     def of(
-        cls, term: Gp, points: list[Values], information: Array, tolerance: float
+        cls, term: Process, points: list[Values], information: Array, tolerance: float
     ) -> "Resolution":
         """`information` is the data's precision for each of the term's weights."""
         sds, lengthscales = map(np.array, zip(*map(term.by_level, points), strict=True))

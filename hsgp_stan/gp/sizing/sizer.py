@@ -3,15 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from hsgp_stan.errors import listing
 from hsgp_stan.gp.basis import Basis
-from hsgp_stan.gp.kernels import ExpQuad, FreeMatern, Kernel
+from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
-from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array, Values
 
 B = TypeVar("B", bound=Basis)
@@ -31,7 +31,12 @@ class Sizer(ABC, Generic[B]):
 
     basis: B
     automatic: frozenset[str]
-    term: Gp
+    term: Process
+
+    tries_rising_sizes: ClassVar[bool] = False
+    """Whether the candidates differ only in size, so that none after the first too large helps."""
+    has_exact_twin: ClassVar[bool] = True
+    """Whether the same call with basis='exact' is the same model, given an `exact_kernel`."""
 
     @property
     def exact_kernel(self) -> Kernel | None:
@@ -91,30 +96,13 @@ class Sizer(ABC, Generic[B]):
         """For each input, the lowest and highest lengthscale whose prior is within about 1%."""
 
 
-def rungs(sizes: Iterable[int], build: Callable[[int], B]) -> Iterator[Candidate[B]]:
-    """Rising sizes of a basis that does not nest, until the search asks for less than is offered.
-
-    It does so once a smaller basis has sufficed, or the budget is spent.
-    """
-    asked: list[int] = []
-
-    def recorded(size: int) -> B:
-        asked.append(size)
-        return build(size)
-
-    for size in sizes:
-        yield Candidate(size, recorded)
-        if asked and asked[-1] < size:
-            return
-
-
 def ample_frequency(resolution: Resolution, kernel: Kernel, half_range: Array) -> float:
     """Well above the resolution, in inverse lengthscales. A power-law tail needs more room."""
-    return (1.5 if isinstance(kernel, ExpQuad) else 2.0) * resolution.frequency(kernel, half_range)
+    return (2.0 if kernel.has_power_law_tail else 1.5) * resolution.frequency(kernel, half_range)
 
 
 def if_fixed(kernel: Kernel) -> Kernel | None:
-    return None if isinstance(kernel, FreeMatern) else kernel
+    return None if kernel.shape_ranges else kernel
 
 
 def spelt(values: Iterable[float]) -> str:

@@ -1,14 +1,12 @@
 """The check after fitting: how far a richer basis would move the posterior, and what to do."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.gp.bases.deep.term import DeepGp
-from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
@@ -21,25 +19,78 @@ from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_EXACT_POINTS
 
-BEYOND_BUDGET = "beyond the budget"
+_EXACT: dict[str, Any] = {
+    "min_lengthscale": 0.0,
+    "max_lengthscale": np.inf,
+    "mean_shift": 0.0,
+    "sd_shift": 0.0,
+    "ok": True,
+    "verdict": "exact",
+    "advice": "",
+}
 _MOST_STRAY = 0.025
 """The posterior mass that may lie outside the range that a basis was built for."""
 _SIZE_ARGUMENTS = {"m", "k", "accuracy"}
 
 
+@dataclass(frozen=True)
+class Check:
+    """The outcome of the check: the table that users read, and what a fit can mend by itself."""
+
+    adequacy: Adequacy
+    to_refit: tuple[str, ...]
+    """The labels of the terms that failed only for settings that are automatic."""
+
+
+@dataclass(frozen=True)
+class _Judgement:
+    """What the check found of one basis."""
+
+    shift: Shift
+    faults: tuple[tuple[str, ...], ...] = ()
+    """For each input, the settings that are too small."""
+    strays: tuple[str, ...] = ()
+    """The arguments whose ranges the posterior has left."""
+    is_beyond_budget: bool = False
+    advice: str = ""
+
+    @property
+    def is_ok(self) -> bool:
+        return not (self.faults or self.strays or self.is_beyond_budget)
+
+    @property
+    def at_fault(self) -> frozenset[str]:
+        """The settings that a new choice would have to change."""
+        return frozenset(self.strays or (name for names in self.faults for name in names))
+
+    def verdict(self, d: int) -> str:
+        """Says in words what is at fault in input d."""
+        if self.strays:
+            return f"the posterior leaves the range of {' and '.join(self.strays)}"
+        if self.is_beyond_budget:
+            return "beyond the budget"
+        if self.is_ok:
+            return "ok"
+        names = self.faults[d]
+        return f"{' and '.join(names)} too small" if names else "another input is at fault"
+
+
 def check_adequacy(
     marginal: MarginalLikelihood, plausible: PlausibleRange, draws: Values, tolerance: float
-) -> Adequacy:
-    """`draws` are stacked on their first axis, and `plausible` describes them."""
-    rows: list[dict[str, Any]] = []
-    for term in marginal.spec.terms:
-        if isinstance(term, Gp):
-            rows += _rows(term, draws, _judge(marginal, term, plausible, draws, tolerance))
-        elif isinstance(term, Process):
-            exact = {"min_lengthscale": 0.0, "max_lengthscale": np.inf, "ok": True, "advice": ""}
-            exact |= {"mean_shift": 0.0, "sd_shift": 0.0, "verdict": "exact"}
-            rows += _rows(term, draws, [exact] * len(term.inputs))
-    return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
+) -> Check:
+    """Measures every basis against a richer one, across the posterior's hyperparameters.
+
+    `draws` are stacked on their first axis, and `plausible` describes them.
+    """
+    found = {term.label: [_EXACT] * len(term.inputs) for term in marginal.spec.processes}
+    to_refit = []
+    for term in marginal.spec.approximations:
+        judgement = _judge(marginal, term, plausible, draws, tolerance)
+        found[term.label] = _findings(term, judgement)
+        if judgement.at_fault and judgement.at_fault <= term.automatic:
+            to_refit.append(term.label)
+    rows = [row for t in marginal.spec.processes for row in _rows(t, draws, found[t.label])]
+    return Check(Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance), tuple(to_refit))
 
 
 def _judge(
@@ -48,35 +99,39 @@ def _judge(
     plausible: PlausibleRange,
     draws: Values,
     tolerance: float,
-) -> list[dict[str, Any]]:
-    """The findings for each input."""
+) -> _Judgement:
+    """Measures one basis, and if it fails finds what is at fault and what to write instead."""
     move, shift = _measure(marginal, term, plausible, tolerance)
-    sizer, verdicts, advice = sizer_of(term), ["ok"] * len(term.inputs), ""
-    strays = [name for name, mass in sizer.strays(draws).items() if mass > _MOST_STRAY]
-    is_ok = shift.size <= tolerance and not strays
-    if not is_ok:
-        verdicts, better = [BEYOND_BUDGET] * len(verdicts), term.basis
-        if not has_spent_budget(marginal.spec, term):
-            # The remedy must suit the hyperparameters that a good basis would find, though not a
-            # smaller sd, at which any basis would do.
-            sd = plausible.coordinates.slices[term.sd.name]
-            move[sd] = np.maximum(move[sd], 0)
-            comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
-            verdicts, better = _remedy(comparison, term, tolerance)
-        if strays:
-            verdicts = [f"the posterior leaves the range of {' and '.join(strays)}"] * len(verdicts)
-        if BEYOND_BUDGET in verdicts:
-            advice = _alternatives(term, shift, marginal.spec.n_rows)
-        else:
-            arguments = sizer_of(replace(term, basis=better)).arguments
-            wider = {name: text for name, text in sizer.covering(draws).items() if name in strays}
-            advice = _call_text(term, arguments | wider, without=_SIZE_ARGUMENTS)
+    strays = tuple(name for name, mass in term.sizer.strays(draws).items() if mass > _MOST_STRAY)
+    if shift.size <= tolerance and not strays:
+        return _Judgement(shift)
+    faults: tuple[tuple[str, ...], ...] = ()
+    better = term.basis
+    if not has_spent_budget(marginal.spec, term):
+        # The remedy must suit the hyperparameters that a good basis would find, though not a
+        # smaller sd, at which any basis would do.
+        sd = plausible.coordinates.slices[term.sd.name]
+        move[sd] = np.maximum(move[sd], 0)
+        comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
+        faults, better = _remedy(comparison, term, tolerance)
+    if not (faults or strays):
+        advice = _alternatives(term, shift, marginal.spec.n_rows)
+        return _Judgement(shift, is_beyond_budget=True, advice=advice)
+    arguments = replace(term, basis=better).sizer.arguments
+    wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
+    advice = _call_text(term, arguments | wider, without=_SIZE_ARGUMENTS)
+    return _Judgement(shift, faults, strays, advice=advice)
+
+
+def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
+    """Returns the table's entries about the basis, for each input."""
+    shift = judgement.shift
     return [
-        {name: values[d] for name, values in sizer.settings.items()}
+        {name: values[d] for name, values in term.sizer.settings.items()}
         | {"min_lengthscale": low, "max_lengthscale": high, "functions": term.basis.size}
-        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": is_ok}
-        | {"verdict": verdicts[d], "advice": advice}
-        for d, (low, high) in enumerate(sizer.supported())
+        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": judgement.is_ok}
+        | {"verdict": judgement.verdict(d), "advice": judgement.advice}
+        for d, (low, high) in enumerate(term.sizer.supported())
     ]
 
 
@@ -93,13 +148,15 @@ def _measure(
     return move, comparison.shift(reference_move=move)
 
 
-def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[str], Basis]:
-    """What is at fault in each input, and a better basis."""
-    own = sizer_of(term).settings
-    best = comparison.cheapest(sizer_of(term).adjustable, SAFETY * tolerance)
+def _remedy(
+    comparison: Comparison, term: Gp, tolerance: float
+) -> tuple[tuple[tuple[str, ...], ...], Basis]:
+    """Returns the settings at fault in each input, and a better basis; no faults if none helps."""
+    own = term.sizer.settings
+    best = comparison.cheapest(term.sizer.adjustable, SAFETY * tolerance)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
-        return [BEYOND_BUDGET] * len(term.inputs), best.basis
-    wanted = sizer_of(replace(term, basis=best.basis)).settings
+        return (), best.basis
+    wanted = replace(term, basis=best.basis).sizer.settings
     is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
     if "c" in own:
         # If no number of functions will do in this box, the box is at fault.
@@ -108,15 +165,13 @@ def _remedy(comparison: Comparison, term: Gp, tolerance: float) -> tuple[list[st
         is_coarse = own["m"] / own["c"] < 0.9 * wanted["m"] / wanted["c"]
     if not (is_tight.any() or is_coarse.any()):
         is_coarse = ~is_coarse
-    names = {(1, 0): "m too small", (0, 1): "c too small", (1, 1): "m and c too small"}
     pairs = zip(is_coarse.tolist(), is_tight.tolist(), strict=True)
-    verdicts = [names.get(pair, "another input is at fault") for pair in pairs]
-    return verdicts, best.basis
+    return tuple(("m",) * coarse + ("c",) * tight for coarse, tight in pairs), best.basis
 
 
 def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
     options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
-    kernel = None if isinstance(term, DeepGp) else sizer_of(term).exact_kernel
+    kernel = term.sizer.exact_kernel if term.sizer.has_exact_twin else None
     if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
         unused = {*_SIZE_ARGUMENTS, "c", "lengthscales", "radius"}
         options.insert(0, _call_text(term, {"basis": "'exact'"}, without=unused))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
 from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot, marginal_for
@@ -58,7 +57,7 @@ def fallback_bases(spec: Spec) -> Spec:
         total = int(np.clip(np.sqrt(_START_WORK / spec.n_rows), floor, total))
     return spec.with_terms(
         *(
-            replace(t, basis=sizer_of(t).start(max(total // len(terms) // len(t.levels), 16)))
+            replace(t, basis=t.sizer.start(max(total // len(terms) // len(t.levels), 16)))
             for t in terms
         )
     )
@@ -68,7 +67,7 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
     """A first box that is tight for the lengthscale shortens it, and so misleads the choice."""
     for term in _automatic(pilot.spec):
         for _ in range(_MOST_ROUNDS):
-            basis = sizer_of(term).widened(term.by_level(pilot.values)[1].max(axis=0))
+            basis = term.sizer.widened(term.by_level(pilot.values)[1].max(axis=0))
             if basis is None:
                 break
             term = replace(term, basis=basis)
@@ -98,4 +97,4 @@ def _improvable(spec: Spec) -> list[Gp]:
 
 
 def _automatic(spec: Spec) -> list[Gp]:
-    return [term for term in spec.terms if isinstance(term, Gp) and term.automatic]
+    return [term for term in spec.approximations if term.automatic]

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
-from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process, distinct_rows
 from hsgp_stan.gp.sizing.resolution import Resolution
@@ -60,9 +59,9 @@ class Comparison:
         self._weights, self._points = plausible.across(term)
         self._values: list[Values] = [plausible.coordinates.values(point) for point in self._points]
         information = marginal.quadratic(self._values[0]).information.diagonal
-        own = information[marginal.layout.slices[term.label]]
+        own = information[marginal.layout.places[term.label]]
         self._resolution = Resolution.of(term, self._values, own, tolerance)
-        count = sizer_of(term).probe_points(self._resolution)
+        count = term.sizer.probe_points(self._resolution)
         self._probe = Probe(marginal, term, count)
 
     def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
@@ -101,7 +100,7 @@ class Comparison:
 
         If the budget holds none, the best on average that it can buy.
         """
-        sizer, is_nested = sizer_of(replace(self._term, automatic=automatic)), "m" in automatic
+        sizer, is_nested = replace(self._term, automatic=automatic).sizer, "m" in automatic
         best: Choice | None = None
         whole = []
         for candidate in sizer.candidates(self._resolution):
@@ -111,6 +110,8 @@ class Comparison:
             whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
             found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
             best = min(filter(None, (best, found)), key=_economy, default=None)
+            if sizer.tries_rising_sizes and candidate.enough > most:
+                break
         if best is not None:
             return best
         # Among near equals the tightest box reaches the highest frequencies. Beyond those a
@@ -151,7 +152,7 @@ class Comparison:
     @cached_property
     def _reference(self) -> MarginalLikelihood:
         """A rich basis, or the exact GP where that is about as small."""
-        term, sizer, frame = self._term, sizer_of(self._term), self._marginal.table.frame
+        term, sizer, frame = self._term, self._term.sizer, self._marginal.table.frame
         wanted = sizer.reference_size(self._resolution) * len(term.levels)
         size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
         richer: Process = replace(

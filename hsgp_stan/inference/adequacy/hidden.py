@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.gp.bases.sizers import sizer_of
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
@@ -25,7 +24,7 @@ def hidden_move(marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRang
     """
     if "m" in term.automatic or len(term.inputs) > 1 or not term.lengthscale.n_free:
         return None
-    free = sizer_of(replace(term, automatic=sizer_of(term).adjustable))
+    free = replace(term, automatic=term.sizer.adjustable).sizer
     generous = replace(term, basis=free.start(max(_FUNCTIONS // len(term.levels), 16)))
     if generous.size <= term.size:
         return None

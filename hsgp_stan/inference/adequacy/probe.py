@@ -4,20 +4,15 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
-from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
-from hsgp_stan.gp.bases.hilbert.operated_term import ObservedGp
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
 from hsgp_stan.inference.solvers.conditional import JointPrior
 from hsgp_stan.inference.solvers.layout import JointDesign
-from hsgp_stan.inference.solvers.marginal import PriorMarginal
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
 _MOST_POINTS = 1_500
@@ -65,7 +60,7 @@ class Probe:
         self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
         self._others = {
             other.label: dense(other.design(sample))[nearest]
-            for other in (() if isinstance(marginal, PriorMarginal) else spec.terms)
+            for other in (spec.terms if marginal.has_data else ())
             if other.predictor == term.predictor and other is not term and not other.block
         }
 
@@ -80,43 +75,36 @@ class Probe:
         The term's weights come last in one Cholesky factor, so that leaving the last ones out
         just cuts a sum short.
         """
-        layout, term = WeightLayout(spec), spec.terms[-1]
-        rows, own = self._rows(layout, term), layout.slices[term.label]
+        layout, term = WeightLayout(spec), spec.processes[-1]
+        rows, own = self._rows(layout, term), layout.places[term.label]
         results = []
         for values in points:
             prior, unexplained = JointPrior(layout, values), np.zeros(len(rows))
-            if isinstance(term, ExactGp):
-                root = prior.roots[len(layout.core) - 1][0]
-                rows[:, own], unexplained = self._interpolation(term, values, root)
+            root, count = prior.roots[len(layout.core) - 1], len(self.points.x)
+            rows[:count, own], unexplained[:count] = term.given_weights(self.points, values, root)
             conditional = Conditional(prior, quadratic.at(values))
             factors = conditional.row_factors(JointDesign(rows, None, 1))[0]
             mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
             variance = np.cumsum(factors**2, axis=0)
-            step = len(term.levels) if isinstance(term, Gp) else term.size
+            step = term.weights_per_function
             kept = slice(own.start + step - 1, None, step)
             known = rows @ prior.mean[: layout.n_core]
             results.append(PointMoments(known + mean[kept], unexplained + variance[kept]))
         return results
 
-    def _rows(self, layout: WeightLayout, term: Term) -> Array:
-        """The design at the points. A latent process must be accurate too, and adds rows."""
-        rows, own = np.zeros((len(self.points.x), layout.n_core)), layout.slices[term.label]
-        for label, design in self._others.items():
-            rows[:, layout.slices[label]] = design
-        if isinstance(term, Gp):
-            rows[:, own] = dense(term.design_at(self.points))
-        if isinstance(term, ObservedGp):
-            latent = np.zeros_like(rows)
-            latent[:, own] = term.latent.design_at(self.points)
-            return np.vstack([rows, latent])
-        return rows
+    def _rows(self, layout: WeightLayout, term: Process) -> Array:
+        """Returns the design at the points, with the term's own columns left to be filled.
 
-    def _interpolation(self, term: ExactGp, values: Values, root: Array) -> tuple[Array, Array]:
-        explained = term.conditional(values, root, sites_of(self.points))
-        design = solve_triangular(root, explained, lower=True, trans="T", check_finite=False).T
-        variance = term.by_level(values)[0][self.points.level] ** 2 - np.sum(explained**2, axis=0)
-        gain = self.points.gain
-        return design * gain[:, None], np.maximum(variance, 0) * gain**2
+        A latent process must be accurate too, and adds rows of its own.
+        """
+        rows = np.zeros((len(self.points.x), layout.n_core))
+        for label, design in self._others.items():
+            rows[:, layout.places[label]] = design
+        if term.latent is term:
+            return rows
+        latent = np.zeros_like(rows)
+        latent[:, layout.places[term.label]] = dense(term.latent.design_at(self.points))
+        return np.vstack([rows, latent])
 
 
 def _unit_grid(dimension: int, count: int) -> Array:

@@ -1,21 +1,25 @@
-"""Sampling one arrangement with Stan, and once more if that went badly."""
+"""method="nuts": Stan samples the model, and once more if the first run went badly."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
-from hsgp_stan.inference.options import Options
-from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.methods.method import Method, Run, Task
+from hsgp_stan.inference.options import Options, require_count
+from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
-from hsgp_stan.inference.stopwatch import Stopwatch
-from hsgp_stan.inference.strategies import Arrangement, Form, Plan, generate
+from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
+from hsgp_stan.inference.strategies.planner import check_applicable, check_strategy, direct
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
 from hsgp_stan.spec import Spec
-from hsgp_stan.stan.engines import Engine, Samples, Settings
+from hsgp_stan.stan.engines import Engine, Samples, Settings, choose_engine
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
@@ -24,39 +28,50 @@ _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 _FEWEST_TO_JUDGE = 100
 
 
-@dataclass(frozen=True)
-class Run:
-    posterior: Posterior
-    plan: Plan
-    stan_code: str
+@dataclass(frozen=True, kw_only=True)
+class Nuts(Method):
+    """Samples the whole posterior with Stan's No-U-Turn sampler."""
 
-    @cached_property
-    def plausible(self) -> PlausibleRange:
-        """Where the draws of the hyperparameters lie."""
-        coordinates = Coordinates(self.posterior.spec.hyperparameters)
-        return PlausibleRange.of_draws(coordinates, self.posterior.stacked)
+    name = "nuts"
+    description = "sample the whole posterior with Stan"
+    runs_chains = True
 
+    strategy: str
+    engine: str
+    warmup: int | None
+    cores: int | None
+    target_accept: float | None
+    max_treedepth: int
 
-@dataclass(frozen=True)
-class Sampler:
-    problem: Problem
-    options: Options
-    engine: Engine
-    stopwatch: Stopwatch
+    def __post_init__(self) -> None:
+        if self.warmup is not None:
+            require_count("warmup", self.warmup, 0)
+        if self.cores is not None:
+            require_count("cores", self.cores, 1)
+        require_count("max_treedepth", self.max_treedepth, 1)
+        accept = self.target_accept
+        if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):
+            raise HsgpError(f"target_accept must lie between 0 and 1, not {accept!r}.")
+        check_strategy(self.strategy)
 
-    def run(self, arrangement: Arrangement, pilot: Pilot | None) -> Run:
-        spec = pilot.spec if pilot else arrangement.spec
-        if arrangement.form is Form.NONE:
-            pilot = None
-        with self.stopwatch.stage("pilot"), self.problem.linear_algebra():
+    def check(self, spec: Spec, options: Options) -> None:
+        self._engine  # noqa: B018 - a missing engine is reported before the pilot fit
+        if not options.prior_only:
+            check_applicable(spec, self.strategy)
+
+    def run(self, task: Task, pilot: Pilot) -> Run:
+        if task.options.prior_only:
+            return self._as_written(task, pilot.spec, "The prior is sampled as it is written.")
+        with task.stopwatch.stage("pilot"), task.problem.linear_algebra():
+            arrangement = arrange(pilot, self.strategy)
             tuning = tune(arrangement, pilot)
-        run = self._once(spec, arrangement, pilot, tuning)
-        if pilot is None or arrangement.strategy == "direct" or not run.posterior.stats:
+        run = self._sample(task, pilot.spec, arrangement, pilot, tuning)
+        if arrangement.strategy == "direct" or not run.posterior.stats:
             return run
-        plausible = run.plausible
+        plausible = self.plausible(run.posterior, pilot.marginal)
         # Only the metric and the triangular map rest on the pilot's spread.
         needs_spread = bool(arrangement.triangular) or not tuning.adapts_metric
-        trouble = self._trouble(run.posterior, pilot, plausible, needs_spread)
+        trouble = _trouble(run.posterior, pilot, plausible, needs_spread)
         if trouble is None:
             return run
         # A stuck run has no spread to learn from, so a little of the pilot's stays in.
@@ -67,77 +82,102 @@ class Sampler:
         tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
         reason = f"{trouble}, so the sampler was retuned from its draws and run again."
         try:
-            return self._once(spec, arrangement, retuned, tuning, reason)
+            return self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
         except np.linalg.LinAlgError:
             return run
 
-    def _trouble(
-        self, posterior: Posterior, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool
-    ) -> str | None:
-        if count := int(posterior.stats["diverging"].sum()):
-            return f"A first run had {count:,} divergence{'s' * (count > 1)}"
-        shared = np.ones(pilot.coordinates.size, dtype=bool)
-        # A horseshoe's joint mode is never typical of its posterior, and warm-up adapts to that.
-        for term in pilot.spec.terms:
-            if any(parameter.is_local for parameter in term.hyperparameters):
-                for parameter in term.hyperparameters:
-                    shared[pilot.coordinates.slices[parameter.name]] = False
-        expected, seen = (
-            np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, plausible.covariance)
-        )
-        distance = np.abs(plausible.centre - pilot.mode)[shared]
-        is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
-        if needs_spread:
-            is_unlike |= seen > _UNLIKE_SPREAD * expected
-        if is_unlike.any() and np.prod(posterior.shape) >= _FEWEST_TO_JUDGE:
-            return "A first run found a posterior unlike the pilot's"
-        return None
+    def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
+        reason = f"The pilot fit failed, so the direct strategy runs without it. {failure}"
+        return self._as_written(task, task.problem.in_generous_bases(), reason)
 
-    def _once(
+    @classmethod
+    def findings(cls, posterior: Posterior, plan: Plan) -> Iterable[Finding]:
+        return sampler_findings(posterior, plan.max_treedepth)
+
+    @cached_property
+    def _engine(self) -> tuple[Engine, str]:
+        """The engine, and why it was chosen."""
+        return choose_engine(self.engine)
+
+    def _as_written(self, task: Task, spec: Spec, reason: str) -> Run:
+        """Samples by the direct strategy, which needs no pilot."""
+        arrangement = direct(spec, reason, Form.NONE if task.options.prior_only else Form.ROWS)
+        return self._sample(task, spec, arrangement, None, tune(arrangement, None))
+
+    def _sample(
         self,
+        task: Task,
         spec: Spec,
         arrangement: Arrangement,
         pilot: Pilot | None,
         tuning: Tuning,
         *reasons: str,
     ) -> Run:
-        options, rng = self.options, np.random.default_rng(self.options.seed)
-        with self.stopwatch.stage("code"), self.problem.linear_algebra():
-            generated = generate(arrangement, self.problem.table, pilot)
+        """Writes the program of an arrangement, and runs its chains once."""
+        options, rng = task.options, task.options.rng()
+        engine, why_this_engine = self._engine
+        with task.stopwatch.stage("code"), task.problem.linear_algebra():
+            generated = generate(arrangement, task.problem.table, pilot)
             program, names = generated.program, generated.names
             inits = [initial_values(arrangement, pilot, names, rng) for _ in range(options.chains)]
         moves = bool(tuning.inverse_metric.size)
         settings = Settings(
             draws=options.draws,
-            warmup=tuning.warmup if options.warmup is None else options.warmup,
+            warmup=tuning.warmup if self.warmup is None else self.warmup,
             chains=options.chains,
-            cores=options.parallel_chains,
+            cores=min(self.cores or _usable_cores(), options.chains),
             seed=options.seed,
-            target_accept=options.target_accept or tuning.target_accept,
-            max_treedepth=options.max_treedepth,
+            target_accept=self.target_accept or tuning.target_accept,
+            max_treedepth=self.max_treedepth,
             inits=inits if moves else None,
             inverse_metric=tuning.inverse_metric if moves else None,
             progress=options.progress,
         )
         fixed = {p.name for p in spec.parameters if not p.n_free}
         wanted = [names[v.name] for v in spec.variables if v.name not in fixed]
-        samples = self.engine.sample(program.code, program.data, settings, wanted)
+        samples = engine.sample(program.code, program.data, settings, wanted)
         for stage, seconds in samples.timings.items():
-            self.stopwatch.seconds[stage] += seconds
+            task.stopwatch.seconds[stage] += seconds
         plan = Plan(
-            method="nuts",
+            method=self.name,
             strategy=arrangement.strategy,
-            engine=self.engine.name,
+            engine=engine.name,
             metric=settings.metric,
             warmup=settings.warmup,
             target_accept=settings.target_accept,
             max_treedepth=settings.max_treedepth,
             prior_only=options.prior_only,
-            reasons=(*arrangement.reasons, tuning.reason, *reasons),
+            reasons=(*arrangement.reasons, tuning.reason, *reasons, why_this_engine),
         )
         draws = _named_draws(spec, names, samples, (options.chains, options.draws))
         posterior = Posterior(spec, draws, samples.stats if moves else {}, options.seed)
         return Run(posterior, plan, program.code)
+
+
+def _trouble(
+    posterior: Posterior, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool
+) -> str | None:
+    """Says what went wrong in a first run, if anything calls for a second."""
+    if count := int(posterior.stats["diverging"].sum()):
+        return f"A first run had {count:,} divergence{'s' * (count > 1)}"
+    shared = np.ones(pilot.coordinates.size, dtype=bool)
+    # A horseshoe's joint mode is never typical of its posterior, and warm-up adapts to that.
+    for term in pilot.spec.terms:
+        if any(parameter.is_local for parameter in term.hyperparameters):
+            for parameter in term.hyperparameters:
+                shared[pilot.coordinates.slices[parameter.name]] = False
+    expected, seen = (np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, plausible.covariance))
+    distance = np.abs(plausible.centre - pilot.mode)[shared]
+    is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
+    if needs_spread:
+        is_unlike |= seen > _UNLIKE_SPREAD * expected
+    if is_unlike.any() and np.prod(posterior.shape) >= _FEWEST_TO_JUDGE:
+        return "A first run found a posterior unlike the pilot's"
+    return None
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _named_draws(

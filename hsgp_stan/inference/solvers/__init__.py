@@ -1,9 +1,10 @@
 """The model in NumPy: given the hyperparameters, the weights are normal, or nearly so."""
 
 from hsgp_stan.inference.solvers.conditional import Conditional
-from hsgp_stan.inference.solvers.layout import Information, Quadratic, WeightLayout
+from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal
 from hsgp_stan.inference.solvers.pilot import Pilot, PilotError, fit_pilot, marginal_for
+from hsgp_stan.inference.solvers.quadratic import Information, Quadratic
 
 __all__ = [
     "Conditional",

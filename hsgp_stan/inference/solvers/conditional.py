@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers.layout import JointDesign, Quadratic, WeightLayout
+from hsgp_stan.inference.solvers.layout import JointDesign, WeightLayout
+from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import WeightPrior
 
@@ -18,11 +19,9 @@ class JointPrior:
     def __init__(self, layout: WeightLayout, values: Values) -> None:
         self.layout = layout
         self.parts: list[WeightPrior] = [term.prior(values) for term in layout.terms]
-        sizes = (term.size for term in layout.terms)
-        self.mean = np.concatenate(
-            [np.broadcast_to(part.mean, size) for part, size in zip(self.parts, sizes, strict=True)]
-        )
-        self.roots = [part.root for part in self.parts]
+        self.mean = layout.assembled(part.mean for part in self.parts)
+        self.term_roots = [part.root for part in self.parts]
+        self.roots = layout.joined_blocks(self.term_roots)
 
     def weights(self, standard: Array) -> Array:
         """β for z, which may have a column for each of several draws."""
@@ -30,7 +29,7 @@ class JointPrior:
 
 
 class Conditional:
-    """z is normal with the precision A = I + RᵀHR = LLᵀ, and L takes the wide term first.
+    """z is normal with the precision A = I + RᵀHR = LLᵀ, and L takes the wide terms first.
 
     Working with z rather than β never divides by a prior variance, which may have underflowed.
     """
@@ -85,24 +84,24 @@ class Conditional:
         noise = rng.standard_normal((count, len(self.standard_mean))).T
         return self.standard_mean[:, None] + self.backward(noise)
 
-    def row_factors(self, design: JointDesign) -> tuple[Array, Array]:
+    def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
         """L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
 
-        It comes as the core part, and the sum of squares of the wide part of each column.
+        It comes in two parts: that of the core, and that of the wide terms if the design has any.
         """
         core = by_blocks(self._transposed, design.core.T)
         if design.wide is None:
-            return self._solve(core), np.zeros(len(design.core))
+            return self._solve(core), None
         starts = np.arange(len(self._wide_map) + 1)
         wide = sparse.bsr_array((self._wide_map, starts[:-1], starts)).tocsr() @ design.wide.T
-        return self._solve(core - self._coupling.T @ wide), wide.power(2).sum(axis=0)
+        return self._solve(core - self._coupling.T @ wide), wide
 
     @cached_property
     def covariance_blocks(self) -> list[Array]:
         """For each term, the blocks of A⁻¹ that lie where its root has blocks."""
         layout = self.prior.layout
         inverse = lapack.dtrtri(self._factor, lower=True)[0] if self._n_core else self._factor
-        parts = [inverse[:, layout.slices[term.label]] for term in layout.core]
+        parts = [inverse[:, layout.places[term.label]] for term in layout.core]
         blocks = [
             _gram_blocks(part, root) for part, root in zip(parts, self._transposed, strict=True)
         ]
@@ -110,7 +109,7 @@ class Conditional:
             wide = self._wide_inverse
             inner = np.eye(wide.shape[1]) + _gram_blocks(inverse @ self._coupling.T, wide)
             blocks.append(wide.swapaxes(1, 2) @ inner @ wide)
-        return blocks
+        return layout.split_blocks(blocks, self.prior.term_roots)
 
     def _solve(self, right: Array, trans: str = "N") -> Array:
         return solve_triangular(self._factor, right, trans=trans, lower=True, check_finite=False)

@@ -82,5 +82,5 @@ def _linearised(evaluation: Evaluation, owner: int | None, values: Values) -> Ar
         return np.array([evaluation.by_auxiliary[key] * linked[key] for key in linked])
     term = layout.terms[owner]
     prior = term.prior(values)
-    by_mean = evaluation.by_mean[layout.slices[term.label]] * prior.mean
+    by_mean = evaluation.by_mean[layout.places[term.label]] * prior.mean
     return (evaluation.by_root[owner] * prior.root).sum(axis=2).ravel() + by_mean

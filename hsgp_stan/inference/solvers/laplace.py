@@ -7,8 +7,9 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior, by_blocks
-from hsgp_stan.inference.solvers.layout import JointDesign, Quadratic
+from hsgp_stan.inference.solvers.layout import JointDesign
 from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
+from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -149,5 +150,8 @@ class LaplaceMarginal(MarginalLikelihood):
         core, wide = conditional.row_factors(self._design)
         shape = self._baseline.shape
         core = core.T.reshape(*shape, len(core))
-        within = np.eye(shape[0])[..., None] * wide.reshape(shape)
-        return np.einsum("pim,qim->pqi", core, core) + within
+        covariance = np.einsum("pim,qim->pqi", core, core)
+        if wide is not None:
+            parts = [wide[:, p * shape[1] : (p + 1) * shape[1]] for p in range(shape[0])]
+            covariance += np.array([[(a * b).sum(axis=0) for b in parts] for a in parts])
+        return covariance

@@ -1,20 +1,23 @@
-"""All weights of a model in one vector, and the matrices over it.
+"""Lays all weights of a model out in one vector, and holds the matrices over it.
 
-One term with thousands of levels must not cost a dense matrix. It is put last and called wide;
-its own part of any precision matrix is block diagonal. All other terms form the dense core.
+A factor with thousands of levels must not cost a dense matrix. The terms that vary by it come
+last and are called wide. Their weights run level after level, so that their own part of any
+precision matrix has one small block for each level. All other terms form the dense core.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.linalg import blas
 
+from hsgp_stan.inference.solvers.quadratic import Information
 from hsgp_stan.spec import Spec
-from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
@@ -27,29 +30,59 @@ class WeightLayout:
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        indexed = [term for term in spec.terms if term.block and term.size > _NARROW]
-        self.wide = max(indexed, key=lambda term: term.size, default=None)
-        self.core = tuple(term for term in spec.terms if term is not self.wide)
-        self.terms = (*self.core, self.wide) if self.wide else self.core
-        ends = list(accumulate(term.size for term in self.terms))
-        self.slices = {
-            term.label: slice(end - term.size, end)
-            for term, end in zip(self.terms, ends, strict=True)
-        }
-        self.size = ends[-1]
+        self.wide = _widest_group(spec.terms)
+        self.core = tuple(term for term in spec.terms if term not in self.wide)
+        self.terms = (*self.core, *self.wide)
+        self.size = sum(term.size for term in self.terms)
         self.n_core = sum(term.size for term in self.core)
+        self.within_block = _consecutive([term.block or 1 for term in self.wide])
+        """For each wide term, the place of its weights among those of one level."""
+        self.block = self.within_block[-1].stop if self.wide else 1
+        by_level = np.arange(self.n_core, self.size).reshape(-1, self.block)
+        places = [
+            *_consecutive([term.size for term in self.core]),
+            *(by_level[:, own].ravel() for own in self.within_block),
+        ]
+        self.places: dict[str, Any] = {t.label: p for t, p in zip(self.terms, places, strict=True)}
+        """By label, the index of a term's weights: a slice, or for a wide term an array."""
+
+    def assembled(self, parts: Iterable[Array | float]) -> Array:
+        """Returns one vector over all weights, from a vector or a number for each of `terms`."""
+        whole = np.empty(self.size)
+        for term, part in zip(self.terms, parts, strict=True):
+            whole[self.places[term.label]] = part
+        return whole
+
+    def joined_blocks(self, stacks: Sequence[Array]) -> list[Array]:
+        """Returns the core terms' stacks of diagonal blocks, then one stack for all wide terms."""
+        core, wide = stacks[: len(self.core)], stacks[len(self.core) :]
+        if not wide:
+            return list(core)
+        joined = np.zeros(((self.size - self.n_core) // self.block, self.block, self.block))
+        for stack, own in zip(wide, self.within_block, strict=True):
+            rows, columns = _diagonal_entries(own, stack.shape[1])
+            joined[:, rows, columns] = stack.reshape(len(joined), -1, *stack.shape[1:])
+        return [*core, joined]
+
+    def split_blocks(self, joined: Sequence[Array], like: Sequence[Array]) -> list[Array]:
+        """Undoes `joined_blocks`, and gives each term a stack with the shape of its `like`."""
+        stacks = list(joined[: len(self.core)])
+        for shaped, own in zip(like[len(self.core) :], self.within_block, strict=True):
+            rows, columns = _diagonal_entries(own, shaped.shape[1])
+            stacks.append(joined[-1][:, rows, columns].reshape(shaped.shape))
+        return stacks
 
     def positions(self, terms: Iterable[Term]) -> Array:
         """The positions of these terms' weights, one term after another."""
         everything = np.arange(self.size)
-        return np.concatenate([everything[:0], *(everything[self.slices[t.label]] for t in terms)])
+        return np.concatenate([everything[:0], *(everything[self.places[t.label]] for t in terms)])
 
     def publish(self, weights: Array) -> dict[str, Array]:
         """The public variables that the weights, on the last axis, stand for."""
         return {
             name: value
             for term in self.terms
-            for name, value in term.publish(weights[..., self.slices[term.label]]).items()
+            for name, value in term.publish(weights[..., self.places[term.label]]).items()
         }
 
     def design(self, frame: pd.DataFrame) -> "JointDesign":
@@ -58,14 +91,18 @@ class WeightLayout:
         core = np.zeros((len(predictors) * n, self.n_core), order="F")
         for term in self.core:
             start = predictors.index(term.predictor) * n
-            core[start : start + n, self.slices[term.label]] = dense(term.design(frame))
-        if self.wide is None:
+            core[start : start + n, self.places[term.label]] = dense(term.design(frame))
+        if not self.wide:
             return JointDesign(core, None, 1)
-        own = self.wide.design(frame)
-        parts = [
-            own if p == self.wide.predictor else sparse.csr_array(own.shape) for p in predictors
-        ]
-        return JointDesign(core, sparse.vstack(parts, format="csr"), self.wide.block or 1)
+        values, rows, columns = [], [], []
+        for term in self.wide:
+            own = sparse.coo_array(term.design(frame))
+            values.append(own.data)
+            rows.append(own.row + predictors.index(term.predictor) * n)
+            columns.append(self.places[term.label][own.col] - self.n_core)
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        wide = sparse.csr_array(entries, (len(core), self.size - self.n_core))
+        return JointDesign(core, wide, self.block)
 
 
 @dataclass(frozen=True)
@@ -89,78 +126,22 @@ class JointDesign:
         """ΦᵀWΦ, where `curvature[p, q, i]` couples predictors p and q in row i. None is W = I."""
         n_core = self.core.shape[1]
         if curvature is None:
-            weighted, own = self.core, 1.0
+            weighted = self.core
         elif len(curvature) == 1:
-            weighted, own = curvature[0].T * self.core, curvature[0].T
+            weighted = curvature[0].T * self.core
         else:
             by_predictor = self.core.reshape(*curvature.shape[1:], n_core)
             weighted = np.einsum("pqi,qim->pim", curvature, by_predictor).reshape(-1, n_core)
-            own = np.einsum("ppi->pi", curvature).reshape(-1, 1)
         core = _symmetric_product(self.core, weighted)
         if self.wide is None:
             return Information(core, np.zeros((0, n_core)), np.zeros((0, 1, 1)))
-        entries, k = (self.wide.T @ (self.wide * own)).tocoo(), self.block
+        wide = self.wide
+        if curvature is not None:
+            wide = sparse.block_array([[*map(sparse.diags_array, row)] for row in curvature]) @ wide
+        entries, k = (self.wide.T @ wide).tocoo(), self.block
         blocks = np.zeros((self.wide.shape[1] // k, k, k))
         blocks[entries.row // k, entries.row % k, entries.col % k] = entries.data
         return Information(core, self.wide.T @ weighted, blocks)
-
-
-@dataclass(frozen=True)
-class Information:
-    """The symmetric matrix [[core, crossᵀ], [cross, block_diag(blocks)]]."""
-
-    core: Array
-    cross: Array
-    blocks: Array
-
-    def __add__(self, other: "Information") -> "Information":
-        return Information(
-            self.core + other.core, self.cross + other.cross, self.blocks + other.blocks
-        )
-
-    def __mul__(self, factor: float) -> "Information":
-        return Information(self.core * factor, self.cross * factor, self.blocks * factor)
-
-    def __matmul__(self, weights: Array) -> Array:
-        core, wide = np.split(weights, [len(self.core)])
-        within = (self.blocks @ wide.reshape(-1, self.blocks.shape[1], 1)).ravel()
-        return np.concatenate([self.core @ core + wide @ self.cross, self.cross @ core + within])
-
-    @property
-    def core_rows(self) -> Array:
-        """The rows of the core weights, in full."""
-        return np.hstack([self.core, self.cross.T])
-
-    @property
-    def diagonal(self) -> Array:
-        return np.concatenate([np.diag(self.core), np.einsum("bkk->bk", self.blocks).ravel()])
-
-    def among(self, positions: Array) -> sparse.csr_array:
-        """The rows and columns at these positions."""
-        count, k, _ = self.blocks.shape
-        whole = sparse.csr_array(self.core)
-        if count:
-            starts = np.arange(count + 1)
-            wide = sparse.bsr_array((self.blocks, starts[:-1], starts), (count * k, count * k))
-            whole = sparse.block_array([[whole, self.cross.T], [self.cross, wide]], format="csr")
-        return whole[positions][:, positions]
-
-
-@dataclass(frozen=True)
-class Quadratic:
-    """A log likelihood of the weights β: shiftᵀβ - ½ βᵀ information β, up to a constant."""
-
-    information: Information
-    shift: Array
-    sigma: float | None
-    """The constant sigma at which this holds, if the family has one."""
-
-    def at(self, values: Values) -> "Quadratic":
-        """The same at another sigma: exact for a normal model, and close for its relatives."""
-        if self.sigma is None or self.sigma == values["sigma"]:
-            return self
-        factor = float(self.sigma / values["sigma"]) ** 2
-        return Quadratic(self.information * factor, self.shift * factor, float(values["sigma"]))
 
 
 def _symmetric_product(left: Array, right: Array) -> Array:
@@ -172,3 +153,24 @@ def _symmetric_product(left: Array, right: Array) -> Array:
         return upper.T + np.triu(upper, 1)
     half = blas.dgemm(0.5, left, right, trans_a=True)
     return np.add(half, half.T, order="C")
+
+
+def _widest_group(terms: Sequence[Term]) -> tuple[Term, ...]:
+    """Returns the indexed terms of the grouping factor that has most weights."""
+    groups: dict[object, tuple[Term, ...]] = {}
+    for term in terms:
+        if term.block and term.size > _NARROW:
+            factor = term.grouping
+            key = term if factor is None else (factor.name, factor.levels)
+            groups[key] = (*groups.get(key, ()), term)
+    return max(groups.values(), key=lambda group: sum(term.size for term in group), default=())
+
+
+def _consecutive(sizes: Sequence[int]) -> list[slice]:
+    return [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
+
+
+def _diagonal_entries(span: slice, k: int) -> tuple[Array, Array]:
+    """Returns the rows and columns of the k × k blocks along a stretch of a diagonal."""
+    blocks = np.arange(span.start, span.stop).reshape(-1, k)
+    return blocks[:, :, None], blocks[:, None, :]

@@ -8,8 +8,9 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.layout import Information, Quadratic, WeightLayout
-from hsgp_stan.inference.solvers.statistics import Statistics, gather
+from hsgp_stan.inference.solvers.layout import WeightLayout
+from hsgp_stan.inference.solvers.quadratic import Information, Quadratic
+from hsgp_stan.inference.solvers.statistics import Digests, Statistics, gather
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
@@ -30,6 +31,8 @@ class Evaluation:
 
 class MarginalLikelihood(ABC):
     """What the data say about the weights of one model."""
+
+    has_data = True
 
     def __init__(self, spec: Spec, table: Table) -> None:
         self.spec, self.table, self.layout = spec, table, WeightLayout(spec)
@@ -53,15 +56,19 @@ class MarginalLikelihood(ABC):
 class NormalMarginal(MarginalLikelihood):
     """Exact, from sufficient statistics (Solin and Särkkä, section 3.2)."""
 
+    def __init__(self, spec: Spec, table: Table, digests: Digests | None = None) -> None:
+        super().__init__(spec, table)
+        self._digests = {} if digests is None else digests
+
     @cached_property
     def statistics(self) -> Statistics:
-        return gather(self.layout, self.table)
+        return gather(self.layout, self.table, self._digests)
 
     def quadratic(self, values: Values) -> Quadratic:
         return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
 
     def carried_to(self, spec: Spec) -> "NormalMarginal":
-        return NormalMarginal(spec, self.table)
+        return NormalMarginal(spec, self.table, self._digests)
 
     def evaluate(self, values: Values) -> Evaluation:
         statistics, sigma = self.statistics, float(values["sigma"])
@@ -82,9 +89,10 @@ class NormalMarginal(MarginalLikelihood):
 class PriorMarginal(MarginalLikelihood):
     """No data at all, so that the tools that work on a posterior work on the prior too."""
 
+    has_data = False
+
     def quadratic(self, values: Values) -> Quadratic:
-        core, wide = self.layout.n_core, self.layout.wide
-        k = (wide.block or 1) if wide else 1
+        core, k = self.layout.n_core, self.layout.block
         rest = self.layout.size - core
         zero = Information(
             np.zeros((core, core)), np.zeros((rest, core)), np.zeros((rest // k, k, k))
@@ -96,7 +104,7 @@ class PriorMarginal(MarginalLikelihood):
 
     def evaluate(self, values: Values) -> Evaluation:
         conditional = Conditional(JointPrior(self.layout, values), self.quadratic(values))
-        by_root = [np.zeros(root.shape) for root in conditional.prior.roots]
+        by_root = [np.zeros(root.shape) for root in conditional.prior.term_roots]
         by_auxiliary = dict.fromkeys(self.spec.linked_constants(values), 0.0)
         return Evaluation(0.0, conditional, by_root, np.zeros(self.layout.size), by_auxiliary)
 
@@ -108,12 +116,12 @@ def root_derivatives(conditional: Conditional, drift: Array) -> list[Array]:
     """
     prior, derivatives = conditional.prior, []
     for term, root, covariance in zip(
-        prior.layout.terms, prior.roots, conditional.covariance_blocks, strict=True
+        prior.layout.terms, prior.term_roots, conditional.covariance_blocks, strict=True
     ):
         if not (term.is_random and term.hyperparameters):
             derivatives.append(np.zeros(root.shape))
             continue
-        own, shape = prior.layout.slices[term.label], (*root.shape[:2], 1)
+        own, shape = prior.layout.places[term.label], (*root.shape[:2], 1)
         z, t = conditional.standard_mean[own].reshape(shape), drift[own].reshape(shape)
         outer = z * (z + t).swapaxes(1, 2) + t * z.swapaxes(1, 2)
         excess = outer + covariance - np.eye(root.shape[1])

@@ -9,13 +9,13 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.gp.process import Process
 from hsgp_stan.inference.solvers.climb import Objective, climb
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
 from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
-from hsgp_stan.inference.solvers.layout import Quadratic, WeightLayout
+from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal, PriorMarginal
+from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -90,7 +90,7 @@ class Pilot:
             ]
             for term in self.layout.terms
         ]
-        return np.concatenate([np.sqrt(np.mean(np.square(own), axis=0)) for own in scales])
+        return self.layout.assembled(np.sqrt(np.mean(np.square(own), axis=0)) for own in scales)
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """The log marginal posterior, up to a constant, and its gradient."""
@@ -129,9 +129,8 @@ def fit_pilot(
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
     """Values of the right magnitude for all parameters."""
     values = {p.name: np.broadcast_to(p.typical, p.shape) for p in spec.parameters}
-    for term in spec.terms:
-        if isinstance(term, Process):
-            values[term.lengthscale.name] = values[term.lengthscale.name] * lengthscale_factor
+    for lengthscale in (p for term in spec.terms for p in term.lengthscales):
+        values[lengthscale.name] = values[lengthscale.name] * lengthscale_factor
     return values
 
 
@@ -140,6 +139,6 @@ def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
     # can call noise detail.
     spec = marginal.spec
     yield typical_values(spec, 0.4)
-    has_lengthscale = any(isinstance(t, Process) and t.lengthscale.n_free for t in spec.terms)
+    has_lengthscale = any(p.n_free for term in spec.terms for p in term.lengthscales)
     if has_lengthscale and marginal.layout.n_core <= _CHEAP:
         yield typical_values(spec, 3.0)

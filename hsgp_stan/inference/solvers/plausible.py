@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from hsgp_stan.gp.process import Process
 from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.pilot import Pilot
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms import Term
 
 # The outer nodes of the three-point Gauss-Hermite rule, as sds and as a tail probability.
 _REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
@@ -35,7 +35,7 @@ class PlausibleRange:
         normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
         low, high = low.copy(), high.copy()
         for term in pilot.spec.terms:
-            for group in normal._groups(term) if isinstance(term, Process) else ():
+            for group in normal._groups(term):
                 peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
                 for end in (low, high):
                     move = normal._move(group, end)
@@ -60,7 +60,7 @@ class PlausibleRange:
     def moved(self, move: Array) -> Self:
         return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
 
-    def across(self, term: Process) -> tuple[Array, list[Array]]:
+    def across(self, term: Term) -> tuple[Array, list[Array]]:
         """Weights and points: the centre, then each input's lengthscale at either end of its range.
 
         The other hyperparameters follow by regression, as an sd rises with a lengthscale.
@@ -69,12 +69,16 @@ class PlausibleRange:
         outer = [_OUTER_WEIGHT / len(moves) for _ in moves]
         return np.array([1 - sum(outer), *outer]), [self.centre, *(self.centre + m for m in moves)]
 
-    def _groups(self, term: Process) -> list[Array]:
-        """For each input, the coordinates of its lengthscale in all levels."""
-        own = np.arange(self.coordinates.size)[self.coordinates.slices[term.lengthscale.name]]
-        if not (self.high - self.low)[own].any():
-            return []
-        return list(own.reshape(1 if term.shares_levels else len(term.levels), -1).T)
+    def _groups(self, term: Term) -> list[Array]:
+        """Returns, for each lengthscale that varies and each input, its coordinates by level."""
+        everything, slices = np.arange(self.coordinates.size), self.coordinates.slices
+        owns = (everything[slices[lengthscale.name]] for lengthscale in term.lengthscales)
+        return [
+            group
+            for own in owns
+            if (self.high - self.low)[own].any()
+            for group in own.reshape(term.hyperparameter_sets, -1).T
+        ]
 
     def _move(self, group: Array, end: Array) -> Array:
         slope = self.covariance[:, group] @ np.linalg.pinv(self.covariance[np.ix_(group, group)])

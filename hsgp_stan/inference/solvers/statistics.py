@@ -1,18 +1,20 @@
 """The sufficient statistics of a normal model, from its rows in blocks or from their moments."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from math import prod
 from operator import add
-from weakref import WeakKeyDictionary
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
-from hsgp_stan.gp.sinusoids import Sinusoids, sinusoids_of
+from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers.layout import Information, WeightLayout
+from hsgp_stan.inference.solvers.layout import WeightLayout
+from hsgp_stan.inference.solvers.quadratic import Information
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
@@ -48,12 +50,12 @@ class Statistics:
         )
 
 
-def gather(layout: WeightLayout, table: Table) -> Statistics:
+def gather(layout: WeightLayout, table: Table, digests: "Digests") -> Statistics:
     """By the cheaper route. The choice ignores what is cached, so that a seed fixes the draws."""
     route = ByMoments.of(layout)
     in_blocks = layout.spec.n_rows * (_READING + layout.size * (4 + layout.size / 25))
     if route and route.nanoseconds() < in_blocks:
-        return route.gather(table)
+        return route.gather(table, digests)
     return gather_in_blocks(layout, table)
 
 
@@ -82,7 +84,7 @@ def _of_block(layout: WeightLayout, frame: pd.DataFrame) -> Statistics:
 
 
 @dataclass(frozen=True)
-class _Digest:
+class Digest:
     """All that the rows say, whatever the basis. Z is the other terms' columns, and then y."""
 
     moments: Array
@@ -91,13 +93,14 @@ class _Digest:
     """ZᵀWZ."""
     count: float
 
-    def __add__(self, other: "_Digest") -> "_Digest":
-        return _Digest(
+    def __add__(self, other: "Digest") -> "Digest":
+        return Digest(
             self.moments + other.moments, self.products + other.products, self.count + other.count
         )
 
 
-_DIGESTS: WeakKeyDictionary[Table, dict[tuple, tuple[Spec, _Digest]]] = WeakKeyDictionary()
+Digests: TypeAlias = dict[tuple[Hashable, ...], Digest]
+"""The passes over one model's rows so far. Its marginal likelihoods in all bases share them."""
 
 
 @dataclass(frozen=True)
@@ -111,10 +114,10 @@ class ByMoments:
     @classmethod
     def of(cls, layout: WeightLayout) -> "ByMoments | None":
         """None if the model is of another kind, or the moments would take too much memory."""
-        terms = [term for term in layout.terms if isinstance(term, Gp)]
+        terms = layout.spec.approximations
         if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
             return None
-        if (sinusoids := sinusoids_of(terms[0])) is None:
+        if (sinusoids := terms[0].sinusoids()) is None:
             return None
         route = cls(layout, terms[0], sinusoids)
         moments = len(route.term.levels) * route._n_signals * prod(sinusoids.shape)
@@ -128,13 +131,13 @@ class ByMoments:
         assembly = len(self.term.levels) * (5e5 + (60 + 8 * 2**inputs) * self.term.basis.size**2)
         return (rows * _READING + np.ceil(self._n_signals / 2) * transform) / _REUSES + assembly
 
-    def gather(self, table: Table) -> Statistics:
-        layout, digest = self.layout, self._digest(table)
+    def gather(self, table: Table, digests: Digests) -> Statistics:
+        layout, digest = self.layout, self._digest(table, digests)
         # The response takes a last row and column, so that one matrix holds everything.
         whole = np.zeros((layout.size + 1, layout.size + 1))
         others = np.append(layout.positions(self._others), layout.size)
         whole[np.ix_(others, others)] = (digest.products + digest.products.T) / 2
-        span = layout.slices[self.term.label]
+        span = layout.places[self.term.label]
         for level, moments in enumerate(digest.moments):
             own = slice(span.start + level, span.stop, len(digest.moments))
             whole[own, own], cross = self.sinusoids.sums(moments)
@@ -142,16 +145,14 @@ class ByMoments:
         gram = Information(whole[:-1, :-1].copy(), np.zeros((0, layout.size)), np.zeros((0, 1, 1)))
         return Statistics(gram, whole[-1, :-1].copy(), float(whole[-1, -1]), digest.count)
 
-    def _digest(self, table: Table) -> _Digest:
-        spec, known = self.layout.spec, _DIGESTS.setdefault(table, {})
-        # These objects outlive a change of basis. The entry holds the spec, which keeps their ids.
-        parts = (spec.response, spec.likelihood, *spec.offsets, *self._others)
-        key = (self.sinusoids.shape, *map(id, (*parts, self.term.inputs, self.term.by)))
-        if key not in known:
-            known[key] = spec, table.reduce(self._of_block, add, self._block_rows)
-        return known[key][1]
+    def _digest(self, table: Table, digests: Digests) -> Digest:
+        # A change of basis replaces the GP term and keeps the others.
+        key = (self.sinusoids.shape, self.term.label, *self._others)
+        if key not in digests:
+            digests[key] = table.reduce(self._of_block, add, self._block_rows)
+        return digests[key]
 
-    def _of_block(self, frame: pd.DataFrame) -> _Digest:
+    def _of_block(self, frame: pd.DataFrame) -> Digest:
         y, weights = centred_response(self.layout.spec, frame)
         weights = np.ones(len(y)) if weights is None else weights
         columns = np.vstack([*(dense(other.design(frame)).T for other in self._others), y])
@@ -162,7 +163,7 @@ class ByMoments:
         for level in np.flatnonzero(np.bincount(points.level)):
             rows = slice(None) if levels == 1 else points.level == level
             moments[level] = self.sinusoids.moments(coordinates[rows], signals[:, rows])
-        return _Digest(moments, weighted @ columns.T, float(np.sum(weights)))
+        return Digest(moments, weighted @ columns.T, float(np.sum(weights)))
 
     @property
     def _others(self) -> list[Term]:

@@ -5,7 +5,6 @@ Costs are in microseconds of the embedded engine on one core. Only their ratios 
 
 import numpy as np
 
-from hsgp_stan.gp.process import Process
 from hsgp_stan.inference.solvers import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.inference.strategies.low_rank import informed_directions
@@ -48,12 +47,13 @@ class Costs:
         That matters only as far as the data outweigh the prior.
         """
         pilot = self._pilot
-        if not isinstance(term, Process):
+        if not term.lengthscales:
             return 1
         redundancy = min(term.size / max(self.rank((term,)), 1), 6)
-        lengthscales = pilot.coordinates.slices[term.lengthscale.name]
-        doubt = np.diag(pilot.covariance)[lengthscales].max(initial=0) / _WELL_KNOWN**2
-        own = pilot.layout.slices[term.label]
+        variances, slices = np.diag(pilot.covariance), pilot.coordinates.slices
+        widest = max(variances[slices[p.name]].max(initial=0) for p in term.lengthscales)
+        doubt = widest / _WELL_KNOWN**2
+        own = pilot.layout.places[term.label]
         signal = pilot.generous_scale[own] ** 2 * np.abs(pilot.quadratic.information.diagonal[own])
         return min(1.5 * redundancy**1.5 * (1 + doubt), 1 + np.sqrt(signal.max()))
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.errors import HsgpError
+from hsgp_stan.errors import HsgpError, unknown
 from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
+from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
@@ -18,7 +18,14 @@ _FEW = 48
 """Up to this many weights, a Cholesky factor costs about as much as the rest of a gradient."""
 
 
+def check_strategy(strategy: str) -> None:
+    """Raises an error unless this is the name of a strategy, or "auto"."""
+    if strategy not in ("auto", *STRATEGIES):
+        raise HsgpError(unknown("strategy", strategy, ("auto", *STRATEGIES)))
+
+
 def check_applicable(spec: Spec, strategy: str) -> None:
+    """Raises an error if the strategy cannot write this model."""
     if strategy == "marginal" and not spec.is_normal_given_sigma:
         raise HsgpError(
             "The marginal strategy needs a gaussian or lognormal response with the identity "
@@ -68,7 +75,7 @@ def _whitened(
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
         for term in diagonal
-        if term is not pilot.layout.wide
+        if term not in pilot.layout.wide
     }
     choices = [
         tuple(term for term in need if need[term] >= least) for least in sorted({*need.values()})

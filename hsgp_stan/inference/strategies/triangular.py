@@ -46,7 +46,7 @@ def triangular_map(arrangement: Arrangement, conditional: Conditional) -> Triang
     is_core = whitened < layout.n_core
     rows, diagonal = _information(arrangement, conditional, whitened[is_core], columns)
     mean = conditional.mean[columns]
-    scale = np.concatenate([part.scale for part in conditional.prior.parts])[whitened]
+    scale = layout.assembled(part.scale for part in conditional.prior.parts)[whitened]
     # Any prior this tight acts as zero, and the floor keeps 1/v within range.
     variance = np.maximum(scale**2, 1e-8 / np.maximum(diagonal[: len(whitened)], 1e-100))
     variance = np.where(diagonal[: len(whitened)] > 1e-100, variance, 1.0)
@@ -60,7 +60,7 @@ def triangular_map(arrangement: Arrangement, conditional: Conditional) -> Triang
     unit_upper = inverse.T * pivot
     explained = inverse @ rows
 
-    # The wide term's weights come last and count as independent of one another.
+    # The wide terms' weights come last and count as independent of one another.
     from_others = np.maximum(diagonal - np.sum(explained**2, axis=0), 0)[: len(whitened)]
     from_others[order] = np.maximum(pivot**2 - 1 / variance[order], 0)
     from_prior = np.ones(len(whitened))
@@ -97,7 +97,7 @@ def _information(
     part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
     if later := arrangement.integrated + arrangement.low_rank:
         gone = layout.positions(later)
-        roots = dict(zip(layout.terms, conditional.prior.roots, strict=True))
+        roots = dict(zip(layout.terms, conditional.prior.term_roots, strict=True))
         root = block_diag(*(block for term in later for block in roots[term]))
         scaled = root.T @ full[gone]
         factor = cholesky(np.eye(len(gone)) + scaled[:, gone] @ root, lower=True)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsgp_stan.gp.process import Process
 from hsgp_stan.inference.solvers import Conditional, Pilot
 from hsgp_stan.inference.solvers.conditional import JointPrior
 from hsgp_stan.inference.solvers.coordinates import Coordinates
@@ -62,8 +61,8 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
 
 def _has_faint_process(pilot: Pilot) -> bool:
     sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
-    processes = (term for term in pilot.spec.terms if isinstance(term, Process))
-    return any((sds[slices[term.sd.name]] > _FAINT).any() for term in processes)
+    amplitudes = (sd for term in pilot.spec.terms for sd in term.amplitudes)
+    return any((sds[slices[sd.name]] > _FAINT).any() for sd in amplitudes)
 
 
 def initial_values(
@@ -84,7 +83,7 @@ def initial_values(
             prior = JointPrior(pilot.layout, values)
             z = _draw_standard(prior, pilot, values, rng)
             values = pilot.layout.publish(prior.weights(z)) | values
-            standard = {term.label: z[pilot.layout.slices[term.label]] for term in plain}
+            standard = {term.label: z[pilot.layout.places[term.label]] for term in plain}
     start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
     start |= {names.scope(label).z: z for label, z in standard.items()}
     if arrangement.triangular:

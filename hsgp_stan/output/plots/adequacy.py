@@ -10,14 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.gp.bases.hilbert.basis import Hilbert
-from hsgp_stan.gp.bases.hilbert.criterion import hilbert_range
-from hsgp_stan.gp.bases.periodic.basis import Periodic
-from hsgp_stan.gp.bases.periodic.criterion import PERIODIC_RULE, periodic_range
-from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.criterion import Criterion
 from hsgp_stan.gp.process import Process
 from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, add_legend, figure_of, set_title
-from hsgp_stan.output.plots.covariance import covariance_panels, kernel_of
+from hsgp_stan.output.plots.covariance import covariance_panels, medians
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.support.arrays import Array
 
@@ -26,7 +22,7 @@ _BOUNDARY_FACTORS = (1.2, 1.5, 2.0, 3.0, 5.0)
 
 def plot_adequacy(posterior: Posterior) -> Figure:
     # Of a process that is seen through an operator, the kernel is that of the process itself.
-    processes = [getattr(t, "latent", t) for t in posterior.spec.terms if isinstance(t, Process)]
+    processes = [term.latent for term in posterior.spec.processes]
     panels = [panel for term in processes for panel in _panels(posterior, term)]
     if not panels:
         raise HsgpError(
@@ -37,26 +33,27 @@ def plot_adequacy(posterior: Posterior) -> Figure:
 
 
 def _panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
-    basis = getattr(term, "basis", None)
+    values = medians(posterior, term)
     for d, covariance in enumerate(covariance_panels(posterior, term)):
-        lengthscales = term.by_level(posterior.stacked)[1][..., d]
-        if isinstance(basis, Hilbert):
-            kernel = kernel_of(posterior, term) or basis.kernel
-            yield partial(_draw_hilbert, term, basis, kernel, d, lengthscales / basis.half_range[d])
-        elif isinstance(basis, Periodic):
-            yield partial(_draw_periodic, term, basis, lengthscales)
+        if criterion := term.criterion(d, values):
+            relative = term.by_level(posterior.stacked)[1][..., d] / criterion.unit
+            if kernel := term.kernel_at(values):
+                title = (term.label, term.inputs[d].name, kernel.name)
+                yield partial(_draw_bounded, title, criterion, relative)
+            else:
+                yield partial(_draw_periodic, term, criterion, relative)
         yield covariance
 
 
-def _draw_hilbert(
-    term: Process, basis: Hilbert, kernel: Kernel, d: int, relative: Array, axes: Axes
+def _draw_bounded(
+    title: tuple[str, ...], criterion: Criterion, relative: Array, axes: Axes
 ) -> None:
     """Each c passes the criterion above its curve, up to a lengthscale that fills the box."""
-    m, own = int(basis.m[d]), float(basis.c[d])
-    needed = kernel.rule.functions * own / np.median(relative)
+    m, own = criterion.m, criterion.c or 1.0
+    needed = criterion.functions * own / np.median(relative)
     # Seen from the centre, an even order adds nothing to the odd one below it.
-    orders = np.unique(_orders(m, max(needed, 10 * kernel.rule.functions)) | 1)
-    low, high = np.array([hilbert_range(kernel, int(order)) for order in orders]).T
+    orders = np.unique(_orders(m, max(needed, 10 * criterion.functions)) | 1)
+    low, high = np.array([criterion.passing(int(order)) for order in orders]).T
     passes = np.isfinite(low)
     orders, low, high = orders[passes], low[passes], high[passes]
     outline, heights = np.concatenate([low[::-1], high]), np.concatenate([orders[::-1], orders])
@@ -67,16 +64,16 @@ def _draw_hilbert(
     (region,) = axes.fill(own * outline, heights, facecolor=(MODEL, 0.15), edgecolor=MODEL, lw=1.6)
     entries += [(region, f"passes at c = {own:.3g}"), _draw_posterior(axes, relative, m)]
     _finish(axes, "lengthscale / half-range", orders[-1], entries)
-    set_title(axes, term.label, term.inputs[d].name, kernel.name)
+    set_title(axes, *title)
 
 
-def _draw_periodic(term: Process, basis: Periodic, lengthscales: Array, axes: Axes) -> None:
-    orders = _orders(basis.harmonics, PERIODIC_RULE / np.median(lengthscales))
-    low = np.array([periodic_range(int(order))[0] for order in orders])
+def _draw_periodic(term: Process, criterion: Criterion, lengthscales: Array, axes: Axes) -> None:
+    orders = _orders(criterion.m, criterion.functions / np.median(lengthscales))
+    low = np.array([criterion.passing(int(order))[0] for order in orders])
     end = 1.5 * max(low.max(), np.quantile(lengthscales, 0.975))
     region = axes.fill_betweenx(orders, low, end, color=MODEL, alpha=0.15, linewidth=0)
     axes.plot(low, orders, color=MODEL, linewidth=1.6)
-    entries = [(region, "passes"), _draw_posterior(axes, lengthscales, basis.harmonics)]
+    entries = [(region, "passes"), _draw_posterior(axes, lengthscales, criterion.m)]
     _finish(axes, "lengthscale", orders[-1], entries)
     set_title(axes, term.label, "periodic")
 

@@ -19,8 +19,7 @@ from hsgp_stan.posterior.draws import interval_ends
 from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.prediction import Target, components_named, predicted_blocks
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms import Component, Offset, Term
-from hsgp_stan.terms.linear.term import Coefficient
+from hsgp_stan.terms import Component
 
 _MOST_DRAWS = 1000
 
@@ -34,7 +33,7 @@ def plot_components(
     if terms is None:
         everything = list((spec.components | spec.latents).values())
         # An intercept would dwarf the slopes, so it is drawn only for want of anything else.
-        chosen = [p for p in everything if p.columns and not isinstance(p, Offset)] or everything
+        chosen = [p for p in everything if p.columns and not p.is_known] or everything
         if _has_one_input(covariates):
             panels.append(partial(_draw_fit, posterior, covariates, prob))
     else:
@@ -53,12 +52,12 @@ def _panels(
     for predictor in posterior.spec.predictors:
         coefficients = []
         for part in components:
-            if part.predictor != predictor or isinstance(part, Offset):
+            if part.predictor != predictor or part.is_known:
                 continue
-            if isinstance(part, Coefficient):
-                coefficients.append(part.parameter)
-            elif isinstance(part, Term) and part.reports_weights:
-                yield from weight_panels(posterior, part, prob)
+            if part.coefficient:
+                coefficients.append(part.coefficient)
+            elif part.reported_weights:
+                yield from weight_panels(posterior, part, part.reported_weights, prob)
             else:
                 yield from FunctionPlot(
                     posterior, covariates, part, sample, residuals, prob

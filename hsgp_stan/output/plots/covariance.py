@@ -5,10 +5,8 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import ive
 
-from hsgp_stan.gp.bases.periodic.basis import Periodic
-from hsgp_stan.gp.kernels import Kernel, Matern
+from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, add_legend, plain, set_title
 from hsgp_stan.posterior import Posterior
@@ -22,19 +20,12 @@ _LENGTHSCALES = 5
 
 def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
     """A panel for each input at the posterior medians, or none for a term without a kernel."""
-    basis, values = getattr(term, "basis", None), _medians(posterior, term)
-    if isinstance(basis, Periodic):
-        yield partial(_draw_periodic, term, basis, values)
-    elif kernel := kernel_of(posterior, term):
+    values = medians(posterior, term)
+    if term.period:
+        yield partial(_draw_periodic, term, term.period, values)
+    elif kernel := term.kernel_at(values):
         for d in range(len(term.inputs)):
             yield partial(_draw_stationary, term, kernel, d, values)
-
-
-def kernel_of(posterior: Posterior, term: Process) -> Kernel | None:
-    """The term's stationary kernel, at the median smoothness if that was estimated."""
-    if term.nu:
-        return Matern(float(np.median(posterior.stacked[term.nu.name])))
-    return getattr(getattr(term, "basis", term), "kernel", None)
 
 
 def implied_correlation(term: Process, values: Values, level: int, x: Array) -> Array:
@@ -46,7 +37,8 @@ def implied_correlation(term: Process, values: Values, level: int, x: Array) -> 
     return features @ features[0] / term.by_level(values)[0][level] ** 2
 
 
-def _medians(posterior: Posterior, term: Process) -> Values:
+def medians(posterior: Posterior, term: Process) -> Values:
+    """Returns the posterior median of each of the term's hyperparameters."""
     draws = posterior.stacked
     return {p.name: np.asarray(np.median(draws[p.name], axis=0)) for p in term.parameters}
 
@@ -62,7 +54,7 @@ def _draw_stationary(term: Process, kernel: Kernel, d: int, values: Values, axes
     half_range = float(term.half_range[d])
     lags = np.linspace(0, min(_LENGTHSCALES * lengthscale, 2 * half_range), _LAGS)
     curves = {}
-    # The weights of a dense term are the process itself, so nothing is approximated.
+    # The weights of an exact term are the process itself, so nothing is approximated.
     for origin, start in {} if term.is_exact else {"centre": 0.0, "edge": -half_range}.items():
         x = np.zeros((_LAGS, len(term.inputs)))
         x[:, d] = start + lags
@@ -71,12 +63,12 @@ def _draw_stationary(term: Process, kernel: Kernel, d: int, values: Values, axes
     _draw(axes, term, d, level, lags, kernel.correlation(lags / lengthscale), curves)
 
 
-def _draw_periodic(term: Process, basis: Periodic, values: Values, axes: Axes) -> None:
+def _draw_periodic(term: Process, period: float, values: Values, axes: Axes) -> None:
     level, lengthscale = _roughest(term, values, 0)
-    lags = np.linspace(0, basis.period / 2, _LAGS)
-    exact = np.exp(-2 * (np.sin(np.pi * lags / basis.period) / lengthscale) ** 2)
+    lags = np.linspace(0, period / 2, _LAGS)
+    exact = np.exp(-2 * (np.sin(np.pi * lags / period) / lengthscale) ** 2)
     # A constant that is left to the intercept is no error of the basis.
-    constant = 0.0 if basis.constant else ive(0, min(lengthscale**-2, 1e9))
+    constant = term.omitted_variance(lengthscale)
     implied = implied_correlation(term, values, level, lags[:, None]) + constant
     _draw(axes, term, 0, level, lags, exact, {"basis": implied})
 

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hsgp_stan.formula.design import Factor, Numeric
-from hsgp_stan.gp.process import Process
 from hsgp_stan.output.plots.canvas import COLOURS, DATA, Panel, mark_calendar, plain, set_title
 from hsgp_stan.output.plots.effects import draw_curves, scale_name
 from hsgp_stan.output.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
@@ -20,7 +19,6 @@ from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
 from hsgp_stan.posterior.variables import (
     from_numbers,
     is_column,
-    period_of,
     to_numbers,
     within_round_domains,
 )
@@ -53,13 +51,13 @@ class FunctionPlot:
     @cached_property
     def _inputs(self) -> tuple[str, ...]:
         term = self.component
-        parts = term.inputs if isinstance(term, Process) else (term,)
+        parts = term.inputs or (term,)
         return tuple(dict.fromkeys(name for part in parts for name in part.columns))
 
     @cached_property
     def _by(self) -> Numeric | Factor | None:
         """The term's `by`, if it can be set apart from the inputs."""
-        by = self.component.by if isinstance(self.component, Process) else None
+        by = self.component.by
         return by if by and set(by.columns).isdisjoint(self._inputs) else None
 
     @cached_property
@@ -99,8 +97,8 @@ class FunctionPlot:
         """A function trades its level with the intercept, which would swamp the band."""
         term, components = self.component, self.posterior.spec.components.values()
         has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
-        is_scaled = isinstance(term, Process) and isinstance(term.by, Numeric)
-        return has_intercept and not is_scaled and not period_of(term)
+        is_scaled = isinstance(term.by, Numeric)
+        return has_intercept and not is_scaled and not term.period
 
     @cached_property
     def _at_sample(self) -> Array:
@@ -166,7 +164,7 @@ class FunctionPlot:
     @property
     def _period(self) -> float | None:
         term = self.component
-        return period_of(term) if isinstance(term, Process) and is_column(term.inputs[0]) else None
+        return term.period if term.period and is_column(term.inputs[0]) else None
 
     @property
     def _quantity(self) -> str:

@@ -14,30 +14,30 @@ from hsgp_stan.output.plots.marks import draw_intervals, draw_zero, name_levels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.prediction import summarise_blocks
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms import Term
-from hsgp_stan.terms.group.term import GroupEffects
+from hsgp_stan.terms import Component
 from hsgp_stan.terms.priors import Variable
 
 _MOST_EFFECTS, _MOST_COEFFICIENTS, _MOST_LABELLED = 1000, 15, 8
 
 
-def weight_panels(posterior: Posterior, term: Term, prob: float) -> Iterator[Panel]:
+def weight_panels(
+    posterior: Posterior, term: Component, weights: Variable, prob: float
+) -> Iterator[Panel]:
     """Group effects in rising order; others in their own order, with the largest labelled."""
-    assert term.stored is not None
-    levels, *others = term.stored.axes
-    draws = posterior.stacked[term.stored.name]
+    levels, *others = weights.axes
+    draws = posterior.stacked[weights.name]
     draws = draws.reshape(len(draws), len(levels.labels), -1)
     quantity = scale_name(posterior.spec, term.predictor)
     for position, coefficient in enumerate(others[0].labels if others else [""]):
         own = draws[..., position]
-        mean, is_group = own.mean(axis=0), isinstance(term, GroupEffects)
+        mean, is_group = own.mean(axis=0), term.grouping is not None
         if is_group:
             shown = np.argsort(mean)[spread_positions(len(mean), _MOST_EFFECTS)]
         else:
             shown = _largest(mean, _MOST_EFFECTS)
         table = _summary(own[:, shown], [levels.labels[i] for i in shown], prob)
         title = (term.label, coefficient, _share(len(shown), len(mean)))
-        across = term.factor.name if isinstance(term, GroupEffects) else ", ".join(term.columns[:4])
+        across = term.grouping.name if term.grouping else ", ".join(term.columns[:4])
         yield partial(_draw_effects, table, title, across, quantity, not is_group)
 
 

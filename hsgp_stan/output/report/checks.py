@@ -9,6 +9,7 @@ import pandas as pd
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.adequacy.result import brief_table, headline
+from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.report.blocks import Block, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of, has_rows
 from hsgp_stan.spec import Spec
@@ -87,11 +88,8 @@ def predictive(fit: Subject, spec: Spec) -> Iterator[Block]:
 def loo(fit: Subject, spec: Spec) -> Iterator[Block]:
     if fit.plan.prior_only:
         yield Text("Cross-validation needs a posterior, and this fit sampled the prior.")
-    elif fit.plan.method == "map":
-        yield Text(
-            "Left out, since method='map' tunes the hyperparameters to all rows, which would "
-            "flatter the model. Fit it with NUTS to cross-validate."
-        )
+    elif reason := method_named(fit.plan.method).why_no_loo:
+        yield Text(reason)
     elif not has_rows(fit):
         yield Text(_NO_ROWS)
     elif spec.n_rows * prod(draws_of(fit)) > _MOST_LOO_ENTRIES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.describe import family_of, how_drawn, prior_and_origin, rows_of, terms_of
 from hsgp_stan.output.report.blocks import Block, Code, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of
@@ -25,7 +26,7 @@ def summary(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 def summary_table(fit: Subject) -> TextTable:
     """Each row is rounded to two digits of its sd."""
-    is_sampled = fit.plan.method == "nuts"
+    is_sampled = method_named(fit.plan.method).runs_chains
     header = ["Parameter", "Mean", "SD", "2.5%", "97.5%"]
     header += ["Bulk ESS", "Tail ESS", "R-hat"] if is_sampled else []
     rows = []
@@ -46,7 +47,10 @@ def program(fit: Subject, spec: Spec) -> Iterator[Block]:
     if fit.stan_code:
         yield Code(fit.stan_code, wraps=False)
     else:
-        yield Text("method='map' runs no Stan program. model.stan_code() gives the one for NUTS.")
+        yield Text(
+            f"method={fit.plan.method!r} runs no Stan program. "
+            "model.stan_code() gives the one for NUTS."
+        )
 
 
 def provenance(fit: Subject, spec: Spec) -> Iterator[Block]:

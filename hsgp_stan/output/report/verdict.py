@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.report.subject import Subject
 
 
@@ -40,9 +41,5 @@ def _reassurances(fit: Subject) -> list[str]:
 def _caveats(fit: Subject) -> list[str]:
     if fit.plan.prior_only:
         return ["The response was ignored: everything here shows the prior, not the data."]
-    if fit.plan.method == "map":
-        return [
-            "Lengthscales, sds and other hyperparameters were held at their best values "
-            "(method='map'), so the intervals are somewhat too narrow."
-        ]
-    return []
+    caveat = method_named(fit.plan.method).caveat
+    return [caveat] if caveat else []

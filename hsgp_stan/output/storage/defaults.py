@@ -39,6 +39,9 @@ def _substituted(part: Any, priors: Mapping[str, Prior | Fixed]) -> Any:
     if type(part) is tuple:
         items = tuple(_substituted(item, priors) for item in part)
         return part if all(new is old for new, old in zip(items, part, strict=True)) else items
+    if type(part) is dict:
+        entries = {key: _substituted(value, priors) for key, value in part.items()}
+        return part if all(entries[key] is value for key, value in part.items()) else entries
     if is_dataclass(part) and not isinstance(part, type):
         old = {field.name: getattr(part, field.name) for field in fields(part)}
         new = {name: _substituted(value, priors) for name, value in old.items()}

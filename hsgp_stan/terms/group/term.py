@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.errors import DataError
-from hsgp_stan.formula.design import Factor, LinearDesign
+from hsgp_stan.formula.design import Factor, LinearDesign, Numeric
+from hsgp_stan.formula.design.effects import variables_in
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
@@ -53,8 +54,16 @@ class GroupEffects(Term):
         return self.correlation is None
 
     @property
-    def reports_weights(self) -> bool:
-        return True
+    def reported_weights(self) -> Variable:
+        return self.stored
+
+    @property
+    def grouping(self) -> Factor:
+        return self.factor
+
+    @property
+    def variables(self) -> tuple[Numeric | Factor, ...]:
+        return (*variables_in(self.slopes.effects), self.factor)
 
     def design(self, frame: pd.DataFrame) -> sparse.csr_array:
         return self._design(self.factor.codes(frame), self._covariates(frame), self.size)

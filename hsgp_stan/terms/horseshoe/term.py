@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hsgp_stan.formula.design import LinearDesign
+from hsgp_stan.formula.design import Factor, LinearDesign, Numeric
+from hsgp_stan.formula.design.effects import variables_in
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Values
@@ -46,8 +47,12 @@ class Horseshoe(Term):
         return 1 if len(self.effects.effects) == 1 else None
 
     @property
-    def reports_weights(self) -> bool:
-        return True
+    def reported_weights(self) -> Variable:
+        return self.stored
+
+    @property
+    def variables(self) -> tuple[Numeric | Factor, ...]:
+        return variables_in(self.effects.effects)
 
     def design(self, frame: pd.DataFrame) -> sparse.csr_array:
         return self.effects.matrix(frame)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr, solve_triangular
 
-from hsgp_stan.formula.design import Effect, LinearDesign
+from hsgp_stan.formula.design import Effect, Factor, LinearDesign, Numeric
+from hsgp_stan.formula.design.effects import variables_in
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.stan.program import stacked
@@ -21,7 +22,7 @@ from hsgp_stan.terms.term import Component, RowDraws, Term, TermCode, WeightPrio
 
 
 @dataclass(frozen=True, eq=False)
-class Coefficient:
+class Coefficient(Component):
     """The coefficients of one effect, or the intercept if there is no effect."""
 
     label: str
@@ -32,6 +33,14 @@ class Coefficient:
     @property
     def columns(self) -> tuple[str, ...]:
         return self.effect.columns if self.effect else ()
+
+    @property
+    def variables(self) -> tuple[Numeric | Factor, ...]:
+        return variables_in([self.effect] if self.effect else [])
+
+    @property
+    def coefficient(self) -> Parameter:
+        return self.parameter
 
     @property
     def width(self) -> int:

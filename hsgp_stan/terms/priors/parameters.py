@@ -113,19 +113,6 @@ class Parameter(Variable):
             return density
         return density + (free if self.bounds[1] == np.inf else log_expit(free) + log_expit(-free))
 
-    def prior_quantile(self, probability: float) -> Array:
-        """A quantile of a positive parameter's prior, by quadrature on a logarithmic grid."""
-        if isinstance(self.prior, Fixed):
-            return np.broadcast_to(self.prior.value, self.shape)
-        grid = np.multiply.outer(np.exp(np.linspace(-20, 20, 8001)), np.ones(self.shape))
-        grid = grid * self.typical
-        inside = (grid > self.bounds[0]) & (grid < self.bounds[1])
-        with np.errstate(all="ignore"):
-            density = np.where(inside, self.prior.log_density(grid) + np.log(grid), -1e300)
-        mass = np.cumsum(np.exp(density - density.max(axis=0)), axis=0)
-        at = np.argmax(mass >= probability * mass[-1], axis=0)
-        return np.clip(np.take_along_axis(grid, at[None], axis=0)[0], *self.bounds)
-
     def sampled_as(self, names: Names) -> str:
         """The identifier in Stan's parameters block."""
         return names.private(self.name, "centered") if self.centring else names[self.name]

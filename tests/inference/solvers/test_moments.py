@@ -42,7 +42,7 @@ def assert_routes_agree(spec, table, tolerance=1e-12):
     fast, slow = ByMoments.of(layout).gather(table), gather_in_blocks(layout, table)
     size = np.sqrt(np.diag(slow.gram.core))
     # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
-    own = layout.slices[ByMoments.of(layout).term.label]
+    own = layout.places[ByMoments.of(layout).term.label]
     size[own] = size[own].max()
     assert np.abs((fast.gram.core - slow.gram.core) / np.outer(size, size)).max() < tolerance
     error = (fast.projection - slow.projection) / size / np.sqrt(slow.sum_of_squares)

@@ -9,6 +9,7 @@ from hsgp_stan.formula.design import bind_numeric
 from hsgp_stan.formula.model import deep_features
 from hsgp_stan.gp.arguments.process import Extent, label_of, left_out, process_fields
 from hsgp_stan.gp.bases.deep.inputs import check_sizes
+from hsgp_stan.gp.bases.deep.sizing import DeepSizer
 from hsgp_stan.gp.bases.deep.term import DeepGp, directions
 from hsgp_stan.gp.bases.deep.training import DEFAULT_LAYERS
 from hsgp_stan.gp.bases.mercer.basis import MAX_ORDER, Mercer
@@ -45,6 +46,7 @@ def bind_deep(call: Call, context: Context) -> DeepGp:
         centre=np.zeros(dim),
         half_range=half_range,
         basis=Mercer(np.ones(dim), np.ones(dim), (order,) * dim),
+        sizing=DeepSizer,
         kind="Mercer exp_quad GP",
         automatic=left_out(m=m, anchor=None),
         features=features,

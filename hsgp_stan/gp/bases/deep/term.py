@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +13,12 @@ from hsgp_stan.formula import Items
 from hsgp_stan.formula.design import Numeric, Summary
 from hsgp_stan.formula.design.columns import Kind
 from hsgp_stan.gp.bases.deep.network import Network
+from hsgp_stan.gp.bases.deep.training import train
 from hsgp_stan.gp.bases.mercer.basis import Mercer
 from hsgp_stan.gp.process import Points
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.term import Training
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,42 @@ class DeepGp(Gp):
     network: Network | None = None
     """None until a fit has trained it."""
 
+    @property
+    def needs_training(self) -> bool:
+        return self.network is None
+
+    def check_likelihood(self, is_normal: bool) -> None:
+        if not is_normal:
+            raise self.call.error(
+                "deep() is trained on a normal marginal likelihood. It needs a gaussian or "
+                "lognormal response with the identity link and a constant sigma, without "
+                "censoring or truncation. For other models, use gp()."
+            )
+
+    def trained(self, training: Training) -> Self:
+        result = train(
+            feature_matrix(self.features, training.frame),
+            training.response,
+            fixed_design=training.other_columns,
+            fixed_scale=np.ones(training.other_columns.shape[1]),
+            row_weights=training.row_weights,
+            layers=self.layers,
+            dim=len(self.inputs),
+            m=self.basis.counts[0],
+            seed=training.seed,
+            progress=training.progress,
+        )
+        farthest = partial(_farthest, self.features, result.network)
+        half_range = training.table.reduce(farthest, lambda a, b: np.maximum(a, b))
+        return replace(
+            self.embedded_by(result.network, half_range),
+            basis=replace(self.basis, anchor=result.lengthscale),
+            sd=replace(self.sd, typical=result.sd),
+            lengthscale=replace(self.lengthscale, typical=result.lengthscale.squeeze()),
+        )
+
     def embedded_by(self, network: Network, half_range: Array) -> Self:
+        """Returns the term with the outputs of this network as its inputs."""
         inputs = directions(self.features, half_range, network)
         return replace(self, network=network, inputs=inputs, half_range=half_range)
 
@@ -91,3 +129,7 @@ def directions(
 
 def feature_matrix(features: tuple[Numeric, ...], frame: pd.DataFrame) -> Array:
     return np.column_stack([part.evaluate(frame) for part in features])
+
+
+def _farthest(features: tuple[Numeric, ...], network: Network, frame: pd.DataFrame) -> Array:
+    return np.abs(network.embed(feature_matrix(features, frame))).max(axis=0, initial=1)

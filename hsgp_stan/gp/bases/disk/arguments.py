@@ -11,6 +11,7 @@ from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import PLACEHOLDER_C, Request
 from hsgp_stan.gp.bases.disk.basis import Disk
+from hsgp_stan.gp.bases.disk.sizing import DiskSizer
 from hsgp_stan.gp.bases.disk.term import DiskGp
 from hsgp_stan.gp.term import ROUNDING
 from hsgp_stan.support.arrays import Array
@@ -25,6 +26,7 @@ def bind_disk(request: Request) -> DiskGp:
     return DiskGp(
         **fields,
         basis=Disk(request.kernel, radius, PLACEHOLDER_C if c is None else float(c[0]), m or 1),
+        sizing=DiskSizer,
         kind=request.kind("disk"),
         automatic=left_out(m=m, c=c),
     )

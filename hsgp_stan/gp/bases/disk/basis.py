@@ -65,8 +65,8 @@ class Disk(IndependentBasis):
         waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
         return radial * waves[:, modes.order, modes.is_sine]
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
-        density = self.kernel.at(nu).log_density((self.frequencies * lengthscale[0]) ** 2, 2)
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
+        density = self.kernel.at(**shapes).log_density((self.frequencies * lengthscale[0]) ** 2, 2)
         return 0.5 * density + np.log(lengthscale[0] / self._side)
 
     def first(self, count: int) -> Self:

@@ -7,8 +7,8 @@ import numpy as np
 
 from hsgp_stan.gp.bases.disk.basis import Disk
 from hsgp_stan.gp.bases.hilbert.sizing import REFERENCE_MARGIN, boundary_factor, margins
+from hsgp_stan.gp.criterion import bulk_frequency
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.criterion import bulk_frequency
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import (
     FIRST_PLANAR_SIZE,

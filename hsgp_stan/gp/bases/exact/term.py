@@ -53,6 +53,15 @@ class ExactGp(Process):
         cross = self._covariance(values, self.sites, sites)
         return solve_triangular(root, cross, lower=True, check_finite=False)
 
+    def given_weights(self, points: Points, values: Values, root: Array) -> tuple[Array, Array]:
+        explained = self.conditional(values, root[0], sites_of(points))
+        design = solve_triangular(root[0], explained, lower=True, trans="T", check_finite=False).T
+        variance = self.by_level(values)[0][points.level] ** 2 - np.sum(explained**2, axis=0)
+        return design * points.gain[:, None], np.maximum(variance, 0) * points.gain**2
+
+    def kernel_at(self, values: Values) -> Kernel:
+        return self.kernel
+
     def predict(
         self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
     ) -> RowDraws:

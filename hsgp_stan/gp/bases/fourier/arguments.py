@@ -4,6 +4,7 @@ from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import Request
 from hsgp_stan.gp.bases.fourier.basis import Fourier
 from hsgp_stan.gp.bases.fourier.quadrature import MAX_NODES, rough_quadrature
+from hsgp_stan.gp.bases.fourier.sizing import FourierSizer
 from hsgp_stan.gp.term import Gp
 
 
@@ -28,6 +29,7 @@ def bind_fourier(request: Request) -> Gp:
     return Gp(
         **fields,
         basis=Fourier(request.kernel, half_range, rough_quadrature(m or 1), served, accuracy),
+        sizing=FourierSizer,
         kind=request.kind("Fourier"),
         automatic=left_out(m=m or accuracy, lengthscales=lengthscales) or frozenset({"nodes"}),
     )

@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from hsgp_stan.gp.bases.fourier.quadrature import Quadrature
+from hsgp_stan.gp.bases.fourier.sinusoids import CosinesThenSines
 from hsgp_stan.gp.basis import BasisCode, IndependentBasis
 from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Scope
 from hsgp_stan.support.arrays import Array
@@ -49,9 +51,12 @@ class Fourier(IndependentBasis):
         angles = x * self.frequencies
         return np.hstack([np.cos(angles), np.sin(angles)])
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
-        density = self.kernel.at(nu).log_density((self.frequencies * lengthscale) ** 2, 1)
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
+        density = self.kernel.at(**shapes).log_density((self.frequencies * lengthscale) ** 2, 1)
         return np.tile(0.5 * (density + np.log(self.rule.weights * lengthscale / self.reach)), 2)
+
+    def sinusoids(self, low: Array, high: Array) -> Sinusoids:
+        return CosinesThenSines(low, high, self.frequencies.max(keepdims=True), self.frequencies)
 
     def stan(self, scope: Scope, with_design: bool) -> BasisCode:
         data = {

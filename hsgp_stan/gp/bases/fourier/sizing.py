@@ -51,7 +51,7 @@ class FourierSizer(BoxSizer[Fourier]):
         return {
             name: _outward(min(values.min(), low), max(values.max(), high))
             for name, (values, (low, high)) in self._ranges(draws).items()
-            if name == "nu"
+            if name in self.term.shapes
         }
 
     def start(self, most: int) -> Fourier:
@@ -111,8 +111,8 @@ class FourierSizer(BoxSizer[Fourier]):
 
     def _ranges(self, draws: Values) -> dict[str, tuple[Array, tuple[float, float]]]:
         ranges = {"lengthscales": (draws[self.term.lengthscale.name], self.basis.lengthscales)}
-        if self.term.nu and self.kernel.nu_range:
-            ranges["nu"] = (draws[self.term.nu.name], self.kernel.nu_range)
+        for role, ends in self.kernel.shape_ranges.items():
+            ranges[role] = (draws[self.term.shapes[role].name], ends)
         return ranges
 
 

@@ -5,6 +5,7 @@ from math import prod
 from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import Request
 from hsgp_stan.gp.bases.hat.basis import Hat
+from hsgp_stan.gp.bases.hat.sizing import HatSizer
 from hsgp_stan.gp.term import Gp
 
 
@@ -13,4 +14,10 @@ def bind_hat(request: Request) -> Gp:
     counts = (2,) * len(request.inputs) if m is None else tuple(m.tolist())
     check_size(request.arguments, fields, prod(counts))
     basis = Hat(request.kernel, fields["half_range"], counts)
-    return Gp(**fields, basis=basis, kind=request.kind("hat-basis"), automatic=left_out(m=m))
+    return Gp(
+        **fields,
+        basis=basis,
+        sizing=HatSizer,
+        kind=request.kind("hat-basis"),
+        automatic=left_out(m=m),
+    )

@@ -58,7 +58,7 @@ class Hat(CorrelatedBasis):
         starts = np.arange(len(x) + 1) * values.shape[1]
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(x), self.size))
 
-    def root(self, lengthscale: Array) -> Array:
+    def root(self, lengthscale: Array, **shapes: float) -> Array:
         scaled = self.knots / lengthscale
         correlation = self.kernel.correlation(cdist(scaled, scaled)) + JITTER * np.eye(self.size)
         return cholesky(correlation, lower=True, overwrite_a=True, check_finite=False)

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 from hsgp_stan.gp.bases.grid_sizing import GridSizer, first_grid
 from hsgp_stan.gp.bases.hat.basis import Hat
+from hsgp_stan.gp.criterion import HILBERT_LIMIT
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.criterion import HILBERT_LIMIT
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import Candidate
 from hsgp_stan.support.arrays import Array
@@ -28,7 +28,7 @@ class HatSizer(GridSizer[Hat]):
             return iter([Candidate(self.basis.size, lambda size: self.basis)])
         first = 2 + 4 * self.basis.half_range / resolution.shortest
         growth = 1.3 ** len(first)
-        return self._rungs(first, growth, lambda counts: replace(self.basis, counts=counts))
+        return self._rising_grids(first, growth, lambda counts: replace(self.basis, counts=counts))
 
     def supported(self) -> Array:
         def excess(spacing: float) -> float:

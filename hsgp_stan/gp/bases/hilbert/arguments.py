@@ -13,6 +13,7 @@ from hsgp_stan.formula.design import Numeric, bind_numeric
 from hsgp_stan.gp.arguments.process import Extent, check_size, left_out
 from hsgp_stan.gp.arguments.request import PLACEHOLDER_C, Request
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert, tensor_orders
+from hsgp_stan.gp.bases.hilbert.operated_sizing import OperatedSizer
 from hsgp_stan.gp.bases.hilbert.operated_term import ObservedGp
 from hsgp_stan.gp.bases.hilbert.operators import (
     DERIVATIVE,
@@ -22,6 +23,7 @@ from hsgp_stan.gp.bases.hilbert.operators import (
     Operated,
     Operator,
 )
+from hsgp_stan.gp.bases.hilbert.sizing import HilbertSizer
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
 
@@ -30,14 +32,19 @@ def bind_hilbert(request: Request) -> Gp:
     operator, kind = _operator(request), request.kind("Hilbert-space")
     upper, c = _upper(request, operator), _boundary(request, operator)
     if operator is None:
-        return Gp(**_with_basis(request, request.fields(), c), kind=kind)
+        return Gp(**_with_basis(request, request.fields(), c), sizing=HilbertSizer, kind=kind)
     # The domain has to hold the intervals from end to end.
     whole = replace(request, inputs=(_reaching(request.inputs[0], upper),)) if upper else request
     ranges = Extent.of(whole.inputs).range
     length = (ranges[0] if operator is DERIVATIVE else ranges.min()) / 4
     fields = _with_basis(request, whole.fields(unit=length**operator.order), c)
     fields["basis"] = Operated(fields["basis"], operator)
-    return ObservedGp(**fields, kind=f"{operator.name.replace('_', ' ')} of a {kind}", upper=upper)
+    return ObservedGp(
+        **fields,
+        sizing=OperatedSizer,
+        kind=f"{operator.name.replace('_', ' ')} of a {kind}",
+        upper=upper,
+    )
 
 
 def _with_basis(request: Request, fields: dict[str, Any], c: Array | None) -> dict[str, Any]:

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import imul
 from typing import Any, Self
 
 import numpy as np
 
 from hsgp_stan.errors import listing
+from hsgp_stan.gp.bases.hilbert.criterion import hilbert_range
+from hsgp_stan.gp.bases.hilbert.sinusoids import SineProducts
 from hsgp_stan.gp.basis import BasisCode, IndependentBasis
+from hsgp_stan.gp.criterion import Criterion
 from hsgp_stan.gp.kernels import Kernel
+from hsgp_stan.gp.sinusoids import MOMENT_COUNTS, Sinusoids
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Scope
 from hsgp_stan.support.arrays import Array
@@ -47,12 +51,24 @@ class Hilbert(IndependentBasis):
         factors = (_sines(angles[:, d], m)[self.orders[:, d] - 1] for d, m in enumerate(self.m))
         return reduce(imul, factors).T
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
-        density = self.kernel.at(nu).log_density(self.frequencies**2 @ lengthscale**2, len(self.c))
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
+        density = self.kernel.at(**shapes).log_density(
+            self.frequencies**2 @ lengthscale**2, len(self.c)
+        )
         return 0.5 * (density + np.log(lengthscale / self.reach).sum())
 
     def first(self, count: int) -> Self:
         return replace(self, orders=self.orders[:count])
+
+    def criterion(self, d: int, **shapes: float) -> Criterion:
+        kernel = self.kernel.at(**shapes)
+        m, c, unit = int(self.m[d]), float(self.c[d]), float(self.half_range[d])
+        return Criterion(m, c, unit, kernel.rule.functions, partial(hilbert_range, kernel))
+
+    def sinusoids(self, low: Array, high: Array) -> Sinusoids | None:
+        if len(low) not in MOMENT_COUNTS:
+            return None
+        return SineProducts(low, high, self.frequencies.max(axis=0), self.reach, self.orders)
 
     def stan(self, scope: Scope, with_design: bool) -> BasisCode:
         data = {scope.M: self.size, scope.L: self.reach, scope.frequency: self.frequencies}

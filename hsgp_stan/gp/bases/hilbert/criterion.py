@@ -4,8 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.criterion import (
+from hsgp_stan.gp.criterion import (
     HILBERT_LIMIT,
     excess_error,
     midpoints,
@@ -13,6 +12,7 @@ from hsgp_stan.gp.sizing.criterion import (
     root_lengthscale,
     rounded_up,
 )
+from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.support.arrays import Array
 
 

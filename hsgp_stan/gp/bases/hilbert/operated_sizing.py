@@ -7,7 +7,6 @@ from functools import partial
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert
 from hsgp_stan.gp.bases.hilbert.operators import DERIVATIVE, INVERSE_LAPLACIAN, Operated
 from hsgp_stan.gp.bases.hilbert.sizing import HilbertSizer
-from hsgp_stan.gp.kernels import Matern
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import Candidate, Sizer
 from hsgp_stan.support.arrays import Array
@@ -42,7 +41,7 @@ class OperatedSizer(Sizer[Operated]):
         """A derivative lifts the spectrum's tail, and most of all one that follows a power law."""
         if self.basis.operator is not DERIVATIVE:
             return 1
-        return 3 if isinstance(self.basis.latent.kernel, Matern) else 1.2
+        return 3 if self.basis.latent.kernel.has_power_law_tail else 1.2
 
     @property
     def _latent(self) -> HilbertSizer:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.bases.hilbert.operators import Operated
+from hsgp_stan.gp.bases.hilbert.sizing import HilbertSizer
 from hsgp_stan.gp.process import Points
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array, Values
@@ -29,7 +30,7 @@ class ObservedGp(Gp):
     def latent(self) -> Gp:
         """The process itself, with the same weights."""
         shared = {field.name: getattr(self, field.name) for field in fields(Gp)}
-        return replace(Gp(**shared), basis=self.basis.latent)
+        return replace(Gp(**shared), basis=self.basis.latent, sizing=HilbertSizer)
 
     @property
     def latents(self) -> tuple[Component, ...]:
@@ -53,7 +54,7 @@ class ObservedGp(Gp):
 
 
 @dataclass(frozen=True)
-class _Latent:
+class _Latent(Component):
     label: str
     predictor: str
     process: Gp

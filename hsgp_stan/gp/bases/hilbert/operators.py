@@ -52,6 +52,8 @@ class Operated(IndependentBasis):
     latent: Hilbert
     operator: Operator
 
+    kernel = None
+
     @property
     def size(self) -> int:
         return self.latent.size
@@ -67,8 +69,8 @@ class Operated(IndependentBasis):
     def design(self, x: Array) -> Array:
         return self.operator.apply(self.latent, x)
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
-        return self.latent.log_scale(lengthscale, nu)
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
+        return self.latent.log_scale(lengthscale, **shapes)
 
     def first(self, count: int) -> Self:
         return replace(self, latent=self.latent.first(count))

@@ -5,6 +5,7 @@ from math import prod
 from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import Request
 from hsgp_stan.gp.bases.mercer.basis import MAX_ORDER, Mercer
+from hsgp_stan.gp.bases.mercer.sizing import MercerSizer
 from hsgp_stan.gp.term import Gp
 
 _SPREADS = 3
@@ -23,6 +24,7 @@ def bind_mercer(request: Request) -> Gp:
     return Gp(
         **fields,
         basis=Mercer(spread, spread, counts),
+        sizing=MercerSizer,
         kind=request.kind("Mercer"),
         automatic=left_out(m=m, anchor=None),
     )

@@ -6,7 +6,7 @@ the truncated Mercer expansion itself.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from math import prod
 from typing import Any, Self
@@ -17,7 +17,7 @@ from hsgp_stan.errors import listing
 from hsgp_stan.gp.bases.mercer.eigenpairs import features
 from hsgp_stan.gp.bases.mercer.projection import projection_root
 from hsgp_stan.gp.basis import BasisCode, CorrelatedBasis
-from hsgp_stan.gp.kernels import ExpQuad
+from hsgp_stan.gp.kernels import ExpQuad, Kernel
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Scope
 from hsgp_stan.support.arrays import Array
@@ -34,7 +34,7 @@ class Mercer(CorrelatedBasis):
     """The sd of the normal measure under which the functions are orthogonal."""
     anchor: Array
     counts: tuple[int, ...]
-    kernel = ExpQuad()
+    kernel: Kernel = field(default=ExpQuad(), init=False)
 
     @property
     def size(self) -> int:
@@ -55,7 +55,7 @@ class Mercer(CorrelatedBasis):
             design = (design[:, :, None] * own[:, None]).reshape(len(x), -1)
         return design
 
-    def root(self, lengthscale: Array) -> Array:
+    def root(self, lengthscale: Array, **shapes: float) -> Array:
         standard = (lengthscale / self.spread, self.anchor / self.spread)
         return reduce(np.kron, map(projection_root, *standard, self.counts))
 

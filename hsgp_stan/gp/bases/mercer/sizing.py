@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsgp_stan.gp.bases.deep.term import DeepGp
 from hsgp_stan.gp.bases.grid_sizing import GridSizer, first_grid
 from hsgp_stan.gp.bases.mercer.basis import MAX_ORDER, Mercer
+from hsgp_stan.gp.criterion import HILBERT_LIMIT
 from hsgp_stan.gp.kernels import Kernel
-from hsgp_stan.gp.sizing.criterion import HILBERT_LIMIT
 from hsgp_stan.gp.sizing.resolution import Resolution
-from hsgp_stan.gp.sizing.sizer import Candidate, spelt
+from hsgp_stan.gp.sizing.sizer import Candidate
 from hsgp_stan.support.arrays import Array
 
 
@@ -24,13 +23,7 @@ class MercerSizer(GridSizer[Mercer]):
     def adjustable(self) -> frozenset[str]:
         return frozenset({"m", "anchor"})
 
-    @property
-    def arguments(self) -> dict[str, str]:
-        return {"m": spelt([self.basis.m.max()])} if self._is_trained else super().arguments
-
     def start(self, most: int) -> Mercer:
-        if self._is_trained:
-            return self.basis
         counts = self.basis.counts
         if "m" in self.automatic:
             counts = first_grid(len(counts), most)
@@ -44,13 +37,12 @@ class MercerSizer(GridSizer[Mercer]):
             return iter([Candidate(self.basis.size, lambda size: anchored)])
         # The eigenvalues fall by a factor of e with every spread / lengthscale functions.
         first = np.minimum(3 + 4 * self.basis.spread / resolution.shortest, MAX_ORDER)
-        if self._is_trained:
-            first = np.maximum(first, np.minimum(self.basis.m, 25))
+        first = np.maximum(first, self._fewest)
 
         def build(counts: tuple[int, ...]) -> Mercer:
             return replace(anchored, counts=tuple(min(count, MAX_ORDER) for count in counts))
 
-        return self._rungs(first, 1.2 ** len(first), build)
+        return self._rising_grids(first, 1.2 ** len(first), build)
 
     def supported(self) -> Array:
         basis = self.basis
@@ -58,9 +50,9 @@ class MercerSizer(GridSizer[Mercer]):
         return np.array([_mercer_range(one) for one in alone])
 
     @property
-    def _is_trained(self) -> bool:
-        """Whether a network's training has set the anchor and a least size."""
-        return isinstance(self.term, DeepGp)
+    def _fewest(self) -> Array | int:
+        """The fewest functions in each input that a search may try."""
+        return 1
 
 
 def _mercer_range(basis: Mercer) -> tuple[float, float]:

@@ -18,6 +18,7 @@ from hsgp_stan.gp.arguments.process import (
     process_fields,
 )
 from hsgp_stan.gp.bases.periodic.basis import Periodic
+from hsgp_stan.gp.bases.periodic.sizing import PeriodicSizer
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context
@@ -44,6 +45,7 @@ def bind_periodic(call: Call, context: Context) -> Gp:
         centre=np.array([inputs[0].summary.low]),
         half_range=np.array([period / 2]),
         basis=Periodic(period, 1 if m is None else int(m[0]), arguments.flag("constant")),
+        sizing=PeriodicSizer,
         kind="periodic GP",
         automatic=left_out(m=m),
     )

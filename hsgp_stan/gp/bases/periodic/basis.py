@@ -8,7 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ive
 
+from hsgp_stan.gp.bases.periodic.criterion import PERIODIC_RULE, periodic_range
+from hsgp_stan.gp.bases.periodic.sinusoids import Waves
 from hsgp_stan.gp.basis import BasisCode, IndependentBasis
+from hsgp_stan.gp.criterion import Criterion
+from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Scope
 from hsgp_stan.support.arrays import Array
@@ -24,6 +28,8 @@ class Periodic(IndependentBasis):
     period: float
     harmonics: int
     constant: bool
+
+    kernel = None
 
     @property
     def size(self) -> int:
@@ -41,6 +47,10 @@ class Periodic(IndependentBasis):
     def is_global(self) -> bool:
         return True
 
+    @property
+    def repeats_every(self) -> float:
+        return self.period
+
     @cached_property
     def orders(self) -> Array:
         """The harmonic of each weight."""
@@ -53,7 +63,7 @@ class Periodic(IndependentBasis):
             [np.ones((len(x), int(self.constant))), np.ascontiguousarray(waves).view(float)]
         )
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
         # SciPy gives NaN beyond a = 2^30, where the spectrum is flat already.
         a = min(lengthscale[0] ** -2.0, 1e9)
         variance = ive(np.arange(self.harmonics + 1), a)
@@ -62,6 +72,17 @@ class Periodic(IndependentBasis):
 
     def first(self, count: int) -> Self:
         return replace(self, harmonics=max((count - self.constant + 1) // 2, 1))
+
+    def omitted_variance(self, lengthscale: float) -> float:
+        return 0.0 if self.constant else float(ive(0, min(lengthscale**-2, 1e9)))
+
+    def criterion(self, d: int, **shapes: float) -> Criterion:
+        return Criterion(self.harmonics, None, 1.0, PERIODIC_RULE, periodic_range)
+
+    def sinusoids(self, low: Array, high: Array) -> Sinusoids:
+        # After the constant, if any, cosines and sines take turns.
+        is_sine = np.arange(2 - self.constant, 2 * self.harmonics + 2) % 2 * (self.orders > 0)
+        return Waves(np.zeros(1), np.full(1, 2 * np.pi), self.m, self.orders, is_sine * np.pi / 2)
 
     def stan_inputs(self, x: Array) -> Array:
         """The phase, rounded so that inputs a whole number of periods apart share a row."""

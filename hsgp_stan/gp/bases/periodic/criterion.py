@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import ive
 
-from hsgp_stan.gp.sizing.criterion import (
+from hsgp_stan.gp.criterion import (
     PERIODIC_LIMIT,
     excess_error,
     midpoints,

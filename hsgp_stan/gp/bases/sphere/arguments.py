@@ -6,6 +6,7 @@ from hsgp_stan.errors import DataError
 from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import Request
 from hsgp_stan.gp.bases.sphere.basis import Sphere
+from hsgp_stan.gp.bases.sphere.sizing import SphereSizer
 from hsgp_stan.gp.bases.sphere.term import SphereGp, not_a_latitude
 
 
@@ -21,4 +22,10 @@ def bind_sphere(request: Request) -> SphereGp:
     basis = Sphere(request.kernel, m or 1)
     check_size(request.arguments, fields, basis.size)
     fields |= {"centre": np.zeros(2), "half_range": np.array([180.0, 90.0])}
-    return SphereGp(**fields, basis=basis, kind=request.kind("spherical"), automatic=left_out(m=m))
+    return SphereGp(
+        **fields,
+        basis=basis,
+        sizing=SphereSizer,
+        kind=request.kind("spherical"),
+        automatic=left_out(m=m),
+    )

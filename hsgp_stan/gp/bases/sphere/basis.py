@@ -61,8 +61,8 @@ class Sphere(IndependentBasis):
             harmonics += [legendre[:1], legendre[1:] * cosines[:n], legendre[1:] * sines[:n]]
         return np.vstack(harmonics).T
 
-    def log_scale(self, lengthscale: Array, nu: float | None = None) -> Array:
-        density = self.kernel.at(nu).log_density((self._frequencies * lengthscale[0]) ** 2, 2)
+    def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
+        density = self.kernel.at(**shapes).log_density((self._frequencies * lengthscale[0]) ** 2, 2)
         return 0.5 * (density - logsumexp(density))
 
     def first(self, count: int) -> Self:

@@ -7,7 +7,7 @@ from math import isqrt
 import numpy as np
 
 from hsgp_stan.gp.bases.sphere.basis import Sphere
-from hsgp_stan.gp.sizing.criterion import bulk_frequency
+from hsgp_stan.gp.criterion import bulk_frequency
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.sizing.sizer import FIRST_PLANAR_SIZE, Candidate, Sizer, ample_frequency
 from hsgp_stan.support.arrays import Array

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from hsgp_stan.gp.bases.fourier.quadrature.grid import KernelGrid
-from hsgp_stan.gp.kernels import Matern
 from hsgp_stan.support.arrays import Array
 
 _MOST_TRIALS = 150
@@ -53,7 +52,7 @@ def _emphasis(grid: KernelGrid) -> Array:
     The roughest kernel's error is its spectral tail, which no fit removes. With equal weights the
     fit would give up digits on the smooth kernels to shave a little off that.
     """
-    orders = np.array([kernel.nu if isinstance(kernel, Matern) else 1 for kernel in grid.kernels])
+    orders = np.array([kernel.nu_range[0] if kernel.nu_range else 1 for kernel in grid.kernels])
     return np.repeat(np.minimum(orders / orders.min(), 2) ** 2, len(grid.lengthscales))[:, None]
 
 

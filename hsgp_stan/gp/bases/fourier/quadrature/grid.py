@@ -40,6 +40,11 @@ class KernelGrid:
         return amplitudes @ np.cos(np.outer(frequencies, self.lags)) - self.exact
 
 
+def has_quadrature(kernel: Kernel) -> bool:
+    """Says whether rules are built for this kernel: the squared exponential, or any Matérn."""
+    return kernel == ExpQuad() or kernel.nu_range is not None
+
+
 def fitting_grid(lengthscales: Range, nu: Range | None, frequency: float) -> KernelGrid:
     """Just enough points to pin down a rule whose frequencies go up to `frequency`."""
     return _grid(lengthscales, nu, frequency, kernel_density=1, lags_per_period=4)

@@ -1,6 +1,7 @@
 """The criterion and the rules of Riutort-Mayol et al., which look at the prior from the centre."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -12,6 +13,21 @@ from hsgp_stan.support.arrays import Array
 
 HILBERT_LIMIT, PERIODIC_LIMIT = 0.01, 0.005
 """The largest area between the exact and the approximate covariance, over the exact one's."""
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Where a basis stands against the published criterion, in one input."""
+
+    m: int
+    c: float | None
+    """None for a basis without a boundary."""
+    unit: float
+    """The unit of the lengthscales here: the half-range, or 1 for a periodic basis."""
+    functions: float
+    """The rule asks for m = functions × c / lengthscale."""
+    passing: Callable[[int], tuple[float, float]]
+    """Gives the shortest and the longest lengthscale that pass at some m, for c = 1."""
 
 
 def excess_error(error: Callable[[float], float], limit: float, log_lengthscale: float) -> float:

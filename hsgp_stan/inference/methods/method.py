@@ -1,0 +1,78 @@
+"""What a method of inference has to define."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.options import Options
+from hsgp_stan.inference.problem import Problem
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, PilotError
+from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.stopwatch import Stopwatch
+from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding
+from hsgp_stan.spec import Spec
+
+
+@dataclass(frozen=True)
+class Run:
+    """The draws that a method made, and how it made them."""
+
+    posterior: Posterior
+    plan: Plan
+    stan_code: str = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One call of `Model.fit`: the problem, the options that all methods share, and the clock."""
+
+    problem: Problem
+    options: Options
+    stopwatch: Stopwatch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A way from a pilot fit to draws. Its fields are the arguments of `Model.fit` that it reads.
+
+    What concerns a finished fit is asked of the class, since a saved fit holds only its name.
+    """
+
+    name: ClassVar[str]
+    description: ClassVar[str]
+    """What it does, in a few words for the command line's help."""
+    runs_chains: ClassVar[bool] = False
+    """Whether R-hat and effective sample sizes mean anything for its draws."""
+    caveat: ClassVar[str | None] = None
+    """What a reader of the report must know about its results."""
+    why_no_loo: ClassVar[str | None] = None
+    """Why the report leaves out cross-validation, if it does."""
+
+    @abstractmethod
+    def check(self, spec: Spec, options: Options) -> None:
+        """Raises an error, before any work is done, if the method cannot fit this model."""
+
+    @abstractmethod
+    def run(self, task: Task, pilot: Pilot) -> Run:
+        """Draws from the posterior of the model in the pilot's bases."""
+
+    def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
+        """Draws from the posterior of a model whose pilot fit failed, if the method can."""
+        raise HsgpError(f"No optimum was found. {failure} Use method='nuts'.")
+
+    @classmethod
+    def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:
+        """Returns the range of hyperparameters across which the bases must be adequate."""
+        return PlausibleRange.of_draws(
+            Coordinates(posterior.spec.hyperparameters), posterior.stacked
+        )
+
+    @classmethod
+    def findings(cls, posterior: Posterior, plan: Plan) -> Iterable[Finding]:
+        """Returns the method's own checks that these draws fail."""
+        return ()
