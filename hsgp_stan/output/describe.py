@@ -7,11 +7,12 @@ from hsgp_stan.terms.priors import Fixed, Parameter
 
 
 def priors_of(spec: Spec) -> dict[str, str]:
-    """Each parameter's prior in Stan's notation, or the value at which it is fixed."""
+    """Returns each parameter's prior in Stan's notation, or the value at which it is fixed."""
     return {parameter.name: str(parameter.prior) for parameter in shown_order(spec)}
 
 
 def prior_and_origin(parameter: Parameter) -> tuple[str, str]:
+    """Returns a parameter's prior as text, and whether it is "fixed", "default" or "given"."""
     prior = parameter.prior
     if isinstance(prior, Fixed):
         return str(prior), "fixed"
@@ -24,11 +25,13 @@ def family_of(spec: Spec) -> str:
 
 
 def terms_of(spec: Spec) -> dict[str, str]:
+    """Returns a description of each term and offset, by its label."""
     terms = {term.label: term.describe() for term in spec.terms}
     return terms | {o.label: " + ".join(addend.name for addend in o.addends) for o in spec.offsets}
 
 
 def rows_of(spec: Spec) -> str:
+    """Says in words how many rows were used, and how many of them are censored."""
     text = f"{spec.n_rows:,} used"
     if "censoring" not in spec.response.sources:
         return text
@@ -39,11 +42,13 @@ def rows_of(spec: Spec) -> str:
 
 
 def how_drawn(plan: Plan, chains: int, draws: int) -> str:
+    """Says in words how many draws were made, and by which method, strategy and engine."""
     how = f"{plan.method}, {plan.strategy} strategy, on {plan.engine}"
     return f"{chains} × {draws:,} draws by {how}"
 
 
 def describe(spec: Spec) -> str:
+    """Returns the text of a printed model: its formulas, family, rows, terms and priors."""
     priors = {parameter.name: _prior_with_note(parameter) for parameter in shown_order(spec)}
     return "\n".join(
         [

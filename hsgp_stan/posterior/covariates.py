@@ -28,42 +28,52 @@ _SAMPLE_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """`frame` holds the training rows, or a sample if they were never collected."""
+    """The training columns of a model, summarised for building grids and plots.
+
+    `frame` holds the training rows, or a sample if they were never collected.
+    """
 
     spec: Spec
     frame: pd.DataFrame
 
     @classmethod
     def of(cls, spec: Spec, table: Table) -> Self:
+        """Takes the rows of a table, or a sample of them if they are not in memory."""
         return cls(spec, table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame)
 
     def sample(self, rows: int) -> pd.DataFrame:
+        """Returns at most this many training rows, spread evenly over the data."""
         return self.frame.iloc[spread_positions(len(self.frame), rows)]
 
     def check_name(self, name: object) -> None:
+        """Raises an error unless `name` is a column that predictions depend on."""
         known = dict.fromkeys((*self.spec.predictor_columns, *self.spec.response.design_columns))
         if not isinstance(name, str) or name not in known:
             raise HsgpError(unknown("predictor column", name, known))
 
     def is_factor(self, name: str) -> bool:
-        """Whether nothing lies between the column's values."""
+        """Says whether the column is categorical, so that nothing lies between its values."""
         return self.frame[name].dtype.kind not in "fiuMm" or name in self._level_columns
 
     def is_discrete(self, name: str) -> bool:
-        """Whether the column is a factor, or an indicator written as 0 and 1."""
+        """Says whether the column is a factor, or an indicator written as 0 and 1."""
         return self.is_factor(name) or bool(np.isin(to_numbers(self.frame[name]), (0, 1)).all())
 
     def levels(self, name: str) -> pd.Series:
+        """Returns the distinct values of a column, in order."""
         return self.frame[name].drop_duplicates().sort_values(ignore_index=True)
 
     def quantiles(self, name: str, probabilities: list[float]) -> pd.Series:
-        """Values that occur, so that a count stays whole and a transform stays defined."""
+        """Returns the distinct quantiles of a column.
+
+        They are values that occur, so that a count stays whole and a transform stays defined.
+        """
         column = self.frame[name]
         values = column.quantile(probabilities, interpolation="lower")
         return values.astype(column.dtype).drop_duplicates().reset_index(drop=True)
 
     def typical(self, columns: Iterable[str]) -> pd.DataFrame:
-        """One row: the median of each number, and the commonest level of each factor."""
+        """Returns one row with the median of each number and the commonest level of each factor."""
         row = {
             name: self._commonest([name])[name]
             if self.is_factor(name)
@@ -78,7 +88,7 @@ class Covariates:
         return pd.DataFrame(row, index=pd.RangeIndex(1))
 
     def observed(self, name: str) -> tuple[float, float]:
-        """The range of a column in the training data, in days for dates."""
+        """Returns the range of a column in the training data, in days for dates."""
         for component in self.spec.components.values():
             for part in component.variables:
                 # A summary covers all rows, where the frame may be a sample.
@@ -88,7 +98,7 @@ class Covariates:
         return float(np.nanmin(values)), float(np.nanmax(values))
 
     def span(self, name: str, components: Iterable[Component]) -> tuple[float, float]:
-        """The range of a column that the domains of all these components cover."""
+        """Returns the range of a column that the domains of all these components cover."""
         spans = list(self._domains(name, components)) or [self.observed(name)]
         return max(low for low, _ in spans), min(high for _, high in spans)
 
@@ -126,7 +136,7 @@ class Covariates:
 
 
 def _farthest(covers: Callable[[float], bool], start: float, step: float) -> float:
-    """Where a domain, given for a transform of a column, ends in the column itself."""
+    """Finds where a domain, given for a transform of a column, ends in the column itself."""
     beyond = (start + step * 2.0**power for power in range(12))
     inside, outside = start, next((value for value in beyond if not covers(value)), start)
     for _ in range(45):

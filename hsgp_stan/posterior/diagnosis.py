@@ -1,4 +1,4 @@
-"""Sampler checks and adequacy together, each finding with its remedy."""
+"""The checks of the sampler and of the bases, each finding with its remedy."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -42,6 +42,7 @@ class Diagnosis:
 
 
 def sampler_findings(posterior: Posterior, max_treedepth: int | None) -> Iterator[Finding]:
+    """Yields a finding for each failed check of divergences, tree depth, E-BFMI, R-hat and ESS."""
     stats = posterior.stats
     if not stats:
         return

@@ -23,6 +23,7 @@ class Posterior:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of chains, and of draws in each."""
         chains, draws = next(iter(self.draws.values())).shape[:2]
         return chains, draws
 
@@ -32,25 +33,26 @@ class Posterior:
         return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.draws.items()}
 
     def thinned(self, most: int) -> "Posterior":
-        """At most this many draws, spread over all chains, as one chain."""
+        """Returns at most this many draws, spread over all chains, as one chain."""
         total = int(np.prod(self.shape))
         kept = np.linspace(0, total - 1, min(most, total)).astype(int)
         draws = {name: values[kept][None] for name, values in self.stacked.items()}
         return Posterior(self.spec, draws, {}, self.seed)
 
     def rng(self, seed: int | None) -> np.random.Generator:
-        """Without a seed of its own, a computation follows from the fit's."""
+        """Returns a random generator for `seed`, or without one a generator from the fit's seed."""
         return np.random.default_rng([self.seed, 1] if seed is None else checked_seed(seed))
 
 
 def checked_seed(seed: object) -> int:
+    """Returns the seed as an int, or raises an error if it cannot serve as one."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
         raise HsgpError(f"seed must be a whole number from 0 to 2^32 - 1, not {seed!r}.")
     return int(seed)
 
 
 def interval_ends(prob: float) -> list[float]:
-    """The quantiles of a central interval."""
+    """Returns the two quantile levels that bound a central interval of probability `prob`."""
     if not (isinstance(prob, float | np.floating) and 0 < prob < 1):
         raise HsgpError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
     return [(1 - prob) / 2, (1 + prob) / 2]

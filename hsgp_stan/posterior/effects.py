@@ -14,6 +14,7 @@ from hsgp_stan.posterior.variables import within_round_domains
 
 
 def input_names(x: str | Sequence[str]) -> tuple[str, ...]:
+    """Returns the one or two column names that the argument `x` gives."""
     names = tuple(x) if isinstance(x, list | tuple) else (x,)
     if not 1 <= len(names) <= 2 or not all(isinstance(name, str) for name in names):
         raise HsgpError(f"x takes the name of a column, or two names for a surface, not {x!r}.")
@@ -32,7 +33,10 @@ def conditional_effects(
     prob: float = 0.95,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """`attrs["at"]` holds the values of the columns that do not vary."""
+    """Returns a table of the prediction over a grid of `x`, for each value of `by`.
+
+    The other columns are held at `at` or at typical values, which `attrs["at"]` records.
+    """
     scenarios = build_scenarios(covariates, target, input_names(x), by, at, points)
     for name in input_names(x):
         target.require(name)
@@ -48,5 +52,8 @@ def conditional_effects(
 
 
 def side_by_side(keys: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
-    """A user's column that is called as one of ours gets a trailing underscore."""
+    """Joins the user's columns to the summary's.
+
+    A user's column that is called as one of ours gets a trailing underscore.
+    """
     return pd.concat([keys.rename(columns={name: f"{name}_" for name in summary}), summary], axis=1)

@@ -24,7 +24,10 @@ _MOST_ELEMENTS = 500
 
 
 def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
-    """ArviZ's result, without the importance weights, which are as large as draws × rows."""
+    """Estimates how well each row is predicted when it is left out, as ArviZ's `ELPDData`.
+
+    The importance weights are not kept, since they are as large as draws × rows.
+    """
     import xarray as xr
     from arviz_stats import utils
     from arviz_stats.base import array_stats
@@ -67,7 +70,7 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
 
 
 def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
-    """Each row's log predictive density when left out, its Pareto k, and the density when in."""
+    """Returns each row's log density when left out, its Pareto k, and its log density when in."""
     from arviz_stats.base import array_stats
 
     within = logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))
@@ -90,7 +93,7 @@ def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
 
 
 def _relative_efficiency(posterior: Posterior) -> float:
-    """Effective draws over all draws, which sets the length of the smoothed tail."""
+    """Returns effective draws over all draws, which sets the length of the smoothed tail."""
     from arviz_stats.base import array_stats
 
     chains, draws = posterior.shape

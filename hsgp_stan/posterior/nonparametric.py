@@ -9,14 +9,14 @@ _MOST_ITERATIONS, _TOLERANCE = 2000, 1e-7
 
 
 def kaplan_meier(time: Array, is_event: Array) -> tuple[Array, Array]:
-    """The distinct times, and the estimate of P(Y > time) from right-censored rows."""
+    """Returns the distinct times, and the estimate of P(Y > time) from right-censored rows."""
     times, position, leaving = np.unique(time, return_inverse=True, return_counts=True)
     at_risk = len(time) - np.cumsum(leaving) + leaving
     return times, np.cumprod(1 - np.bincount(position, is_event) / at_risk)
 
 
 def turnbull(outcome: Outcome, discrete: bool) -> tuple[Array, Array]:
-    """The same under any censoring, by Turnbull's self-consistency iteration."""
+    """Returns times and the estimate of P(Y > time) under any censoring, by Turnbull's method."""
     y, censored = outcome.response, outcome.censored
     low, high = outcome.event(discrete)
     low, high = np.where(censored, low, np.nextafter(y, -np.inf)), np.where(censored, high, y)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def training_rows(table: Table, purpose: str) -> pd.DataFrame:
+    """Returns all training rows, or raises an error that names `purpose` if they are not held."""
     if table.frame is None:
         raise DataError(
             f"{purpose} needs every training row, and those of a Dask frame are never collected. "
@@ -28,7 +29,10 @@ def training_rows(table: Table, purpose: str) -> pd.DataFrame:
 
 
 def log_likelihood_blocks(posterior: Posterior, frame: pd.DataFrame) -> Iterator[Array]:
-    """log p(y_i | weights, hyperparameters) as (draws, rows), on the response's own scale."""
+    """Yields log p(y_i | weights, hyperparameters) for blocks of rows, as (draws, rows).
+
+    The density is on the response's own scale.
+    """
     spec = posterior.spec
     outcome, components = spec.response.outcome(frame), tuple(spec.components.values())
     for rows, eta in link_blocks(posterior, frame, components, posterior.rng(None)):
@@ -42,6 +46,7 @@ def extended_tree(
     posterior_predictive: bool,
     seed: int | None,
 ) -> "xr.DataTree":
+    """Builds ArviZ's DataTree, with log likelihoods and replications where they are asked for."""
     spec, tree = posterior.spec, build_tree(posterior, table.frame)
     if not (log_likelihood or posterior_predictive):
         return tree

@@ -31,7 +31,7 @@ class Target:
         return tuple(dict.fromkeys((*columns_of(self.components), *self.design_columns)))
 
     def require(self, name: str) -> None:
-        """Refuse to vary a column that would change nothing."""
+        """Raises an error unless the prediction depends on the column `name`."""
         if name not in self.columns:
             raise HsgpError(
                 f"This prediction does not depend on {name!r}, only on "
@@ -40,6 +40,7 @@ class Target:
 
     @classmethod
     def of(cls, spec: Spec, kind: str, terms: str | Sequence[str] | None) -> "Target":
+        """Reads the arguments `kind` and `terms` of a prediction."""
         if kind not in KINDS:
             raise HsgpError(unknown("kind", kind, KINDS))
         if terms is None and kind != "link":
@@ -55,7 +56,7 @@ class Target:
 
 
 def components_named(spec: Spec, terms: str | Sequence[str]) -> list[Component]:
-    """Each once, in the order given."""
+    """Returns the components that have these labels, each once, in the order given."""
     known = spec.components | spec.latents
     labels = terms if pd.api.types.is_list_like(terms) else [terms]
     return list({label: look_up("term", label, known) for label in map(str, labels)}.values())
@@ -68,7 +69,7 @@ def link_blocks(
     rng: np.random.Generator,
     new_levels: bool = False,
 ) -> Iterator[tuple[slice, dict[str, Array]]]:
-    """For each block of rows, every family parameter on its link scale, as (draws, rows).
+    """Yields each block of rows with every family parameter on its link scale, as (draws, rows).
 
     A predictor is the sum of those of its components that are given.
     """
@@ -90,6 +91,7 @@ def link_blocks(
 def predicted_blocks(
     posterior: Posterior, frame: pd.DataFrame, target: Target, seed: int | None, new_levels: bool
 ) -> Iterator[Array]:
+    """Yields draws of the target for blocks of rows, as (draws, rows)."""
     spec, rng = posterior.spec, posterior.rng(seed)
     for rows, eta in link_blocks(posterior, frame, target.components, rng, new_levels):
         if target.kind == "link":
@@ -105,7 +107,7 @@ def predicted_blocks(
 
 
 def summarise_blocks(blocks: Iterator[Array], index: pd.Index, prob: float) -> pd.DataFrame:
-    """The mean, sd and central interval of each row."""
+    """Returns a table of the mean, sd and central interval of each row's draws."""
     ends = interval_ends(prob)
     parts = []
     for block in blocks:

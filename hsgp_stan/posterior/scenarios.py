@@ -24,7 +24,7 @@ _BY_QUANTILES = [0.1, 0.5, 0.9]
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Every combination of the varied columns, the first of them changing fastest."""
+    """Rows with every combination of the varied columns, the first of them changing fastest."""
 
     target: Target
     frame: pd.DataFrame
@@ -32,6 +32,7 @@ class Scenarios:
 
     @property
     def held(self) -> dict[str, Any]:
+        """The value of each column that does not vary."""
         return {name: self.frame[name].iloc[0] for name in self.frame if name not in self.varied}
 
 
@@ -43,6 +44,7 @@ def build_scenarios(
     at: Mapping[str, Any] | None = None,
     points: int | None = None,
 ) -> Scenarios:
+    """Builds rows in which `inputs` and `by` vary, and other columns are as in `at` or typical."""
     varied = (*inputs, *([] if by is None else [by]))
     if not isinstance(at, Mapping | None):
         raise HsgpError(f"at takes values by column, as in at={{'age': 60}}, not {at!r}.")
@@ -79,7 +81,7 @@ def grid_of(
     points: int | None,
     dimensions: int = 1,
 ) -> pd.Series:
-    """The levels of a column, or evenly spaced values over its span."""
+    """Returns the levels of a column, or evenly spaced values over its span."""
     if covariates.is_discrete(name):
         return covariates.levels(name)
     column, (low, high) = covariates.frame[name], covariates.span(name, components)
@@ -98,7 +100,7 @@ def grid_of(
 
 
 def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Every combination of the values, the first axis changing fastest."""
+    """Returns a row for every combination of the values, the first axis changing fastest."""
     total = prod(map(len, axes.values()))
     _check_rows(total)
     columns, stride = {}, 1
@@ -109,7 +111,7 @@ def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
 
 
 def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
-    """Values from `at`, read as new data are."""
+    """Reads the values that `at` gives for a column, as new data are read."""
     kind = column_kinds(covariates.frame[[name]])[name]
     listed = list(values) if pd.api.types.is_list_like(values) else [values]
     if not listed:
@@ -120,7 +122,7 @@ def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
 
 
 def _without_groups(target: Target, named: set[str]) -> Target:
-    """The target with the effects of groups at zero, unless their factor has been named."""
+    """Returns the target without the effects of groups, unless their factor has been named."""
     kept = tuple(
         part
         for part in target.components

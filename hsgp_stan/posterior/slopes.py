@@ -34,7 +34,7 @@ def slope_blocks(
     seed: int | None,
     new_levels: bool,
 ) -> Iterator[Array]:
-    """Draws of the derivative with respect to the column `name`, per day for dates."""
+    """Yields draws of the derivative with respect to the column `name`, per day for dates."""
     _check(covariates, target, name)
     column = Column(name, column_kinds(covariates.frame[[name]])[name])
     x, like = column.evaluate(frame), column.raw(frame)
@@ -87,7 +87,7 @@ def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
 def _side(
     covariates: Covariates, target: Target, frame: pd.DataFrame, name: str, x: Array, moved: Array
 ) -> Array:
-    """`moved`, but `x` where the step would leave the data's range or a term's domain."""
+    """Returns `moved`, but `x` where the step would leave the data's range or a term's domain."""
     low, high = covariates.observed(name)
     leaves = ((x >= low) & (moved < low)) | ((x <= high) & (moved > high))
     here, there = frame.copy(deep=False), frame.copy(deep=False)

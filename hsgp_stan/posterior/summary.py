@@ -12,7 +12,10 @@ _FEWEST_DRAWS = 4
 
 
 def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -> pd.DataFrame:
-    """With `effects`, group and horseshoe effects follow the parameters."""
+    """Returns a table of each parameter's mean, sd, interval, ESS and R-hat.
+
+    With `effects`, group and horseshoe effects follow the parameters.
+    """
     spec = posterior.spec
     variables: list[Variable] = [p for p in shown_order(spec) if not p.is_local]
     if effects:
@@ -36,12 +39,16 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
 
 
 def shown_order(spec: Spec) -> list[Parameter]:
-    """The parameters with the intercepts first."""
+    """Returns the parameters in the order in which they are shown, with the intercepts first."""
     return sorted(spec.parameters, key=lambda parameter: not parameter.name.endswith("Intercept"))
 
 
 def _convergence(draws: Array, varies: Array) -> dict[str, Array]:
-    """NaN where there is nothing to judge: a fixed parameter, too few draws, R-hat of one chain."""
+    """Returns the bulk ESS, tail ESS and R-hat of each parameter.
+
+    They are NaN where there is nothing to judge: a fixed parameter, too few draws, R-hat of one
+    chain.
+    """
     from arviz_stats.base import array_stats
 
     table = {name: np.full(len(draws), np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}

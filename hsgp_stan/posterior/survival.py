@@ -21,7 +21,7 @@ _TIMES_AT_ONCE = 250
 
 
 def survival_times(covariates: Covariates, times: Any) -> Array:
-    """The given times, or a grid from zero to the last one in the training data."""
+    """Returns the given times, or a grid from zero to the last one in the training data."""
     spec = covariates.spec
     family = spec.likelihood.family
     if not family.has_tails:
@@ -39,6 +39,7 @@ def survival_times(covariates: Covariates, times: Any) -> Array:
 def survival_by_row(
     posterior: Posterior, target: Target, frame: pd.DataFrame, times: Array, prob: float
 ) -> pd.DataFrame:
+    """Returns a table with a survival curve for each row of `frame`."""
     return _table(posterior, target, frame, pd.DataFrame({"row": row_labels(frame)}), times, prob)
 
 
@@ -51,6 +52,7 @@ def typical_survival(
     times: Array,
     prob: float,
 ) -> pd.DataFrame:
+    """Returns a table with a survival curve for each value of `by`, other columns being held."""
     cases = build_scenarios(covariates, target, (), by, at)
     keys = cases.frame[list(cases.varied)]
     table = _table(posterior, cases.target, cases.frame, keys, times, prob)
@@ -66,7 +68,10 @@ def _table(
     times: Array,
     prob: float,
 ) -> pd.DataFrame:
-    """A row for each row of `frame` and time. `keys` has the columns that tell curves apart."""
+    """Returns the survival probability for each row of `frame` and time.
+
+    `keys` has the columns that tell curves apart.
+    """
     index = pd.RangeIndex(len(frame) * len(times))
     summary = summarise_blocks(_curves(posterior, target, frame, times), index, prob)
     summary.insert(0, "time", np.tile(times, len(frame)))

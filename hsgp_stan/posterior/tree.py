@@ -12,12 +12,15 @@ if TYPE_CHECKING:
 
 
 def tree_name(name: str) -> str:
-    """A DataTree takes "/" for a path, so the division slash stands in for it."""
+    """Returns a name that a DataTree accepts: "/" marks a path, so the division slash stands in."""
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
 def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree":
-    """The data groups are left out for a frame that was never collected."""
+    """Builds ArviZ's DataTree of the draws, the sampler's statistics and the data.
+
+    The data groups are left out for a frame that was never collected.
+    """
     import xarray as xr
 
     spec, (chains, draws) = posterior.spec, posterior.shape
@@ -45,7 +48,7 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
 
 
 def by_row(posterior: Posterior, draws: Array, frame: pd.DataFrame, name: str) -> "xr.DataArray":
-    """Draws of shape (draws of all chains, rows), labelled."""
+    """Labels draws of shape (draws of all chains, rows) by chain, draw and row."""
     import xarray as xr
 
     chains, per_chain = posterior.shape
@@ -55,12 +58,13 @@ def by_row(posterior: Posterior, draws: Array, frame: pd.DataFrame, name: str) -
 
 
 def row_labels(frame: pd.DataFrame) -> Array:
+    """Returns the frame's index as one label for each row."""
     index = frame.index
     return index.to_flat_index().map(str).to_numpy() if index.nlevels > 1 else index.to_numpy()
 
 
 def row_variable(name: str) -> str:
-    """The name of a variable with a value for each row, which cannot be that of the dimension."""
+    """Returns the name for a variable along the dimension "row", which must differ from it."""
     return "row_" if name == "row" else tree_name(name)
 
 

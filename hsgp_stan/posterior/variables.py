@@ -15,11 +15,15 @@ _MICROSECONDS_A_DAY = 86_400e6
 
 
 def factors_of(components: Iterable[Component]) -> list[Factor]:
+    """Returns the categorical variables that these components use."""
     return [v for part in components for v in part.variables if isinstance(v, Factor)]
 
 
 def level_columns(components: Iterable[Component]) -> set[str]:
-    """The columns that may only take their training values, as g in C(g) but not x in C(x > 0)."""
+    """Returns the columns that may take only their training values.
+
+    That is so of g in C(g), but not of x in C(x > 0).
+    """
     parts = (part for factor in factors_of(components) for part in factor.parts)
     return {
         name for part in parts if part.expression.kind != "boolean" for name in part.node.columns
@@ -27,12 +31,12 @@ def level_columns(components: Iterable[Component]) -> set[str]:
 
 
 def is_column(variable: Numeric) -> bool:
-    """Whether the variable is a column as it stands."""
+    """Says whether the variable is a column as it stands, with no transform."""
     return isinstance(variable.expression, Column)
 
 
 def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) -> Array:
-    """Marks the rows of a grid that are not in the corners that a round domain leaves out."""
+    """Marks the rows of a grid that lie inside every round domain, which leaves out the corners."""
     inside = np.ones(len(grid), dtype=bool)
     for part in components:
         distances = part.domain_distances(grid) if len(part.inputs) > 1 else None
@@ -42,13 +46,13 @@ def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) ->
 
 
 def to_numbers(column: pd.Series) -> Array:
-    """The column as the model counts it: dates and durations in days."""
+    """Returns the column as the model counts it, with dates and durations in days."""
     values = column.to_numpy()
     return to_days(values) if values.dtype.kind in "Mm" else values.astype(float)
 
 
 def from_numbers(numbers: Array, like: pd.Series) -> Array:
-    """The inverse of `to_numbers`, to the microsecond."""
+    """Turns numbers back into values of the type of `like`, to the microsecond."""
     if like.dtype.kind not in "Mm":
         return numbers
     ticks = np.round(numbers * _MICROSECONDS_A_DAY).astype(np.int64)

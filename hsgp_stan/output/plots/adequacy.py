@@ -21,6 +21,7 @@ _BOUNDARY_FACTORS = (1.2, 1.5, 2.0, 3.0, 5.0)
 
 
 def plot_adequacy(posterior: Posterior) -> Figure:
+    """Draws each GP's lengthscales against what its basis can represent."""
     # Of a process that is seen through an operator, the kernel is that of the process itself.
     processes = [term.latent for term in posterior.spec.processes]
     panels = [panel for term in processes for panel in _panels(posterior, term)]
@@ -48,7 +49,10 @@ def _panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
 def _draw_bounded(
     title: tuple[str, ...], criterion: Criterion, relative: Array, axes: Axes
 ) -> None:
-    """Each c passes the criterion above its curve, up to a lengthscale that fills the box."""
+    """Draws the m that each lengthscale needs, with a curve for each boundary factor c.
+
+    Each c passes the criterion above its curve, up to a lengthscale that fills the box.
+    """
     m, own = criterion.m, criterion.c or 1.0
     needed = criterion.functions * own / np.median(relative)
     # Seen from the centre, an even order adds nothing to the odd one below it.
@@ -83,7 +87,7 @@ def _orders(m: int, needed: float) -> Array:
 
 
 def _draw_posterior(axes: Axes, lengthscales: Array, m: int) -> tuple[Artist, str]:
-    """The median and 95% interval of each level, at the height of the fit's m."""
+    """Draws each level's median lengthscale and 95% interval, at the height of the fit's m."""
     lower, median, upper = np.quantile(lengthscales, [0.025, 0.5, 0.975], axis=0)
     heights = np.full(len(median), m)
     axes.hlines(heights, lower, upper, color=ACCENT, linewidth=2, zorder=4)

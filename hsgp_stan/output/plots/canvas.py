@@ -1,4 +1,4 @@
-"""Figures, and users' names on them."""
+"""Lays out figures, and puts users' names and dates on their axes and legends."""
 
 from collections.abc import Callable, Sequence
 from math import ceil
@@ -32,7 +32,10 @@ _LONGEST_NAME = 60
 
 
 def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
-    """The panels in rows. Of too many to read, the first are shown, with a note."""
+    """Draws the panels in rows on a new figure.
+
+    Of too many to read, the first are shown, with a note.
+    """
     shown, columns = panels[:_MOST_PANELS], min(columns, len(panels))
     rows = ceil(len(shown) / columns)
     size = (7.0, 4.2) if len(shown) == 1 else (5.0 * columns, 3.3 * rows)
@@ -47,7 +50,7 @@ def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
 
 
 def released(figure: Figure) -> Figure:
-    """The figure, which pyplot keeps only if it has a window to show it in.
+    """Returns the figure, after taking it from pyplot unless there is a window to show it in.
 
     A notebook would otherwise show it twice, and a script without a screen would never free it.
     """
@@ -57,11 +60,12 @@ def released(figure: Figure) -> Figure:
 
 
 def spelt(value: Any) -> str:
+    """Returns a value as short text, with four digits for a fraction."""
     return f"{value:.4g}" if isinstance(value, float) and value % 1 else label(value)
 
 
 def plain(value: Any) -> str:
-    """A name or a value as text that Matplotlib prints as it stands."""
+    """Returns a name or a value as text that Matplotlib prints as it stands."""
     text = spelt(value)
     short = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
     return short.replace("$", r"\$")
@@ -93,7 +97,7 @@ def mark_calendar(axes: Axes, period: float) -> None:
 
 
 def drawable(column: pd.Series) -> np.ndarray:
-    """Matplotlib takes dates, but durations only as numbers."""
+    """Returns a column's values for Matplotlib, which takes dates but durations only as numbers."""
     values = column.to_numpy()
     return values / np.timedelta64(1, "D") if values.dtype.kind == "m" else values
 
@@ -101,7 +105,7 @@ def drawable(column: pd.Series) -> np.ndarray:
 def add_legend(
     axes: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = None, beside: bool = False
 ) -> None:
-    """`entries` pairs each artist with its name."""
+    """Adds a legend to the axes. `entries` pairs each artist with its name."""
     beside = beside or len(entries) > 5
     # Matplotlib leaves out a label that starts with "_", so the names go in afterwards.
     legend = axes.legend(

@@ -27,6 +27,7 @@ _MOST_DRAWS = 1000
 def plot_components(
     posterior: Posterior, covariates: Covariates, terms: str | Sequence[str] | None, prob: float
 ) -> Figure:
+    """Draws the named terms, or all of them, each on its link scale."""
     interval_ends(prob)
     spec, posterior = posterior.spec, posterior.thinned(_MOST_DRAWS)
     panels: list[Panel] = []
@@ -67,7 +68,10 @@ def _panels(
 
 
 def _residuals(posterior: Posterior, sample: pd.DataFrame) -> Array | None:
-    """Only where the noise is added on the link scale, and no row hides its value."""
+    """Returns the residuals of the sample on the link scale, or None if there are none.
+
+    They exist only where the noise is added on that scale, and no row is censored.
+    """
     spec = posterior.spec
     if spec.censored or not (spec.likelihood.has_units or spec.likelihood.is_normal):
         return None
@@ -85,7 +89,7 @@ def _has_one_input(covariates: Covariates) -> bool:
 
 
 def _draw_fit(posterior: Posterior, covariates: Covariates, prob: float, axes: Axes) -> None:
-    """The whole model over the data."""
+    """Draws the prediction of the whole model over the data."""
     spec, sample = posterior.spec, covariates.sample(MOST_POINTS)
     (name,) = spec.predictor_columns
     mean, new = (

@@ -19,7 +19,10 @@ _LENGTHSCALES = 5
 
 
 def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
-    """A panel for each input at the posterior medians, or none for a term without a kernel."""
+    """Yields a panel for each input that sets the basis's covariance against the kernel's.
+
+    Both are taken at the posterior medians. A term without a kernel has no panel.
+    """
     values = medians(posterior, term)
     if term.period:
         yield partial(_draw_periodic, term, term.period, values)
@@ -29,7 +32,7 @@ def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
 
 
 def implied_correlation(term: Process, values: Values, level: int, x: Array) -> Array:
-    """The prior covariance of the first row of x with every row, over the kernel's variance."""
+    """Returns the prior covariance of x's first row with every row, over the kernel's variance."""
     design = dense(term.design_at(Points(x, np.full(len(x), level), np.ones(len(x)))))
     root = term.prior(values).root
     features = np.einsum("nbi,bij->nbj", design.reshape(len(x), *root.shape[:2]), root)
@@ -44,7 +47,7 @@ def medians(posterior: Posterior, term: Process) -> Values:
 
 
 def _roughest(term: Process, values: Values, d: int) -> tuple[int, float]:
-    """The level with the shortest lengthscale in an input, and that lengthscale."""
+    """Returns the level with the shortest lengthscale in an input, and that lengthscale."""
     lengthscales = term.by_level(values)[1][:, d]
     return int(lengthscales.argmin()), float(lengthscales.min())
 

@@ -37,7 +37,7 @@ _SUMMARY = ["mean", "sd", "lower", "upper"]
 
 
 def scale_name(spec: Spec, predictor: str = "mu") -> str:
-    """What a predictor's link scale measures."""
+    """Returns an axis label that says what a predictor's link scale measures."""
     if predictor != "mu":
         return f"log {predictor}"
     likelihood, name = spec.likelihood, spec.response.name
@@ -53,6 +53,7 @@ def plot_effect(
     x: str | Sequence[str],
     by: str | None,
 ) -> Figure:
+    """Draws a table of conditional effects as curves, intervals or surfaces."""
     spec, inputs = covariates.spec, input_names(x)
     names = [*inputs, *([] if by is None else [by])]
     keys, summary = table.iloc[:, : len(names)].set_axis(names, axis=1), table[_SUMMARY]
@@ -87,6 +88,8 @@ def plot_effect(
 
 
 def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:
+    """Draws a table of survival curves, each of which has `n_times` rows."""
+
     def draw(axes: Axes) -> None:
         hue = None if table.columns[0] == "time" else _curve_names(table.iloc[:, 0], n_times)
         times = table["time"].rename(spec.response.name)
@@ -105,7 +108,7 @@ def draw_curves(
     is_discrete: bool = False,
     steps: bool = False,
 ) -> None:
-    """A band, or a row of intervals, for each value of `hue`."""
+    """Draws a band, or a row of intervals, for each value of `hue`."""
     codes, values = (np.zeros(len(x)), [""]) if hue is None else pd.factorize(hue)
     if hue is not None and len(values) > len(COLOURS):
         raise HsgpError(
@@ -131,7 +134,7 @@ def draw_curves(
 
 
 def _curve_names(labels: pd.Series, length: int) -> pd.Series:
-    """Rows of new data may share a label, and are then told apart by their position."""
+    """Returns a name for each curve: its row's label, with its position if labels repeat."""
     if labels.iloc[::length].is_unique:
         return labels
     names = [f"{spelt(label)} ({at // length + 1})" for at, label in enumerate(labels)]
@@ -143,7 +146,7 @@ def _is_few(covariates: Covariates, grid: pd.Series) -> bool:
 
 
 def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_whole: bool) -> None:
-    """The observations if the curves account for all that is known of them, else a rug."""
+    """Draws the observations if the curves account for all that is known of them, else a rug."""
     column = sample[x.name]
     sample = sample[(column >= x.min()) & (column <= x.max())]
     if is_whole and not spec.censored and not spec.response.design_columns:

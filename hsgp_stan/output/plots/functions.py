@@ -30,7 +30,10 @@ _MOST_SURFACES, _MOST_SLICES = 4, 8
 
 @dataclass(frozen=True, eq=False)
 class FunctionPlot:
-    """`residuals` are those of `sample` on the link scale, where the family has any."""
+    """The panels of one component that is a function of continuous columns.
+
+    `residuals` are those of `sample` on the link scale, where the family has any.
+    """
 
     posterior: Posterior
     covariates: Covariates
@@ -40,7 +43,7 @@ class FunctionPlot:
     prob: float
 
     def panels(self) -> Iterator[Panel]:
-        """A curve, a surface for each level, or in more inputs a slice along each."""
+        """Yields a curve, a surface for each level, or in more inputs a slice along each."""
         inputs = self._inputs
         if len(inputs) == 2 and not any(map(self.covariates.is_discrete, inputs)):
             for case in range(min(len(self._cases), _MOST_SURFACES)):
@@ -81,7 +84,7 @@ class FunctionPlot:
         return np.hstack(list(predicted_blocks(self.posterior, frame, target, None, False)))
 
     def _over(self, grid: pd.DataFrame, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The grid for each case, and the function there, per unit of a numeric `by`."""
+        """Returns the grid for each case, and the function there, per unit of a numeric `by`."""
         frame = cases.take(np.repeat(np.arange(len(cases)), len(grid)))
         for name in grid:
             frame[name] = grid[name].array.take(np.tile(np.arange(len(grid)), len(cases)))
@@ -94,7 +97,10 @@ class FunctionPlot:
 
     @cached_property
     def _is_centred(self) -> bool:
-        """A function trades its level with the intercept, which would swamp the band."""
+        """Whether the function is drawn about its average over the data.
+
+        It trades its level with the intercept, which would swamp the band.
+        """
         term, components = self.component, self.posterior.spec.components.values()
         has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
         is_scaled = isinstance(term.by, Numeric)
@@ -147,7 +153,7 @@ class FunctionPlot:
         set_title(axes, self.component.label, "one period" if period else held, self._note)
 
     def _draw_data(self, axes: Axes, seen: pd.Series) -> None:
-        """Partial residuals where they scatter about the curves that are drawn, else a rug."""
+        """Draws partial residuals where they scatter about the curves, else a rug."""
         is_whole = len(self._inputs) == 1 and not isinstance(self._by, Numeric)
         if self.residuals is None or self.component.predictor != "mu" or not is_whole:
             draw_rug(axes, seen)

@@ -20,6 +20,7 @@ _MOST_TICKS = 25
 def draw_band(
     axes: Axes, x: pd.Series, table: pd.DataFrame, colour: str = MODEL, steps: bool = False
 ) -> Line2D:
+    """Draws the mean as a line in its interval's band, and returns the line."""
     at, is_exact = drawable(x), len(x) > 1000
     axes.fill_between(
         at,
@@ -40,6 +41,7 @@ def draw_band(
 
 
 def draw_intervals(axes: Axes, at: Array, table: pd.DataFrame, colour: str = MODEL) -> Line2D:
+    """Draws each mean as a dot on its interval's bar, and returns the dots."""
     is_crowded = len(at) > 40
     width, size = (0.7, 2) if is_crowded else (1.6, 5)
     axes.vlines(at, table["lower"], table["upper"], color=colour, alpha=0.5, linewidth=width)
@@ -60,7 +62,7 @@ def name_levels(axes: Axes, levels: Sequence[Any]) -> None:
 def draw_surface(
     axes: Axes, x: pd.Series, y: pd.Series, values: pd.Series, name: str, signed: bool = False
 ) -> None:
-    """`values` over a full grid. If they are `signed`, white is zero."""
+    """Draws `values` over a full grid as filled contours. If they are `signed`, white is zero."""
     cells = pd.DataFrame({"x": drawable(x), "y": drawable(y), "value": values.to_numpy()})
     grid = cells.drop_duplicates(["x", "y"]).pivot(index="y", columns="x", values="value")
     reach = float(np.abs(values).max()) or 1.0
@@ -72,6 +74,7 @@ def draw_surface(
 
 
 def draw_points(axes: Axes, x: pd.Series, y: Array, colour: str = DATA) -> None:
+    """Draws observations as dots, smaller and fainter if there are many."""
     size, alpha = (3.0, 0.5) if len(x) <= 500 else (1.8, 0.25)
     axes.plot(
         drawable(x), y, "o", color=colour, ms=size, mew=0, alpha=alpha, rasterized=True, zorder=1
@@ -79,12 +82,13 @@ def draw_points(axes: Axes, x: pd.Series, y: Array, colour: str = DATA) -> None:
 
 
 def draw_sites(axes: Axes, x: pd.Series, y: pd.Series) -> None:
-    """Where the data lie on a surface, which keeps its limits."""
+    """Marks where the data lie on a surface, without changing its limits."""
     axes.autoscale(False)
     draw_points(axes, x, drawable(y), "black")
 
 
 def draw_rug(axes: Axes, x: pd.Series) -> None:
+    """Marks the values of `x` along the foot of the axes."""
     at = np.unique(drawable(x))
     axes.plot(
         at,

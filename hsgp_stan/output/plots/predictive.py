@@ -25,6 +25,7 @@ _MOST_COUNTS = 60
 
 
 def plot_predictive_check(posterior: Posterior, covariates: Covariates, seed: int | None) -> Figure:
+    """Draws the observed response beside replications of it, in a form that suits the family."""
     spec, frame = posterior.spec, _rows(posterior, covariates, seed)
     target = Target.of(spec, "response", None)
     blocks = predicted_blocks(posterior.thinned(_DRAWS), frame, target, seed, new_levels=False)
@@ -36,7 +37,7 @@ def plot_predictive_check(posterior: Posterior, covariates: Covariates, seed: in
 
 
 def _rows(posterior: Posterior, covariates: Covariates, seed: int | None) -> pd.DataFrame:
-    """Some training rows, each as likely as its weight."""
+    """Picks some training rows, each as likely as its weight."""
     frame = covariates.frame
     weights = posterior.spec.response.outcome(frame).weights
     if weights is None or not np.ptp(weights):
@@ -48,7 +49,10 @@ def _rows(posterior: Posterior, covariates: Covariates, seed: int | None) -> pd.
 
 
 def _draw_survival(spec: Spec, outcome: Outcome, replicated: Array, note: str, axes: Axes) -> None:
-    """ArviZ's censored plot knows only right censoring, so all kinds are drawn here alike."""
+    """Draws the observed survival curve over those of the replications.
+
+    ArviZ's censored plot knows only right censoring, so all kinds are drawn here alike.
+    """
     family, y = spec.likelihood.family, outcome.response
     if set(spec.censored) == {"right"}:
         estimator, (times, survival) = "Kaplan-Meier", kaplan_meier(y, ~outcome.censored)

@@ -23,7 +23,10 @@ _MOST_EFFECTS, _MOST_COEFFICIENTS, _MOST_LABELLED = 1000, 15, 8
 def weight_panels(
     posterior: Posterior, term: Component, weights: Variable, prob: float
 ) -> Iterator[Panel]:
-    """Group effects in rising order; others in their own order, with the largest labelled."""
+    """Yields panels with an interval for each weight of a term.
+
+    Group effects stand in rising order; others in their own order, with the largest labelled.
+    """
     levels, *others = weights.axes
     draws = posterior.stacked[weights.name]
     draws = draws.reshape(len(draws), len(levels.labels), -1)
@@ -44,6 +47,7 @@ def weight_panels(
 def coefficient_panel(
     posterior: Posterior, variables: Sequence[Variable], predictor: str, prob: float
 ) -> Panel:
+    """Returns a panel with an interval for each linear coefficient of a predictor."""
     columns = {
         name: np.moveaxis(posterior.stacked[variable.name], 0, -1)[index]
         for variable in variables
@@ -115,7 +119,7 @@ def _summary(draws: Array, names: list[str], prob: float) -> pd.DataFrame:
 
 
 def _largest(values: Array, most: int) -> Array:
-    """The positions of the values that are farthest from zero, in their own order."""
+    """Returns the positions of the values that are farthest from zero, in their own order."""
     return np.sort(np.argsort(-np.abs(values))[:most])
 
 

@@ -18,6 +18,8 @@ _DPI = 150
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph, which may be marked as a warning."""
+
     kind: ClassVar = "text"
     text: str
     is_warning: bool = False
@@ -25,6 +27,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Code:
+    """A block of code, such as formulas or a Stan program."""
+
     kind: ClassVar = "code"
     text: str
     wraps: bool = True
@@ -43,6 +47,8 @@ class TextTable:
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as an embedded PNG, with its caption."""
+
     kind: ClassVar = "picture"
     png: str
     """In base 64. Thousands of points make a far smaller PNG than SVG."""
@@ -51,6 +57,7 @@ class Picture:
 
     @classmethod
     def of(cls, figure: "Figure", caption: str) -> "Picture":
+        """Renders a Matplotlib figure and closes it."""
         buffer = io.BytesIO()
         try:
             figure.savefig(buffer, format="png", dpi=_DPI, facecolor="white")
@@ -65,7 +72,10 @@ Block: TypeAlias = Text | Code | TextTable | Picture
 
 
 def number(value: float, scale: float = 0.0, digits: int = 3) -> str:
-    """Rounded where `scale` has that many digits; by default the value is its own scale."""
+    """Formats a number, rounded at the place where `scale` has `digits` digits.
+
+    By default the value is its own scale.
+    """
     if pd.isna(value):
         return ""
     if math.isinf(value) or not value:

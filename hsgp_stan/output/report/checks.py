@@ -33,6 +33,7 @@ _ADEQUACY_HEADER = {
 
 
 def adequacy(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section that says whether each basis represents its GP well enough."""
     result = fit.adequacy()
     yield Text(headline(result), is_warning=not result.ok)
     if result.table.empty:
@@ -53,6 +54,7 @@ def adequacy(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 
 def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section on divergences, tree depth, R-hat and ESS."""
     stats, table = fit.idata["sample_stats"], fit.summary()
     if "diverging" not in stats:
         yield Text("The draws are independent and no sampler ran, so there is nothing to check.")
@@ -75,6 +77,7 @@ def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 
 def predictive(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the predictive check, or the reason for leaving it out."""
     if not has_rows(fit):
         yield Text(_NO_ROWS)
     elif spec.n_rows > _MOST_REPLICATED_ROWS:
@@ -86,6 +89,7 @@ def predictive(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 
 def loo(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section on leave-one-out cross-validation, or the reason for leaving it out."""
     if fit.plan.prior_only:
         yield Text("Cross-validation needs a posterior, and this fit sampled the prior.")
     elif reason := method_named(fit.plan.method).why_no_loo:

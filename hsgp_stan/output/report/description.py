@@ -12,6 +12,7 @@ from hsgp_stan.spec import Spec
 
 
 def model(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the formulas, family, terms and priors."""
     yield Code("\n".join(spec.formulas))
     yield TextTable([("Family", family_of(spec)), ("Rows", rows_of(spec))])
     yield TextTable(list(terms_of(spec).items()), ("Term", "What it is"))
@@ -20,12 +21,13 @@ def model(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 
 def summary(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the table of parameters."""
     yield Text("Each parameter in the data's own units, with its central 95% interval.")
     yield summary_table(fit)
 
 
 def summary_table(fit: Subject) -> TextTable:
-    """Each row is rounded to two digits of its sd."""
+    """Returns the table of parameters, each row rounded to two digits of its sd."""
     is_sampled = method_named(fit.plan.method).runs_chains
     header = ["Parameter", "Mean", "SD", "2.5%", "97.5%"]
     header += ["Bulk ESS", "Tail ESS", "R-hat"] if is_sampled else []
@@ -40,10 +42,12 @@ def summary_table(fit: Subject) -> TextTable:
 
 
 def components(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the plot of the terms."""
     yield Picture.of(fit.plot(), "What each term adds on the link scale, with 95% intervals.")
 
 
 def program(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the Stan program."""
     if fit.stan_code:
         yield Code(fit.stan_code, wraps=False)
     else:
@@ -54,6 +58,7 @@ def program(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 
 def provenance(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields the section with the seed, plan, timings and versions."""
     seconds = ", ".join(f"{stage} {took:,.1f} s" for stage, took in fit.timings.items())
     versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
     yield TextTable(

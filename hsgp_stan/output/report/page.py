@@ -1,4 +1,4 @@
-"""The sections in order, rendered."""
+"""Puts the sections of the report in order and renders them as HTML."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -34,7 +34,7 @@ SECTIONS: dict[str, Section] = {
 
 
 def write_report(fit: Subject, spec: Spec, path: FilePath) -> Path:
-    """One HTML file that needs no network and runs no script."""
+    """Writes the report as one HTML file that needs no network and runs no script."""
     require_writable(path)
     page = _template("report").render(
         response=spec.response.name,
@@ -46,7 +46,7 @@ def write_report(fit: Subject, spec: Spec, path: FilePath) -> Path:
 
 
 def fit_html(fit: Subject, spec: Spec) -> str:
-    """What a notebook shows. It draws nothing and runs no check, so it is quick."""
+    """Returns the HTML that a notebook shows. It is quick: it draws nothing and runs no check."""
     return _template("notebook").render(
         formulas=spec.formulas,
         how=how_drawn(fit.plan, *draws_of(fit)),
@@ -55,7 +55,10 @@ def fit_html(fit: Subject, spec: Spec) -> str:
 
 
 def _blocks(section: Section, fit: Subject, spec: Spec) -> list[Block]:
-    """A part that does not apply to this fit gives its reason, and the report goes on."""
+    """Returns the blocks of a section, with any warnings that it raised.
+
+    A part that does not apply to this fit gives its reason, and the report goes on.
+    """
     blocks: list[Block] = []
     with warnings.catch_warnings(record=True) as caught:
         # Other libraries warn of things that the section itself says, such as a high Pareto k.

@@ -47,11 +47,11 @@ class Subject(Protocol):
 
 
 def has_rows(fit: Subject) -> bool:
-    """The rows of a Dask frame are never collected."""
+    """Says whether the fit holds its training rows, which that of a Dask frame does not."""
     return "observed_data" in fit.idata.children
 
 
 def draws_of(fit: Subject) -> tuple[int, int]:
-    """The number of chains, and of draws in each."""
+    """Returns the number of chains, and of draws in each."""
     sizes = fit.idata["posterior"].sizes
     return sizes["chain"], sizes["draw"]

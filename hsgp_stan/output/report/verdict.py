@@ -10,12 +10,15 @@ from hsgp_stan.output.report.subject import Subject
 
 @dataclass(frozen=True)
 class Verdict:
+    """The judgement at the head of a report: its tone, a headline and the points behind it."""
+
     tone: Literal["good", "doubtful", "bad"]
     headline: str
     points: tuple[str, ...]
 
 
 def judge(fit: Subject) -> Verdict:
+    """Returns the verdict that follows from a fit's diagnosis and its method's caveats."""
     caveats = _caveats(fit)
     try:
         findings = fit.diagnose().findings

@@ -33,14 +33,17 @@ _WORTH_COMPRESSING = 4096
 
 
 class ArchiveWriter:
-    """Collects the arrays of a record, beside a tree that other programs read."""
+    """A saved fit in the making: the arrays of a record, beside a tree that other programs read."""
 
     def __init__(self, tree: "xr.DataTree") -> None:
         self._groups = {name: portable(node.to_dataset()) for name, node in tree.children.items()}
         self._arrays: dict[str, Array] = {}
 
     def keep(self, array: Array, twin: tuple[str, str] | None = None) -> Json:
-        """A reference to the array. `twin` is a group and a variable that may already hold it."""
+        """Stores an array and returns a reference to it for the record.
+
+        `twin` is a group and a variable that may already hold it.
+        """
         plain = array.view(np.int64) if array.dtype.kind in "mM" else array
         if twin and self._holds(*twin, plain):
             path = "/".join(twin)
@@ -52,7 +55,10 @@ class ArchiveWriter:
         return {"path": path, "dtype": array.dtype.str, "layout": layout, "crc32": _checksum(array)}
 
     def finish(self, record: Json) -> memoryview:
-        """The whole file. It is built in memory, since HDF5 does not survive a full disk."""
+        """Returns the bytes of the whole file.
+
+        It is built in memory, since HDF5 does not survive a full disk.
+        """
         import xarray as xr
 
         text = np.frombuffer(json.dumps(record, default=_plain_number).encode(), np.uint8)
@@ -94,6 +100,7 @@ class ArchiveReader:
         self.record: Json = json.loads(text.tobytes())
 
     def fetch(self, reference: Mapping[str, Any]) -> Array:
+        """Reads the array that a reference points to, and checks that it is undamaged."""
         array = self._file[reference["path"]][()].astype(reference["dtype"], copy=False)
         if _checksum(array) != reference["crc32"]:
             raise ValueError(f"{reference['path']} has changed since it was saved")
@@ -103,7 +110,10 @@ class ArchiveReader:
 
 @contextmanager
 def opened(path: FilePath) -> Iterator[ArchiveReader]:
-    """Whatever goes wrong inside becomes a `StorageError` that names the file."""
+    """Opens a saved fit for reading.
+
+    Whatever goes wrong inside becomes a `StorageError` that names the file.
+    """
     import h5py
 
     source = as_path(path)

@@ -21,13 +21,17 @@ _REMEDIES = {
 
 
 def as_path(path: FilePath) -> Path:
+    """Returns the user's path with `~` expanded, or raises an error if it is no path."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise StorageError(f"Cannot use {path!r} as a path. Give the name of a file.")
     return Path(os.path.expanduser(path))
 
 
 def write_atomically(path: FilePath, content: bytes | memoryview | str) -> Path:
-    """Write beside the file, flush to the disk, and rename. Text is written as UTF-8."""
+    """Writes a file so that a failure leaves the old one whole.
+
+    It writes beside the file, flushes to the disk, and renames. Text is written as UTF-8.
+    """
     target = as_path(path)
     if isinstance(content, str):
         content = content.encode("utf-8", "replace")
@@ -49,7 +53,7 @@ def write_atomically(path: FilePath, content: bytes | memoryview | str) -> Path:
 
 
 def require_writable(path: FilePath) -> None:
-    """Raise now what `write_atomically` would raise after a long computation."""
+    """Raises now the error that `write_atomically` would raise after a long computation."""
     target = as_path(path)
     with _explained(target):
         if not _is_stream(target):
@@ -58,7 +62,7 @@ def require_writable(path: FilePath) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """A terminal, a pipe or the null device, which a rename would destroy."""
+    """Says whether the path is a terminal, a pipe or the null device, which a rename destroys."""
     return path.is_char_device() or path.is_fifo()
 
 

@@ -22,7 +22,10 @@ _SPELLED: dict[str, tuple[type, Callable[[str], Any]]] = {
 
 
 def write_cell(cell: Any) -> Any:
-    """An object of any other type is kept as its text, which is how a model names a level."""
+    """Returns one label or level in a form that JSON can hold.
+
+    An object of an unknown type is kept as its text, which is how a model names a level.
+    """
     if isinstance(cell, np.number | np.bool_):
         cell = cell.item()
     if cell is None or cell is pd.NA or cell is pd.NaT:
@@ -38,6 +41,7 @@ def write_cell(cell: Any) -> Any:
 
 
 def read_cell(saved: Any) -> Any:
+    """Returns the label or level that `write_cell` wrote."""
     if isinstance(saved, list):
         return tuple(map(read_cell, saved))
     if isinstance(saved, dict):

@@ -12,10 +12,12 @@ from hsgp_stan.terms.priors import Fixed, Parameter, Prior
 
 
 def write_defaults(spec: Spec) -> Json:
+    """Returns the default priors of a model as JSON, by parameter."""
     return {p.name: _write_prior(p.prior) for p in spec.parameters if p.is_default}
 
 
 def with_defaults(spec: Spec, saved: Json) -> Spec:
+    """Returns the model with the saved default priors in place of today's."""
     return _substituted(spec, {name: _read_prior(prior) for name, prior in saved.items()})
 
 
@@ -33,7 +35,7 @@ def _read_prior(saved: Json) -> Prior | Fixed:
 
 
 def _substituted(part: Any, priors: Mapping[str, Prior | Fixed]) -> Any:
-    """A copy with these priors, wherever in its fields a term keeps its parameters."""
+    """Returns a copy with these priors, wherever in its fields a term keeps its parameters."""
     if isinstance(part, Parameter):
         return replace(part, prior=priors[part.name]) if part.name in priors else part
     if type(part) is tuple:

@@ -34,7 +34,7 @@ _PLAN = (
 
 
 def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Path:
-    """Write one netCDF file, atomically."""
+    """Writes a fit to one netCDF file, atomically."""
     posterior, frame, adequacy = result.posterior, table.frame, result.adequacy
     writer = ArchiveWriter(build_tree(posterior, frame))
     record = {
@@ -62,7 +62,7 @@ def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Pa
 
 
 def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
-    """The parts of a saved fit. Nothing in the file is run as code."""
+    """Reads the recipe, rows and result of a saved fit. Nothing in the file is run as code."""
     with opened(path) as reader:
         record = migrated(reader.record, reader.format)
         recipe = Recipe(**_with_tuples(record["recipe"]))

@@ -11,6 +11,7 @@ from hsgp_stan.output.storage.cells import read_cell, write_cell
 
 
 def write_frame(frame: pd.DataFrame, writer: ArchiveWriter) -> Json:
+    """Returns a frame as JSON, whose arrays are handed to `writer`."""
     return {
         "index": _write_index(frame.index, writer),
         "columns": {name: _write_values(frame[name], writer) for name in frame.columns},
@@ -18,6 +19,7 @@ def write_frame(frame: pd.DataFrame, writer: ArchiveWriter) -> Json:
 
 
 def read_frame(saved: Json, reader: ArchiveReader) -> pd.DataFrame:
+    """Rebuilds the frame that `write_frame` wrote."""
     columns = {name: _read_values(values, reader) for name, values in saved["columns"].items()}
     index = _read_index(saved["index"], reader)
     frame = pd.DataFrame(
@@ -90,7 +92,7 @@ def _read_values(saved: Json, reader: ArchiveReader) -> pd.Index:
 
 
 def _zone(zone: Any, moment: pd.Timestamp) -> str:
-    """The zone's name, or for one without a name its offset at that moment."""
+    """Returns the zone's name, or for one without a name its offset at that moment."""
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     offset = "" if pd.isna(moment) else moment.strftime("%z")
     return name or ("UTC" if offset in ("", "+0000") else f"{offset[:3]}:{offset[3:5]}")

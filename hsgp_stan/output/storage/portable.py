@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 def portable(group: "xr.Dataset") -> "xr.Dataset":
-    """Labels that netCDF has no type for become text. Loading a fit never reads them."""
+    """Returns the group with text for the labels that netCDF has no type for.
+
+    Loading a fit never reads them.
+    """
     import xarray as xr
 
     variables = {}
@@ -24,13 +27,13 @@ def portable(group: "xr.Dataset") -> "xr.Dataset":
 
 
 def _has_remote_dates(values: Array) -> bool:
-    """xarray opens dates as nanoseconds, which reach 292 years from 1970."""
+    """Says whether a date is too far from 1970 for xarray, whose nanoseconds reach 292 years."""
     if values.dtype.kind != "M":
         return False
     return bool((abs(values[~np.isnat(values)].astype("M8[Y]").astype(int)) > 290).any())
 
 
 def _printable(value: object) -> str:
-    """HDF5 takes UTF-8 without NUL, and reads the name "." as the group itself."""
+    """Returns text that HDF5 can hold: UTF-8 without NUL, and not ".", which names the group."""
     text = str(value).encode("utf-8", "replace").decode().replace("\0", "?")
     return "\N{ONE DOT LEADER}" if text == "." else text

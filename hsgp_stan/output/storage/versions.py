@@ -8,7 +8,7 @@ _PACKAGES = ("stanli", "cmdstanpy", "numpy", "scipy", "pandas", "xarray", "arviz
 
 
 def installed_versions() -> dict[str, str]:
-    """By name, without importing any of them."""
+    """Returns the versions of Python and of the packages by name, without importing them."""
     # A checkout on the path has no metadata, so the package is asked for its own version.
     own = {"hsgp-stan": sys.modules["hsgp_stan"].__version__, "Python": platform.python_version()}
     return own | {name: _version(name) for name in _PACKAGES}
