@@ -8,16 +8,17 @@ _SWITCH = re.compile(r"\b(?:(prior_only|new_levels)=True|(target_accept|max_tree
 
 
 def tell(message: str) -> None:
+    """Prints a message on standard error, with Python's arguments spelt as flags."""
     print(_with_flags(message), file=sys.stderr)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    """Stands in for `warnings.showwarning`: one line, without a place in the source."""
+    """Prints a warning on one line, without a place in the source, for `warnings.showwarning`."""
     tell("warning: " + " ".join(str(message).split()))
 
 
 def _with_flags(message: str) -> str:
-    """The library's advice names Python's arguments, and here they are flags."""
+    """Rewrites the Python arguments that the library's advice names as flags."""
     if "\n" in message:  # It quotes a formula, with a marker that must keep its place.
         return message
     message = _SETTING.sub(r"--\1 \2", message)

@@ -16,7 +16,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status of `hsgp-stan` with these arguments, by default those of the process."""
+    """Runs `hsgp-stan` and returns its exit status. By default `argv` is that of the process."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
@@ -53,7 +53,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def _discard_output() -> None:
-    """Python flushes standard output as it exits, and would complain of the same fault again."""
+    """Drops output that cannot be written, or Python would report the fault again as it exits."""
     try:
         sys.stdout.flush()
     except OSError:

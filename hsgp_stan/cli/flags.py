@@ -20,18 +20,19 @@ _METHODS = "; ".join(f"{name}: {method.description}" for name, method in METHODS
 
 @dataclass(frozen=True)
 class FlagGroup:
-    """The settings of `add_argument` by flag."""
+    """A titled group of flags, with the settings of `add_argument` for each."""
 
     title: str
     flags: Mapping[str, Mapping[str, Any]]
 
     def given(self, arguments: argparse.Namespace) -> dict[str, Any]:
-        """The keyword arguments that the user's flags stand for."""
+        """Returns the keyword arguments that the user's flags stand for."""
         names = (s.get("dest", flag[2:].replace("-", "_")) for flag, s in self.flags.items())
         return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
 def add(parser: argparse.ArgumentParser, *groups: FlagGroup) -> None:
+    """Adds these groups of flags to a parser."""
     for group in groups:
         section = parser.add_argument_group(group.title)
         for flag, settings in group.flags.items():

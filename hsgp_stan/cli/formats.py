@@ -14,7 +14,10 @@ _SIGNED_NUMBER = re.compile(r"[+-][0-9][0-9.,]*")
 
 
 def csv_text(frame: pd.DataFrame) -> str:
-    """Without the index. A spreadsheet shows every text as text, and every number as a number."""
+    """Returns a frame as CSV, without its index.
+
+    A spreadsheet shows every text in it as text, and every number as a number.
+    """
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufmM":
@@ -23,7 +26,7 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def stan_json(data: Mapping[str, Any]) -> str:
-    """CmdStan's format, which spells infinity as Python's json does."""
+    """Returns Stan data in CmdStan's JSON, which spells infinity as Python's json does."""
     return json.dumps({name: _nested_lists(value) for name, value in data.items()}) + "\n"
 
 

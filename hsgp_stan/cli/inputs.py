@@ -13,12 +13,14 @@ _EXAMPLES = {"example:births": datasets.births}
 
 
 def read_data(arguments: Namespace) -> PandasTable:
+    """Opens the file or the example data that the arguments name."""
     if arguments.data.startswith("example:"):
         return PandasTable(look_up("example", arguments.data, _EXAMPLES, DataError)())
     return open_file(arguments.data, **flags.READING.given(arguments))
 
 
 def build_model(arguments: Namespace) -> Model:
+    """Builds the model that the formulas, data and flags describe."""
     options = flags.MODEL.given(arguments)
     formulas = [*arguments.formulas, *options.pop("further", ())]
     priors = _priors(options.pop("priors", ()))

@@ -14,12 +14,14 @@ FIT, SUMMARY, PROGRAM, REPORT = FILES = ("fit.nc", "summary.csv", "model.stan", 
 
 
 def claim_file(path: str | Path, *inputs: str) -> None:
+    """Raises an error if the file cannot be written, or would overwrite one of `inputs`."""
     require_writable(path)
     if any(_is_same_file(path, source) for source in inputs):
         raise StorageError(f"Writing {path} would overwrite an input. Choose another name.")
 
 
 def claim_folder(name: str, data: str) -> Path:
+    """Makes the output folder, checks that each of its files can be written, and returns it."""
     folder = as_path(name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -33,7 +35,10 @@ def claim_folder(name: str, data: str) -> Path:
 
 
 def fill_folder(folder: Path, fit: Fit, model: Model) -> bool:
-    """Whether every file was written. The fit comes first, since the rest can be made from it."""
+    """Writes the fit, summary, program and report, and says whether all were written.
+
+    The fit comes first, since the rest can be made from it.
+    """
     fit.save(folder / FIT)
     for stale in (SUMMARY, PROGRAM, REPORT):
         (folder / stale).unlink(missing_ok=True)

@@ -32,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Builds the parser of `hsgp-stan` and all its commands."""
     examples = (text.splitlines()[0] for text in (_FIT, _CODE, _PREDICT, _REPORT, _DOCTOR))
     parser = _Parser(
         prog="hsgp-stan",

@@ -30,7 +30,7 @@ class Audit:
         )
 
     def report(self) -> None:
-        """Raise for a fault or an empty result; warn of rows left out."""
+        """Raises an error for a fault or an empty result, and warns of rows left out."""
         if self.fault:
             raise DataError(self.fault)
         kept = sum(self.kept)
@@ -60,7 +60,10 @@ class Cleaner:
     drop_missing: bool
 
     def clean(self, frame: pd.DataFrame, place: str = "") -> tuple[pd.DataFrame, Audit]:
-        """The complete rows in their final types, sharing no memory with `frame`."""
+        """Returns the complete rows in their final types, and an audit of what was found.
+
+        The rows share no memory with `frame`.
+        """
         columns = {name: self._typed(frame[name]) for name in self.columns}
         incomplete = np.zeros(len(frame), dtype=bool)
         gaps: Counter[str] = Counter()
@@ -98,13 +101,13 @@ class Cleaner:
 
 
 def survey(frame: pd.DataFrame, place: str = "") -> dict[str, Census]:
-    """A census of each column whose type does not say what it holds."""
+    """Takes a census of each column whose type does not say what it holds."""
     columns = (unwrap(frame[name]) for name in frame.columns)
     return {str(column.name): take_census(column, place) for column in columns if is_text(column)}
 
 
 def decide(censuses: Mapping[str, Census], labels: Collection[str]) -> dict[str, Content]:
-    """How to read each text column."""
+    """Decides for each text column whether it is read as numbers, dates or levels."""
     return {
         name: "levels" if name in labels else census.content(name)
         for name, census in censuses.items()

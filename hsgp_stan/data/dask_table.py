@@ -112,7 +112,7 @@ class DaskTable:
         return [(part, length) for part, length in pairs if length]
 
     def _join(self, pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """One frame, in which factors stay factors though the pieces know different levels."""
+        """Joins pieces into one frame, in which factors stay factors though their levels differ."""
         joined = pd.concat(pieces)
         from_text = {name for cleaner in self.cleaners for name in cleaner.contents}
         for name, dtype in pieces[0].dtypes.items():
@@ -160,7 +160,10 @@ def _fold(
 
 
 def _merge_tree(tasks: list[Delayed], merge: Callable[[T, T], T]) -> T:
-    """Merge neighbours, then their results: few are alive at once, and the order is fixed."""
+    """Computes the tasks and merges their results into one.
+
+    It merges neighbours, then their results: few are alive at once, and the order is fixed.
+    """
     join = delayed(merge)
     while len(tasks) > 1:
         pairs = [tasks[at : at + 2] for at in range(0, len(tasks), 2)]

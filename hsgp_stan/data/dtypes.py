@@ -14,12 +14,12 @@ _DATES = {"date", "datetime", "datetime64"}
 
 
 def is_text(column: pd.Series) -> bool:
-    """Whether the type leaves open what the column holds: strings, or Python objects."""
+    """Says whether the type leaves open what the column holds: strings, or Python objects."""
     return types.is_string_dtype(column.dtype) and not isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def unwrap(column: pd.Series) -> pd.Series:
-    """The column in a type of pandas's own, where Arrow or Python objects stand for one."""
+    """Returns the column in a type of pandas's own, where Arrow or Python objects stand for one."""
     if isinstance(column.dtype, pd.ArrowDtype):
         column = _from_arrow(column)
     if column.dtype.kind in "SU":
@@ -43,7 +43,7 @@ def unwrap(column: pd.Series) -> pd.Series:
 
 
 def settle(column: pd.Series) -> pd.Series:
-    """A copy in the final type. Whole numbers and booleans with gaps become floats."""
+    """Returns a copy in the final type. Whole numbers and booleans with gaps become floats."""
     kind = column.dtype.kind
     if kind not in "biu":
         return column.copy()
@@ -53,7 +53,7 @@ def settle(column: pd.Series) -> pd.Series:
 
 
 def unusable(column: pd.Series, content: str) -> DataError:
-    """The error for a column that no model can use."""
+    """Returns the error for a column that no model can use."""
     return DataError(
         f"Column {column.name!r} holds {content}. "
         "Give it one real number, boolean, date, duration or piece of text in each row."

@@ -15,7 +15,7 @@ from hsgp_stan.errors import DataError, listing
 
 
 def open_table(data: Any) -> Table:
-    """A pandas, Polars or Dask frame, a dict of arrays or a file's path, as a `Table`."""
+    """Opens a pandas, Polars or Dask frame, a dict of arrays or a file's path as a `Table`."""
     if isinstance(data, PandasTable):
         return data
     if isinstance(data, str | os.PathLike):
@@ -41,7 +41,10 @@ def open_table(data: Any) -> Table:
 
 
 def open_file(path: str | os.PathLike[str], **options: Any) -> PandasTable:
-    """With the options of `read_table`. An ambiguous column is an error only once selected."""
+    """Opens a file as a `Table`, with the options of `read_table`.
+
+    An ambiguous column is an error only once it is selected.
+    """
     return _from_pandas(*read_with_doubts(path, **options))
 
 
@@ -53,7 +56,7 @@ def _from_pandas(frame: pd.DataFrame, doubts: Mapping[str, str]) -> PandasTable:
 
 
 def _is_instance(data: object, module: str, name: str) -> bool:
-    """`isinstance` without an import: whoever has such an object has imported its module."""
+    """Does `isinstance` without an import: whoever has such an object has imported its module."""
     return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
 
 
@@ -63,7 +66,7 @@ def _require_rows(n_rows: int) -> None:
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
-    """Columns matched by position. A single value stands for every row."""
+    """Builds a frame of columns matched by position. A single value stands for every row."""
     columns = {name: _as_column(name, values) for name, values in data.items()}
     lengths = {name: len(column) for name, column in columns.items() if np.ndim(column)}
     if len(set(lengths.values())) > 1:

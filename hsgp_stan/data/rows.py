@@ -7,6 +7,7 @@ from hsgp_stan.errors import DataError
 
 
 def require_rows(table: Table) -> pd.DataFrame:
+    """Returns all rows of a table, or raises an error if they are not in memory."""
     if table.frame is None:
         raise DataError(
             "This needs all rows in memory, and a Dask frame is never collected. Only an "

@@ -37,12 +37,12 @@ class Table(Protocol):
         optional: Collection[str] = (),
         labels: Collection[str] = (),
     ) -> "Table":
-        """Only these columns, cleaned, on the rows' own index.
+        """Returns a table of only these columns, cleaned, on the rows' own index.
 
         Each comes back as float64, int64, bool, datetime64 without a zone, timedelta64 or a
-        categorical. Rows with a missing value are left out with one warning, or refused
-        without `drop_missing`; infinite values are refused. Columns in `optional` may hold
-        both. Text in a column of `labels` is known to be a factor, whatever it looks like.
+        categorical. Rows with a missing value are left out with one warning, or refused without
+        `drop_missing`; infinite values are refused. Columns in `optional` may hold both. Text in a
+        column of `labels` is known to be a factor, whatever it looks like.
         """
 
     def reduce(
@@ -54,11 +54,11 @@ class Table(Protocol):
         """Summarise non-empty blocks of rows, and merge the summaries, earlier with later."""
 
     def sample(self, rows: int) -> pd.DataFrame:
-        """At most this many rows, spread over the table, and the same on every call."""
+        """Returns at most this many rows, spread over the table, and the same on every call."""
 
 
 def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:
-    """The position of each wanted column, which must occur exactly once."""
+    """Returns the position of each wanted column, which must occur exactly once."""
     for name in wanted:
         if name not in available:
             raise DataError(unknown("column", name, available))
@@ -71,12 +71,12 @@ def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:
 
 
 def blocks(frame: pd.DataFrame, block_rows: int) -> Iterator[pd.DataFrame]:
-    """Consecutive views of at most `block_rows` rows."""
+    """Yields consecutive views of at most `block_rows` rows."""
     return (frame.iloc[start : start + block_rows] for start in range(0, len(frame), block_rows))
 
 
 def spread_positions(n_rows: int, wanted: int) -> Array:
-    """One position from each of `wanted` equal stretches of the rows."""
+    """Picks one position from each of `wanted` equal stretches of the rows."""
     if wanted >= n_rows:
         return np.arange(n_rows)
     edges = np.linspace(0, n_rows, wanted + 1).astype(np.int64)

@@ -60,7 +60,10 @@ class Census:
         )
 
     def content(self, name: str) -> Content:
-        """What most cells are. The rest must agree, or a typing slip would make a factor."""
+        """Says whether the column holds numbers, dates or levels, by what most cells are.
+
+        The rest must agree, or a typing slip would make a factor.
+        """
         if self.only_digits:
             # Identifiers are turned into text precisely to have them read as levels.
             return "levels"
@@ -106,7 +109,7 @@ def take_census(column: pd.Series, place: str = "") -> Census:
 
 
 def convert(column: pd.Series, content: Content) -> pd.Series:
-    """The column as numbers, dates or a categorical with sorted levels."""
+    """Returns the column as numbers, dates or a categorical with sorted levels."""
     codes, cells = _distinct(column)
     texts = cells.astype(str)
     stripped = texts.str.strip()
@@ -118,7 +121,7 @@ def convert(column: pd.Series, content: Content) -> pd.Series:
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
-    """Each row's code, -1 for a gap, and the distinct cells in order of appearance."""
+    """Returns each row's code, -1 for a gap, and the distinct cells in order of appearance."""
     try:
         codes, cells = pd.factorize(column)
     except TypeError:

@@ -11,31 +11,31 @@ Interactions: TypeAlias = dict[frozenset[str], tuple[Node, ...]]
 
 
 def interaction(variables: Iterable[Node]) -> Interactions:
-    """The set that holds one interaction."""
+    """Returns the set that holds one interaction."""
     by_code = {variable.code: variable for variable in variables}
     return {frozenset(by_code): tuple(by_code.values())}
 
 
 class Algebra:
-    """The operations of one expansion, which share a budget. `place` takes the blame."""
+    """The operations of one expansion, which share a budget. An error points at `place`."""
 
     def __init__(self) -> None:
         self._steps = 0
 
     def add(self, total: Interactions, more: Interactions, place: Node) -> None:
-        """`total + more`, in place."""
+        """Adds the terms of `more` to `total`, in place."""
         for key, variables in more.items():
             total.setdefault(key, variables)
         self.charge(len(more), len(total), place)
 
     def remove(self, total: Interactions, fewer: Interactions, place: Node) -> None:
-        """`total - fewer`, in place."""
+        """Removes the terms of `fewer` from `total`, in place."""
         for key in fewer:
             total.pop(key, None)
         self.charge(len(fewer), len(total), place)
 
     def cross(self, left: Interactions, right: Interactions, place: Node) -> Interactions:
-        """`left:right`."""
+        """Returns `left:right`, the product of each term of one with each term of the other."""
         product: Interactions = {}
         for left_key, left_variables in left.items():
             for right_key, right_variables in right.items():
@@ -47,7 +47,7 @@ class Algebra:
         return product
 
     def power(self, base: Interactions, exponent: int, place: Node) -> Interactions:
-        """`base^exponent`: all products of up to `exponent` of its terms."""
+        """Returns `base^exponent`: all products of up to `exponent` of its terms."""
         total, newest = dict(base), base
         for _ in range(min(exponent, len(base)) - 1):
             product = self.cross(newest, base, place)

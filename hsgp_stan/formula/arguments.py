@@ -27,39 +27,43 @@ class Arguments:
             self.nodes[name] = node
 
     def value(self, name: str, default: Any = None) -> Any:
+        """Returns the constant that an argument gives, or `default` if it is left out."""
         return constant(self.nodes[name]) if name in self.nodes else default
 
     def error(self, name: str, message: str) -> Exception:
+        """Returns an error that points at this argument, or at the call if it is left out."""
         return self.nodes.get(name, self.call).error(message)
 
     def flag(self, name: str) -> bool:
+        """Reads an argument that is True or False."""
         value = self.value(name, False)
         if not isinstance(value, bool):
             raise self.error(name, f"{name} must be True or False.")
         return value
 
     def text(self, name: str, default: str | None = None) -> Any:
+        """Reads an argument that is a string."""
         value = self.value(name)
         if value is not None and not (isinstance(value, str) and value.strip()):
             raise self.error(name, f"{name} must be text in quotes, as in {name}='abc'.")
         return default if value is None else value
 
     def positive(self, name: str, default: float | None = None) -> Any:
-        """A positive number, or None."""
+        """Reads an argument that is a positive number, or None."""
         value = self.value(name, default)
         if value is not None and not (is_number(value) and 1e-100 < value < 1e100):
             raise self.error(name, f"{name} must be a positive number.")
         return None if value is None else float(value)
 
     def count(self, name: str, most: int = 10**9) -> int | None:
-        """A whole number from 1 up, or None."""
+        """Reads an argument that is a whole number from 1 up, or None."""
         value = self.value(name)
         if value is not None and not (is_number(value) and 1 <= value <= most and value % 1 == 0):
             raise self.error(name, f"{name} must be one whole number from 1 to {most:,}.")
         return None if value is None else int(value)
 
     def interval(self, name: str) -> tuple[float, float] | None:
-        """Two positive numbers in order, or None."""
+        """Reads an argument that is two positive numbers in order, or None."""
         value = self.value(name)
         if value is None:
             return None
@@ -69,7 +73,7 @@ class Arguments:
         return float(value[0]), float(value[1])
 
     def per_input(self, name: str, inputs: int, least: float, whole: bool = False) -> Array | None:
-        """One number for each input, given as one for all or as a list."""
+        """Reads one number for each input, given as one for all or as a list."""
         value = self.value(name)
         if value is None:
             return None

@@ -14,7 +14,7 @@ _KEEP_INTEGERS = (np.add, np.subtract, np.multiply, np.mod, np.power, np.positiv
 
 
 def constant(node: Node) -> Any:
-    """The number, string, boolean, None or tuple of these that the node stands for."""
+    """Returns the number, string, boolean, None or tuple of these that the node stands for."""
     match node:
         case Literal(value):
             return value

@@ -1,4 +1,4 @@
-"""Tokens to expressions, by precedence climbing."""
+"""Parses tokens into expressions, by precedence climbing."""
 
 import math
 from collections.abc import Iterator
@@ -73,7 +73,7 @@ class Reader:
         return FormulaError(point_at(message, self._source, token.span))
 
     def expression(self, above: int = 0) -> Node:
-        """The longest expression whose operators all have a precedence above the given one."""
+        """Reads the longest expression whose operators all have a precedence above `above`."""
         start = self.peek()
         self._depth += 1
         if self._depth > MAX_DEPTH:
@@ -85,7 +85,7 @@ class Reader:
         return node
 
     def call(self) -> Call:
-        """A word and its arguments in brackets."""
+        """Reads a word and its arguments in brackets."""
         function = self.take()
         args: list[Node] = []
         kwargs: dict[str, Node] = {}
@@ -167,7 +167,7 @@ class Reader:
         self.expect(closing, f"an operator, a comma or {closing}")
 
     def _placed(self, node: N, start: Token) -> N:
-        """The node with its place in the formula, from `start` to the last token taken."""
+        """Returns the node with its place in the formula, from `start` to the last token taken."""
         node = replace(node, span=(start.span[0], self.peek(-1).span[1]), source=self._source)
         if node.depth > MAX_DEPTH:
             raise node.error(_TOO_DEEP)

@@ -21,18 +21,19 @@ class ModelSyntax:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The columns of the data that the model uses."""
         return _columns(self._nodes())
 
     @property
     def optional_columns(self) -> frozenset[str]:
-        """Those that may be missing or infinite: ends of intervals, and bounds."""
+        """The columns that may be missing or infinite: ends of intervals, and bounds."""
         ends = list(self._ends())
         others = [node for node in self._nodes() if not any(node is end for end in ends)]
         return frozenset(_columns(ends)) - frozenset(_columns(others))
 
     @property
     def label_columns(self) -> frozenset[str]:
-        """Those that the formula itself declares to be factors."""
+        """The columns that the formula itself declares to be factors."""
         declared = [f for terms in self.terms.values() for g in terms.groups for f in g.factors]
         for node in (part for root in self._nodes() for part in root.walk()):
             if isinstance(node, Call) and node.function == "C":
@@ -40,6 +41,7 @@ class ModelSyntax:
         return frozenset(node.name for node in declared if isinstance(node, Name))
 
     def check_columns(self, available: Sequence[str]) -> None:
+        """Raises an error at the first name that is not among the available columns."""
         for node in self._nodes():
             check_columns(node, available)
 
@@ -62,7 +64,10 @@ class ModelSyntax:
 def read_formulas(
     formula: str | Sequence[str], likelihood: Likelihood, columns: Sequence[str]
 ) -> ModelSyntax:
-    """`columns` are those of the data, of which `.` stands for all that the left side leaves."""
+    """Parses a model's formulas and matches each to a parameter of the family.
+
+    `columns` are those of the data, of which `.` stands for all that the left side leaves.
+    """
     texts = (formula,) if isinstance(formula, str) else formula
     if not (isinstance(texts, list | tuple) and texts and all(isinstance(t, str) for t in texts)):
         raise FormulaError("The formula must be text, such as 'y ~ gp(x)', or a list of texts.")
@@ -89,7 +94,7 @@ def read_formulas(
 
 
 def horseshoe_terms(call: Call, dot: Sequence[str]) -> Terms:
-    """The linear terms inside horseshoe()."""
+    """Returns the linear terms inside horseshoe()."""
     terms = expand_terms(call.args[0], dot) if len(call.args) == 1 else None
     if terms is None or not terms.interactions or terms.specials or terms.groups or terms.offsets:
         raise call.error("horseshoe() takes a sum of linear terms, as in horseshoe(a + b + C(g)).")
@@ -97,7 +102,7 @@ def horseshoe_terms(call: Call, dot: Sequence[str]) -> Terms:
 
 
 def deep_features(call: Call, dot: Sequence[str]) -> tuple[Node, ...]:
-    """The arguments of deep(), with the columns that `.` stands for in its place."""
+    """Returns the arguments of deep(), with the columns that `.` stands for in its place."""
     nodes: list[Node] = []
     for node in call.args:
         columns = (Name(name, span=node.span, source=node.source) for name in dot)

@@ -48,13 +48,13 @@ class Node:
         return 1 + max((child.depth for child in self.children), default=0)
 
     def walk(self) -> Iterator["Node"]:
-        """This node and all within it, from left to right."""
+        """Yields this node and all within it, from left to right."""
         yield self
         for child in self.children:
             yield from child.walk()
 
     def error(self, message: str, kind: type[HsgpError] = FormulaError) -> HsgpError:
-        """An exception that shows the formula with carets under this node."""
+        """Returns an exception that shows the formula with carets under this node."""
         return kind(point_at(message, self.source, self.span))
 
     def __eq__(self, other: object) -> bool:
@@ -97,7 +97,7 @@ class Literal(Node):
 
 @dataclass(frozen=True, eq=False)
 class Dot(Node):
-    """`.`, which stands for all other columns."""
+    """The dot, `.`, which stands for all other columns."""
 
     def _spell(self) -> str:
         return "."
@@ -105,7 +105,7 @@ class Dot(Node):
 
 @dataclass(frozen=True, eq=False)
 class Items(Node):
-    """`(a, b)`, `[a, b]` or `c(a, b)`."""
+    """A list: `(a, b)`, `[a, b]` or `c(a, b)`."""
 
     items: tuple[Node, ...]
 
@@ -120,7 +120,7 @@ class Items(Node):
 
 @dataclass(frozen=True, eq=False)
 class Call(Node):
-    """`function(args, key=value)`."""
+    """A call: `function(args, key=value)`."""
 
     function: str
     args: tuple[Node, ...]
@@ -137,7 +137,7 @@ class Call(Node):
 
 @dataclass(frozen=True, eq=False)
 class Unary(Node):
-    """`-a`, `+a` or `!a`."""
+    """An operator before one operand: `-a`, `+a` or `!a`."""
 
     operator: str
     operand: Node

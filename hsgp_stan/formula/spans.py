@@ -11,7 +11,7 @@ _LONGEST_MARK = 70
 
 
 def point_at(message: str, source: str, span: Span) -> str:
-    """The message, then the formula on one line with carets under the span."""
+    """Returns the message, then the formula on one line with carets under the span."""
     if not source.strip():
         return message
     start, end = span[0], min(span[1], span[0] + _LONGEST_MARK)
@@ -28,7 +28,7 @@ def _one_line(text: str) -> str:
 
 
 def _width(text: str) -> int:
-    """Columns on a terminal, where accents take none and East Asian characters two."""
+    """Counts a text's columns on a terminal: none for an accent, two for an East Asian sign."""
     return sum(
         2 if unicodedata.east_asian_width(char) in "WF" else 1
         for char in text

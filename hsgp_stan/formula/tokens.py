@@ -27,6 +27,8 @@ BACKTICK_ADVICE = "Put a column name with spaces or symbols between backticks: `
 
 
 class Token(NamedTuple):
+    """A word, number, string or symbol of a formula, with its place."""
+
     kind: str
     """"number", "word", "quoted", "string", "end", or the symbol itself."""
     text: str
@@ -34,7 +36,7 @@ class Token(NamedTuple):
 
 
 def tokenize(source: str) -> Iterator[Token]:
-    """The tokens of a formula, closed by one of kind "end"."""
+    """Splits a formula into tokens, closed by one of kind "end"."""
     position = 0
     while position < len(source):
         match = _TOKEN.match(source, position)
@@ -54,12 +56,12 @@ def tokenize(source: str) -> Iterator[Token]:
 
 
 def quote_name(name: str) -> str:
-    """A column name as a formula must spell it."""
+    """Returns a column name as a formula must spell it."""
     return name if _is_word(name) and name not in KEYWORDS else _quote(name, "`")
 
 
 def quote_string(text: str) -> str:
-    """A string as a formula must spell it."""
+    """Returns a string as a formula must spell it."""
     return _quote(text, '"' if "'" in text else "'")
 
 

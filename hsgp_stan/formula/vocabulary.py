@@ -77,7 +77,7 @@ _ADVICE = {
 
 
 def unknown_function(name: str) -> str:
-    """The message for a call of something that is not in the vocabulary."""
+    """Returns the message for a call of something that is not in the vocabulary."""
     if name in _ADVICE:
         return f"{name}() is not available here. {_ADVICE[name]}"
     return unknown("function", name, FUNCTIONS)

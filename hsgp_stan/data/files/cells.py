@@ -28,7 +28,7 @@ class CellGrid:
 
 
 def tabulate(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> pd.DataFrame:
-    """Rows of any lengths as the cells of a `CellGrid`."""
+    """Turns rows of any lengths into the cells of a `CellGrid`."""
     columns = (pd.array(column, dtype=TEXT) for column in itertools.zip_longest(*rows))
     return tidy(pd.DataFrame(dict(enumerate(columns)), index=lines))
 
@@ -45,10 +45,10 @@ def tidy(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell looks like a number or a date, in any convention."""
+    """Says whether a cell looks like a number or a date, in any convention."""
     return _VALUE.fullmatch(cell) is not None
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is neither a value nor a gap."""
+    """Says whether a cell is neither a value nor a gap."""
     return cell.lower() not in MISSING and not is_value(cell)

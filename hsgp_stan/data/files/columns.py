@@ -1,4 +1,4 @@
-"""Columns of cells to numbers, dates, booleans or text, guessing nothing that could go two ways."""
+"""Types columns of cells as numbers, dates, booleans or text, and never guesses between two."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Readings:
     custom: str | None = None
 
     def choose(self, name: str, shown: Collection[str]) -> pd.Series:
-        """The one reading, given the conventions that the file's other columns have shown."""
+        """Picks one reading, given the conventions that the file's other columns have shown."""
         first, *others = self.values.values()
         if not others or first.equals(others[0]):
             return first
@@ -61,7 +61,7 @@ def read_columns(
     dayfirst: bool | None,
     missing: Collection[str] | None,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The table with each column in its type, and by name the doubt about any that stays text."""
+    """Returns the table with each column in its type, and the doubt about any that stays text."""
     marks = [decimal] if decimal else [POINT, COMMA]
     found: dict[int, Readings | pd.Series] = {}
     for at, name in layout.names.items():
@@ -92,7 +92,7 @@ def read_columns(
 
 
 def _probe(cells: pd.Series) -> pd.Series:
-    """A few filled cells, to rule out a type without reading a long column in it."""
+    """Returns a few filled cells, to rule out a type without reading a long column in it."""
     filled = cells.dropna()
     return filled.iloc[spread_positions(len(filled), _PROBE_ROWS)].drop_duplicates()
 

@@ -20,7 +20,7 @@ _LATEST_SHORT_YEAR = 2049
 
 
 def read_dates(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Dates read with the day first and with the month first, in UTC where they name a zone."""
+    """Reads cells as dates twice, day first and month first, in UTC where they name a zone."""
     for pattern, form in ((_ISO, "ISO8601"), (_YEAR_AND_MONTH, "%Y-%m")):
         if cells.dropna().str.fullmatch(pattern).all():
             dates = _parse(cells, form)
@@ -38,14 +38,14 @@ def read_dates(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def read_durations(cells: pd.Series) -> pd.Series | None:
-    """The column if every cell is a time without a date, such as 9:30 or 26:15:00."""
+    """Reads the cells as durations if each is a time without a date, such as 9:30 or 26:15:00."""
     if not cells.dropna().str.fullmatch(_CLOCK).all():
         return None
     return _duration(cells)
 
 
 def is_dotted(cells: pd.Series) -> bool:
-    """Whether the dates are like 03.04.2020, a form in which the day comes first by custom."""
+    """Says whether the dates are like 03.04.2020, in which the day comes first by custom."""
     return bool(cells.dropna().str.match(r"\d{1,2}\. ?\d{1,2}\.").any())
 
 
@@ -82,7 +82,7 @@ def _days(texts: pd.Series, order: str) -> pd.Series:
 
 
 def _time_of_day(parts: pd.DataFrame) -> pd.Series:
-    """The time since midnight in UTC; zero where a cell has no time."""
+    """Returns the time since midnight in UTC; zero where a cell has no time."""
     time = _duration(parts["clock"].fillna("0:00").str.replace(",", "."))
     noon, half = pd.Timedelta(hours=12), parts["half"].fillna("")
     time = time.mask(half != "", time % noon).mask(half == "pm", time % noon + noon)

@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decodes the bytes of a file as text."""
 
 import codecs
 import re
@@ -36,7 +36,7 @@ _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
-    """The text of a file, with Unix line ends and without marks or padding."""
+    """Returns the text of a file, with Unix line ends and without marks or padding."""
     encoding = encoding or _unicode_form(raw)
     if encoding is None:
         _refuse_binary(raw[:_SAMPLE].decode("latin-1"))

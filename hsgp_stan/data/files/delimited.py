@@ -1,4 +1,4 @@
-"""Delimited text to a grid of cells."""
+"""Splits delimited text into a grid of cells."""
 
 import csv
 import io
@@ -29,7 +29,7 @@ _DATE_AND_TIME = re.compile(r"(?<![^ \n])(\d{4}-\d\d-\d\d \d\d:\d\d[\d:.]*)(?![^
 
 
 def split(text: str, delimiter: str | None) -> CellGrid:
-    """The cells of a text, whose delimiter is found unless it is given."""
+    """Splits a text into cells. The delimiter is found unless it is given."""
     if _OTHER_FORMAT.match(text):
         raise DataError("It is JSON, HTML, XML or PDF. Export the table as CSV or Parquet.")
     if hint := _EXCEL_HINT.match(text):
@@ -50,7 +50,7 @@ def split(text: str, delimiter: str | None) -> CellGrid:
 
 
 def _detect(head: str) -> str:
-    """The delimiter under which most lines are equally long.
+    """Finds the delimiter under which most lines are equally long.
 
     `csv.Sniffer` counts characters, so titles and decimal commas lead it astray.
     """
@@ -68,7 +68,7 @@ def _detect(head: str) -> str:
 
 
 def _is_one_column(name: str, body: list[str]) -> bool:
-    """Whether the commas are decimal, or the spaces lie between a date and its time."""
+    """Says whether the commas are decimal, or the spaces lie between a date and its time."""
     if re.search(r"[\t;|,]", name) or not is_word(name):
         return False
     if all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in body):
@@ -77,7 +77,7 @@ def _is_one_column(name: str, body: list[str]) -> bool:
 
 
 def _agreement(lines: list[str], delimiter: str) -> int:
-    """How many lines have the commonest number of cells, if that is more than one."""
+    """Counts the lines that have the commonest number of cells, if that is more than one."""
     widths = []
     for line in lines:
         try:
@@ -93,7 +93,7 @@ def _agreement(lines: list[str], delimiter: str) -> int:
 
 
 def _reader(text: str, delimiter: str, escape: str | None = None) -> "Reader":
-    """A strict reader, since a lenient one lets an open quote swallow the rest of the file."""
+    """Returns a strict reader, since a lenient one lets an open quote swallow the rest."""
     lines: Iterable[str]
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in io.StringIO(text))
@@ -122,7 +122,7 @@ def _split_any(text: str, delimiter: str, escape: str | None = None) -> pd.DataF
 
 
 def _split_regular(head: str, text: str, delimiter: str) -> pd.DataFrame | None:
-    """A long file at Arrow's speed, provided that past its head each line is one full row."""
+    """Splits a long file at Arrow's speed, if past its head each line is one full row."""
     rest = text[len(head) :].rstrip("\n").encode() + b"\n"
     if delimiter == " " or not delimiter.isascii() or b' "' in rest or b'\\"' in rest:
         return None

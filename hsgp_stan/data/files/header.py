@@ -24,6 +24,7 @@ class Shape:
 
     @classmethod
     def of(cls, cells: pd.DataFrame) -> "Shape":
+        """Measures the first rows of a grid."""
         head = cells.iloc[:_HEAD_ROWS]
         rows = {
             line: [cell for cell in row if isinstance(cell, str)]
@@ -41,22 +42,23 @@ class Shape:
         return cls(rows, frozenset(filled), frozenset(valued))
 
     def count(self, row: Row) -> tuple[int, int]:
-        """How many values and how many words a row has where the data have values."""
+        """Counts the values and the words that a row has where the data have values."""
         cells = [cell for at, cell in enumerate(row) if at in self.valued]
         return sum(map(is_value, cells)), sum(map(is_word, cells))
 
     def is_data(self, row: Row) -> bool:
+        """Says whether a row looks like the data, and not like a title or a header."""
         values, words = self.count(row)
         return values > words and sum(map(bool, row)) >= len(self.filled) and not is_comment(row)
 
 
 def is_comment(row: Row) -> bool:
-    """Whether a line starts with #, other than in a spreadsheet's #N/A or #DIV/0!."""
+    """Says whether a line starts with #, other than in a spreadsheet's #N/A or #DIV/0!."""
     return row[0].startswith("#") and is_word(row[0])
 
 
 def find_header(shape: Shape) -> tuple[int, Row]:
-    """The line of the column names, below any title, and the names."""
+    """Finds the line of the column names, below any title, and returns it with the names."""
     rows, width = shape.rows, len(shape.filled)
     first_data = next((line for line, row in rows.items() if shape.is_data(row)), None)
     if first_data is None:
@@ -91,7 +93,7 @@ def _is_name(cell: str) -> bool:
 
 
 def _merit(line: int, shape: Shape, first_data: int) -> tuple[bool, int, bool]:
-    """A header is no wider than the data, has many names, and no gap parts it from them."""
+    """Scores a line as a header: no wider than the data, with many names and no gap below."""
     row, widest = shape.rows[line], max(len(r) for at, r in shape.rows.items() if at >= first_data)
     adjoins = all(between in shape.rows for between in range(line, first_data))
     plausible = len(row) <= widest + (not row[-1]) and not row[0].endswith(":")
@@ -99,7 +101,7 @@ def _merit(line: int, shape: Shape, first_data: int) -> tuple[bool, int, bool]:
 
 
 def _names_are_numbers(row: Row, shape: Shape) -> bool:
-    """Whether the first row of values is a header like 2019, 2020, 2021 or 0, 1, 2."""
+    """Says whether the first row of values is a header like 2019, 2020, 2021 or 0, 1, 2."""
     cells = [cell for cell in row if is_value(cell)]
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
@@ -112,7 +114,7 @@ def _names_are_numbers(row: Row, shape: Shape) -> bool:
 
 
 def _uncommented(row: Row, width: int) -> Row:
-    """The names in a header like "# x y", as NumPy writes it."""
+    """Returns the names in a header like "# x y", as NumPy writes it."""
     if row[0] == "#":
         return row[1:] if len(row) > width else row
     return [row[0].lstrip("# "), *row[1:]]

@@ -26,7 +26,7 @@ class FoundTable:
 
 
 def find_table(grid: CellGrid, header: int | None) -> FoundTable:
-    """The table under line `header`, which is found unless it is given. 0 means no header."""
+    """Finds the table under line `header`, itself found unless it is given. 0 means no header."""
     cells = grid.cells[_filled(grid.cells).any(axis=1)]
     if cells.empty:
         raise DataError("It is empty. Export the table again.")
@@ -112,7 +112,7 @@ def _without_footer(body: pd.DataFrame, shape: Shape) -> pd.DataFrame:
 
 
 def _has_row_names(body: pd.DataFrame, names: Row, width: int, delimiter: str | None) -> bool:
-    """Whether each row starts with a name that has no cell in the header, as R writes them."""
+    """Says whether each row starts with a name that has no cell in the header, as in R's files."""
     first, lengths = body[0], body.count(axis=1)
     if delimiter is None or (lengths != len(names) + 1).any() or width <= len(names):
         return False

@@ -14,7 +14,7 @@ _UNIT = re.compile(r"\d( ?(?:%|‰|°[CF]?)| [^\W\d][^\s\d]{0,7}[23]?)$")
 
 
 def read_plain(cells: pd.Series) -> pd.Series | None:
-    """The column if every cell is a number as a program writes it, which is quick to find."""
+    """Reads the cells as numbers if each is as a program writes it, which is quick to find."""
     values = pa.array(cells)
     if cells.str.contains("[xX]", na=False).any():  # Arrow would read hexadecimal codes
         return None
@@ -29,13 +29,13 @@ def read_plain(cells: pd.Series) -> pd.Series | None:
 
 
 def could_be_grouped(cells: pd.Series) -> bool:
-    """Whether each point in the column could as well separate thousands, as in 1.234."""
+    """Says whether each point in the column could as well separate thousands, as in 1.234."""
     pointed = cells[cells.str.contains(".", regex=False, na=False)]
     return not pointed.empty and bool(pointed.str.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}").all())
 
 
 def undress(cells: pd.Series) -> pd.Series:
-    """The cells without a unit or currency that they share, and with a plain leading minus."""
+    """Returns the cells without a unit or currency that they share, and with a plain minus."""
     cells = cells.str.normalize("NFKC").astype(TEXT).str.replace("[−–]", "-", regex=True)
     if len(set(re.findall(_CURRENCY, "".join(cells.dropna())))) == 1:
         cells = cells.str.replace(f" ?{_CURRENCY} ?", "", regex=True)
@@ -47,7 +47,7 @@ def undress(cells: pd.Series) -> pd.Series:
 
 
 def read_numbers(cells: pd.Series, decimal: str) -> pd.Series:
-    """Floats under this decimal mark; NaN for cells that are no number under it."""
+    """Reads the cells as floats under this decimal mark; NaN where one is no number under it."""
     mark, group = re.escape(decimal), "[,' ’]" if decimal == "." else "[.' ’]"
     indian = r"|(?:,\d\d)+" if decimal == "." else ""  # 12,34,567
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})*{indian}){group}\d{{3}})"

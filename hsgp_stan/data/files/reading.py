@@ -75,7 +75,10 @@ def read_with_doubts(
     header: int | None = None,
     missing: Collection[str] | None = None,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """As `read_table`, but a column in doubt stays text, and its error is returned by its name."""
+    """Reads a file as `read_table` does, but keeps a column that is in doubt as text.
+
+    The error of each such column is returned by its name.
+    """
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     if header is not None and (type(header) is not int or header < 0):
@@ -123,7 +126,7 @@ def _unpack(raw: bytes) -> bytes:
 
 
 def _unzip(raw: bytes) -> bytes:
-    """The one file in an archive. A workbook is an archive too, and stays as it is."""
+    """Returns the one file in an archive. A workbook is an archive too, and stays as it is."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         names = [name for name in archive.namelist() if not name.endswith("/")]
         if _WORKBOOK_PARTS.intersection(names):

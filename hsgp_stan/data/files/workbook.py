@@ -1,4 +1,4 @@
-"""A spreadsheet's sheet to a grid of cells."""
+"""Reads a spreadsheet's sheet as a grid of cells."""
 
 import datetime as dt
 import io
@@ -14,7 +14,7 @@ Rows = list[list[Any]]
 
 
 def read_sheet(raw: bytes, sheet: str | int | None) -> CellGrid:
-    """The cells of the given sheet, or of the only one that holds a table."""
+    """Reads the cells of the given sheet, or of the only one that holds a table."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         rows = _only_table(book) if sheet is None else _rows(book, _name(book, sheet))
@@ -58,7 +58,7 @@ def _only_table(book: CalamineWorkbook) -> Rows:
 
 
 def _holds_data(rows: Rows) -> bool:
-    """Whether several rows have a number or a date, as notes and cover pages do not."""
+    """Says whether several rows have a number or a date, as notes and cover pages do not."""
     return sum(any(is_value(_text(cell)) for cell in row) for row in rows[:100]) > 1
 
 

@@ -36,7 +36,7 @@ def check_columns(node: Node, available: Iterable[str]) -> None:
 
 
 def check_name(node: Node, available: Collection[str]) -> None:
-    """`check_columns` for the node itself, without those inside it."""
+    """Raises a `FormulaError` if the node itself, not one inside it, is an unknown name."""
     if isinstance(node, Name) and node.name not in available:
         raise node.error(unknown("column", node.name, available))
     if isinstance(node, Literal) and node.code == "pi" and "pi" in available:
@@ -47,10 +47,12 @@ def check_name(node: Node, available: Collection[str]) -> None:
 
 
 def column_kinds(frame: pd.DataFrame) -> dict[str, Kind]:
+    """Returns what each column of a frame holds."""
     return {name: _kind_of(dtype) for name, dtype in frame.dtypes.items()}
 
 
 def merge_kinds(first: dict[str, Kind], second: dict[str, Kind]) -> dict[str, Kind]:
+    """Returns the kinds of the columns in two blocks of rows, which must agree."""
     for name, kind in first.items():
         if second[name] != kind:
             raise DataError(
@@ -65,12 +67,12 @@ def plural(kind: Kind) -> str:
 
 
 def to_days(times: Array) -> Array:
-    """Dates as days since 1970-01-01, and durations as days."""
+    """Converts dates to days since 1970-01-01, and durations to days."""
     return (times - _EPOCH if times.dtype.kind == "M" else times) / _DAY
 
 
 def parse_times(texts: pd.Series, kind: Kind) -> pd.Series:
-    """Dates (year first) or durations (with a unit) from text; NaT where it is neither."""
+    """Reads text as dates (year first) or durations (with a unit); NaT where it is neither."""
     texts = texts.astype(str)
     # pandas would read a bare number as a year or as nanoseconds, and "today" off the clock.
     texts = texts.where(pd.to_numeric(texts, errors="coerce").isna() & texts.str.contains(r"\d"))
@@ -87,7 +89,7 @@ class Column:
     kind: Kind
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        """The column as numbers."""
+        """Returns the column as numbers."""
         series = self.raw(frame)
         if self.kind in ("date", "duration"):
             return to_days(series.to_numpy())
@@ -96,7 +98,7 @@ class Column:
         return series.to_numpy(dtype=float, na_value=np.nan)
 
     def raw(self, frame: pd.DataFrame) -> pd.Series:
-        """The column in its own type, which keeps every digit of a large identifier."""
+        """Returns the column in its own type, which keeps every digit of a large identifier."""
         if self.name not in frame.columns:
             raise DataError(f"The rows lack the column {self.name!r}, which the model uses.")
         series = frame[self.name]

@@ -9,7 +9,7 @@ from hsgp_stan.support.arrays import Array
 
 
 def number_combinations(columns: Iterable[tuple[Array, Sized]], n_rows: int) -> Array:
-    """Each row's combination, counted from 0 in order of first appearance.
+    """Numbers each row's combination of values, from 0 in order of first appearance.
 
     A column comes as `pd.factorize` gives it: the rows' codes, and the distinct values.
     """

@@ -1,4 +1,4 @@
-"""Syntax to bound expressions, with the kind of every piece checked."""
+"""Turns syntax into bound expressions, and checks the kind of every piece."""
 
 from dataclasses import dataclass
 

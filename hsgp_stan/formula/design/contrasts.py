@@ -17,7 +17,7 @@ from hsgp_stan.formula.design.factors import Cell
 def cells_with_columns(
     cells: Sequence[Cell], reference: Cell, margins: Collection[frozenset[int]]
 ) -> list[bool]:
-    """For each cell, whether it needs a column. A margin is a set of positions within a cell."""
+    """Says for each cell whether it needs a column. A margin is a set of positions in a cell."""
     if not margins:
         return [True] * len(cells)
     widest = max(margins, key=len)
@@ -31,9 +31,10 @@ def cells_with_columns(
 
 
 def _all_but_first_within(cells: Sequence[Cell], margin: frozenset[int]) -> list[bool]:
-    """The same rule for one margin, which also holds when a reference cell is empty.
+    """Says which cells need a column when there is one margin: all but the first within it.
 
-    In school/pupil, the reference pupil attends one school only.
+    This holds even when a reference cell is empty: in school/pupil, the reference pupil attends one
+    school only.
     """
     first: dict[Cell, Cell] = {}
     return [

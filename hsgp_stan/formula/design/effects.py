@@ -30,6 +30,7 @@ class Product:
     factor: Factor | None
 
     def values(self, frame: pd.DataFrame) -> Array:
+        """Returns the product of the numbers in each row."""
         product = np.ones(len(frame))
         with np.errstate(all="ignore"):
             for number in self.numbers:
@@ -37,6 +38,7 @@ class Product:
         return require_finite(product, frame, self.name) if len(self.numbers) > 1 else product
 
     def cells(self, frame: pd.DataFrame) -> Array:
+        """Returns the position of each row's cell among the levels of the factor."""
         return self.factor.codes(frame) if self.factor else np.zeros(len(frame), dtype=np.intp)
 
 
@@ -70,7 +72,7 @@ class Effect:
         return tuple(dict.fromkeys(name for part in self.variables for name in part.columns))
 
     def entries(self, frame: pd.DataFrame) -> tuple[Array, Array]:
-        """Each row's column and value; both are 0 in a row at a reference level."""
+        """Returns each row's column and value; both are 0 in a row at a reference level."""
         cells = self.product.cells(frame)
         column_of_cell = np.where(self.kept, np.cumsum(self.kept) - 1, 0)
         return column_of_cell[cells], np.where(self.kept[cells], self.product.values(frame), 0.0)
@@ -91,6 +93,7 @@ class LinearDesign:
         return tuple(dict.fromkeys(name for effect in self.effects for name in effect.columns))
 
     def matrix(self, frame: pd.DataFrame) -> sparse.csr_array:
+        """Builds the design matrix of these rows."""
         n_rows, n_effects = len(frame), len(self.effects)
         columns = np.empty((n_rows, n_effects), dtype=np.intp)
         values = np.empty((n_rows, n_effects))
@@ -165,7 +168,7 @@ def _effect(
 
 
 def _moments(product: Product, n_cells: int, frame: pd.DataFrame) -> Moments:
-    """The moments of each cell's column, which is zero in the rows of all other cells."""
+    """Returns the moments of each cell's column, which is zero in the rows of other cells."""
     inside = Moments.by_group(product.values(frame), product.cells(frame), n_cells)
     zeros = np.zeros(n_cells)
     return inside.merge(Moments(len(frame) - inside.count, zeros, zeros))

@@ -13,15 +13,19 @@ from hsgp_stan.support.arrays import Array
 
 
 class Expression(Protocol):
+    """A bound piece of a formula, which gives a number for each row."""
+
     @property
     def kind(self) -> Kind: ...
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        """One float for each row."""
+        """Returns one float for each row."""
 
 
 @dataclass(frozen=True)
 class Constant:
+    """The same value in every row."""
+
     value: float
     kind: Kind
 
@@ -31,6 +35,8 @@ class Constant:
 
 @dataclass(frozen=True)
 class Transform:
+    """A function applied to each value of an operand."""
+
     function: np.ufunc
     operand: Expression
     kind: Kind = "number"
@@ -62,7 +68,7 @@ class Operations:
 
 
 def require_finite(values: Array, frame: pd.DataFrame, name: str) -> Array:
-    """The values of the expression called `name`, which must all be finite."""
+    """Returns the values of the expression called `name`, or raises if one is not finite."""
     finite = np.isfinite(values)
     if not finite.all():
         raise DataError(

@@ -45,7 +45,7 @@ class Factor:
         return {cell: code for code, cell in enumerate(self.cells)}
 
     def codes(self, frame: pd.DataFrame, *, allow_new: bool = False) -> Array:
-        """Each row's position in `levels`; new levels, if allowed, follow as they appear."""
+        """Returns each row's position in `levels`. New levels, if allowed, follow in turn."""
         block = Block.of(self.parts, frame)
         known = self._code_of
         new: dict[Cell, int] = {}
@@ -64,7 +64,7 @@ class Factor:
 
 
 def survey_factor(parts: Sequence[FactorPart], survey: Survey) -> Factor:
-    """The factor with the levels that these parts have in the training data."""
+    """Returns the factor with the levels that these parts have in the training data."""
     question = ("levels", *(part.node.code for part in parts))
     cells = survey.ask(question, partial(_Census.of, parts), _Census.merge, _Census.finish)
     return Factor(tuple(parts), tuple(map(tuple, cells)))

@@ -17,7 +17,7 @@ from hsgp_stan.support.arrays import Array
 
 
 def label(value: Any) -> str:
-    """The name of a level, which is the same for 3, 3.0 and "3"."""
+    """Returns the name of a level, which is the same for 3, 3.0 and "3"."""
     if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))
     if isinstance(value, date):
@@ -33,7 +33,7 @@ class FactorPart:
     expression: Expression
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, pd.Index]:
-        """Each row's position among the values that it may take, and those values in order."""
+        """Returns each row's position among the possible values, and those values in order."""
         if isinstance(self.expression, Column):
             values = self.expression.raw(frame).array
         else:
@@ -70,12 +70,12 @@ class Block:
         return cls(positions, values, tuple(order for _, order in read))
 
     def cells(self) -> list[tuple[str, ...]]:
-        """The labels of each combination."""
+        """Returns the labels of each combination."""
         return list(zip(*(map(label, values.tolist()) for values in self.values), strict=True))
 
 
 def merge_orders(first: pd.Index, second: pd.Index) -> pd.Index:
-    """One order for the values of two blocks, which keeps an order that the user has chosen."""
+    """Merges the values of two blocks into one order, keeping any that the user has chosen."""
     if first.equals(second):
         return first
     both = first.append(second).unique()

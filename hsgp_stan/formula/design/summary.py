@@ -100,7 +100,7 @@ class Tally:
 
 
 def refuse_overflow(name: str, sd: Array | float) -> None:
-    """Finite values can still have squares that are not."""
+    """Raises an error if an sd has overflowed, as the squares of finite values can."""
     if not np.isfinite(sd).all():
         raise DataError(f"The values of {name} are too large to compute with. Use a larger unit.")
 

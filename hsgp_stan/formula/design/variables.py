@@ -47,7 +47,7 @@ class Numeric:
         return self.expression.kind == "duration"
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        """The values, which may be a view of the frame: do not write to them."""
+        """Returns the values, which may be a view of the frame: do not write to them."""
         return _evaluate(self.expression, self.name, self.finite, frame)
 
 
@@ -64,7 +64,7 @@ def bind_factor(nodes: Sequence[Node], survey: Survey) -> Factor:
 
 
 def combine_factors(factors: Sequence[Factor], survey: Survey) -> Factor:
-    """The observed combinations of the factors, ordered by the levels of each."""
+    """Returns the factor of the observed combinations, ordered by the levels of each."""
     if len(factors) == 1:
         return factors[0]
     combined = survey_factor([factor.parts[0] for factor in factors], survey)
@@ -84,7 +84,7 @@ def bind_variable(node: Node, survey: Survey) -> Numeric | Factor:
 
 
 def evaluate_raw(node: Node, survey: Survey) -> Callable[[pd.DataFrame], Array]:
-    """A function of rows that gives text as an array of strings, and all else as floats."""
+    """Returns a function of rows that gives text as an array of strings, and all else as floats."""
     if isinstance(node, Literal) and isinstance(node.value, str):
         return partial(_repeat, node.value)
     expression = compile_any(node, survey)

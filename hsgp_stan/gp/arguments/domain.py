@@ -16,7 +16,10 @@ _DAY = pd.Timedelta(days=1)
 
 
 def read_domain(arguments: Arguments, inputs: tuple[Numeric, ...]) -> tuple[Array, Array]:
-    """The lower and the upper end for each input. None stands for the end of the data."""
+    """Reads `domain=` as the lower and the upper end of each input.
+
+    None stands for the end of the data.
+    """
     if (given := arguments.value("domain")) is None:
         given = (None, None)
     is_nested = isinstance(given, tuple) and any(isinstance(entry, tuple) for entry in given)
@@ -31,6 +34,7 @@ def read_domain(arguments: Arguments, inputs: tuple[Numeric, ...]) -> tuple[Arra
 
 
 def read_period(arguments: Arguments, part: Numeric) -> float:
+    """Reads `period=` as a positive number in the input's units, which are days for dates."""
     period = arguments.value("period")
     if isinstance(period, str) and (part.is_date or part.is_duration):
         period = _days(arguments, "period", period, is_date=False)
@@ -72,6 +76,7 @@ def _end(arguments: Arguments, part: Numeric, end: object) -> float:
 
 
 def _days(arguments: Arguments, name: str, text: str, is_date: bool) -> float:
+    """Reads the text of the argument `name` as a date or a duration, in days."""
     try:
         with warnings.catch_warnings():
             # pandas deprecates spellings such as '7d' that are plain enough here.

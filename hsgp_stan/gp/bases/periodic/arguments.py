@@ -27,6 +27,7 @@ _ARGUMENTS = ("period", "m", "constant", "by", "share", "name")
 
 
 def bind_periodic(call: Call, context: Context) -> Gp:
+    """Reads a call of periodic() and returns its term, bound to the data."""
     arguments = Arguments(call, _ARGUMENTS, aliases={"k": "m"})
     if len(call.args) != 1:
         raise call.error("periodic() takes one input and a period: periodic(x, period=7).")
