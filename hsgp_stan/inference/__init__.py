@@ -1,4 +1,4 @@
-"""From a bound model to a checked posterior."""
+"""Fits a bound model: chooses its bases, draws from its posterior, and checks the result."""
 
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem

@@ -37,4 +37,5 @@ def require_count(name: str, value: object, least: int) -> None:
 
 
 def seed_or_random(seed: int | None) -> int:
+    """Returns the seed after checking it, or a random one for None."""
     return secrets.randbits(31) if seed is None else checked_seed(seed)

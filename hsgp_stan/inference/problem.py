@@ -18,7 +18,10 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.stan.program import Program
 
 _SMALL = 500
-"""Below this many weights, BLAS threads spend more on waiting for each other than they gain."""
+"""The most weights of a model that is fitted on one BLAS thread.
+
+Below this, threads spend more on waiting for each other than they gain.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Problem:
     _pilots: dict[bool, Pilot] = field(default_factory=dict)
 
     def trained(self, seed: int, progress: bool) -> "Problem":
-        """The problem with the networks of its deep() terms trained, if it has any."""
+        """Returns the problem with the networks of its deep() terms trained, if it has any."""
         spec = train_terms(self.spec, self.table, seed, progress)
         return self if spec is self.spec else Problem(spec, self.table, self.tolerance)
 

@@ -28,7 +28,7 @@ class Result:
     stan_code: str
     timings: dict[str, float]
     adequacy: Adequacy | None
-    """None if the check was put off, or could not be computed."""
+    """The check of the bases; None if it was put off, or could not be computed."""
 
 
 def infer(problem: Problem, method: Method, options: Options) -> Result:
@@ -73,7 +73,7 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
-    """The check of a fit that was made without one."""
+    """Checks the bases of a fit that was made without the check."""
     posterior = result.posterior
     with Problem(posterior.spec, table, tolerance).linear_algebra():
         try:

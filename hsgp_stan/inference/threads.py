@@ -8,7 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 
 def blas_threads(is_large: bool) -> AbstractContextManager[object]:
-    """One thread for a small model. A large one keeps those of SciPy's BLAS.
+    """Returns a context that limits BLAS to one thread, except SciPy's for a large model.
 
     The wheels of NumPy and SciPy each carry a BLAS whose idle threads spin. Taking turns between
     the two halves the speed of both, so NumPy's own is always held to one thread.
@@ -21,7 +21,10 @@ def blas_threads(is_large: bool) -> AbstractContextManager[object]:
 
 
 def _is_numpys(library: Path) -> bool:
-    """Wheels keep their libraries in numpy.libs, or in numpy/.dylibs."""
+    """Says whether a shared library came with NumPy.
+
+    Wheels keep their libraries in numpy.libs, or in numpy/.dylibs.
+    """
     return library.parent.name == "numpy.libs" or library.parent.parent.name == "numpy"
 
 

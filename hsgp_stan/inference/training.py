@@ -16,9 +16,9 @@ from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Training, dense
 
 _SAMPLE_ROWS = 200_000
-"""What a network sees of a table that is never collected."""
+"""The number of rows that a network sees of a table that is never collected."""
 _MOST_COLUMNS = 100
-"""Of the other terms. Every step of the training solves for their weights."""
+"""The most columns of the other terms that training keeps. Each step solves for their weights."""
 
 
 def train_terms(spec: Spec, table: Table, seed: int, progress: bool) -> Spec:
@@ -35,7 +35,7 @@ def train_terms(spec: Spec, table: Table, seed: int, progress: bool) -> Spec:
 
 
 def _standard_design(spec: Spec, frame: pd.DataFrame) -> Array:
-    """The columns of most prior variance at typical hyperparameters, for weights of unit sd."""
+    """Returns the columns of most prior variance at typical values, for weights of unit sd."""
     values, columns = typical_values(spec), np.empty((len(frame), 0))
     for term in fallback_bases(spec).terms:
         # A coefficient with a prior that is not normal has no root, but must still be free.

@@ -1,4 +1,4 @@
-"""Whether a basis is good enough, and the cheapest one that is."""
+"""Checks whether a basis approximates its GP well enough, and chooses the cheapest that does."""
 
 from hsgp_stan.inference.adequacy.check import check_adequacy
 from hsgp_stan.inference.adequacy.choice import choose_again, choose_bases, fallback_bases

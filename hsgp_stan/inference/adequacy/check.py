@@ -138,7 +138,7 @@ def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
 def _measure(
     marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
 ) -> tuple[Array, Shift]:
-    """How far a richer basis moves the hyperparameters, and with them the fitted function."""
+    """Returns how far a richer basis moves the hyperparameters, and the fitted function."""
     if (move := hidden_move(marginal, term, plausible)) is not None:
         return move, Comparison(marginal, term, plausible.moved(move), tolerance).shift(
             own_move=-move
@@ -170,6 +170,7 @@ def _remedy(
 
 
 def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
+    """Returns the advice for a term whose basis cannot be made adequate within the budget."""
     options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
     kernel = term.sizer.exact_kernel if term.sizer.has_exact_twin else None
     if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
@@ -179,7 +180,7 @@ def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
 
 
 def _call_text(term: Gp, new: dict[str, str], without: set[str]) -> str:
-    """The term as it was written, with these arguments and without those."""
+    """Returns the term as it was written, with the arguments `new` and less those in `without`."""
     replaced = without.union(new)
     kept = {name: node.code for name, node in term.call.kwargs.items() if name not in replaced}
     named = (f"{name}={text}" for name, text in (new | kept).items())

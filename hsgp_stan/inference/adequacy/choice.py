@@ -1,4 +1,7 @@
-"""The automatic choice of m and c. It iterates on the pilot, never on NUTS."""
+"""The automatic choice of each basis's size m and boundary factor c.
+
+It iterates on the pilot fit, never on NUTS.
+"""
 
 from dataclasses import replace
 
@@ -15,14 +18,14 @@ SAFETY = 0.7
 """The share of the tolerance that a choice may use. The rest covers what the pilot gets wrong."""
 _MOST_ROUNDS = 5
 _TRUSTED = 0.3
-"""A basis that is off by less than this many sds leaves the pilot's hyperparameters usable."""
+"""The error of a basis, in posterior sds, up to which the pilot's hyperparameters are usable."""
 _START_WEIGHTS = 600
 _START_WORK = 3e7
-"""Rows × weights² of a first pilot that is not normal: what one Newton step costs."""
+"""The limit on rows × weights², a Newton step's cost, in a first pilot that is not normal."""
 
 
 def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
-    """The pilot of the model with every omitted m and c chosen."""
+    """Chooses every m and c that the formula omits, and returns the pilot fit in those bases."""
     pilot = _in_wider_boxes(fit_pilot(marginal_for(fallback_bases(spec), table, prior_only)))
     terms = _automatic(pilot.spec)
     for _ in range(_MOST_ROUNDS):
@@ -40,7 +43,11 @@ def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = 
 
 
 def choose_again(pilot: Pilot, plausible: PlausibleRange, tolerance: float) -> Pilot:
-    """After a failed check: for the real posterior's hyperparameters, and with more to spare."""
+    """Chooses the automatic bases anew after a failed check, and returns their pilot fit.
+
+    `plausible` describes the real posterior's hyperparameters. The choice aims at half the
+    tolerance, to have more to spare.
+    """
     chosen, _ = _choose(pilot.marginal, _improvable(pilot.spec), plausible, tolerance / 2)
     return fit_pilot(
         pilot.marginal.carried_to(chosen), plausible.coordinates.values(plausible.centre)
@@ -48,7 +55,10 @@ def choose_again(pilot: Pilot, plausible: PlausibleRange, tolerance: float) -> P
 
 
 def fallback_bases(spec: Spec) -> Spec:
-    """Generous bases that need no pilot. The first pilot runs on them."""
+    """Returns the model with generous automatic bases, which need no pilot fit to choose.
+
+    The first pilot runs on them.
+    """
     terms = _automatic(spec)
     total = _START_WEIGHTS
     if not spec.is_normal:
@@ -64,7 +74,10 @@ def fallback_bases(spec: Spec) -> Spec:
 
 
 def _in_wider_boxes(pilot: Pilot) -> Pilot:
-    """A first box that is tight for the lengthscale shortens it, and so misleads the choice."""
+    """Refits the pilot in wider boxes for as long as that raises its log posterior.
+
+    A first box that is tight for the lengthscale shortens it, and so misleads the choice.
+    """
     for term in _automatic(pilot.spec):
         for _ in range(_MOST_ROUNDS):
             basis = term.sizer.widened(term.by_level(pilot.values)[1].max(axis=0))
@@ -81,7 +94,7 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
 def _choose(
     marginal: MarginalLikelihood, terms: list[Gp], plausible: PlausibleRange, tolerance: float
 ) -> tuple[Spec, bool]:
-    """Better bases, and whether the present ones were good enough to choose them from."""
+    """Returns better bases, and whether the present ones were good enough to choose them from."""
     is_trusted, chosen = True, []
     for term in terms:
         comparison = Comparison(marginal, term, plausible, tolerance)
@@ -92,7 +105,10 @@ def _choose(
 
 
 def _improvable(spec: Spec) -> list[Gp]:
-    """A basis at the budget stays: it bends the hyperparameters that a new choice would follow."""
+    """Returns the terms with automatic settings whose bases can still grow.
+
+    A basis at the budget stays: it bends the hyperparameters that a new choice would follow.
+    """
     return [term for term in _automatic(spec) if not has_spent_budget(spec, term)]
 
 

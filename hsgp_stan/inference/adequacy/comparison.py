@@ -21,17 +21,23 @@ from hsgp_stan.support.arrays import Array, Values
 BUDGET = 1_200
 """The most weights that the automatic choice gives one term."""
 _ROW_BUDGET = 20_000_000
-"""A model that is not normal gets half as many, and no more than this many rows × weights."""
+"""The most rows × weights for one term of a model that is not normal.
+
+Such a term also gets no more than half of `BUDGET`.
+"""
 _HOPELESS = 1e100
 _NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
 _WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
-"""A larger reference moves by one Newton step, of at most this many posterior sds."""
+"""The most weights for which a reference is refitted, and the longest step taken instead.
+
+A larger reference moves by one Newton step, whose length is in posterior sds.
+"""
 
 
 @dataclass(frozen=True)
 class Shift:
-    """How far the fitted mean is off, in posterior sds, and its sd, as a fraction."""
+    """The error of a basis: in the fitted mean, in posterior sds, and in its sd, as a fraction."""
 
     mean: float
     sd: float
@@ -44,13 +50,18 @@ class Shift:
 
 @dataclass(frozen=True)
 class Choice:
+    """A candidate basis and its error."""
+
     basis: Basis
     error: float
     """`Shift.size`, at the worst of the plausible hyperparameters or else on average."""
 
 
 class Comparison:
-    """All bases are compared at the same hyperparameters, from across their plausible range."""
+    """A measure of bases for one term against a clearly richer basis, the reference.
+
+    All bases are compared at the same hyperparameters, from across their plausible range.
+    """
 
     def __init__(
         self, marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
@@ -65,7 +76,7 @@ class Comparison:
         self._probe = Probe(marginal, term, count)
 
     def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
-        """That of the term's own basis, averaged over the hyperparameters.
+        """Returns the error of the term's own basis, averaged over the hyperparameters.
 
         Either side's hyperparameters can be moved, if the two would not estimate the same.
         """
@@ -78,7 +89,7 @@ class Comparison:
         return Shift(*map(float, self._weights @ np.array(shifts)))
 
     def refit_move(self) -> Array:
-        """How far the hyperparameters' mode moves from the term's basis to the reference.
+        """Returns how far the hyperparameters' mode moves from the term's basis to the reference.
 
         A poor basis hides by bending them: too few functions inflate the lengthscale.
         """
@@ -96,7 +107,7 @@ class Comparison:
         return richer - own
 
     def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
-        """The smallest basis that keeps within `allowed` at all plausible hyperparameters.
+        """Returns the smallest basis that keeps within `allowed` at all plausible hyperparameters.
 
         If the budget holds none, the best on average that it can buy.
         """
@@ -121,7 +132,7 @@ class Comparison:
         return min(near_best, key=lambda choice: choice.basis.reach.sum())
 
     def _errors(self, basis: Basis) -> Array:
-        """`Shift.size` for each set of hyperparameters and each number of first functions."""
+        """Returns `Shift.size` for each set of hyperparameters and number of first functions."""
         references = self._references
         try:
             pairs = zip(self._moments_in(basis, self._values), references, strict=True)
@@ -151,7 +162,7 @@ class Comparison:
 
     @cached_property
     def _reference(self) -> MarginalLikelihood:
-        """A rich basis, or the exact GP where that is about as small."""
+        """The marginal likelihood with a rich basis, or the exact GP if that is about as small."""
         term, sizer, frame = self._term, self._term.sizer, self._marginal.table.frame
         wanted = sizer.reference_size(self._resolution) * len(term.levels)
         size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
@@ -168,17 +179,18 @@ class Comparison:
 
 
 def most_functions(spec: Spec, term: Gp) -> int:
-    """The budget, for each level of the term."""
+    """Returns the most basis functions that the automatic choice gives each level of the term."""
     most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
     return max(most // len(term.levels), 20)
 
 
 def has_spent_budget(spec: Spec, term: Gp) -> bool:
+    """Says whether a basis of automatic size is already as large as the budget allows."""
     return "m" in term.automatic and term.basis.size >= most_functions(spec, term)
 
 
 def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> Choice | None:
-    """The basis, cut after the last function that it needs; None if it does not suffice."""
+    """Cuts the basis after the last function that it needs; returns None if it does not suffice."""
     if errors[-1] > allowed:
         return None
     if is_nested:

@@ -11,13 +11,19 @@ from hsgp_stan.support.arrays import Array
 
 _FUNCTIONS = 128
 _DECISIVE = 5.0
-"""A gain in log posterior that leaves the fitted mode under 1% of the mass."""
+"""The gain in log posterior that makes another mode decisively better.
+
+It leaves the fitted mode under 1% of the mass.
+"""
 _LARGEST_FALL = np.log(0.01)
-"""Of log sigma. Data without noise would take it to where no Cholesky factor exists."""
+"""The furthest that a move may lower log sigma, or another of the family's parameters.
+
+Data without noise would take sigma to where no Cholesky factor exists.
+"""
 
 
 def hidden_move(marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange) -> Array | None:
-    """The move to a far better mode of the hyperparameters at a shorter lengthscale, if any.
+    """Returns the move to a far better mode at a shorter lengthscale, or None if there is none.
 
     A basis that misses a wiggle altogether calls it noise, and a richer basis at the same long
     lengthscale agrees. An automatic m needs no such search, having started from a generous basis.

@@ -21,24 +21,26 @@ _SAMPLE_ROWS = 500
 
 @dataclass(frozen=True)
 class PointMoments:
-    """The mean and the variance at each point (last axis)."""
+    """The posterior mean and variance of the fitted function at each point (last axis)."""
 
     mean: Array
     variance: Array
 
     def complete(self) -> "PointMoments":
-        """The last row, which has all functions."""
+        """Returns the moments under the whole basis, which are the last row."""
         return PointMoments(self.mean[-1], self.variance[-1])
 
     def shift_from(self, reference: "PointMoments") -> tuple[Array, Array]:
-        """At the worst point: the mean's error in reference sds, and the sd's relative error."""
+        """Returns the largest error of the mean, in reference sds, and of the sd, as a fraction."""
         sd = np.sqrt(np.maximum(reference.variance, 1e-300))
         mean_shift = np.abs(self.mean - reference.mean) / sd
         return mean_shift.max(axis=-1), np.abs(np.sqrt(self.variance) / sd - 1).max(axis=-1)
 
 
 class Probe:
-    """Points across the domain. At each, the other terms are as in the nearest row of the data.
+    """Points across a term's domain, at which the fitted function is compared between bases.
+
+    At each point, the other terms are as in the nearest row of the data.
 
     Indexed terms, such as group effects, are left at zero: their uncertainty would hide an error.
     Without data that holds for all other terms.
@@ -65,12 +67,14 @@ class Probe:
         }
 
     def model_with(self, term: Process) -> Spec:
-        """The model with this term in place of the probed one, and last."""
+        """Returns the model with the probed term removed, and this one added last."""
         others = (other for other in self._spec.terms if other.label != self._label)
         return replace(self._spec, terms=(*others, term))
 
     def moments(self, spec: Spec, quadratic: Quadratic, points: list[Values]) -> list[PointMoments]:
-        """For each set of hyperparameters, a row for each number of the term's first functions.
+        """Returns the fitted function's moments at the probe, for each set of hyperparameters.
+
+        Each result has a row for each number of the term's first functions.
 
         The term's weights come last in one Cholesky factor, so that leaving the last ones out
         just cuts a sum short.
@@ -108,7 +112,7 @@ class Probe:
 
 
 def _unit_grid(dimension: int, count: int) -> Array:
-    """Points in [-1, 1]^D, with many on the faces and the corners, where the box bites."""
+    """Returns points in [-1, 1]^D, with many on the faces and corners, where the box bites."""
     if dimension == 1:
         return np.linspace(-1, 1, count)[:, None]
     rng = np.random.default_rng(0)

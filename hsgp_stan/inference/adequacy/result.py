@@ -33,13 +33,17 @@ _SHOWN = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adequacy:
-    """Whether each basis represents its process. `table` has a row per term, level and input."""
+    """The result of checking whether each basis approximates its Gaussian process well enough.
+
+    `table` has a row per term, level and input.
+    """
 
     table: pd.DataFrame
     tolerance: float
 
     @property
     def ok(self) -> bool:
+        """Whether every basis passed the check."""
         return bool(self.table["ok"].all())
 
     @property
@@ -75,6 +79,7 @@ class Adequacy:
 
 
 def headline(adequacy: Adequacy) -> str:
+    """Returns the outcome of the check in one sentence."""
     if adequacy.table.empty:
         return "The model has no Gaussian process to check."
     if not adequacy.ok:
@@ -87,6 +92,6 @@ def headline(adequacy: Adequacy) -> str:
 
 
 def brief_table(adequacy: Adequacy) -> pd.DataFrame:
-    """The columns that fit on a screen."""
+    """Returns the main columns of the check's table, few enough to fit on a screen."""
     table = adequacy.table
     return table[[c for c in _SHOWN if c != "level" or (table["level"] != "").any()]]

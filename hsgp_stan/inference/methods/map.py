@@ -15,12 +15,12 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.spec import Spec
 
 _CHEAP = 1_000
-"""Up to this many weights the mode is found to rounding; beyond, to a twentieth of an sd."""
+"""The most weights for which the mode is found to rounding, not to a twentieth of an sd."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Map(Method):
-    """Holds the hyperparameters at the mode of their marginal posterior."""
+    """The method that holds the hyperparameters at the mode of their marginal posterior."""
 
     name = "map"
     description = "hold the hyperparameters at their mode"

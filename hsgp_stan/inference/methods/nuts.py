@@ -24,13 +24,16 @@ from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
-"""In the pilot's sds, and as a ratio of sds."""
+"""How far a posterior may differ from the pilot before the sampler is run again.
+
+The limit for the centre is in sds, and that for the spread is a ratio of sds.
+"""
 _FEWEST_TO_JUDGE = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nuts(Method):
-    """Samples the whole posterior with Stan's No-U-Turn sampler."""
+    """The method that samples the whole posterior with Stan's No-U-Turn sampler."""
 
     name = "nuts"
     description = "sample the whole posterior with Stan"

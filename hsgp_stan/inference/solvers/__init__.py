@@ -1,4 +1,7 @@
-"""The model in NumPy: given the hyperparameters, the weights are normal, or nearly so."""
+"""The model in NumPy, with the weights integrated out exactly or by Laplace's approximation.
+
+Given the hyperparameters, the weights are normal, or nearly so.
+"""
 
 from hsgp_stan.inference.solvers.conditional import Conditional
 from hsgp_stan.inference.solvers.layout import WeightLayout

@@ -1,4 +1,4 @@
-"""L-BFGS on the log marginal posterior of the hyperparameters."""
+"""Maximises the log marginal posterior of the hyperparameters by L-BFGS."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ _MEMORY = 20
 
 
 class Summit(NamedTuple):
+    """The highest point that an optimisation found, and the log posterior there."""
+
     log_posterior: float
     point: Array
     shortfall: float
@@ -25,7 +27,11 @@ class Summit(NamedTuple):
 
 
 class Objective:
-    """Minus the log posterior. Where that cannot be computed, a wall that sends L-BFGS back."""
+    """The function that L-BFGS minimises: minus the log posterior, with its gradient.
+
+    It remembers the best point so far. Where the posterior cannot be computed it returns a high
+    value, which sends L-BFGS back.
+    """
 
     def __init__(self, marginal: MarginalLikelihood, coordinates: Coordinates) -> None:
         self._marginal, self._coordinates = marginal, coordinates
@@ -48,7 +54,7 @@ class Objective:
 def climb(
     marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, precision: float
 ) -> Summit:
-    """The highest point that was found."""
+    """Maximises the log marginal posterior from `start`, and returns the highest point found."""
     objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
@@ -75,7 +81,7 @@ def climb(
 def _ascend(
     objective: Objective, start: Array, units: Array, lowest: Array, precision: float
 ) -> float:
-    """One run of L-BFGS, and its shortfall."""
+    """Runs L-BFGS once, and returns an estimate of how much higher the mode is."""
     heights = deque[float](maxlen=4)
     points, slopes = deque[Array](maxlen=_MEMORY), deque[Array](maxlen=_MEMORY)
 
@@ -106,7 +112,7 @@ def _ascend(
 
 
 def _shortfall(points: Sequence[Array], slopes: Sequence[Array]) -> float:
-    """What a Newton step from the last point would gain, by the curvature along the path."""
+    """Returns what a Newton step from the last point would gain, by the path's curvature."""
     if len(points) < 2:
         return np.inf
     steps, changes = np.diff(np.array(points), axis=0), -np.diff(np.array(slopes), axis=0)

@@ -24,12 +24,15 @@ class JointPrior:
         self.roots = layout.joined_blocks(self.term_roots)
 
     def weights(self, standard: Array) -> Array:
-        """β for z, which may have a column for each of several draws."""
+        """Returns the weights β for standardized weights z, which may have a column per draw."""
         return (self.mean + by_blocks(self.roots, standard).T).T
 
 
 class Conditional:
-    """z is normal with the precision A = I + RᵀHR = LLᵀ, and L takes the wide terms first.
+    """The normal posterior of the standardized weights z, at given hyperparameters.
+
+    Its precision is A = I + RᵀHR = LLᵀ, for the prior's root R and the data's information H. L
+    takes the wide terms first.
 
     Working with z rather than β never divides by a prior variance, which may have underflowed.
     """
@@ -63,16 +66,17 @@ class Conditional:
 
     @cached_property
     def mean(self) -> Array:
+        """The posterior mean of the weights β."""
         return self.prior.weights(self.standard_mean)
 
     def forward(self, vector: Array) -> Array:
-        """L⁻¹Rᵀ vector."""
+        """Returns L⁻¹Rᵀ times the vector."""
         wide = by_blocks([self._wide_map], vector[self._n_core :])
         core = by_blocks(self._transposed, vector[: self._n_core]) - self._coupling.T @ wide
         return np.concatenate([self._solve(core), wide])
 
     def backward(self, vector: Array) -> Array:
-        """L⁻ᵀ vector."""
+        """Returns L⁻ᵀ times the vector."""
         core = self._solve(vector[: self._n_core], trans="T")
         if not self.prior.layout.wide:
             return core
@@ -80,12 +84,12 @@ class Conditional:
         return np.concatenate([core, by_blocks([self._wide_inverse.swapaxes(1, 2)], rest)])
 
     def draw_standard(self, count: int, rng: np.random.Generator) -> Array:
-        """Draws of z, one in each column."""
+        """Returns posterior draws of z, one in each column."""
         noise = rng.standard_normal((count, len(self.standard_mean))).T
         return self.standard_mean[:, None] + self.backward(noise)
 
     def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
-        """L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
+        """Returns L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
 
         It comes in two parts: that of the core, and that of the wide terms if the design has any.
         """
@@ -116,7 +120,7 @@ class Conditional:
 
 
 def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) -> Array:
-    """The block-diagonal matrix of all these stacks of blocks, times a vector or a matrix."""
+    """Multiplies a vector or a matrix by the block-diagonal matrix of these stacks of blocks."""
     result, start = np.empty_like(matrix) if out is None else out, 0
     for stack in stacks:
         count, k, _ = stack.shape
@@ -130,7 +134,7 @@ def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) 
 
 
 def _gram_blocks(columns: Array, like: Array) -> Array:
-    """The diagonal blocks of columnsᵀ columns, in the shape of `like`."""
+    """Returns the diagonal blocks of columnsᵀ columns, in the shape of `like`."""
     count, k, _ = like.shape
     if k == 1:
         return np.einsum("ij,ij->j", columns, columns)[:, None, None]

@@ -13,7 +13,10 @@ _STEP = 1e-5
 
 
 class Coordinates:
-    """The order and the transforms are Stan's."""
+    """The map between the named hyperparameters and one unconstrained vector, a point.
+
+    The order and the transforms are Stan's.
+    """
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = parameters
@@ -25,16 +28,18 @@ class Coordinates:
         )
 
     def values(self, point: Array) -> dict[str, Array]:
+        """Returns the hyperparameters at an unconstrained point, by name and in their own units."""
         values: dict[str, Array] = {}
         for p in self.parameters:
             values[p.name] = np.asarray(p.constrain(point[self.slices[p.name]], values))
         return values
 
     def point(self, values: Values) -> Array:
+        """Returns the unconstrained point of these hyperparameters."""
         return np.concatenate([np.empty(0), *(p.unconstrain(values) for p in self.parameters)])
 
     def log_prior(self, point: Array, values: Values) -> Array:
-        """For each coordinate."""
+        """Returns each coordinate's part of the log prior density at a point."""
         parts = (p.log_density(point[self.slices[p.name]], values) for p in self.parameters)
         return np.concatenate([np.empty(0), *parts])
 
@@ -42,7 +47,7 @@ class Coordinates:
 def log_posterior(
     marginal: MarginalLikelihood, coordinates: Coordinates, point: Array
 ) -> tuple[float, Array]:
-    """The log marginal posterior and its gradient.
+    """Returns the hyperparameters' log marginal posterior at a point, and its gradient.
 
     The costly part of the gradient is analytic. The last link of the chain rule, from a
     hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
@@ -75,7 +80,7 @@ def log_posterior(
 
 
 def _linearised(evaluation: Evaluation, owner: int | None, values: Values) -> Array:
-    """The marginal to first order in one term's prior, or in one family parameter, by parts."""
+    """Returns the log marginal to first order in a term's prior or the family's constants."""
     layout = evaluation.conditional.prior.layout
     if owner is None:
         linked = layout.spec.linked_constants(values)

@@ -17,13 +17,19 @@ from hsgp_stan.support.limits import check_design_size
 
 _MOST_STEPS = 100
 _CONVERGED = 1e-8
-"""Newton's decrement, which is twice the log density that is still to gain."""
+"""The Newton decrement at which the search stops: twice the log density still to gain."""
 _WIDE_STEP = 16
-"""Third derivatives are differences of second ones, and need a longer step."""
+"""How many times longer the finite-difference step is for third derivatives.
+
+They are differences of second ones, and so need a longer step.
+"""
 
 
 class LaplaceMarginal(MarginalLikelihood):
-    """Newton's method finds the weights' mode, starting from the last one that it found."""
+    """The marginal likelihood by Laplace's approximation about the weights' mode.
+
+    Newton's method finds the weights' mode, starting from the last one that it found.
+    """
 
     def __init__(self, spec: Spec, table: Table, rows: RowLikelihood) -> None:
         super().__init__(spec, table)
@@ -146,7 +152,7 @@ class LaplaceMarginal(MarginalLikelihood):
         return max(starts, key=lambda z: self._log_posterior(prior, z, values))
 
     def _row_covariance(self, conditional: Conditional) -> Array:
-        """The posterior covariance of each row's predictors, shaped like a curvature."""
+        """Returns the posterior covariance of each row's predictors, shaped like a curvature."""
         core, wide = conditional.row_factors(self._design)
         shape = self._baseline.shape
         core = core.T.reshape(*shape, len(core))

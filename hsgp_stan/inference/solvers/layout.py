@@ -22,11 +22,11 @@ from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
 _NARROW = 64
-"""Up to this many weights, an indexed term is cheaper in the core."""
+"""The most weights for which an indexed term stays in the core, where it is then cheaper."""
 
 
 class WeightLayout:
-    """Where each term's weights are."""
+    """The place of each term's weights in the one vector of all weights."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
@@ -73,12 +73,12 @@ class WeightLayout:
         return stacks
 
     def positions(self, terms: Iterable[Term]) -> Array:
-        """The positions of these terms' weights, one term after another."""
+        """Returns the positions of these terms' weights, one term after another."""
         everything = np.arange(self.size)
         return np.concatenate([everything[:0], *(everything[self.places[t.label]] for t in terms)])
 
     def publish(self, weights: Array) -> dict[str, Array]:
-        """The public variables that the weights, on the last axis, stand for."""
+        """Returns the public variables that the weights, on the last axis, stand for."""
         return {
             name: value
             for term in self.terms
@@ -86,7 +86,7 @@ class WeightLayout:
         }
 
     def design(self, frame: pd.DataFrame) -> "JointDesign":
-        """The rows of the first predictor, then those of the next, and so on."""
+        """Returns the design of all weights: the first predictor's rows, then the next one's."""
         n, predictors = len(frame), self.spec.predictors
         core = np.zeros((len(predictors) * n, self.n_core), order="F")
         for term in self.core:
@@ -107,23 +107,29 @@ class WeightLayout:
 
 @dataclass(frozen=True)
 class JointDesign:
-    """Φ, in its two parts."""
+    """The design matrix Φ of all weights, as a dense core and a sparse wide part."""
 
     core: Array
     wide: sparse.csr_array | None
     block: int
 
     def times(self, weights: Array) -> Array:
+        """Returns Φ times the weights."""
         n_core = self.core.shape[1]
         product = self.core @ weights[:n_core]
         return product if self.wide is None else product + self.wide @ weights[n_core:]
 
     def transposed_times(self, rows: Array) -> Array:
+        """Returns Φᵀ times a vector over the rows."""
         product = rows @ self.core
         return product if self.wide is None else np.concatenate([product, self.wide.T @ rows])
 
     def information(self, curvature: Array | None) -> "Information":
-        """ΦᵀWΦ, where `curvature[p, q, i]` couples predictors p and q in row i. None is W = I."""
+        """Returns the information matrix ΦᵀWΦ.
+
+        `curvature[p, q, i]` is the entry of W that couples predictors p and q in row i. None means
+        W = I.
+        """
         n_core = self.core.shape[1]
         if curvature is None:
             weighted = self.core
@@ -145,7 +151,7 @@ class JointDesign:
 
 
 def _symmetric_product(left: Array, right: Array) -> Array:
-    """leftᵀ right, by SciPy's BLAS, since that is the one with the threads during a fit."""
+    """Returns leftᵀ right, by SciPy's BLAS, which is the one with the threads during a fit."""
     if not left.size:
         return np.zeros((left.shape[1],) * 2)
     if right is left:

@@ -22,15 +22,15 @@ class Evaluation:
     log_marginal: float
     conditional: Conditional
     by_root: list[Array]
-    """By each term's prior root."""
+    """The derivatives by each term's prior root."""
     by_mean: Array
-    """By the prior mean of the weights."""
+    """The derivatives by the prior mean of the weights."""
     by_auxiliary: dict[str, float]
-    """By each of `Spec.linked_constants`."""
+    """The derivatives by each of `Spec.linked_constants`."""
 
 
 class MarginalLikelihood(ABC):
-    """What the data say about the weights of one model."""
+    """The likelihood of one model's hyperparameters, with its weights integrated out."""
 
     has_data = True
 
@@ -38,23 +38,27 @@ class MarginalLikelihood(ABC):
         self.spec, self.table, self.layout = spec, table, WeightLayout(spec)
 
     @abstractmethod
-    def evaluate(self, values: Values) -> Evaluation: ...
+    def evaluate(self, values: Values) -> Evaluation:
+        """Returns the log marginal likelihood and its derivatives at these hyperparameters."""
 
     @abstractmethod
     def quadratic(self, values: Values) -> Quadratic:
-        """The log likelihood, expanded about the weights' mode at these hyperparameters."""
+        """Returns the log likelihood, expanded about the weights' mode at these hyperparameters."""
 
     @abstractmethod
     def carried_to(self, spec: Spec) -> "MarginalLikelihood":
-        """The marginal for the same model in other bases, starting from what is known here."""
+        """Returns the same model's marginal likelihood in other bases, reusing work done here."""
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
-        """The expansion of `quadratic`, about the same predictors, written in other bases."""
+        """Returns the expansion of `quadratic`, about the same predictors, in other bases."""
         return self.carried_to(spec).quadratic(values)
 
 
 class NormalMarginal(MarginalLikelihood):
-    """Exact, from sufficient statistics (Solin and Särkkä, section 3.2)."""
+    """The exact marginal likelihood of a normal model.
+
+    It is computed from sufficient statistics (Solin and Särkkä, section 3.2).
+    """
 
     def __init__(self, spec: Spec, table: Table, digests: Digests | None = None) -> None:
         super().__init__(spec, table)
@@ -87,7 +91,7 @@ class NormalMarginal(MarginalLikelihood):
 
 
 class PriorMarginal(MarginalLikelihood):
-    """No data at all, so that the tools that work on a posterior work on the prior too."""
+    """The marginal likelihood of no data, so that tools for a posterior work on the prior too."""
 
     has_data = False
 
@@ -110,7 +114,9 @@ class PriorMarginal(MarginalLikelihood):
 
 
 def root_derivatives(conditional: Conditional, drift: Array) -> list[Array]:
-    """R⁻ᵀ(zzᵀ + A⁻¹ - I + tzᵀ + ztᵀ) for each term, at the blocks of R.
+    """Returns the derivatives of the log marginal likelihood by each term's prior root R.
+
+    They are R⁻ᵀ(zzᵀ + A⁻¹ - I + tzᵀ + ztᵀ), at the blocks of R.
 
     t, the `drift`, accounts for a curvature that moves with the mode. It is zero in a normal model.
     """

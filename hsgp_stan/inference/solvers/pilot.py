@@ -24,7 +24,7 @@ from hsgp_stan.support.limits import MAX_WEIGHTS
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _CHEAP = 700
-"""Up to this many core weights, a second start costs little."""
+"""The most core weights for which the optimisation is tried from a second start."""
 
 
 class PilotError(HsgpError):
@@ -33,7 +33,10 @@ class PilotError(HsgpError):
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A normal approximation to the whole posterior."""
+    """A quick fit that approximates the posterior by a normal about the hyperparameters' mode.
+
+    It guides the choice of the bases and of the strategy, and tunes the sampler.
+    """
 
     marginal: MarginalLikelihood
     coordinates: Coordinates
@@ -52,20 +55,26 @@ class Pilot:
 
     @cached_property
     def values(self) -> Values:
+        """The hyperparameters at the mode, by name and in their own units."""
         return self.coordinates.values(self.mode)
 
     @cached_property
     def quadratic(self) -> Quadratic:
+        """The log likelihood of the weights, expanded to second order at the mode."""
         with np.errstate(all="ignore"):
             return self.marginal.quadratic(self.values)
 
     @cached_property
     def conditional(self) -> Conditional:
+        """The normal posterior of the weights, with the hyperparameters at their mode."""
         return Conditional(JointPrior(self.layout, self.values), self.quadratic)
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the hyperparameters' coordinates. Local scales count as independent, with sd 1."""
+        """The posterior covariance of the unconstrained hyperparameters.
+
+        Local scales count as independent, with sd 1.
+        """
         if self.known_covariance is not None:
             return self.known_covariance
         shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
@@ -93,17 +102,18 @@ class Pilot:
         return self.layout.assembled(np.sqrt(np.mean(np.square(own), axis=0)) for own in scales)
 
     def log_density(self, point: Array) -> tuple[float, Array]:
-        """The log marginal posterior, up to a constant, and its gradient."""
+        """Returns the log marginal posterior, up to a constant, and its gradient."""
         value, gradient = Objective(self.marginal, self.coordinates)(point)
         return -value, -gradient
 
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
-        """Hyperparameters on the unconstrained scale, with the tails of the normal cut off."""
+        """Draws unconstrained hyperparameters from the normal approximation, clipped at 2 sds."""
         noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
         return self.mode + noise @ np.linalg.cholesky(self.covariance).T
 
 
 def marginal_for(spec: Spec, table: Table, prior_only: bool = False) -> MarginalLikelihood:
+    """Returns the marginal likelihood that suits a model: exact, Laplace's, or of no data."""
     if prior_only:
         return PriorMarginal(spec, table)
     if spec.is_normal:
@@ -114,7 +124,11 @@ def marginal_for(spec: Spec, table: Table, prior_only: bool = False) -> Marginal
 def fit_pilot(
     marginal: MarginalLikelihood, start: Values | None = None, precision: float = 0.01
 ) -> Pilot:
-    """Optimise until the log posterior gains less than `precision`."""
+    """Finds the hyperparameters' mode, and returns the pilot fit there.
+
+    It stops when the log posterior gains less than `precision`, and raises `PilotError` if it
+    cannot start.
+    """
     if marginal.layout.n_core > MAX_WEIGHTS:
         raise PilotError("The model has more than one group term with thousands of levels.")
     coordinates = Coordinates(marginal.spec.hyperparameters)
@@ -127,7 +141,7 @@ def fit_pilot(
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
-    """Values of the right magnitude for all parameters."""
+    """Returns values of the right magnitude for all parameters."""
     values = {p.name: np.broadcast_to(p.typical, p.shape) for p in spec.parameters}
     for lengthscale in (p for term in spec.terms for p in term.lengthscales):
         values[lengthscale.name] = values[lengthscale.name] * lengthscale_factor

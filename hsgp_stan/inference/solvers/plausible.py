@@ -19,7 +19,10 @@ _DRAWS_USED = 300
 
 @dataclass(frozen=True)
 class PlausibleRange:
-    """A centre, a covariance and a range, all on the unconstrained scale."""
+    """Where the hyperparameters plausibly lie: a centre, a covariance and two ends.
+
+    All are on the unconstrained scale.
+    """
 
     coordinates: Coordinates
     centre: Array
@@ -29,7 +32,10 @@ class PlausibleRange:
 
     @classmethod
     def of_pilot(cls, pilot: Pilot) -> Self:
-        """The normal approximation, with each lengthscale's range found on the posterior itself."""
+        """Returns the range by a pilot's normal approximation.
+
+        The ends for each lengthscale are found on the marginal posterior itself.
+        """
         reach = _REACH * np.sqrt(np.diag(pilot.covariance))
         low, high = pilot.mode - reach, pilot.mode + reach
         normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
@@ -44,7 +50,7 @@ class PlausibleRange:
 
     @classmethod
     def of_draws(cls, coordinates: Coordinates, draws: Values) -> Self:
-        """The draws are stacked on their first axis."""
+        """Returns the range of posterior draws, which are stacked on their first axis."""
         total = len(next(iter(draws.values())))
         names = [parameter.name for parameter in coordinates.parameters]
         kept = range(0, total, max(total // _DRAWS_USED, 1))
@@ -58,10 +64,13 @@ class PlausibleRange:
         return cls(coordinates, centre, covariance * kept_entries, low, high)
 
     def moved(self, move: Array) -> Self:
+        """Returns the same range, shifted by `move`."""
         return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
 
     def across(self, term: Term) -> tuple[Array, list[Array]]:
-        """Weights and points: the centre, then each input's lengthscale at either end of its range.
+        """Returns quadrature weights and points that span the range of a term's lengthscales.
+
+        The points are the centre, then each input's lengthscale at either end of its range.
 
         The other hyperparameters follow by regression, as an sd rises with a lengthscale.
         """
@@ -86,7 +95,7 @@ class PlausibleRange:
 
 
 def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
-    """The multiple of a move at which the posterior has fallen a little further than the normal.
+    """Returns the multiple of a move at which the posterior falls a little more than the normal.
 
     A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
     """

@@ -10,7 +10,10 @@ from hsgp_stan.support.arrays import Array, Values
 
 @dataclass(frozen=True)
 class Information:
-    """The symmetric matrix [[core, crossᵀ], [cross, block_diag(blocks)]]."""
+    """The data's information about the weights, as a symmetric matrix stored in parts.
+
+    The whole is [[core, crossᵀ], [cross, block_diag(blocks)]].
+    """
 
     core: Array
     cross: Array
@@ -39,7 +42,7 @@ class Information:
         return np.concatenate([np.diag(self.core), np.einsum("bkk->bk", self.blocks).ravel()])
 
     def among(self, positions: Array) -> sparse.csr_array:
-        """The rows and columns at these positions."""
+        """Returns the rows and columns at these positions."""
         count, k, _ = self.blocks.shape
         whole = sparse.csr_array(self.core)
         if count:
@@ -59,7 +62,10 @@ class Quadratic:
     """The constant sigma at which this holds, if the family has one."""
 
     def at(self, values: Values) -> "Quadratic":
-        """The same at another sigma: exact for a normal model, and close for its relatives."""
+        """Returns the quadratic rescaled to the sigma in `values`.
+
+        That is exact for a normal model, and close for its relatives.
+        """
         if self.sigma is None or self.sigma == values["sigma"]:
             return self
         factor = float(self.sigma / values["sigma"]) ** 2

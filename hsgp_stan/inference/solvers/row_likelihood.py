@@ -18,7 +18,7 @@ _STEP = 2.0**-10
 
 @dataclass(frozen=True)
 class Expansion:
-    """The log likelihood about the predictors `eta`, of shape (predictors, distinct rows)."""
+    """The log likelihood to second order about `eta`, of shape (predictors, distinct rows)."""
 
     eta: Array
     value: float
@@ -27,7 +27,7 @@ class Expansion:
     """Minus the second derivatives, with shape (predictors, predictors, distinct rows)."""
 
     def concave(self) -> "Expansion":
-        """With a curvature that cannot be negative in any direction."""
+        """Returns the expansion with a curvature that cannot be negative in any direction."""
         curvature = np.abs(self.curvature) * np.eye(len(self.eta))[..., None]
         return Expansion(self.eta, self.value, self.slope, curvature)
 
@@ -48,14 +48,17 @@ class RowLikelihood:
         self._position = position if len(first) < len(frame) else None
 
     def log_likelihood(self, eta: Array, constants: Values) -> Array:
-        """For each distinct row."""
+        """Returns the log likelihood of each distinct row, summed over its observations."""
         by_row = eta if self._position is None else eta[:, self._position]
         named = {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
         pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
         return pointwise if self._position is None else np.bincount(self._position, pointwise)
 
     def steps(self, eta: Array, constants: Values) -> Array:
-        """Small against the scale on which each predictor matters, and exact in binary."""
+        """Returns the finite-difference step for each predictor and distinct row.
+
+        Each is small against the scale on which its predictor matters, and exact in binary.
+        """
         steps, spec = np.full(eta.shape, _STEP), self._spec
         if spec.likelihood.link.name == "identity" and "sigma" in spec.likelihood.family.auxiliary:
             is_modelled = "sigma" in spec.predictors
@@ -64,6 +67,7 @@ class RowLikelihood:
         return steps
 
     def expand(self, eta: Array, constants: Values) -> Expansion:
+        """Returns the log likelihood at `eta`, with its numerical slope and curvature."""
         steps = self.steps(eta, constants)
         moves = np.eye(len(eta))[..., None] * steps
         here = self.log_likelihood(eta, constants)

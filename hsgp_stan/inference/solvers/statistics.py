@@ -34,7 +34,10 @@ _SPREADING = {1: 60, 2: 280, 3: 1_700}
 
 @dataclass(frozen=True)
 class Statistics:
-    """ΦᵀWΦ, ΦᵀWy, yᵀWy and ΣW, for the row weights W and the response less its baseline."""
+    """The sufficient statistics of a normal model.
+
+    They are ΦᵀWΦ, ΦᵀWy, yᵀWy and ΣW, for the row weights W and the response y less its baseline.
+    """
 
     gram: Information
     projection: Array
@@ -51,7 +54,10 @@ class Statistics:
 
 
 def gather(layout: WeightLayout, table: Table, digests: "Digests") -> Statistics:
-    """By the cheaper route. The choice ignores what is cached, so that a seed fixes the draws."""
+    """Computes the sufficient statistics from blocks of rows or from moments, whichever is cheaper.
+
+    The choice ignores what is cached, so that a seed fixes the draws.
+    """
     route = ByMoments.of(layout)
     in_blocks = layout.spec.n_rows * (_READING + layout.size * (4 + layout.size / 25))
     if route and route.nanoseconds() < in_blocks:
@@ -60,13 +66,13 @@ def gather(layout: WeightLayout, table: Table, digests: "Digests") -> Statistics
 
 
 def gather_in_blocks(layout: WeightLayout, table: Table) -> Statistics:
-    """One pass over the rows, of which only a block is ever expanded in the basis."""
+    """Computes the sufficient statistics in one pass, expanding one block of rows at a time."""
     block_rows = max(_BLOCK_ENTRIES // max(layout.n_core, 1), 2_000)
     return table.reduce(partial(_of_block, layout), add, block_rows)
 
 
 def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | None]:
-    """y or log y, less what the model predicts with all weights zero; and the row weights."""
+    """Returns y or log y less the prediction with all weights zero, and the row weights."""
     outcome = spec.response.outcome(frame)
     return spec.likelihood.normal_response(outcome) - spec.baseline("mu", frame), outcome.weights
 
@@ -85,10 +91,13 @@ def _of_block(layout: WeightLayout, frame: pd.DataFrame) -> Statistics:
 
 @dataclass(frozen=True)
 class Digest:
-    """All that the rows say, whatever the basis. Z is the other terms' columns, and then y."""
+    """Sums over the rows, from which the statistics follow for many bases of sinusoids.
+
+    Z is the other terms' columns, and then y.
+    """
 
     moments: Array
-    """For each level: of W times the squared multiplier, and of WZ times the multiplier."""
+    """Each level's moments of W times the squared multiplier, and of WZ times the multiplier."""
     products: Array
     """ZᵀWZ."""
     count: float
@@ -105,7 +114,10 @@ Digests: TypeAlias = dict[tuple[Hashable, ...], Digest]
 
 @dataclass(frozen=True)
 class ByMoments:
-    """The route for one GP in sinusoids beside a few other columns. Other bases reuse its pass."""
+    """A route to the sufficient statistics through trigonometric moments of the rows.
+
+    It serves one GP in sinusoids beside a few other columns. Other bases reuse its pass.
+    """
 
     layout: WeightLayout
     term: Gp
@@ -113,7 +125,7 @@ class ByMoments:
 
     @classmethod
     def of(cls, layout: WeightLayout) -> "ByMoments | None":
-        """None if the model is of another kind, or the moments would take too much memory."""
+        """Returns the route for a model, or None if it does not apply or needs too much memory."""
         terms = layout.spec.approximations
         if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
             return None
@@ -124,7 +136,7 @@ class ByMoments:
         return route if moments <= _MOST_MOMENTS and route._fft_size <= _LARGEST_FFT else None
 
     def nanoseconds(self) -> float:
-        """The estimated cost: a share of the pass, and putting the matrix together."""
+        """Estimates the route's cost: a share of the pass, and putting the matrix together."""
         rows, inputs = self.layout.spec.n_rows, len(self.term.inputs)
         grids = len(self.term.levels) * np.ceil(rows / self._block_rows)
         transform = rows * _SPREADING[inputs] + grids * (1e6 + 25 * self._fft_size)
@@ -132,6 +144,7 @@ class ByMoments:
         return (rows * _READING + np.ceil(self._n_signals / 2) * transform) / _REUSES + assembly
 
     def gather(self, table: Table, digests: Digests) -> Statistics:
+        """Computes the sufficient statistics, and reads the rows only if `digests` lacks them."""
         layout, digest = self.layout, self._digest(table, digests)
         # The response takes a last row and column, so that one matrix holds everything.
         whole = np.zeros((layout.size + 1, layout.size + 1))
@@ -175,7 +188,10 @@ class ByMoments:
 
     @property
     def _fft_size(self) -> int:
-        """PointMoments run over both signs of the order, and finufft doubles its grid once more."""
+        """The number of points in the FFT's grid.
+
+        Moments run over both signs of the order, and finufft doubles its grid once more.
+        """
         return prod(4 * count for count in self.sinusoids.shape)
 
     @property

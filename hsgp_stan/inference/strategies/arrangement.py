@@ -26,7 +26,10 @@ class Form(Enum):
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Terms that are neither integrated out nor whitened are sampled as they are written."""
+    """The design of a Stan program: how it treats each term's weights, and the data.
+
+    Terms that are neither integrated out nor whitened are sampled as they are written.
+    """
 
     spec: Spec
     strategy: str
@@ -40,12 +43,15 @@ class Arrangement:
 
     @property
     def sampled(self) -> tuple[Term, ...]:
+        """The terms whose weights are not integrated out."""
         return tuple(term for term in self.spec.terms if term not in self.integrated)
 
     @property
     def plain(self) -> tuple[Term, ...]:
+        """The terms that are sampled as they are written, without whitening."""
         return tuple(term for term in self.sampled if term not in self.triangular + self.low_rank)
 
 
 def size(terms: tuple[Term, ...]) -> int:
+    """Returns the number of weights in these terms together."""
     return sum(term.size for term in terms)

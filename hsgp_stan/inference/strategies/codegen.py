@@ -42,7 +42,10 @@ class Generated:
 
 
 def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Generated:
-    """Only the direct strategy can do without a pilot."""
+    """Writes the Stan program of an arrangement, with its data.
+
+    Only the direct strategy can do without a pilot.
+    """
     spec, form = arrangement.spec, arrangement.form
     names = Names(variable.name for variable in spec.variables)
     frame = None if form in (Form.NONE, Form.STATISTICS) else require_rows(table)

@@ -11,13 +11,13 @@ from hsgp_stan.inference.strategies.low_rank import informed_directions
 from hsgp_stan.terms import Term
 
 _PER_PRODUCT = 5e-4
-"""A multiplication and an addition in a matrix product, with their gradient."""
+"""The cost of a multiplication and an addition in a matrix product, with their gradient."""
 _WELL_KNOWN = 0.12
 """The sd of a log lengthscale up to which a map that is fitted at one value serves all."""
 
 
 class Costs:
-    """For the arrangements of one model."""
+    """An estimator of the time that an effective draw takes, for any arrangement of one model."""
 
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
@@ -27,13 +27,13 @@ class Costs:
         return self._steps(arrangement) * self._gradient(arrangement)
 
     def rank(self, terms: tuple[Term, ...]) -> int:
-        """How many directions the data inform among the weights of these terms."""
+        """Returns how many directions the data inform among the weights of these terms."""
         if terms not in self._ranks:
             self._ranks[terms] = len(informed_directions(self._pilot, terms))
         return self._ranks[terms]
 
     def _steps(self, arrangement: Arrangement) -> float:
-        """Leapfrog steps for an effective draw."""
+        """Estimates the leapfrog steps for an effective draw."""
         if _correlated(arrangement.plain):
             return 200
         if not any(term.is_random for term in arrangement.sampled):
@@ -41,7 +41,7 @@ class Costs:
         return 15 * max(map(self.triangular_penalty, arrangement.triangular), default=1)
 
     def triangular_penalty(self, term: Term) -> float:
-        """How many times more steps the triangular map needs for this term than the low-rank one.
+        """Estimates how many times more steps a term needs by the triangular than the low-rank map.
 
         Where functions are redundant, which of them carry the fit changes with the lengthscale.
         That matters only as far as the data outweigh the prior.
@@ -78,7 +78,7 @@ class Costs:
 
 
 def _correlated(terms: tuple[Term, ...]) -> list[Term]:
-    """Those whose weights have one dense covariance."""
+    """Returns the terms whose weights have one dense prior covariance."""
     return [
         term
         for term in terms

@@ -46,12 +46,13 @@ _NOTHING = Sum(("0",), is_scalar=True)
 
 
 def packing(terms: Sequence[Term], codes: Codes) -> list[Segment]:
+    """Returns where each term starts in a Stan vector that holds the weights of them all."""
     sizes = [codes[term].size for term in terms]
     return [Segment(codes[term], " + ".join(["1", *sizes[:i]])) for i, term in enumerate(terms)]
 
 
 def pairs(prefix: str, order: int) -> dict[str, Any]:
-    """The data of the macro `pairs`: the entries of a symmetric matrix, each once."""
+    """Returns the data of the macro `pairs`, which index each entry of a symmetric matrix once."""
     first, second = np.triu_indices(order)
     pair = np.empty((order, order), dtype=int)
     pair[first, second] = pair[second, first] = np.arange(len(first)) + 1
@@ -60,7 +61,7 @@ def pairs(prefix: str, order: int) -> dict[str, Any]:
 
 
 def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list[Fragment]:
-    """The predictors as sums of their terms, then the family's own statements."""
+    """Writes the likelihood row by row: the predictors' sums, then the family's own statements."""
     outcome, modelled = spec.response.outcome(frame), spec.predictors[1:]
     terms = [term for term in spec.terms if term.predictor == "mu" and codes[term].matrix]
     widest = max(terms, key=lambda term: term.size, default=None)
@@ -77,6 +78,7 @@ def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list
 
 
 def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
+    """Writes a normal likelihood through its sufficient statistics, so that Stan sees no rows."""
     assert isinstance(pilot.marginal, NormalMarginal)
     statistics, layout = pilot.marginal.statistics, pilot.layout
     integrated = layout.positions(arrangement.integrated)
@@ -113,7 +115,10 @@ def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragm
 def by_covariance(
     arrangement: Arrangement, codes: Codes, names: Names, frame: pd.DataFrame
 ) -> Fragment:
-    """Rows are scaled by the roots of their weights, which leaves their noise the same."""
+    """Writes a normal likelihood through the n × n covariance of the rows.
+
+    Rows are scaled by the roots of their weights, which leaves their noise the same.
+    """
     y, weights = centred_response(arrangement.spec, frame)
     weights = np.ones(len(y)) if weights is None else weights
     gain = np.sqrt(weights)
@@ -148,7 +153,10 @@ def by_covariance(
 def by_reweighting(
     arrangement: Arrangement, codes: Codes, names: Names, frame: pd.DataFrame
 ) -> Fragment:
-    """Given each row's sigma the model is normal, so weights of the mean can be integrated out."""
+    """Writes a normal likelihood whose sigma varies by row, through statistics summed in Stan.
+
+    Given each row's sigma the model is normal, so weights of the mean can be integrated out.
+    """
     spec, integrated = arrangement.spec, arrangement.integrated
     count, outcome = size(integrated), spec.response.outcome(frame)
     check_design_size(len(frame), count * (count + 1) // 2)
@@ -175,7 +183,7 @@ def by_reweighting(
 
 
 def _sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
-    """Each predictor's offsets and its terms among `codes`, by the name of its Stan variable."""
+    """Returns each predictor's offsets and terms among `codes`, by its Stan variable's name."""
     sums = {}
     for predictor in spec.predictors:
         own = [code for term, code in codes.items() if term.predictor == predictor]

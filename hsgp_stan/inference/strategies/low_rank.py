@@ -18,13 +18,15 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 
 _INFORMED = {100: 0.01, 1_000: 0.1}
-"""A direction counts if the data's precision in it is this fraction of the prior's. Its cost
-grows with the number of weights, and so does this bar."""
+"""The least ratio of the data's precision to the prior's at which a direction counts.
+
+A direction's cost grows with the number of weights, which is the key, and so does this bar.
+"""
 
 
 @dataclass(frozen=True)
 class LowRankMap:
-    """d = response - shift · (the other weights), and B."""
+    """The low-rank map's constants: B is `design`, and d = response - shift · other weights."""
 
     design: Array
     response: Array
@@ -32,7 +34,10 @@ class LowRankMap:
 
 
 def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
-    """A matrix P with B = PH, over the weights of these terms."""
+    """Returns a row for each direction that the data inform among these terms' weights.
+
+    The result P gives B when it multiplies the information matrix of those weights.
+    """
     own = pilot.layout.positions(terms)
     scale = pilot.generous_scale[own]
     standard = scale[:, None] * pilot.quadratic.information.core[np.ix_(own, own)] * scale
@@ -49,7 +54,10 @@ def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
 
 
 def low_rank_map(pilot: Pilot, arrangement: Arrangement) -> LowRankMap:
-    """Weights that are integrated out count as fixed at the pilot's mean."""
+    """Computes the constants of the low-rank map from the pilot fit.
+
+    Weights that are integrated out count as fixed at the pilot's mean.
+    """
     parts = (
         arrangement.low_rank,
         arrangement.triangular + arrangement.plain,

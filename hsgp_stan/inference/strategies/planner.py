@@ -13,9 +13,12 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
 
 _CHEAP_DRAW = 900.0
-"""Integrating out cannot go wrong as whitening can, so it may cost this much more, in µs."""
+"""How much more a draw may cost, in µs, by integrating out than by whitening.
+
+Integrating out cannot go wrong as whitening can.
+"""
 _FEW = 48
-"""Up to this many weights, a Cholesky factor costs about as much as the rest of a gradient."""
+"""The most weights whose Cholesky factor costs no more than about the rest of a gradient."""
 
 
 def check_strategy(strategy: str) -> None:
@@ -34,12 +37,13 @@ def check_applicable(spec: Spec, strategy: str) -> None:
 
 
 def direct(spec: Spec, reason: str, form: Form = Form.ROWS) -> Arrangement:
+    """Returns the arrangement that samples every term as it is written."""
     written = spec.with_terms(*(term.written_out() for term in spec.terms))
     return Arrangement(written, "direct", form, reasons=(reason,))
 
 
 def arrange(pilot: Pilot, strategy: str) -> Arrangement:
-    """The cheapest arrangement for a named strategy, or for "auto" of any."""
+    """Returns the cheapest arrangement for a named strategy, or for "auto" chooses that too."""
     check_applicable(pilot.spec, strategy)
     asked = f"The {strategy} strategy was asked for."
     if strategy == "direct":
@@ -67,7 +71,7 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
 def _whitened(
     pilot: Pilot, cost: Costs, integrated: tuple[Term, ...] = ()
 ) -> Iterator[Arrangement]:
-    """The low-rank map for none of the terms, for those that need it most, or for all."""
+    """Yields arrangements with the low-rank map for all terms, those that need it most, or none."""
     spec, has_rows = pilot.spec, pilot.marginal.table.frame is not None
     diagonal = tuple(
         term for term in spec.terms if term.has_independent_weights and term not in integrated
@@ -91,7 +95,10 @@ def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
 
 
 def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
-    """Integrating the mean out removes its funnel with sigma, which no fixed map can follow."""
+    """Yields the marginal strategy's arrangements for a model whose sigma varies by row.
+
+    Integrating the mean out removes its funnel with sigma, which no fixed map can follow.
+    """
     of_mean = (
         term for term in pilot.spec.terms if term.predictor == "mu" and term.has_independent_weights
     )
@@ -101,6 +108,7 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
 
 
 def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
+    """Yields the marginal strategy's arrangements for a normal model with a constant sigma."""
     spec = pilot.spec
     everything = tuple(term for term in spec.terms if _can_integrate(term))
     choices = [everything]
@@ -118,14 +126,17 @@ def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
 
 
 def _can_integrate(term: Term) -> bool:
-    """Local scales must be sampled in any case, and many levels would make a large Cholesky."""
+    """Says whether the marginal strategy integrates out this term's weights.
+
+    Local scales must be sampled in any case, and many levels would make a large Cholesky.
+    """
     if any(parameter.is_local for parameter in term.hyperparameters) or not term.is_random:
         return False
     return term.has_independent_weights and term.size <= _FEW if term.block else True
 
 
 def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:
-    """Those that cannot be whitened, and of the others as many as are cheap."""
+    """Returns the terms that cannot be whitened, and as many others as are cheap to integrate."""
     kept = [term for term in terms if not term.has_independent_weights]
     for term in sorted(
         (term for term in terms if term.has_independent_weights), key=lambda term: term.size

@@ -18,7 +18,7 @@ from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 
 _UNINFORMED = 1e-3
-"""Below this ratio of the data's precision to the prior's, a weight does not follow the others."""
+"""The ratio of the data's precision to the prior's below which a weight follows no others."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class TriangularMap:
 
 
 def triangular_map(arrangement: Arrangement, conditional: Conditional) -> TriangularMap:
+    """Computes the constants of the triangular map from the pilot's posterior of the weights."""
     layout = conditional.prior.layout
     whitened = layout.positions(arrangement.triangular)
     columns = np.concatenate([whitened, layout.positions(arrangement.plain)])
@@ -90,7 +91,10 @@ def triangular_map(arrangement: Arrangement, conditional: Conditional) -> Triang
 def _information(
     arrangement: Arrangement, conditional: Conditional, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """Segment of H, and its diagonal at those columns, without the weights that depend on these."""
+    """Returns part of H, and its diagonal at those columns.
+
+    The weights that depend on these, whether integrated or low-rank, are marginalised out.
+    """
     layout: WeightLayout = conditional.prior.layout
     information = conditional.quadratic.information
     full = information.core_rows
@@ -108,7 +112,7 @@ def _information(
 
 
 def _most_informed_first(information: Array, variance: Array) -> Array:
-    """At each step, the weight about which the data say most beyond the earlier ones."""
+    """Orders the weights so that each is the one that the data inform most beyond the earlier."""
     if not len(variance):
         return np.arange(0)
     scale = np.sqrt(variance)

@@ -13,19 +13,32 @@ from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
 _STEP_SIZE_ONLY = 100
-"""Below 150 warm-up draws Stan keeps the metric that it is given."""
+"""The length of a warm-up that adapts only the step size.
+
+Below 150 warm-up draws Stan keeps the metric that it is given.
+"""
 _CAREFUL = 0.9
-"""Against 0.8 this costs a step or two a draw, and a single divergence costs a second run."""
+"""The usual target acceptance rate.
+
+Against 0.8 this costs a step or two a draw, and a single divergence costs a second run.
+"""
 _VERY_CAREFUL = 0.95
 _SHARP = 1e-5
-"""Stan adds about this much to every variance that it estimates."""
+"""The posterior variance below which Stan cannot estimate a metric.
+
+Stan adds about this much to every variance that it estimates.
+"""
 _FAINT = 0.6
-"""A process whose log sd is this uncertain may be absent. Its lengthscale then roams over the
-whole prior, which the curvature at the mode does not show."""
+"""The posterior sd of a process's log sd above which the process may be absent.
+
+Its lengthscale then roams over the whole prior, which the curvature at the mode does not show.
+"""
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """The sampler's starting metric, warm-up and target acceptance rate, with the reason."""
+
     inverse_metric: Array
     warmup: int
     target_accept: float
@@ -37,6 +50,7 @@ class Tuning:
 
 
 def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
+    """Chooses the sampler's settings for an arrangement, from the pilot fit if there is one."""
     parameters = arrangement.spec.hyperparameters
     n_weights = sum(term.size for term in arrangement.sampled if term.is_random)
     has_locals = any(p.is_local for p in parameters)
@@ -68,7 +82,7 @@ def _has_faint_process(pilot: Pilot) -> bool:
 def initial_values(
     arrangement: Arrangement, pilot: Pilot | None, names: Names, rng: np.random.Generator
 ) -> dict[str, Array]:
-    """A start for one chain: a draw from the pilot, or without one a point near typical values."""
+    """Returns a start for one chain: near the pilot's mode, or without one near typical values."""
     spec = arrangement.spec
     plain = [term for term in arrangement.plain if term.is_random]
     if pilot is None:
