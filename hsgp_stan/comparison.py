@@ -14,7 +14,10 @@ from hsgp_stan.posterior.pointwise import training_rows
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """ArviZ's comparison by PSIS-LOO with stacking weights: a row for each fit, the best first."""
+    """Ranks fits by ArviZ's PSIS-LOO, and returns a row for each, the best first.
+
+    The table includes stacking weights. The fits must be of the same response in the same rows.
+    """
     import arviz_stats
 
     is_named = isinstance(fits, Mapping) and all(isinstance(fit, Fit) for fit in fits.values())
@@ -34,7 +37,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def _difference(first: Fit, second: Fit) -> str | None:
-    """Why the log likelihoods of two fits do not measure the same thing, if they do not."""
+    """Says why two fits' log likelihoods do not measure the same thing, or returns None."""
     spec_a, spec_b = first._posterior.spec, second._posterior.spec
     if spec_a.n_rows != spec_b.n_rows:
         return (
@@ -69,7 +72,7 @@ def _outcome(fit: Fit) -> Outcome:
 
 
 def _additions(outcome: Outcome) -> dict[str, np.ndarray]:
-    """The additions that change what was observed, spelt out where a formula leaves them out."""
+    """Returns the rows' censoring and weights, with defaults for those that a formula omits."""
     zeros = np.zeros(len(outcome.response))
     codes = zeros if outcome.censoring is None else outcome.censoring
     upper = zeros if outcome.upper is None else np.where(codes == INTERVAL, outcome.upper, 0)

@@ -52,7 +52,7 @@ class AdequacyWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn from the caller's own line, however deep in the package the cause was found."""
+    """Warns from the caller's own line, however deep in the package the cause was found."""
     frame, level = currentframe(), 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -60,21 +60,21 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """The first few items, joined by commas, and a count of the rest."""
+    """Returns the first few items, joined by commas, and a count of the rest."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def describe_rows(index: pd.Index, at_fault: np.ndarray) -> str:
-    """The first rows at fault by their labels, as in "rows 3, 17, 20 and 4 more"."""
+    """Names the first rows at fault by their labels, as in "rows 3, 17, 20 and 4 more"."""
     labels = index[at_fault]
     rest = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels[:3])}{rest}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that matches nothing: the nearest name, then the choices."""
+    """Returns the message for a name that matches nothing: the nearest name, then the choices."""
     choices = list(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
@@ -85,7 +85,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def look_up(
     kind: str, name: object, table: Mapping[str, T], error: type[HsgpError] = HsgpError
 ) -> T:
-    """`table[name]`, or an error that suggests the nearest name."""
+    """Returns `table[name]`, or raises an error that suggests the nearest name."""
     if not isinstance(name, str) or name not in table:
         raise error(unknown(kind, name, table))
     return table[name]

@@ -40,7 +40,10 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """A posterior. `Model.fit`, `fit` and `load` make one; the constructor is private."""
+    """A fitted model: its posterior draws, and the summaries, predictions and plots from them.
+
+    `Model.fit`, `fit` and `load` make one; the constructor is private.
+    """
 
     def __init__(self, recipe: Recipe, table: Table, result: Result) -> None:
         self._recipe, self._table, self._result = recipe, table, result
@@ -48,7 +51,7 @@ class Fit:
 
     @property
     def stan_code(self) -> str:
-        """The program that ran. It is empty after method="map", which runs none."""
+        """The Stan program that ran. It is empty after method="map", which runs none."""
         return self._result.stan_code
 
     @property
@@ -58,7 +61,7 @@ class Fit:
 
     @property
     def timings(self) -> dict[str, float]:
-        """Seconds for each stage."""
+        """The seconds that each stage of the fit took."""
         return dict(self._result.timings)
 
     @property
@@ -68,7 +71,7 @@ class Fit:
 
     @cached_property
     def idata(self) -> "xr.DataTree":
-        """ArviZ's groups posterior, sample_stats, observed_data and constant_data."""
+        """The fit as ArviZ's groups posterior, sample_stats, observed_data and constant_data."""
         return build_tree(self._posterior, self._table.frame)
 
     def to_arviz(
@@ -78,13 +81,20 @@ class Fit:
         *,
         seed: int | None = None,
     ) -> "xr.DataTree":
-        """`idata` with the groups that hold a value for every draw and training row."""
+        """Returns `idata` with, if asked for, the log likelihood and the posterior predictive.
+
+        Each of those groups holds a value for every draw and training row.
+        """
         return extended_tree(
             self._posterior, self._table, log_likelihood, posterior_predictive, seed
         )
 
     def summary(self, prob: float = 0.95, *, effects: bool = False) -> pd.DataFrame:
-        """A row for each parameter, and with `effects` for each group and horseshoe effect."""
+        """Returns a table that summarises the posterior, with a row for each parameter.
+
+        `prob` is the probability of the intervals. `effects` adds a row for each group and
+        horseshoe effect.
+        """
         return summarise(self._posterior, prob, effects)
 
     def predict(
@@ -98,7 +108,7 @@ class Fit:
         new_levels: bool = False,
         derivative: str | None = None,
     ) -> pd.DataFrame:
-        """The mean, sd and central interval of a prediction, on the rows' index.
+        """Returns the mean, sd and central interval of a prediction for each row, on its index.
 
         Args:
             newdata: The rows, in any form that `Model` takes. By default the training rows.
@@ -122,7 +132,7 @@ class Fit:
         new_levels: bool = False,
         derivative: str | None = None,
     ) -> "xr.DataArray":
-        """The draws behind `predict`, with the dimensions chain, draw and row."""
+        """Returns the draws behind `predict`, with the dimensions chain, draw and row."""
         frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels, derivative)
         name = self._posterior.spec.response.name
         return by_row(self._posterior, np.hstack(list(blocks)), frame, name)
@@ -139,7 +149,7 @@ class Fit:
         points: int | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """`predict` over a grid, with the other columns at their median or commonest level.
+        """Predicts over a grid of `x`, with the other columns at their median or commonest level.
 
         Group effects are zero unless `x`, `by` or `at` names their factor.
 
@@ -171,7 +181,9 @@ class Fit:
         at: Mapping[str, Any] | None = None,
         prob: float = 0.95,
     ) -> pd.DataFrame:
-        """P(response > time), by default from zero to the last time in the training data.
+        """Returns survival curves, P(response > time), with their intervals.
+
+        By default the times run from zero to the last one in the training data.
 
         There is a curve for each row of `newdata`. Without it the curve is that of a typical
         row, which `by` and `at` vary as in `conditional_effects`.
@@ -185,13 +197,13 @@ class Fit:
         return survival_by_row(self._posterior, target, self._rows(newdata, target), grid, prob)
 
     def loo(self) -> "ELPDData":
-        """ArviZ's PSIS-LOO: the log predictive density of each row, had it been left out."""
+        """Estimates each row's log predictive density had it been left out, by ArviZ's PSIS-LOO."""
         if self.plan.prior_only:
             raise HsgpError("LOO needs a posterior. Fit again without prior_only=True.")
         return psis_loo(self._posterior, training_rows(self._table, "LOO"))
 
     def adequacy(self) -> Adequacy:
-        """Whether m and c were adequate, and if not what to write instead."""
+        """Says whether each basis approximated its GP well enough, and if not what to write."""
         adequacy = self._result.adequacy
         if adequacy is None:
             adequacy = check_later(self._result, self._table, self._recipe.tolerance)
@@ -199,18 +211,18 @@ class Fit:
         return adequacy
 
     def diagnose(self) -> Diagnosis:
-        """Sampler checks and adequacy together, with what to do about each failure."""
+        """Returns the checks of the sampler and the bases, with what to do about each failure."""
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
         return Diagnosis((*self._method_findings(), *inadequate))
 
     def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
-        """Every component, or those in `terms`, on the link scale with its band over the data."""
+        """Plots each component, or those in `terms`, on the link scale with a band and the data."""
         from hsgp_stan.output.plots import plot_components
 
         return plot_components(self._posterior, self._covariates, terms, prob)
 
     def plot_effect(self, x: str | Sequence[str], **options: Any) -> "Figure":
-        """`conditional_effects`, with the same arguments, as curves, points or a surface."""
+        """Plots `conditional_effects`, with the same arguments, as curves, points or a surface."""
         from hsgp_stan.output.plots import plot_effect
 
         table = self.conditional_effects(x, **options)
@@ -218,7 +230,7 @@ class Fit:
         return plot_effect(table, self._covariates, target, x, options.get("by"))
 
     def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
-        """`survival`, with the same arguments, as curves with bands."""
+        """Plots `survival`, with the same arguments, as curves with bands."""
         from hsgp_stan.output.plots import plot_survival
 
         grid = survival_times(self._covariates, times)
@@ -226,25 +238,25 @@ class Fit:
         return plot_survival(table, self._posterior.spec, len(grid))
 
     def plot_adequacy(self) -> "Figure":
-        """For each process, the m that its lengthscale needs, and the covariance that it got."""
+        """Plots, for each GP, the m that its lengthscale needs and the covariance that it got."""
         from hsgp_stan.output.plots import plot_adequacy
 
         return plot_adequacy(self._posterior)
 
     def pp_check(self, *, seed: int | None = None) -> "Figure":
-        """The response against replications from the model, in a form that suits the family."""
+        """Plots the response against replications from the model, in a form to suit the family."""
         from hsgp_stan.output.plots import plot_predictive_check
 
         return plot_predictive_check(self._posterior, self._covariates, seed)
 
     def report(self, path: str | PathLike[str]) -> Path:
-        """Write one self-contained HTML file, and return its path."""
+        """Writes a report of the fit as one self-contained HTML file, and returns its path."""
         from hsgp_stan.output.report import write_report
 
         return write_report(self, self._posterior.spec, path)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file, which `load` reads without the data."""
+        """Writes the fit to one netCDF file, which `load` reads without the data."""
         from hsgp_stan.output.storage import save_fit
 
         # A fit whose bases cannot be checked is still worth keeping.
@@ -314,7 +326,7 @@ class Fit:
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """The fit that `Fit.save` wrote."""
+    """Reads a fit from a file that `Fit.save` wrote."""
     from hsgp_stan.output.storage import load_fit
 
     return Fit(*load_fit(path))

@@ -20,7 +20,7 @@ from hsgp_stan.spec import Recipe, bind
 
 
 class Model:
-    """A formula bound to data.
+    """A model that is ready to fit: a formula bound to data, a family and priors.
 
     Args:
         formula: `response | additions ~ terms`, or a list that goes on with formulas for other
@@ -71,11 +71,11 @@ class Model:
         return priors_of(self._problem.spec)
 
     def stan_code(self, strategy: str = "auto") -> str:
-        """A self-contained program that runs in plain CmdStan on `stan_data(strategy)`."""
+        """Returns a self-contained program that runs in plain CmdStan on `stan_data(strategy)`."""
         return self._problem.program(strategy).code
 
     def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
-        """The data of `stan_code(strategy)`, as numbers and NumPy arrays."""
+        """Returns the data of `stan_code(strategy)`, as numbers and NumPy arrays."""
         return self._problem.program(strategy).data
 
     def fit(
@@ -95,7 +95,7 @@ class Model:
         progress: bool = True,
         check: bool = True,
     ) -> Fit:
-        """Choose any omitted m and c, sample, and check the bases on the posterior.
+        """Fits the model: chooses any omitted m and c, samples, and checks the bases.
 
         Args:
             draws: Draws to keep from each chain.
@@ -138,7 +138,10 @@ class Model:
 
 
 def fit(formula: str | Sequence[str], data: Any, **options: Any) -> Fit:
-    """`Model(formula, data, ...).fit(...)` in one call, with the keyword arguments of both."""
+    """Builds a model and fits it in one call, as `Model(formula, data, ...).fit(...)` does.
+
+    It takes the keyword arguments of both.
+    """
     of_model, of_fit = (_keywords(function) for function in (Model, Model.fit))
     for name in options:
         if name not in (*of_model, *of_fit):

@@ -19,7 +19,7 @@ from hsgp_stan.terms import WeightPrior
 
 @dataclass(frozen=True)
 class BasisCode:
-    """A basis in Stan: its constants, and two expressions."""
+    """A basis in Stan: its constants, and expressions for its design and its prior."""
 
     fragment: Fragment
     design: str | None
@@ -32,7 +32,10 @@ class BasisCode:
 
 
 class Basis(ABC):
-    """f(x) = Σ φ_j(x) β_j with fixed φ_j and normal β_j. Inputs come centred on their domain."""
+    """A finite set of functions that approximates a Gaussian process.
+
+    f(x) = Σ φ_j(x) β_j with fixed φ_j and normal weights β_j. Inputs come centred on their domain.
+    """
 
     has_independent_weights: ClassVar[bool]
     kernel: Kernel | None
@@ -80,7 +83,7 @@ class Basis(ABC):
 
     @abstractmethod
     def design(self, x: Array) -> Array | sparse.csr_array:
-        """φ_j at each row of x."""
+        """Returns the design matrix: each function φ_j at each row of x."""
 
     @abstractmethod
     def prior(self, sd: Array, lengthscale: Array, **shapes: float) -> WeightPrior:
@@ -90,29 +93,31 @@ class Basis(ABC):
         """
 
     def first(self, count: int) -> Self:
-        """The smallest basis of this kind that holds the first `count` functions.
+        """Returns the smallest basis of this kind that holds the first `count` functions.
 
         That is the basis itself, unless its smaller versions are nested in it.
         """
         return self
 
     def stan_inputs(self, x: Array) -> Array:
-        """The form in which the Stan design takes x."""
+        """Returns x in the form in which the Stan design takes it."""
         return x
 
     @abstractmethod
-    def stan(self, scope: Scope, with_design: bool) -> BasisCode: ...
+    def stan(self, scope: Scope, with_design: bool) -> BasisCode:
+        """Returns the basis's Stan code, which builds a design only if `with_design`."""
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """What was chosen about this basis, as JSON. Saved fits hold it."""
+        """Returns what was chosen about this basis, as JSON. Saved fits hold it."""
 
     @abstractmethod
-    def restored(self, state: Mapping[str, Any]) -> Self: ...
+    def restored(self, state: Mapping[str, Any]) -> Self:
+        """Returns the basis that a saved `state` describes."""
 
 
 class IndependentBasis(Basis):
-    """A basis that diagonalises its kernel at every lengthscale."""
+    """A basis whose weights are independent under the prior, at every lengthscale."""
 
     has_independent_weights = True
 
@@ -135,7 +140,7 @@ class CorrelatedBasis(Basis):
 
     @abstractmethod
     def root(self, lengthscale: Array, **shapes: float) -> Array:
-        """The lower-triangular root of that covariance, for a process of unit sd."""
+        """Returns the Cholesky factor of the weights' covariance, for a process of unit sd."""
 
     def prior(self, sd: Array, lengthscale: Array, **shapes: float) -> WeightPrior:
         step = len(sd)

@@ -10,12 +10,15 @@ from scipy.special import kve
 from hsgp_stan.support.arrays import Array
 
 JITTER = 1e-9
-"""Added to a correlation's diagonal, which a smooth kernel leaves singular in floating point."""
+"""What is added to a correlation's diagonal, since rounding leaves a smooth kernel singular."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Riutort-Mayol et al.: c = max(1.2, boundary ℓ / S) and m = functions c S / ℓ."""
+    """A kernel's constants in the rule of Riutort-Mayol et al. for m and c.
+
+    For a lengthscale ℓ and a half-range S, c = max(1.2, boundary ℓ / S) and m = functions c S / ℓ.
+    """
 
     boundary: float
     functions: float
@@ -27,7 +30,7 @@ class Kernel(ABC):
     has_power_law_tail = True
     """Whether the spectral density falls so slowly that a basis needs room to spare."""
     stan_name: str
-    """The kernel's Stan functions are `<stan_name>_scale` and `<stan_name>_correlation`."""
+    """The stem of its Stan functions, `<stan_name>_scale` and `<stan_name>_correlation`."""
 
     @property
     @abstractmethod
@@ -41,6 +44,7 @@ class Kernel(ABC):
 
     @property
     def has_stan_correlation(self) -> bool:
+        """Whether Stan can compute the correlation function, as an exact GP needs."""
         return True
 
     @property
@@ -48,11 +52,12 @@ class Kernel(ABC):
         return f"{self.stan_name}_scale"
 
     def stan_scale_at(self, frequency: str, half_width: str) -> str:
-        """The call for √(S(ω) / Π half_width), with the fields of a `BasisCode` left to fill."""
+        """Returns the Stan call for √(S(ω) / Π half_width), with a `BasisCode`'s fields to fill."""
         arguments = [frequency, half_width, "{sd}", "{lengthscale}", *self.stan_arguments]
         return f"{self.stan_scale}({', '.join(arguments)})"
 
     def stan_correlation_at(self, squared_distance: str) -> str:
+        """Returns the Stan call for the correlation at a squared distance."""
         arguments = [squared_distance, *self.stan_arguments]
         return f"{self.stan_name}_correlation({', '.join(arguments)})"
 
@@ -72,20 +77,21 @@ class Kernel(ABC):
 
     @property
     @abstractmethod
-    def rule(self) -> Rule: ...
+    def rule(self) -> Rule:
+        """The constants of the published rule for m and c."""
 
     @abstractmethod
     def correlation(self, distance: Array) -> Array:
-        """k(r), for a distance in lengthscales."""
+        """Returns the correlation k(r), for a distance in lengthscales."""
 
     @abstractmethod
     def log_density(self, squared_frequency: Array, dimension: int) -> Array:
-        """log S(ω), for a squared angular frequency in inverse lengthscales."""
+        """Returns the log spectral density, at a squared angular frequency in 1 / lengthscale."""
 
 
 @dataclass(frozen=True)
 class ExpQuad(Kernel):
-    """k(r) = exp(-r² / 2)."""
+    """The squared exponential kernel, k(r) = exp(-r² / 2)."""
 
     stan_name = "exp_quad"
     name = "exp_quad"
@@ -105,7 +111,7 @@ _MATERN_RULES = {0.5: Rule(4.7, 10.0), 1.5: Rule(4.5, 3.42), 2.5: Rule(4.1, 2.65
 
 @dataclass(frozen=True)
 class Matern(Kernel):
-    """k(r) = 2^(1-ν) / Γ(ν) · (√(2ν) r)^ν K_ν(√(2ν) r)."""
+    """The Matérn kernel, k(r) = 2^(1-ν) / Γ(ν) · (√(2ν) r)^ν K_ν(√(2ν) r)."""
 
     nu: float
     stan_name = "matern"
@@ -185,5 +191,5 @@ _SPELLINGS = {"expquad": "exp_quad", "rbf": "exp_quad", "exponential": "matern12
 
 
 def canonical_kernel_name(name: str) -> str:
-    """Our spelling of a kernel's name, from Bambi's or brms's."""
+    """Returns our spelling of a kernel's name, from Bambi's or brms's."""
     return _SPELLINGS.get(name.lower(), name.lower())

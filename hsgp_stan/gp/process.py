@@ -40,7 +40,7 @@ class Process(Term):
     by: Numeric | Factor | None
     centre: Array
     half_range: Array
-    """The domain is `centre` ± `half_range`."""
+    """Half the width of the domain, which is `centre` ± `half_range`."""
     sd: Parameter
     lengthscale: Parameter
     shapes: Mapping[str, Parameter] = field(default_factory=dict)
@@ -177,7 +177,7 @@ class Process(Term):
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
-    """The distinct rows in order of first appearance, and each row's position among them."""
+    """Returns the distinct rows in order of first appearance, and each row's place among them."""
     # Adding zero turns -0.0 into 0.0.
     position = number_combinations((pd.factorize(column + 0.0) for column in matrix.T), len(matrix))
     distinct = np.empty((position.max() + 1, matrix.shape[1]))

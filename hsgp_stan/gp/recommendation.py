@@ -12,7 +12,10 @@ from hsgp_stan.gp.kernels import KERNELS, canonical_kernel_name
 def recommend_basis(
     cov: str, lengthscale: float, half_range: float = 1.0
 ) -> tuple[int, float | None]:
-    """`(m, c)` by the published rule. For `cov="periodic"`, c is None.
+    """Returns the basis size m and the boundary factor c that the published rule recommends.
+
+    `half_range` is half the range of the input, in the units of `lengthscale`. For
+    `cov="periodic"`, c is None.
 
     The rule is a guide to the prior covariance only. A fit without `m` and `c` chooses them for
     the posterior, which usually takes more functions.

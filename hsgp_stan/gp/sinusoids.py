@@ -18,7 +18,7 @@ from hsgp_stan.errors import DataError
 from hsgp_stan.support.arrays import Array
 
 MOMENT_COUNTS = {1: (512, 4.0), 2: (256, 2.0), 3: (64, 1.5)}
-"""By number of inputs: the fewest moments in each, and the factor to the next larger number."""
+"""The fewest moments in each input and the factor to the next count, by number of inputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,10 @@ class Sinusoids(ABC):
         return tuple(int(count) for count in least * factor**rungs)
 
     def moments(self, coordinates: Array, signals: Array) -> Array:
-        """Σ_i signals[s, i] Π_d T_k(u_id) at [s, k_1, ..., k_D], with u the rows in [-1, 1]."""
+        """Returns the Chebyshev moments of each signal over the rows.
+
+        Entry [s, k_1, ..., k_D] is Σ_i signals[s, i] Π_d T_k(u_id), with u the rows in [-1, 1].
+        """
         import finufft
 
         u = (coordinates - self.low) * (2 / (self.high - self.low)) - 1
@@ -63,7 +66,7 @@ class Sinusoids(ABC):
         return moments
 
     def sums(self, moments: Array) -> tuple[Array, Array]:
-        """Σ s φφᵀ for the first signal s, and a row Σ s φᵀ for each of the others."""
+        """Turns moments into Σ s φφᵀ for the first signal s, and a row Σ s φᵀ for each other."""
         kept = moments[:, *(slice(count) for count in self._needed)]
         weights = dctn(kept, type=3, axes=range(1, kept.ndim)) / self._needed.prod()
         nodes = [
@@ -74,7 +77,7 @@ class Sinusoids(ABC):
 
     @abstractmethod
     def _over_nodes(self, nodes: Sequence[Array], weights: Array) -> tuple[Array, Array]:
-        """`sums`, where the signals are given on the tensor grid of these nodes."""
+        """Returns `sums` for signals that are given on the tensor grid of these nodes."""
 
     @cached_property
     def _needed(self) -> Array:
@@ -84,5 +87,8 @@ class Sinusoids(ABC):
 
 
 def nufft_tolerance(modes: int) -> float:
-    """finufft refuses a tolerance below the rounding error of its highest mode."""
+    """Returns the tolerance to ask of finufft for this many modes.
+
+    finufft refuses a tolerance below the rounding error of its highest mode.
+    """
     return 2e-16 * max(modes, 100)

@@ -30,6 +30,7 @@ class _RowCode(NamedTuple):
 def gp_code(
     term: Process, basis: Basis, title: str, names: Names, frame: pd.DataFrame | None
 ) -> TermCode:
+    """Writes the Stan code of a process in a basis; without a frame, of its prior alone."""
     v, weights = names.scope(term.label), names[term.stored.name]
     code = basis.stan(v, with_design=frame is not None)
     has_levels = isinstance(term.by, Factor)
@@ -68,7 +69,10 @@ def gp_code(
 def _dense_rows(
     term: Process, basis: Basis, points: Points, v: Scope, weights: str, is_built: bool
 ) -> _RowCode:
-    """`is_built` says whether Stan builds the design from the inputs."""
+    """Returns the data and the effect for a dense design, in which equal rows may be shared.
+
+    `is_built` says whether Stan builds the design from the inputs.
+    """
     has_levels = isinstance(term.by, Factor)
     data: dict[str, Any] = {}
     effect = f"{v.basis} * {weights}"
@@ -97,7 +101,10 @@ def _sparse_rows(design: sparse.csr_array, v: Scope, size: str, weights: str) ->
 
 
 def _root(term: Process, prior: str, names: Names) -> str:
-    """An expression, since a transformed parameter would be written out with every draw."""
+    """Returns the root of the weights' prior covariance as a Stan expression.
+
+    A transformed parameter would be written out with every draw.
+    """
     levels = (str(level + 1) for level in range(len(term.levels)))
     roots = [prior.format(**term.stan_hyperparameters(names, level)) for level in levels]
     if not isinstance(term.by, Factor):

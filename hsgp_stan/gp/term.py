@@ -58,7 +58,7 @@ class Gp(Process):
 
     @property
     def sizer(self) -> Sizer:
-        """Chooses and checks the basis, by varying the settings that are `automatic`."""
+        """The sizer, which proposes bases by varying the settings that are `automatic`."""
         return self.sizing(self.basis, self.automatic, self)
 
     def design_at(self, points: Points) -> Matrix:
@@ -97,7 +97,7 @@ class Gp(Process):
         return self.basis.sinusoids(low, high)
 
     def cover(self, grid: Array, seen: Array) -> Array:
-        """Points across the domain, from a grid on [-1, 1]^D and a sample of the rows' inputs."""
+        """Returns points across the domain, from a grid on [-1, 1]^D and a sample of the inputs."""
         if len(self.inputs) == 1:
             return grid * self.half_range
         # In several inputs a grid is too coarse to find the dips of the sd at the rows themselves.
@@ -135,7 +135,7 @@ class Gp(Process):
         return "; ".join([*given, f"{' and '.join(chosen)} automatic"])
 
     def check_range(self, points: Points, index: pd.Index) -> None:
-        """Refuse rows beyond the basis's reach, and warn of those beyond the domain."""
+        """Refuses rows beyond the basis's reach, and warns of those beyond the domain."""
         if self.basis.is_global:
             return
         distances = self.distances(points.x).T * (points.gain != 0)
@@ -164,7 +164,7 @@ class Gp(Process):
 
 
 def spell_input(part: Numeric, value: float) -> str:
-    """A value of an input as its user would write it."""
+    """Returns a value of an input as its user would write it."""
     if not part.is_date or abs(value) > 2e6:
         return f"{value:.10g}"
     return str(np.datetime64(round(value * 86400), "s")).removesuffix("T00:00:00")

@@ -1,4 +1,4 @@
-"""Binding a whole model."""
+"""Binds formulas, a family and priors to data, which gives the frozen model."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -38,7 +38,10 @@ def bind(
     priors: Mapping[str, object] | None,
     survey: Survey,
 ) -> Spec:
-    """Everything that is learnt from the data here is learnt through the survey."""
+    """Binds the formulas' response and terms to the data, and returns the frozen model.
+
+    Everything that is learnt from the data here is learnt through the survey.
+    """
     given = UserPriors(priors)
     response = bind_response(syntax.main, likelihood, survey)
     censored = count_censored(response, likelihood, survey)

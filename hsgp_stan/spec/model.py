@@ -19,7 +19,7 @@ from hsgp_stan.terms.priors import Parameter, Variable
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """A likelihood, and for each of its parameters either a sum of terms or a prior."""
+    """A bound model: a likelihood, and for each of its parameters a sum of terms or a prior."""
 
     formulas: tuple[str, ...]
     likelihood: Likelihood
@@ -41,7 +41,7 @@ class Spec:
 
     @property
     def is_normal(self) -> bool:
-        """Whether it is that with one sigma for all rows."""
+        """Whether this is a normal linear model in y or in log y, with one sigma for all rows."""
         return self.is_normal_given_sigma and bool(self.auxiliary)
 
     @cached_property
@@ -85,7 +85,7 @@ class Spec:
         return columns_of(self.components.values())
 
     def baseline(self, predictor: str, frame: pd.DataFrame) -> Array:
-        """A predictor's value where all weights are zero."""
+        """Returns a predictor's value where all weights are zero."""
         total = np.zeros(len(frame))
         for term in self.terms:
             if term.predictor == predictor:
@@ -105,10 +105,11 @@ class Spec:
         }
 
     def with_terms(self, *replacements: Term) -> Self:
-        """The model with these terms in place of those with the same labels."""
+        """Returns the model with these terms in place of those with the same labels."""
         by_label = {term.label: term for term in replacements}
         return replace(self, terms=tuple(by_label.get(term.label, term) for term in self.terms))
 
 
 def columns_of(components: Iterable[Component]) -> tuple[str, ...]:
+    """Returns the columns of the data that these components read, each once."""
     return tuple(dict.fromkeys(name for part in components for name in part.columns))

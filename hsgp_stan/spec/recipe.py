@@ -22,5 +22,6 @@ class Recipe:
 
     @property
     def text_columns(self) -> tuple[str, ...]:
+        """The columns that held text in the training data."""
         kinds = Survey(None, self.answers).kinds
         return tuple(name for name, kind in kinds.items() if kind == "text")

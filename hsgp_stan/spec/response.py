@@ -23,7 +23,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Response:
-    """A source for each field of `Outcome` that the formula gives."""
+    """The bound left side of a formula: a source for each field of `Outcome` that it gives."""
 
     sources: Mapping[str, Source]
 
@@ -42,10 +42,11 @@ class Response:
         return tuple(dict.fromkeys(name for source in known for name in source.node.columns))
 
     def outcome(self, frame: pd.DataFrame) -> Outcome:
+        """Returns the response of these rows, with its additions such as censoring and weights."""
         return Outcome(**{field: self._field(field, frame) for field in self.sources})
 
     def design(self, frame: pd.DataFrame) -> Outcome:
-        """What is known of rows before they are observed: trials and truncation."""
+        """Returns what is known of rows before they are observed: trials and truncation."""
         known = (field for field in _KNOWN_IN_ADVANCE if field in self.sources)
         return Outcome(**{field: self._field(field, frame) for field in known})
 

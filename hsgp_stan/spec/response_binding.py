@@ -44,6 +44,7 @@ class Scales:
 
 
 def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> Response:
+    """Binds a formula's response and its additions, such as cens(), to their columns."""
     sources = {"y": _observed(formula.response, likelihood, survey)}
     for name, call in formula.additions.items():
         for field, node in _addition_nodes(name, call).items():
@@ -63,7 +64,7 @@ def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> R
 
 
 def count_censored(response: Response, likelihood: Likelihood, survey: Survey) -> dict[str, int]:
-    """The number of rows of each kind of censoring that occurs. This pass also checks the rows."""
+    """Checks the rows against the family, and counts those with each kind of censoring."""
     summarise = partial(_check_and_count, response, likelihood)
     return survey.ask(("censoring",), summarise, add, dict)
 
@@ -71,6 +72,7 @@ def count_censored(response: Response, likelihood: Likelihood, survey: Survey) -
 def measure_scales(
     response: Response, likelihood: Likelihood, offset: Offset | None, survey: Survey
 ) -> Scales:
+    """Measures the response's centre, spread and noise, which the default priors follow."""
     rough = survey.summary(("linked_response",), partial(_rough_link, response, likelihood, offset))
     if "sigma" not in likelihood.family.auxiliary:
         return Scales(rough.mean, max(rough.sd, 1.0), 1.0)

@@ -10,7 +10,10 @@ from hsgp_stan.terms.priors import Prior, UserPriors
 
 @dataclass(frozen=True)
 class Context:
-    """`centre` and `spread` describe the predictor's own scale; default priors follow them."""
+    """What binding a term needs: the data's survey, the user's priors and the labels so far.
+
+    `centre` and `spread` describe the predictor's own scale; default priors follow them.
+    """
 
     survey: Survey
     priors: UserPriors
@@ -28,7 +31,7 @@ class Context:
         return "" if self.predictor == "mu" else f"{self.predictor}_"
 
     def label(self, stem: str) -> str:
-        """A label that no other term has."""
+        """Makes from `stem` a label that no other term has, and reserves it."""
         label, repeat = self.prefix + stem, 1
         while label in self.labels:
             repeat += 1
@@ -37,7 +40,7 @@ class Context:
         return label
 
     def label_of(self, arguments: Arguments, function: str, columns: Sequence[str]) -> str:
-        """The given `name`, or else the function and its columns."""
+        """Reserves and returns a term's label: its `name=`, or else its function and columns."""
         name = arguments.text("name")
         if name is not None and self.prefix + name in self.labels:
             raise arguments.error("name", f"Two terms are called {name!r}. Rename one of them.")
@@ -45,5 +48,5 @@ class Context:
 
 
 def scale_prior(scale: object) -> Prior:
-    """The default for every standard deviation: a half Student t."""
+    """Returns the default prior of every standard deviation: a half Student t."""
     return Prior("student_t", (3, 0, scale))

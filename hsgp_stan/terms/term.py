@@ -23,7 +23,7 @@ RowDraws: TypeAlias = Callable[[slice], Array]
 
 @dataclass(frozen=True)
 class WeightPrior:
-    """weights = mean + R z with z ~ N(0, I), where R is block diagonal."""
+    """The normal prior of a term's weights: mean + R z, with z ~ N(0, I) and R block diagonal."""
 
     root: Array
     """The lower-triangular blocks of R, with shape (blocks, k, k)."""
@@ -31,6 +31,7 @@ class WeightPrior:
 
     @classmethod
     def independent(cls, scale: Array) -> "WeightPrior":
+        """Returns the prior of independent weights with mean zero and these sds."""
         # The floor keeps R invertible where a spectral density underflows.
         return cls(np.maximum(scale, 1e-130)[:, None, None])
 
@@ -59,7 +60,7 @@ class TermCode:
     root: str | None = None
     """The lower-triangular root of the weights' prior covariance, if it is one dense matrix."""
     covariance: str | None = None
-    """That covariance itself, if the term `is_exact`."""
+    """The weights' prior covariance, if the term `is_exact`."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
     """Statements that need the weights."""
 
@@ -209,7 +210,7 @@ class Term(Component):
 
     @property
     def block(self) -> int | None:
-        """The weights for each level, if each row touches only those of one level."""
+        """The number of weights for each level, if each row touches only those of one level."""
         return None
 
     @property
@@ -219,6 +220,7 @@ class Term(Component):
 
     @property
     def components(self) -> tuple[Component, ...]:
+        """The parts of the term that can be predicted by themselves."""
         return (self,)
 
     @property
@@ -231,7 +233,7 @@ class Term(Component):
         """Returns the design matrix, with a row for each row and a column for each weight."""
 
     def baseline(self, frame: pd.DataFrame) -> Array | float:
-        """What the term adds to the predictor when its weights are zero."""
+        """Returns what the term adds to the predictor when its weights are zero."""
         return 0.0
 
     def check_likelihood(self, is_normal: bool) -> None:
@@ -246,7 +248,7 @@ class Term(Component):
         """Returns the normal prior of the weights at these values of the hyperparameters."""
 
     def publish(self, weights: Array) -> dict[str, Array]:
-        """The public variables that these weights stand for. Leading axes are kept."""
+        """Returns the public variables that these weights stand for. Leading axes are kept."""
         stored = self.stored
         return {stored.name: weights.reshape(weights.shape[:-1] + stored.shape)} if stored else {}
 
@@ -262,15 +264,15 @@ class Term(Component):
         return lambda rows: weights @ self.design(frame.iloc[rows]).T
 
     def state(self) -> dict[str, Any]:
-        """What a fit chose or learnt beyond the draws, as JSON. Saved fits hold it."""
+        """Returns what a fit chose or learnt beyond the draws, as JSON. Saved fits hold it."""
         return {}
 
     def restored(self, state: Mapping[str, Any]) -> Self:
-        """The freshly bound term with a saved `state`."""
+        """Returns this freshly bound term with a saved `state` put back."""
         return self
 
     def written_out(self) -> Self:
-        """The same term in the form that a person would write in Stan."""
+        """Returns the same term in the form that a person would write in Stan."""
         return self
 
     @abstractmethod
@@ -282,14 +284,15 @@ class Term(Component):
 
     @abstractmethod
     def describe(self) -> str:
-        """One line that says what the term is."""
+        """Returns one line that says what the term is."""
 
 
 def dense(matrix: Matrix) -> Array:
+    """Returns a matrix as a NumPy array, whether or not it is sparse."""
     return matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix
 
 
 def indexed_rows(column: Array, value: Array, width: int) -> sparse.csr_array:
-    """The sparse matrix with `value[i, k]` in row i and column `column[i, k]`."""
+    """Returns the sparse matrix with `value[i, k]` in row i and column `column[i, k]`."""
     starts = np.arange(len(column) + 1) * column.shape[1]
     return sparse.csr_array((value.ravel(), column.ravel(), starts), (len(column), width))

@@ -1,4 +1,4 @@
-"""`cov=` and `nu=`."""
+"""Reads the kernel of a Gaussian process from `cov=` and `nu=`."""
 
 from hsgp_stan.errors import PriorError, unknown
 from hsgp_stan.formula.arguments import Arguments
@@ -11,6 +11,7 @@ _HIGHEST_NU = 100
 
 
 def read_kernel(arguments: Arguments) -> Kernel:
+    """Returns the kernel that `cov=` and `nu=` ask for, by default the squared exponential."""
     given = arguments.text("cov", "exp_quad")
     name = canonical_kernel_name(given)
     if name == "matern":

@@ -20,7 +20,7 @@ MOST_INPUTS = 20
 
 @dataclass(frozen=True)
 class Extent:
-    """The scales on which data can inform a lengthscale."""
+    """Each input's spacing and range: the scales between which data can inform a lengthscale."""
 
     spacing: Array
     range: Array
@@ -34,6 +34,7 @@ class Extent:
 
 
 def bind_inputs(call: Call, context: Context) -> tuple[Numeric, ...]:
+    """Binds a call's positional arguments as numeric inputs, and refuses repeats and constants."""
     if not 0 < len(call.args) <= MOST_INPUTS:
         raise call.error(f"{call.function}() takes 1 to {MOST_INPUTS} inputs, as in gp(x, z).")
     inputs = []
@@ -54,6 +55,7 @@ def bind_inputs(call: Call, context: Context) -> tuple[Numeric, ...]:
 def label_of(
     arguments: Arguments, context: Context, function: str, inputs: Sequence[Numeric]
 ) -> str:
+    """Returns a process's label: its `name=`, or else the function and its inputs' columns."""
     return context.label_of(arguments, function, [c for part in inputs for c in part.columns])
 
 
@@ -67,7 +69,7 @@ def process_fields(
     is_isotropic: bool = False,
     unit: float = 1.0,
 ) -> dict[str, Any]:
-    """The fields of `Process`, except the domain and `shapes`.
+    """Returns the fields of `Process`, priors included, except the domain and `shapes`.
 
     A process with an sd of `unit` moves the predictor by about 1.
     """
@@ -107,13 +109,14 @@ def process_fields(
 
 
 def check_size(arguments: Arguments, fields: dict[str, Any], functions: int) -> None:
+    """Raises an error if this many functions for each level of `by` make too many weights."""
     weights = functions * (len(fields["by"].levels) if isinstance(fields["by"], Factor) else 1)
     if weights > MAX_WEIGHTS:
         raise arguments.error("m", too_many_weights(fields["label"], weights))
 
 
 def left_out(**settings: object) -> frozenset[str]:
-    """The names of the settings that the user did not give."""
+    """Returns the names of the settings that the user did not give."""
     return frozenset(name for name, given in settings.items() if given is None)
 
 

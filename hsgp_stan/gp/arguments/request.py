@@ -13,18 +13,20 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context
 
 PLACEHOLDER_C = 1.5
-"""Stands in, with the fewest functions, until the automatic choice is made."""
+"""The boundary factor that stands in, with the fewest functions, until c is chosen."""
 
 
 @dataclass(frozen=True)
 class Request:
+    """A call of gp() with its inputs and kernel read, from which each basis builds its term."""
+
     arguments: Arguments
     context: Context
     inputs: tuple[Numeric, ...]
     kernel: Kernel
 
     def fields(self, *, is_isotropic: bool = False, unit: float = 1.0) -> dict[str, Any]:
-        """Those of `Process`, with the domain as a box."""
+        """Returns the fields of `Process`, with the domain as a box."""
         arguments, context, inputs = self.arguments, self.context, self.inputs
         if is_isotropic and arguments.value("iso") is False:
             raise arguments.error("iso", "This basis has one lengthscale. Remove iso=False.")
@@ -39,8 +41,9 @@ class Request:
         }
 
     def orders(self, least: int = 1) -> Array | None:
-        """`m`, for each input."""
+        """Returns the formula's `m` for each input, or None if it is left out."""
         return self.arguments.per_input("m", len(self.inputs), least=least, whole=True)
 
     def kind(self, basis: str) -> str:
+        """Names the basis and the kernel in words, for the term's description."""
         return f"{basis} {self.kernel.name} GP"

@@ -1,4 +1,4 @@
-"""A first estimate of what a term asks of its basis, from which the measuring starts."""
+"""A first estimate of the detail that a basis must resolve, from which the measuring starts."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from hsgp_stan.support.arrays import Array, Values
 
 @dataclass(frozen=True)
 class Resolution:
-    """The plausible lengthscales of each input, and how precisely the data see the function."""
+    """What a basis must resolve: the plausible lengthscales, and how precise the data are."""
 
     shortest: Array
     longest: Array
@@ -24,7 +24,10 @@ class Resolution:
     def of(
         cls, term: Process, points: list[Values], information: Array, tolerance: float
     ) -> "Resolution":
-        """`information` is the data's precision for each of the term's weights."""
+        """Returns the resolution that a term needs across these sets of hyperparameters.
+
+        `information` is the data's precision for each of the term's weights.
+        """
         sds, lengthscales = map(np.array, zip(*map(term.by_level, points), strict=True))
         # A product of D sines has a mean square of about 2^-D.
         by_level = information.reshape(-1, len(term.levels)).mean(axis=0) * 2 ** len(term.inputs)
@@ -34,7 +37,7 @@ class Resolution:
         )
 
     def frequency(self, kernel: Kernel, half_range: Array) -> float:
-        """The highest frequency that matters, in inverse lengthscales, if the data were even.
+        """Returns the highest frequency that matters, in inverse lengthscales, for even data.
 
         Each frequency is then a separate normal mean. Those left out would have added their
         posterior variance, and moved the mean by the variance that the data explain.
@@ -54,7 +57,7 @@ class Resolution:
 
 
 def orders_within(extent: Array) -> float:
-    """About how many orders (j_1, ..., j_D) lie in the ellipsoid with these semi-axes."""
+    """Returns about how many orders (j_1, ..., j_D) lie in the ellipsoid with these semi-axes."""
     dimension = len(extent)
     share = (np.pi / 4) ** (dimension / 2) / gamma(dimension / 2 + 1)
     return float(share * np.prod(np.maximum(extent, 2) + 1))

@@ -19,7 +19,10 @@ B = TypeVar("B", bound=Basis)
 
 @dataclass(frozen=True)
 class Candidate(Generic[B]):
-    """`build(size)` is a basis of about that size. If it nests, the most useful functions lead."""
+    """A basis to try, at any size: `build(size)` makes it, and `enough` is an ample size.
+
+    If the basis nests, the most useful functions lead.
+    """
 
     enough: float
     build: Callable[..., B]
@@ -27,7 +30,10 @@ class Candidate(Generic[B]):
 
 @dataclass(frozen=True)
 class Sizer(ABC, Generic[B]):
-    """`automatic` names the settings that may vary; the others stay as they are in `basis`."""
+    """The proposer of bases of one kind, for the automatic choice and the check.
+
+    `automatic` names the settings that may vary; the others stay as they are in `basis`.
+    """
 
     basis: B
     automatic: frozenset[str]
@@ -50,7 +56,7 @@ class Sizer(ABC, Generic[B]):
 
     @property
     def adjustable(self) -> frozenset[str]:
-        """All that a remedy may change."""
+        """The names of the settings that may be changed to mend an inadequate basis."""
         return frozenset(self.settings)
 
     @property
@@ -59,54 +65,65 @@ class Sizer(ABC, Generic[B]):
         return {name: spelt(values) for name, values in self.settings.items()}
 
     def probe_points(self, resolution: Resolution) -> int:
-        """Enough to find the worst of an error that oscillates with the last function."""
+        """Returns the number of points at which to compare bases.
+
+        They are enough to find the worst of an error that oscillates with the last function.
+        """
         if len(resolution.shortest) > 1:
             return 400
         return int(np.clip(1.5 * self.reference_size(resolution), 120, 600))
 
     def widened(self, lengthscale: Array) -> B | None:
-        """The starting basis in a box that suits this lengthscale, if its own is much too tight."""
+        """Returns the starting basis in a box for this lengthscale, if its own is far too tight."""
         return None
 
     def strays(self, draws: Values) -> dict[str, float]:
-        """By argument, the posterior mass outside a range that the basis was built for."""
+        """Returns, by argument, the posterior mass outside a range that the basis was built for."""
         return {}
 
     def covering(self, draws: Values) -> dict[str, str]:
-        """Arguments whose ranges would hold the draws."""
+        """Returns arguments whose ranges would hold the draws."""
         return {}
 
     @abstractmethod
     def start(self, most: int) -> B:
-        """A basis of at most `most` functions for the first pilot."""
+        """Returns a basis of at most `most` functions for the first pilot."""
 
     @abstractmethod
     def reference_size(self, resolution: Resolution) -> float:
-        """The size of a basis that is clearly richer than this one and than the resolution."""
+        """Returns the size of a basis clearly richer than this one and than `resolution` asks."""
 
     @abstractmethod
-    def reference(self, resolution: Resolution, size: int) -> Basis: ...
+    def reference(self, resolution: Resolution, size: int) -> Basis:
+        """Returns the rich basis, of about this size, against which the others are measured."""
 
     @abstractmethod
     def candidates(self, resolution: Resolution) -> Iterator[Candidate[B]]:
-        """The likeliest comes first, since it caps the size of the rest."""
+        """Yields the bases to try for this resolution.
+
+        The likeliest comes first, since it caps the size of the rest.
+        """
 
     @abstractmethod
     def supported(self) -> Array:
-        """For each input, the lowest and highest lengthscale whose prior is within about 1%."""
+        """Returns each input's lowest and highest lengthscale whose prior is right to about 1%."""
 
 
 def ample_frequency(resolution: Resolution, kernel: Kernel, half_range: Array) -> float:
-    """Well above the resolution, in inverse lengthscales. A power-law tail needs more room."""
+    """Returns a frequency well above the highest that matters, in inverse lengthscales.
+
+    A power-law tail needs more room.
+    """
     return (2.0 if kernel.has_power_law_tail else 1.5) * resolution.frequency(kernel, half_range)
 
 
 def if_fixed(kernel: Kernel) -> Kernel | None:
+    """Returns the kernel, or None if it has hyperparameters of its own to estimate."""
     return None if kernel.shape_ranges else kernel
 
 
 def spelt(values: Iterable[float]) -> str:
-    """A number, or several as a tuple."""
+    """Writes values as in a formula: one as a number, and several as a tuple."""
     texts = [f"{value:g}" for value in values]
     return texts[0] if len(texts) == 1 else f"({listing(texts, len(texts))})"
 

@@ -14,6 +14,7 @@ _MOST_GROUP_COEFFICIENTS = 100
 
 
 def bind_group(group: Group, context: Context) -> GroupEffects:
+    """Binds a group term such as (1 + x | g) to the data, and settles its priors."""
     factor = bind_factor(group.factors, context.survey)
     slopes = bind_design(group.terms, context.survey)
     has_intercept = group.terms.intercept

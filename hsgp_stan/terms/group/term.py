@@ -19,7 +19,10 @@ from hsgp_stan.terms.term import RowDraws, Term, TermCode, WeightPrior, indexed_
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupEffects(Term):
-    """The weights are the coefficients of the first level, then those of the second, and so on."""
+    """A term whose coefficients vary by the levels of a factor, as in (1 + x | g).
+
+    The weights are the coefficients of the first level, then those of the second, and so on.
+    """
 
     text: str
     factor: Factor
@@ -124,7 +127,7 @@ class GroupEffects(Term):
         return f"group effects {self.text}; {len(self.factor.levels):,} levels"
 
     def _root(self, values: Values) -> Array:
-        """The Cholesky factor of one level's covariance. Leading axes are kept."""
+        """Returns the Cholesky factor of one level's covariance. Leading axes are kept."""
         sd = values[self.sd.name] if self.sd.axes else values[self.sd.name][..., None]
         if self.correlation is None:
             return sd[..., None] * np.eye(self.block)

@@ -24,6 +24,7 @@ _SET_BY = {
 
 
 def bind_horseshoe(call: Call, context: Context) -> Horseshoe:
+    """Binds a call of horseshoe() to the data, and settles its priors."""
     arguments = Arguments(call, _ACCEPTED)
     terms = replace(horseshoe_terms(call, context.dot), intercept=False)
     design = bind_design(terms, context.survey, every_level=True)
@@ -82,5 +83,5 @@ def _refuse_rival_priors(arguments: Arguments, context: Context, label: str) -> 
 
 
 def _plain(number: float) -> float:
-    """A whole number as an int, which a program spells out instead of reading it as data."""
+    """Returns a whole number as an int, which a program spells out and does not read as data."""
     return int(number) if number % 1 == 0 and number < 1e9 else number

@@ -19,7 +19,10 @@ from hsgp_stan.terms.term import Term, TermCode, WeightPrior
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Horseshoe(Term):
-    """Effect k has the variance 1 / (1 / (τ λ_k)² + 1 / slab variance)."""
+    """A term whose coefficients a horseshoe prior shrinks, so that most are near zero.
+
+    Effect k has the variance 1 / (1 / (τ λ_k)² + 1 / slab variance).
+    """
 
     effects: LinearDesign
     tau: Parameter

@@ -1,4 +1,4 @@
-"""Linear terms and group effects, with their default priors."""
+"""Binds the intercept and the linear coefficients to the data, with their default priors."""
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from hsgp_stan.terms.priors import Axis, Parameter, Prior
 from hsgp_stan.terms.priors.distributions import REALS
 
 _WIDTH = 2.5
-"""Default coefficient priors allow this many spreads of the predictor for one unit of a column."""
+"""The sd of a default coefficient prior, in spreads of the predictor per unit of a column."""
 
 
 def bind_linear(terms: Terms, context: Context) -> list[Linear]:
-    """One term for the coefficients with normal priors, and one for the others."""
+    """Binds a formula's intercept and linear effects, and returns them as up to two terms.
+
+    One holds the coefficients with normal priors, and one the others.
+    """
     design = bind_design(terms, context.survey)
     if design.width > MAX_WEIGHTS:
         widest = max(design.effects, key=lambda effect: effect.width)
@@ -51,6 +54,7 @@ def bind_linear(terms: Terms, context: Context) -> list[Linear]:
 
 
 def column_names(effect: Effect) -> list[str]:
+    """Returns the name of each of an effect's design columns."""
     labels = effect.labels
     return [effect.name] if labels is None else [f"{effect.name}[{label}]" for label in labels]
 
@@ -84,14 +88,17 @@ def _intercept(effects: tuple[Effect, ...], context: Context) -> Coefficient:
 
 
 def column_unit(effect: Effect) -> Array:
-    """A typical change in each column: its sd, or 1 for an indicator."""
+    """Returns a typical change in each column: its sd, or 1 for an indicator."""
     if all(isinstance(part, Factor) for part in effect.variables):
         return np.ones(effect.width)
     return np.where(effect.sd > 0, effect.sd, 1.0)
 
 
 def _has_usable_normal_prior(parameter: Parameter) -> bool:
-    """Integrating out centres the response on the prior mean, which must not drown its digits."""
+    """Says whether a coefficient's prior is normal, with a mean not too far from typical.
+
+    Integrating out centres the response on the prior mean, which must not drown its digits.
+    """
     prior = parameter.prior
     return (
         isinstance(prior, Prior)

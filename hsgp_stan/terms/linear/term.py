@@ -58,7 +58,9 @@ class Coefficient(Component):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Linear(Term):
-    """Coefficients on columns that are centred if the intercept, which comes first, is among them.
+    """The term of the intercept and the linear coefficients.
+
+    The columns are centred if the intercept, which comes first, is among the coefficients.
 
     The centred coefficients are c = (Intercept + means · b, b). Where all priors are normal,
     c = mean + rotation · weights for independent weights, which a strategy can integrate out or
@@ -205,14 +207,14 @@ class Linear(Term):
 
     @cached_property
     def _means(self) -> Array:
-        """What is taken from each column."""
+        """The mean that centring takes from each column."""
         if not self._has_intercept:
             return np.zeros(self.size)
         return np.concatenate([[0.0], *(effect.mean for effect in self._design.effects)])
 
     @cached_property
     def _centring(self) -> Array:
-        """From the reported coefficients to the centred ones."""
+        """The matrix that turns the reported coefficients into the centred ones."""
         centring = np.eye(self.size)
         centring[0] += self._means
         return centring
@@ -260,7 +262,7 @@ class Linear(Term):
 
 
 def _as_vectors(parts: list[tuple[str, list[str]]]) -> list[str]:
-    """Names with their sizes as Stan vectors: each run of reals becomes one."""
+    """Writes names with their sizes as Stan vectors, joining each run of reals into one."""
     vectors: list[str] = []
     for is_vector, run in groupby(parts, key=lambda part: bool(part[1])):
         names = [name for name, _ in run]

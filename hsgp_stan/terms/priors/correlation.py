@@ -14,7 +14,10 @@ from hsgp_stan.terms.priors.parameters import Parameter
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation(Parameter):
-    """Unconstrained as in Stan: the inverse tanh of each canonical partial correlation."""
+    """A parameter that is a correlation matrix, with an LKJ prior or a fixed value.
+
+    It is unconstrained as in Stan, by the inverse tanh of each canonical partial correlation.
+    """
 
     @cached_property
     def n_free(self) -> int:

@@ -18,7 +18,7 @@ POSITIVE: Interval = (0.0, np.inf)
 
 @dataclass(frozen=True)
 class Distribution:
-    """Stan's argument names, the log density up to a constant, and the support."""
+    """A kind of prior: Stan's argument names, the log density up to a constant, and the support."""
 
     arguments: str
     log_density: Callable[..., Array]
@@ -26,7 +26,7 @@ class Distribution:
 
 
 def _shifted(kernel: Callable[..., Array], shape: str = "") -> Distribution:
-    """A location-scale family. Its log scale stays in, since a scale may depend on `sigma`."""
+    """Returns a location-scale family. Its log scale stays in, as it may depend on `sigma`."""
     return Distribution(
         f"{shape} mu sigma",
         lambda x, *args: kernel((x - args[-2]) / args[-1], *args[:-2]) - log(args[-1]),
@@ -86,13 +86,16 @@ class Prior:
         return self.distribution.support(*self.arguments)
 
     def log_density(self, x: Array, multiplier: Array | float = 1.0) -> Array:
-        """Elementwise, up to a constant. `multiplier` is the value of `times`."""
+        """Returns the log density of each element, up to a constant.
+
+        `multiplier` is the value of the parameter that `times` names.
+        """
         return self.distribution.log_density(
             x, *self.arguments[:-1], self.arguments[-1] * multiplier
         )
 
     def text(self, digits: int = _DIGITS) -> str:
-        """Stan's notation, with a list for an argument that differs between elements."""
+        """Writes the prior in Stan's notation, with a list for an argument that varies."""
         texts = [_numbers(argument, digits) for argument in self.arguments]
         return f"{self.name}({', '.join(texts)}{f' * {self.times}' if self.times else ''})"
 
@@ -111,7 +114,7 @@ class Fixed:
 
 
 def parse_prior(given: object, depth: int = 2) -> Prior | Fixed:
-    """Read "normal(0, 1)", a number, or lists of either, up to `depth` deep, one per element."""
+    """Reads "normal(0, 1)", a number, or lists of either, up to `depth` deep, one per element."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, list | tuple) and given:
@@ -130,7 +133,7 @@ def parse_prior(given: object, depth: int = 2) -> Prior | Fixed:
 
 
 def _arguments(text: str) -> tuple[Any, ...]:
-    """Numbers and lists of numbers, as in "3, 0, [1, 2]"."""
+    """Reads numbers and lists of numbers, as in "3, 0, [1, 2]"."""
     arguments: list[Any] = []
     position, has_more = 0, bool(text.strip())
     while has_more:

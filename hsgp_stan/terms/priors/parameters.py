@@ -25,7 +25,7 @@ class Axis:
     """The axis that this one repeats, as the columns of a square matrix repeat its rows."""
 
     def size_in(self, names: Names) -> str:
-        """The identifier of this axis's length."""
+        """Returns the Stan identifier of this axis's length."""
         return names.private(self.twin or self.name, "count")
 
 
@@ -65,15 +65,17 @@ class Parameter(Variable):
     is_local: bool = False
     """Whether each element scales one weight and nothing else, as a horseshoe's do."""
     centring: tuple[tuple[str, Array], ...] = ()
-    """An intercept is sampled with these slopes, times their columns' means, added to it."""
+    """For an intercept, the slopes and their columns' means that are added to sample it."""
 
     @cached_property
     def bounds(self) -> Interval:
+        """The interval that both the support and the prior allow."""
         low, high = self.prior.support if isinstance(self.prior, Prior) else REALS
         return max(low, self.support[0]), min(high, self.support[1])
 
     @cached_property
     def n_free(self) -> int:
+        """The number of unconstrained coordinates, which is zero if the parameter is fixed."""
         return 0 if isinstance(self.prior, Fixed) else prod(self.shape)
 
     @cached_property
@@ -81,7 +83,7 @@ class Parameter(Variable):
         return bool(self.n_free and self.bounds[0] == -np.inf)
 
     def constrain(self, free: Array, others: Values) -> Array:
-        """The value at a point of the unconstrained scale."""
+        """Returns the value at a point of the unconstrained scale."""
         if isinstance(self.prior, Fixed):
             return np.broadcast_to(self.prior.value, self.shape)
         free = free.reshape(self.shape)
@@ -91,7 +93,10 @@ class Parameter(Variable):
         return low + (np.exp(free) if high == np.inf else (high - low) * expit(free))
 
     def unconstrain(self, values: Values) -> Array:
-        """The inverse of `constrain`. A value outside the bounds is brought inside them."""
+        """Returns the unconstrained point of the parameter's value, undoing `constrain`.
+
+        A value outside the bounds is brought inside them.
+        """
         value = np.broadcast_to(values[self.name], self.shape)
         low, high = self.bounds
         if self.is_unbounded:
@@ -104,7 +109,7 @@ class Parameter(Variable):
         return np.ravel(free)[: self.n_free]
 
     def log_density(self, free: Array, values: Values) -> Array:
-        """The prior of each element on the unconstrained scale, up to a constant."""
+        """Returns each element's log prior on the unconstrained scale, up to a constant."""
         if isinstance(self.prior, Fixed):
             return free
         multiplier = values[self.prior.times] if self.prior.times else 1.0
@@ -114,15 +119,15 @@ class Parameter(Variable):
         return density + (free if self.bounds[1] == np.inf else log_expit(free) + log_expit(-free))
 
     def sampled_as(self, names: Names) -> str:
-        """The identifier in Stan's parameters block."""
+        """Returns the identifier in Stan's parameters block."""
         return names.private(self.name, "centered") if self.centring else names[self.name]
 
     def initial_value(self, values: Values) -> Array:
-        """The value of `sampled_as` that corresponds to `values`."""
+        """Returns the value of `sampled_as` that corresponds to `values`."""
         return values[self.name] + self._centre(values)
 
     def stan(self, names: Names) -> Fragment:
-        """The declaration and the prior."""
+        """Returns the Stan code that declares the parameter and gives its prior."""
         own = names.scope(self.name)
         sizes = [axis.size_in(names) for axis in self.axes]
         common = {"name": names[self.name], "sizes": sizes}

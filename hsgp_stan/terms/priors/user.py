@@ -19,7 +19,7 @@ P = TypeVar("P", bound=Parameter)
 
 
 class UserPriors:
-    """Hands out the given priors, and knows at the end which of them nobody asked for."""
+    """The priors that the user gave, with a record of which names the model has asked for."""
 
     def __init__(self, given: Mapping[str, object] | None) -> None:
         if not isinstance(given, Mapping | None):
@@ -31,7 +31,7 @@ class UserPriors:
         return name in self._given
 
     def settle(self, parameter: P, group: str | None = None) -> P:
-        """The parameter with the prior given for its name, else for its group, else its own."""
+        """Returns the parameter with the prior given for its name or else its group, if any."""
         names = [parameter.name, *([group] if group else [])]
         self._known.update(dict.fromkeys(names))
         for name in names:
@@ -44,13 +44,14 @@ class UserPriors:
         return parameter
 
     def check_all_used(self) -> None:
+        """Raises an error if a given prior matches no parameter of the model."""
         for name in self._given:
             if name not in self._known:
                 raise PriorError(unknown("parameter in priors", name, self._known))
 
 
 def lengthscale_prior(low: Array | float, high: Array | float) -> Prior:
-    """The inverse gamma with 1% of its mass below `low` and 1% above `high`."""
+    """Returns the inverse gamma with 1% of its mass below `low` and 1% above `high`."""
     alpha = np.vectorize(_inverse_gamma_shape)(np.divide(high, low))
     return Prior("inv_gamma", (alpha[()], (low * gammaincinv(alpha, 0.99))[()]))
 
