@@ -25,7 +25,7 @@ class GridSizer(BoxSizer[B]):
     def _rising_grids(
         self, first: Array, growth: float, build: Callable[[tuple[int, ...]], B]
     ) -> Iterator[Candidate[B]]:
-        """Grids in the proportions of `first`, each `growth` times as large as the last."""
+        """Yields grids in the proportions of `first`, each `growth` times as large as the last."""
         least = float(np.prod(np.ceil(first)))
         steps = np.arange(max(np.log(MAX_WEIGHTS / least) / np.log(growth), 1))
         sizes = np.unique(np.round(least * growth**steps).astype(int))
@@ -33,11 +33,12 @@ class GridSizer(BoxSizer[B]):
 
 
 def first_grid(dimension: int, most: int) -> tuple[int, ...]:
+    """Returns the count in each input for a first pilot, with at most `most` functions in all."""
     return _grid(np.ones(dimension), min(most, 64 if dimension == 1 else 256))
 
 
 def _grid(proportions: Array, size: int) -> tuple[int, ...]:
-    """Counts in about these proportions, with a product of at most `size`."""
+    """Returns counts in about these proportions, with a product of at most `size`."""
     counts = np.full(len(proportions), 2)
     # The shortest side comes first, so that the others make up for its rounding.
     order = np.argsort(proportions)

@@ -26,16 +26,17 @@ _COMMON = ("cov", "nu", "iso", "by", "share", "basis", "name")
 
 @dataclass(frozen=True)
 class Offer:
-    """One value of `basis=`."""
+    """One value of `basis=`: how its term is built, and the inputs and kernels that it takes."""
 
     bind: Callable[[Request], Process]
     arguments: tuple[str, ...]
-    """Those beside the ones that every basis takes."""
+    """The arguments that it takes beside those of every basis."""
     fewest_inputs: int = 1
     most_inputs: int = MOST_INPUTS
     takes_kernel: Callable[[Kernel], bool] = lambda kernel: True
 
     def serves(self, kernel: Kernel, inputs: int) -> bool:
+        """Says whether the basis takes this kernel in this many inputs."""
         return self.takes_kernel(kernel) and self.fewest_inputs <= inputs <= self.most_inputs
 
     def __str__(self) -> str:
@@ -70,6 +71,7 @@ _SPECIFIC = tuple(dict.fromkeys(name for offer in BASES.values() for name in off
 
 
 def bind_gp(call: Call, context: Context) -> Process:
+    """Binds a call of gp() to the data, in the basis that it names."""
     arguments = Arguments(call, (*_SPECIFIC, *_COMMON), aliases={"k": "m"})
     inputs, kernel = bind_inputs(call, context), read_kernel(arguments)
     name = arguments.text("basis", "hilbert")

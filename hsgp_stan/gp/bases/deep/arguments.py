@@ -18,10 +18,11 @@ from hsgp_stan.terms.context import Context
 _NOMINAL_RANGE = 3.0
 """The half-range that the default prior assumes for an embedding that is yet to be trained."""
 _ORDERS = {1: 25, 2: 12, 3: 6}
-"""By `dim`, the functions in each direction that training uses unless m is given."""
+"""The number of functions in each direction that training uses without an m, by `dim`."""
 
 
 def bind_deep(call: Call, context: Context) -> DeepGp:
+    """Binds a call of deep() to the data, as a term whose network is yet to be trained."""
     arguments = Arguments(call, ("layers", "dim", "m", "name"), aliases={"k": "m"})
     features = tuple(
         bind_numeric(node, context.survey, "an input of deep()")

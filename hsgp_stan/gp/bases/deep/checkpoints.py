@@ -11,6 +11,8 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
+    """The network at one step of training, with its RMSE on seen and on held-out rows."""
+
     step: int
     layers: tuple[Layer, ...]
     free: Array
@@ -35,6 +37,7 @@ def assess(
     unseen: TrainingRows,
     m: int,
 ) -> Checkpoint:
+    """Measures a network's errors on seen and held-out rows, and returns its checkpoint."""
     z = forward(layers, seen.x)
     centre, scale = z.mean(axis=0), spread(z)
     seen = seen._replace(x=(z - centre) / scale)

@@ -20,11 +20,11 @@ _WARMUP = 30
 _MEMORY = 200
 """Roughly the most steps that the running average spans."""
 _PRECISION = 10.0
-"""Of the normal prior on the weights of the tanh layers. It keeps them from memorising rows."""
+"""The precision of the normal prior that keeps the tanh layers from memorising rows."""
 
 
 class Descent:
-    """Adam at a constant rate, whose result is a running average of its iterates.
+    """The optimiser: Adam at a constant rate, whose result is a running average of its iterates.
 
     Averaging removes the noise of the mini-batches, as a falling rate would, but without knowing
     beforehand when training will stop.
@@ -48,6 +48,7 @@ class Descent:
         self._advance = jax.jit(self._advanced)
 
     def step(self, batch: TrainingRows) -> None:
+        """Takes one gradient step on a batch of rows."""
         self._steps += 1
         # Early on the average spans a fixed share of the steps, and so forgets the random start.
         share = max(10 / (self._steps + 9), 1 / _MEMORY)
@@ -55,7 +56,7 @@ class Descent:
             self._state = self._advance(self._state, batch, share)
 
     def average(self) -> tuple[tuple[Layer, ...], Array]:
-        """The layers and the free hyperparameters, in NumPy."""
+        """Returns the running average of the layers and the free hyperparameters, in NumPy."""
         average = jax.tree.map(lambda leaf: np.asarray(leaf).astype(float), self._state[-1])
         return average["network"], average["free"]
 

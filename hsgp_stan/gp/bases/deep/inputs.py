@@ -11,10 +11,11 @@ from hsgp_stan.support.arrays import Array
 
 _FEWEST_ROWS = 10
 _MOST_FUNCTIONS = 1000
-"""Every step factorises a matrix of this order."""
+"""The most basis functions in training, where every step factorises a matrix of this order."""
 
 
 def check_sizes(layers: Sequence[int], dim: int, m: int, steps: int | None) -> None:
+    """Raises an error unless the sizes of the network and its basis are valid."""
     counts = [("dim", dim), ("m", m), *(("Each of layers", width) for width in layers)]
     for name, count in counts if steps is None else [*counts, ("steps", steps)]:
         if not isinstance(count, Integral) or count < 1:
@@ -35,7 +36,7 @@ def checked_rows(
     fixed_scale: Array | None,
     row_weights: Array | None,
 ) -> TrainingRows:
-    """The rows that count, still in the data's units."""
+    """Checks the training data, and returns the rows of positive weight in the data's units."""
     n = np.size(y)
     y = _finite("y", y, (n,))
     x = _finite("x", x, (n, None))
@@ -57,14 +58,14 @@ def checked_rows(
 
 
 def response_unit(rows: TrainingRows) -> float:
-    """The size of what the fixed columns leave for the process and the noise to explain."""
+    """Returns the size of what the fixed columns leave for the process and the noise to explain."""
     sd = float(rows.y.std())
     mean, _ = posterior(rows.fixed, rows, sd)
     return max(root_mean_square(rows.y - rows.fixed @ mean, rows.weight), 1e-6 * sd)
 
 
 def whitening(standard: Array) -> Array:
-    """The symmetric matrix that decorrelates standardised inputs.
+    """Returns the symmetric matrix that decorrelates standardised inputs.
 
     The signal often lies in small differences between inputs that are nearly collinear, and
     gradient steps find those very slowly. The fewer the rows, the less they are magnified.

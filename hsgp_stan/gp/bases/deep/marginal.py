@@ -13,7 +13,7 @@ from hsgp_stan.gp.bases.mercer.eigenpairs import features
 from hsgp_stan.support.arrays import Array
 
 _LEAST_SIGMA = 1e-4
-"""Keeps the solve well conditioned when the data have no noise."""
+"""The floor on sigma, which keeps the solve well conditioned when the data have no noise."""
 _LOG_SD = 2.0
 """The prior sd of log sd and log ℓ. Without it, both grow without end for a straight line."""
 
@@ -25,26 +25,28 @@ class TrainingRows(NamedTuple):
     y: Array
     fixed: Array
     weight: Array
-    """Multiplies the row's log likelihood."""
+    """The factor on each row's log likelihood."""
 
     def take(self, rows: Array | slice) -> "TrainingRows":
         return TrainingRows(*(part[rows] for part in self))
 
 
 class Hyperparameters(NamedTuple):
+    """The process's sd, the noise's sd, and a lengthscale for each direction."""
+
     sd: Array
     sigma: Array
     lengthscale: Array
 
     @classmethod
     def from_free(cls, free: Array, backend: Backend = NUMPY) -> "Hyperparameters":
-        """From the unconstrained vector that optimisers move: logarithms, in the fields' order."""
+        """Reads the unconstrained vector that optimisers move: logs, in the fields' order."""
         values = backend.xp.exp(free)
         return cls(values[0], values[1] + _LEAST_SIGMA, values[2:])
 
 
 def design(rows: TrainingRows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY) -> Array:
-    """[F, sd Ψ], for rows whose x is already embedded."""
+    """Returns the design matrix [F, sd Ψ], for rows whose x is already embedded."""
     mercer = features(rows.x, hyper.lengthscale, m, backend)
     return backend.xp.hstack([rows.fixed, hyper.sd * mercer])
 
@@ -52,7 +54,7 @@ def design(rows: TrainingRows, hyper: Hyperparameters, m: int, backend: Backend 
 def posterior(
     matrix: Array, rows: TrainingRows, sigma: Array | float, backend: Backend = NUMPY
 ) -> tuple[Array, Array]:
-    """The mean and the precision of the standard normal coefficients of `matrix`."""
+    """Returns the posterior mean and precision of the standard normal coefficients of `matrix`."""
     weighted = matrix.T * (rows.weight / sigma**2)
     precision = weighted @ matrix + backend.xp.eye(matrix.shape[1])
     return backend.xp.linalg.solve(precision, weighted @ rows.y), precision
@@ -61,7 +63,7 @@ def posterior(
 def log_marginal(
     rows: TrainingRows, hyper: Hyperparameters, m: int, backend: Backend = NUMPY
 ) -> Array:
-    """log p(y | z, sd, σ, ℓ), in time linear in the rows."""
+    """Returns the log marginal likelihood log p(y | z, sd, σ, ℓ), in time linear in the rows."""
     xp = backend.xp
     matrix = design(rows, hyper, m, backend)
     mean, precision = posterior(matrix, rows, hyper.sigma, backend)
@@ -72,14 +74,14 @@ def log_marginal(
 
 
 def loss(free: Array, rows: TrainingRows, m: int, backend: Backend = NUMPY) -> Array:
-    """What training minimises: minus the penalised log marginal likelihood, per row."""
+    """Returns what training minimises: minus the penalised log marginal likelihood, per row."""
     penalty = 0.5 * (free[0] ** 2 + free[2:] @ free[2:]) / _LOG_SD**2
     hyper = Hyperparameters.from_free(free, backend)
     return (penalty - log_marginal(rows, hyper, m, backend)) / rows.weight.sum()
 
 
 def refine(free: Array, rows: TrainingRows, m: int) -> Array:
-    """The minimum of `loss` near `free`, with the embedding held still."""
+    """Returns the minimum of `loss` near `free`, with the embedding held still."""
     bounds = [(value - 5, value + 5) for value in free]
     options = {"maxiter": 30, "eps": 1e-6}
     return minimize(loss, free, (rows, m), "L-BFGS-B", bounds=bounds, options=options).x
@@ -92,7 +94,7 @@ def root_mean_square(residual: Array, weight: Array) -> float:
 def errors(
     seen: TrainingRows, unseen: TrainingRows, hyper: Hyperparameters, m: int
 ) -> tuple[float, float]:
-    """The RMSE of the posterior mean at the rows that it has seen, and at others."""
+    """Returns the RMSE of the posterior mean at the rows that it has seen, and at others."""
     matrix = design(seen, hyper, m)
     mean, _ = posterior(matrix, seen, hyper.sigma)
     return (

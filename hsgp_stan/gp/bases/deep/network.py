@@ -11,18 +11,20 @@ from hsgp_stan.gp.bases.mercer.backend import NUMPY, Backend
 from hsgp_stan.support.arrays import Array
 
 _BLOCK = 2048
-"""Rows that are embedded at once, so that memory does not grow with rows × width."""
+"""The number of rows embedded at once, so that memory does not grow with rows × width."""
 _STANDARDISATION = ("input_centre", "input_scale", "output_centre", "output_scale")
 
 
 class Layer(NamedTuple):
+    """One layer of the network, which computes x @ weights + bias."""
+
     weights: Array
-    """With shape (inputs, outputs)."""
+    """The matrix of shape (inputs, outputs)."""
     bias: Array
 
 
 def forward(layers: Sequence[Layer], x: Array, backend: Backend = NUMPY) -> Array:
-    """tanh layers, then a linear one."""
+    """Passes x through the tanh layers, and then through the last, linear one."""
     *hidden, last = layers
     for layer in hidden:
         x = backend.xp.tanh(x @ layer.weights + layer.bias)
@@ -30,13 +32,13 @@ def forward(layers: Sequence[Layer], x: Array, backend: Backend = NUMPY) -> Arra
 
 
 def spread(x: Array) -> Array:
-    """The sd of each column, or 1 for a constant one, whose computed sd is mere rounding."""
+    """Returns each column's sd, or 1 for a constant one, whose computed sd is mere rounding."""
     return np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Maps rows in the data's units to an embedding that was standard on the training rows."""
+    """A map from rows in the data's units to an embedding, standardised on the training rows."""
 
     input_centre: Array
     input_scale: Array
@@ -49,7 +51,7 @@ class Network:
         return len(self.output_centre)
 
     def embed(self, x: Array) -> Array:
-        """From shape (n, inputs) to shape (n, dim). No row affects another."""
+        """Maps rows of shape (n, inputs) to an embedding (n, dim). No row affects another."""
         x = np.asarray(x, dtype=float)
         if x.shape[1:] != self.input_centre.shape:
             raise DataError(
@@ -63,7 +65,7 @@ class Network:
         return (output - self.output_centre) / self.output_scale
 
     def standardised_on(self, x: Array) -> Self:
-        """The same network, with its output shifted and scaled to mean 0 and sd 1 on these rows."""
+        """Returns the network with its output rescaled to mean 0 and sd 1 on these rows."""
         z = self.embed(x)
         return replace(
             self,
@@ -72,7 +74,7 @@ class Network:
         )
 
     def to_arrays(self) -> dict[str, Array]:
-        """Everything about the network, as arrays of floats by name."""
+        """Returns everything about the network, as arrays of floats by name."""
         arrays = {name: getattr(self, name) for name in _STANDARDISATION}
         for i, layer in enumerate(self.layers):
             arrays |= {f"weights_{i}": layer.weights, f"bias_{i}": layer.bias}
@@ -80,7 +82,7 @@ class Network:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        """The inverse of `to_arrays`. Nested lists, as from JSON, serve too."""
+        """Rebuilds a network from what `to_arrays` gave. Nested lists, as from JSON, serve too."""
 
         def read(name: str) -> Array:
             if name not in arrays:

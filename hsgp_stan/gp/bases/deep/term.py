@@ -48,13 +48,16 @@ class _Direction(Numeric):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DeepGp(Gp):
-    """`inputs` are the directions of the embedding, and `features` go into the network."""
+    """A Gaussian process on a neural network's embedding of the columns.
+
+    `inputs` are the directions of the embedding, and `features` go into the network.
+    """
 
     basis: Mercer
     features: tuple[Numeric, ...]
     layers: tuple[int, ...]
     network: Network | None = None
-    """None until a fit has trained it."""
+    """The network, which is None until a fit has trained it."""
 
     @property
     def needs_training(self) -> bool:
@@ -96,7 +99,7 @@ class DeepGp(Gp):
         return replace(self, network=network, inputs=inputs, half_range=half_range)
 
     def check_range(self, points: Points, index: pd.Index) -> None:
-        """The embedding is bounded, and no domain could be asked for in it."""
+        """Accepts all rows: the embedding is bounded, and no domain could be asked for in it."""
 
     def cover(self, grid: Array, seen: Array) -> Array:
         # Most of a box in the embedding is the image of no row at all.
@@ -119,7 +122,10 @@ class DeepGp(Gp):
 def directions(
     features: tuple[Numeric, ...], half_range: Array, network: Network | None = None
 ) -> tuple[Numeric, ...]:
-    """z1, z2, ...: standardised on the training rows, which lie within ± `half_range`."""
+    """Returns the embedding's directions z1, z2, ... as inputs of a process.
+
+    They are standardised on the training rows, which lie within ± `half_range`.
+    """
     node = Items(tuple(part.node for part in features))
     return tuple(
         _Direction(node, _Output(features, network, d), Summary(0, 1, -h, h, 0), label=f"z{d + 1}")

@@ -28,10 +28,10 @@ DEFAULT_LAYERS = (256, 128, 64, 32)
 _BATCH = 512
 _MOST_HELD_OUT = 1500
 _MOST_ASSESSED = 4000
-"""Training rows that a checkpoint conditions on."""
+"""The most training rows that a checkpoint conditions on."""
 _MOST_REFINED = 100_000
 _PATIENCE = 500
-"""Training stops this many steps after twice the step of its best checkpoint."""
+"""The number of steps that training goes on beyond twice the step of its best checkpoint."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Trained:
     network: Network
     sd: float
     lengthscale: Array
-    """One for each direction of the standardised embedding."""
+    """The lengthscale in each direction of the standardised embedding."""
     sigma: float
     steps: int
     """How many steps the network that was kept had taken."""
@@ -61,7 +61,7 @@ def train(
     steps: int | None = None,
     progress: bool = True,
 ) -> Trained:
-    """Fit y = fixed_design b + f(network(x)) + noise, with b and f integrated out.
+    """Trains the network in y = fixed_design b + f(network(x)) + noise, integrating out b and f.
 
     b_k ~ N(0, fixed_scale_k²), so subtract any prior mean from y first. `row_weights` multiply the
     rows' log likelihoods. `layers` are the widths of the tanh layers, and f has `m` eigenfunctions
@@ -112,7 +112,7 @@ def _import_descent() -> type["Descent"]:
 def _starting_point(
     widths: Sequence[int], rng: np.random.Generator
 ) -> tuple[tuple[Layer, ...], Array]:
-    """A nearly linear network under a smooth process, so that bends are learnt and not random."""
+    """Returns a nearly linear network and a smooth process, so bends are learnt, not random."""
     # tanh is odd, and without biases the network would be too.
     first, *rest = (
         Layer(rng.normal(0, inputs**-0.5, (inputs, outputs)), rng.normal(0, 0.3, outputs))
@@ -130,7 +130,10 @@ def _descend(
     rng: np.random.Generator,
     progress: bool,
 ) -> Checkpoint:
-    """The best checkpoint on the way. The rows must be in random order."""
+    """Trains until it stops improving, and returns the best checkpoint.
+
+    The rows must be in random order.
+    """
     held_out = min(len(rows.y) // 5, _MOST_HELD_OUT)
     unseen, training = rows.take(slice(held_out)), rows.take(slice(held_out, None))
     seen = training.take(slice(_MOST_ASSESSED))
@@ -150,7 +153,7 @@ def _descend(
 
 
 def _batches(rows: TrainingRows, rng: np.random.Generator) -> Iterator[TrainingRows]:
-    """Batches without end, all of one size so that the step is compiled once."""
+    """Yields batches without end, all of one size so that the step is compiled once."""
     n = len(rows.y)
     size = min(n, _BATCH)
     while True:

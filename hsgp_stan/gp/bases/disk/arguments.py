@@ -1,4 +1,4 @@
-"""basis="sphere" and basis="disk"."""
+"""Reads the arguments of gp(basis="disk")."""
 
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from hsgp_stan.support.arrays import Array
 
 
 def bind_disk(request: Request) -> DiskGp:
+    """Builds the term of a call of gp() with basis="disk"."""
     arguments, fields = request.arguments, request.fields(is_isotropic=True)
     m, c = arguments.count("m"), arguments.per_input("c", 1, least=1 + 1e-9)
     check_size(arguments, fields, m or 1)
@@ -33,7 +34,7 @@ def bind_disk(request: Request) -> DiskGp:
 
 
 def _radius(request: Request, fields: dict[str, Any]) -> float:
-    """Unless it is given, that of the circle through the corners of the domain."""
+    """Returns the domain's radius: as given, or that of the circle through the box's corners."""
     radius = request.arguments.positive("radius")
     if radius is None:
         return float(np.hypot(*fields["half_range"]))

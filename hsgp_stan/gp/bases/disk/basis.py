@@ -29,14 +29,16 @@ class _Modes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Disk(IndependentBasis):
-    """φ ∝ J_k(ωr) cos(kθ) or J_k(ωr) sin(kθ) with J_k(ωR) = 0, and var β = S(ω) / πR².
+    """The basis of Bessel functions on a disk.
+
+    φ ∝ J_k(ωr) cos(kθ) or J_k(ωr) sin(kθ) with J_k(ωR) = 0, and var β = S(ω) / πR².
 
     Each function has a mean square of 1 on the disk of radius R = c × `radius`.
     """
 
     kernel: Kernel
     radius: float
-    """That of the domain."""
+    """The radius of the domain."""
     c: float
     count: int
     """The number of functions, but for a last sine that goes with its cosine."""
@@ -92,7 +94,7 @@ class Disk(IndependentBasis):
 
     @property
     def _side(self) -> float:
-        """That of a square with the disk's area."""
+        """The side of a square with the disk's area."""
         return sqrt(np.pi) * self.c * self.radius
 
     def __str__(self) -> str:

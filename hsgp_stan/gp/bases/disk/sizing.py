@@ -1,4 +1,4 @@
-"""The search among the eigenfunctions of the sphere and of the disk."""
+"""Chooses the number of functions and the boundary of a disk basis."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,6 +22,8 @@ from hsgp_stan.support.arrays import Array
 
 
 class DiskSizer(Sizer[Disk]):
+    """The sizer of a disk basis, which varies the number of functions and the disk's radius."""
+
     @property
     def exact_kernel(self) -> Kernel | None:
         return if_fixed(self.basis.kernel)
@@ -70,5 +72,5 @@ class DiskSizer(Sizer[Disk]):
         )
 
     def _size(self, c: float, frequency: float) -> float:
-        """By Weyl's law."""
+        """Estimates, by Weyl's law, how many functions lie below a frequency."""
         return max((frequency * c * self.basis.radius / 2) ** 2, 6)

@@ -11,7 +11,7 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiskGp(Gp):
-    """`half_range` holds the radius of the domain twice."""
+    """A Gaussian process on a disk. `half_range` holds the radius of the domain twice."""
 
     def cover(self, grid: Array, seen: Array) -> Array:
         return grid / np.maximum(np.hypot(*grid.T), 1)[:, None] * self.half_range

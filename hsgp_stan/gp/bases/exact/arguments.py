@@ -1,4 +1,4 @@
-"""basis="exact"."""
+"""Reads the arguments of gp(basis="exact"), and finds its distinct training points."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from hsgp_stan.support.limits import MAX_EXACT_POINTS
 
 
 def bind_exact(request: Request) -> ExactGp:
+    """Builds the term of a call of gp() with basis="exact"."""
     term = ExactGp(**request.fields(), kernel=request.kernel, sites=np.empty((0, 0)))
     sites = request.context.survey.ask(
         ("sites", term.label),

@@ -21,7 +21,7 @@ from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ExactGp(Process):
-    """One weight for each distinct pair of inputs and level."""
+    """An exact Gaussian process, with one weight for each distinct pair of inputs and level."""
 
     kernel: Kernel
     sites: Array
@@ -40,7 +40,7 @@ class ExactGp(Process):
         return True
 
     def design_at(self, points: Points) -> sparse.csr_array:
-        """Only for points among the training inputs; `conditional` serves the others."""
+        """Returns the design at points among the training inputs; `conditional` serves others."""
         return indexed_rows(self._site_of(points)[:, None], points.gain[:, None], self.size)
 
     def prior(self, values: Values) -> WeightPrior:
@@ -49,7 +49,10 @@ class ExactGp(Process):
         return WeightPrior(cholesky(covariance, lower=True, check_finite=False)[None])
 
     def conditional(self, values: Values, root: Array, sites: Array) -> Array:
-        """V such that f(sites) has the mean Vᵀ root⁻¹ weights and the covariance K - VᵀV."""
+        """Returns the matrix V that conditions the process at `sites` on the weights.
+
+        f(sites) then has the mean Vᵀ root⁻¹ weights and the covariance K - VᵀV.
+        """
         cross = self._covariance(values, self.sites, sites)
         return solve_triangular(root, cross, lower=True, check_finite=False)
 
@@ -123,7 +126,7 @@ class ExactGp(Process):
         return f"symmetric(to_matrix({variance} ({correlation} + {v.jitter}), {v.M}, {v.M}))"
 
     def _site_of(self, points: Points) -> Array:
-        """Each point's weight. Unseen points are numbered on from the last, as they appear."""
+        """Returns the index of each point's weight. Unseen points are numbered on from the last."""
         return distinct_rows(np.vstack([self.sites, sites_of(points)]))[1][self.size :]
 
     def _covariance(self, values: Values, a: Array, b: Array) -> Array:
@@ -136,7 +139,7 @@ class ExactGp(Process):
     def _draw_at(
         self, sites: Array, draws: Values, weights: Array, rng: np.random.Generator
     ) -> Array:
-        """The process at new sites given its weights, jointly within each batch of sites."""
+        """Draws the process at new sites given its weights, jointly within each batch of sites."""
         result = np.empty((len(weights), len(sites)))
         # A chain that stays put, and every draw of method="map", repeats its hyperparameters.
         stacked = np.hstack([draws[p.name].reshape(len(weights), -1) for p in self.parameters])
@@ -162,6 +165,7 @@ class ExactGp(Process):
 
 
 def sites_of(points: Points) -> Array:
+    """Returns a row for each point: its centred inputs, then its level."""
     return np.column_stack([points.x, points.level])
 
 

@@ -1,4 +1,4 @@
-"""basis="fourier"."""
+"""Reads the arguments of gp(basis="fourier")."""
 
 from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import Request
@@ -9,7 +9,10 @@ from hsgp_stan.gp.term import Gp
 
 
 def bind_fourier(request: Request) -> Gp:
-    """The quadrature takes seconds, so even one that is given in full is left to the fit."""
+    """Builds the term of a call of gp() with basis="fourier".
+
+    The quadrature takes seconds, so even one that is given in full is left to the fit.
+    """
     arguments, fields = request.arguments, request.fields()
     m, accuracy = arguments.count("m", most=MAX_NODES), arguments.positive("accuracy")
     lengthscales = arguments.interval("lengthscales")

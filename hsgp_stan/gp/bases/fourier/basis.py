@@ -19,12 +19,15 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Fourier(IndependentBasis):
-    """k(τ) ≈ Σ_j w_j S(ω_j) cos(ω_j τ). The functions are all cos(ω_j x), then all sin(ω_j x)."""
+    """The basis of cosines and sines at the nodes of a quadrature, in one input.
+
+    k(τ) ≈ Σ_j w_j S(ω_j) cos(ω_j τ). The functions are all cos(ω_j x), then all sin(ω_j x).
+    """
 
     kernel: Kernel
     half_range: Array
     rule: Quadrature
-    """For inputs in half-ranges."""
+    """The quadrature, for inputs in half-ranges."""
     lengthscales: tuple[float, float]
     """The range that the rule serves, in the data's units."""
     accuracy: float | None
@@ -44,7 +47,7 @@ class Fourier(IndependentBasis):
 
     @cached_property
     def frequencies(self) -> Array:
-        """ω_j: angular, in the data's units, one for each node."""
+        """The angular frequency ω_j of each node, in the data's units."""
         return self.rule.frequencies / self.half_range
 
     def design(self, x: Array) -> Array:

@@ -11,7 +11,7 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class CosinesThenSines(Sinusoids):
-    """At arbitrary frequencies: a type-3 NUFFT to their sums and differences."""
+    """A Fourier basis as waves, whose products a type-3 NUFFT sums at any frequencies."""
 
     frequencies: Array
 

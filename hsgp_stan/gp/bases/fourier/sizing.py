@@ -23,10 +23,12 @@ from hsgp_stan.support.arrays import Array, Values
 
 _FIRST_NODES = 64
 _FINEST = 1e-10
-"""About where rounding ends the construction's progress."""
+"""The smallest error to ask of a rule, about where rounding ends the construction's progress."""
 
 
 class FourierSizer(BoxSizer[Fourier]):
+    """The sizer of a Fourier basis, which chooses its accuracy and the lengthscales it serves."""
+
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel
@@ -85,7 +87,10 @@ class FourierSizer(BoxSizer[Fourier]):
         return replace(self.basis, rule=rule, lengthscales=served, accuracy=accuracy)
 
     def _lengthscales(self, resolution: Resolution) -> tuple[float, float]:
-        """The plausible range, about twice as wide on the log scale. Long ones cost few nodes."""
+        """Returns the range to serve: the plausible one, about twice as wide on the log scale.
+
+        Long lengthscales cost few nodes.
+        """
         shortest, longest, unit = (
             resolution.shortest[0],
             resolution.longest[0],
@@ -96,7 +101,11 @@ class FourierSizer(BoxSizer[Fourier]):
         return float(low * unit), float(high * unit)
 
     def _accuracy(self, resolution: Resolution, lowest: float) -> float:
-        """The variance beyond the frequencies that matter, in the rule's roughest kernel."""
+        """Returns the error to ask of the rule.
+
+        That is at most the variance beyond the frequencies that matter, in its roughest kernel, as
+        far as rounding allows.
+        """
         frequency = 1.2 * resolution.frequency(self.kernel, self.basis.half_range)
         start = frequency * min(lowest / resolution.shortest[0], 1)
         tail = quad(lambda u: self._tail_density(start, u), 0, 1, epsabs=_FINEST)[0]
@@ -105,7 +114,7 @@ class FourierSizer(BoxSizer[Fourier]):
         return 10.0 ** floor(log10(np.clip(min(tail, ripple), _FINEST, 1e-3)))
 
     def _tail_density(self, start: float, u: float) -> float:
-        """The spectrum's share at the frequency start / u, for each unit of u."""
+        """Returns the spectrum's share at the frequency start / u, for each unit of u."""
         density = np.exp(self.kernel.log_density(np.asarray((start / u) ** 2), 1))
         return float(density) * start / u**2 / np.pi
 
@@ -117,6 +126,6 @@ class FourierSizer(BoxSizer[Fourier]):
 
 
 def _outward(low: float, high: float) -> str:
-    """A range that holds this one, in two digits."""
+    """Writes a range that holds this one, in two digits."""
     units = [10.0 ** (floor(log10(end)) - 1) for end in (low, high)]
     return spelt([floor(low / units[0] + 1e-9) * units[0], ceil(high / units[1] - 1e-9) * units[1]])

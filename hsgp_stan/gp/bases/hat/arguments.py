@@ -10,6 +10,7 @@ from hsgp_stan.gp.term import Gp
 
 
 def bind_hat(request: Request) -> Gp:
+    """Builds the term of a call of gp() with basis="hat"."""
     fields, m = request.fields(), request.orders(least=2)
     counts = (2,) * len(request.inputs) if m is None else tuple(m.tolist())
     check_size(request.arguments, fields, prod(counts))

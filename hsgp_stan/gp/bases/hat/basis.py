@@ -21,7 +21,7 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Hat(CorrelatedBasis):
-    """The weights are f at even knots from one end of the domain to the other."""
+    """The basis of hat functions, whose weights are f at even knots across the domain."""
 
     kernel: Kernel
     half_range: Array

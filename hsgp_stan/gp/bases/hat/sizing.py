@@ -16,6 +16,8 @@ from hsgp_stan.support.arrays import Array
 
 
 class HatSizer(GridSizer[Hat]):
+    """The sizer of a hat basis, which tries ever finer grids of knots."""
+
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel

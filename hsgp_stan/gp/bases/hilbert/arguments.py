@@ -1,4 +1,4 @@
-"""basis="hilbert", with or without an operator."""
+"""Reads the arguments of gp(basis="hilbert"), with or without an operator."""
 
 from dataclasses import replace
 from functools import partial
@@ -29,6 +29,7 @@ from hsgp_stan.support.arrays import Array
 
 
 def bind_hilbert(request: Request) -> Gp:
+    """Builds the term of a call of gp() with basis="hilbert", which is the default."""
     operator, kind = _operator(request), request.kind("Hilbert-space")
     upper, c = _upper(request, operator), _boundary(request, operator)
     if operator is None:

@@ -22,7 +22,10 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Hilbert(IndependentBasis):
-    """φ_j(x) = Π_d sin(ω_jd (x_d + L_d)), ω_jd = π j_d / 2L_d, var β_j = S(ω_j) / Π_d L_d."""
+    """The Hilbert-space basis: products of sines on a box of half-widths L = c × `half_range`.
+
+    φ_j(x) = Π_d sin(ω_jd (x_d + L_d)), ω_jd = π j_d / 2L_d, var β_j = S(ω_j) / Π_d L_d.
+    """
 
     kernel: Kernel
     half_range: Array
@@ -91,12 +94,15 @@ class Hilbert(IndependentBasis):
 
 
 def tensor_orders(m: Sequence[int] | Array) -> Array:
-    """Every combination of orders up to m."""
+    """Returns every combination of orders up to m."""
     return np.indices(tuple(m)).reshape(len(m), -1).T + 1
 
 
 def lowest_orders(step: Array, count: int) -> Array:
-    """The `count` lowest frequencies, in rising order, where order j_d has frequency j_d step_d."""
+    """Returns the orders of the `count` lowest frequencies, from the lowest up.
+
+    Order j_d has the frequency j_d step_d.
+    """
     orders, squared = np.ones((1, 0), dtype=int), np.zeros(1)
     for frequency in step:
         # The partial sum of rank r can only go on with an order of at most count / r.
@@ -110,7 +116,7 @@ def lowest_orders(step: Array, count: int) -> Array:
 
 
 def _sines(angle: Array, m: int) -> Array:
-    """sin(j angle) in row j - 1. Powers of a complex number cost a fraction of as many sines."""
+    """Returns sin(j angle) in row j - 1, by complex powers, which cost far less than sines."""
     if len(angle) < 256:
         return np.sin(np.outer(np.arange(1, m + 1), angle))
     sines, turn = np.empty((m, len(angle))), np.exp(1j * angle)

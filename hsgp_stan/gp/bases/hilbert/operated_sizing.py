@@ -13,7 +13,10 @@ from hsgp_stan.support.arrays import Array
 
 
 class OperatedSizer(Sizer[Operated]):
-    """The latent process's own search, with no exact GP to fall back on."""
+    """The sizer of a basis under an operator, which defers to that of the latent process.
+
+    It has no exact GP to fall back on.
+    """
 
     @property
     def settings(self) -> dict[str, Array]:
@@ -38,7 +41,10 @@ class OperatedSizer(Sizer[Operated]):
 
     @property
     def _room(self) -> float:
-        """A derivative lifts the spectrum's tail, and most of all one that follows a power law."""
+        """The factor by which the operator raises the number of functions to try.
+
+        A derivative lifts the spectrum's tail, and most of all one that follows a power law.
+        """
         if self.basis.operator is not DERIVATIVE:
             return 1
         return 3 if self.basis.latent.kernel.has_power_law_tail else 1.2
@@ -53,7 +59,7 @@ class OperatedSizer(Sizer[Operated]):
 
 
 class _BoundedSizer(HilbertSizer):
-    """The box is a boundary condition, which the reference must keep."""
+    """The sizer of a basis whose box is a boundary condition, which the reference must keep."""
 
     @property
     def settings(self) -> dict[str, Array]:

@@ -16,7 +16,10 @@ from hsgp_stan.terms.term import Component, RowDraws
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ObservedGp(Gp):
-    """The operator's result adds to the predictor. `sd` and `lengthscale` are the latent's."""
+    """A Gaussian process that adds to the predictor through a linear operator.
+
+    `sd` and `lengthscale` are those of the latent process, before the operator.
+    """
 
     basis: Operated
     upper: Numeric | None

@@ -17,27 +17,32 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True)
 class Operator:
+    """A linear operator that can be applied to the functions of a Hilbert basis."""
+
     name: str
     apply: Callable[[Hilbert, Array], Array]
     """The operator applied to each function, at each row of x."""
     order: int
-    """The result has the units of f over those of x to this power."""
+    """The power of x's units by which the operator divides the units of f."""
 
 
 def _derivative(basis: Hilbert, x: Array) -> Array:
-    """By the first input."""
+    """Returns each function's derivative by the first input."""
     angles = [np.outer(x[:, d] + L, basis.frequencies[:, d]) for d, L in enumerate(basis.reach)]
     return basis.frequencies[:, 0] * np.cos(angles[0]) * np.prod(np.sin(angles[1:]), axis=0)
 
 
 def _mean(basis: Hilbert, x: Array) -> Array:
-    """From the first column of x to its last. Unlike a difference of cosines, it cannot cancel."""
+    """Returns each function's mean from the first column of x to its last.
+
+    Unlike a difference of cosines, this form cannot cancel.
+    """
     low, high = x[:, :1], x[:, -1:]
     return basis.design((low + high) / 2) * np.sinc((high - low) * basis.frequencies.T / 2 / np.pi)
 
 
 def _inverse_laplacian(basis: Hilbert, x: Array) -> Array:
-    """The g with -∇²g = f that is zero on the faces of the box."""
+    """Returns, for each function f, the g with -∇²g = f that is zero on the faces of the box."""
     return basis.design(x) / np.sum(basis.frequencies**2, axis=1)
 
 
@@ -49,6 +54,8 @@ OPERATORS = {operator.name: operator for operator in (DERIVATIVE, MEAN, INVERSE_
 
 @dataclass(frozen=True, eq=False)
 class Operated(IndependentBasis):
+    """A Hilbert basis with an operator applied to each of its functions."""
+
     latent: Hilbert
     operator: Operator
 

@@ -16,7 +16,10 @@ _WAVES_AT_ONCE, _ENTRIES_AT_ONCE = 256, 15_000
 
 @dataclass(frozen=True, eq=False)
 class SineProducts(Sinusoids):
-    """By 2 sin a sin b = cos(a - b) - cos(a + b), all products follow from Π(2m + 1) sums."""
+    """A Hilbert basis as waves, each a product of one sine for each input.
+
+    By 2 sin a sin b = cos(a - b) - cos(a + b), all products follow from Π(2m + 1) sums.
+    """
 
     reach: Array
     orders: Array
@@ -39,7 +42,7 @@ class SineProducts(Sinusoids):
 def _harmonic_sums(
     wave: Callable[[Array], Array], weights: Array, angles: Sequence[Array], highest: Array
 ) -> Array:
-    """Σ weights Π_d wave(j_d angle_d) over the grid, at [signal, j_1, ..., j_D]."""
+    """Returns σ weights Π_d wave(j_d angle_d) over the grid, at [signal, j_1, ..., j_D]."""
     for angle, most in zip(angles, highest, strict=True):
         batches = np.array_split(np.arange(most + 1), 1 + most // _WAVES_AT_ONCE)
         parts = [np.tensordot(weights, wave(np.outer(angle, j)), (1, 0)) for j in batches]

@@ -15,21 +15,25 @@ from hsgp_stan.support.arrays import Array
 
 REFERENCE_MARGIN = 3.6
 _MARGINS = (1.8, 1.4, 1.0, 0.7, 2.3, 3.0)
-"""Between the domain and the boundary, in lengthscales."""
+"""The gaps to try between the domain and the boundary, in lengthscales."""
 _MUCH_WIDER = 1.15
 
 
 def margins(automatic: frozenset[str], inputs: int) -> tuple[float, ...]:
+    """Returns the gaps to try between the domain and the boundary, in lengthscales."""
     # Where functions are scarce, the best box is a compromise, tighter than any good one.
     is_scarce = "m" not in automatic or inputs > 1
     return (*_MARGINS, 0.45, 0.25) if is_scarce else _MARGINS
 
 
 def boundary_factor(margin: float, resolution: Resolution, half_range: Array) -> Array:
+    """Returns the c that leaves `margin` times the longest lengthscale around the domain."""
     return np.ceil(100 * (1 + margin * resolution.longest / half_range)) / 100
 
 
 class HilbertSizer(Sizer[Hilbert]):
+    """The sizer of a Hilbert basis, which tries several boxes with their lowest frequencies."""
+
     @property
     def exact_kernel(self) -> Kernel | None:
         return if_fixed(self.basis.kernel)
@@ -99,11 +103,12 @@ class HilbertSizer(Sizer[Hilbert]):
 
 
 class BoxSizer(Sizer[B]):
-    """For a basis of another kind that stands for a stationary kernel on a box."""
+    """The base of sizers for other bases on a box, which take a Hilbert basis as reference."""
 
     @property
     @abstractmethod
-    def kernel(self) -> Kernel: ...
+    def kernel(self) -> Kernel:
+        """The stationary kernel that the basis stands for."""
 
     @property
     def exact_kernel(self) -> Kernel | None:
@@ -116,12 +121,15 @@ class BoxSizer(Sizer[B]):
         return self._hilbert.reference(resolution, size)
 
     def corrected(self, resolution: Resolution) -> Resolution:
-        """`Resolution` reads the data's precision off functions that are as large as sines."""
+        """Returns the resolution with its precision corrected for the size of these functions.
+
+        `Resolution` reads the data's precision off functions that are as large as sines.
+        """
         return resolution
 
     @property
     def _hilbert(self) -> HilbertSizer:
-        """Of a basis with no frequencies of its own, so that the resolution alone sets the size."""
+        """The sizer of a Hilbert basis without frequencies, so that only the resolution counts."""
         half_range = self.term.half_range
         least = tensor_orders([1] * len(half_range))
         basis = Hilbert(self.kernel, half_range, np.full(len(half_range), 1e9), least)

@@ -1,4 +1,4 @@
-"""basis="hat" and basis="mercer"."""
+"""Reads the arguments of gp(basis="mercer")."""
 
 from math import prod
 
@@ -13,6 +13,7 @@ _SPREADS = 3
 
 
 def bind_mercer(request: Request) -> Gp:
+    """Builds the term of a call of gp() with basis="mercer"."""
     fields, m, dimension = request.fields(), request.orders(), len(request.inputs)
     counts = (1,) * dimension if m is None else tuple(m.tolist())
     if max(counts) > MAX_ORDER:

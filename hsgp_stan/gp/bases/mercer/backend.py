@@ -16,7 +16,7 @@ class Backend:
 
     xp: ModuleType
     scan: Callable[..., tuple[Any, Any]]
-    """As `jax.lax.scan`: the last state, and the stacked outputs of all steps."""
+    """A loop like `jax.lax.scan`, which gives the last state and all steps' stacked outputs."""
 
 
 def _scan(step: Callable[..., tuple[Any, Array]], state: Any, items: Array) -> tuple[Any, Array]:

@@ -23,12 +23,15 @@ from hsgp_stan.stan.names import Scope
 from hsgp_stan.support.arrays import Array
 
 MAX_ORDER = 200
-"""In one input. The root of a longer expansion loses too many digits away from the anchor."""
+"""The most functions in one input. A longer root loses too many digits away from the anchor."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mercer(CorrelatedBasis):
-    """Products of √λ_j φ_j(x_d / spread_d), with the last input running fastest."""
+    """The basis of the squared exponential's eigenfunctions at one lengthscale, the anchor.
+
+    The functions are products of √λ_j φ_j(x_d / spread_d), with the last input running fastest.
+    """
 
     spread: Array
     """The sd of the normal measure under which the functions are orthogonal."""

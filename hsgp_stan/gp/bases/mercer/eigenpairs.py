@@ -20,19 +20,22 @@ _Neighbours: TypeAlias = tuple[Array, Array]
 
 
 def features(z: Array, lengthscale: Array, m: int, backend: Backend = NUMPY) -> Array:
-    """√λ_j φ_j at each row of z. It lies in [-1, 1] even where φ_j alone would overflow."""
+    """Returns the scaled eigenfunctions √λ_j φ_j at each row of z.
+
+    They lie in [-1, 1] even where φ_j alone would overflow.
+    """
     excess = _excess(lengthscale)
     factors = _hermite(z, excess, (excess / (excess + 2)) ** 0.5, m, backend)
     return _tensor_product(factors * (2 / (excess + 2)) ** 0.5)
 
 
 def _excess(lengthscale: Array) -> Array:
-    """β² - 1, in a form that does not cancel at long lengthscales."""
+    """Returns β² - 1, in a form that does not cancel at long lengthscales."""
     return 4 / (lengthscale * (lengthscale + (lengthscale**2 + 4) ** 0.5))
 
 
 def _hermite(z: Array, excess: Array, decay: Array | float, m: int, backend: Backend) -> Array:
-    """decay^j φ_j of each input, with shape (m, n, dim).
+    """Returns decay^j φ_j of each input, with shape (m, n, dim).
 
     The recurrence carries the envelope and the factorial along, so He_j and j! are never formed.
     """

@@ -16,7 +16,10 @@ from hsgp_stan.support.arrays import Array
 
 
 def projection_root(lengthscale: float, anchor: float, m: int) -> Array:
-    """R for the weights of the anchor's `features`, so that it is the identity at the anchor."""
+    """Returns the root R of the weights' covariance at a lengthscale, in one input.
+
+    It is scaled for the anchor's `features`, so that it is the identity at the anchor.
+    """
     beta_squared = np.sqrt(1 + 4 / anchor**2)
     p = (beta_squared + 1) / 2
     r, q = p + 2 / lengthscale**2, 1 - 1 / p

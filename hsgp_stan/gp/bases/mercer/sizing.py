@@ -1,4 +1,4 @@
-"""The search among hat and Mercer bases. They do not nest, so each size is tried by itself."""
+"""Chooses the number of functions and the anchor of a Mercer basis."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +15,8 @@ from hsgp_stan.support.arrays import Array
 
 
 class MercerSizer(GridSizer[Mercer]):
+    """The sizer of a Mercer basis, which sets its anchor and tries ever more functions."""
+
     @property
     def kernel(self) -> Kernel:
         return self.basis.kernel
@@ -56,7 +58,7 @@ class MercerSizer(GridSizer[Mercer]):
 
 
 def _mercer_range(basis: Mercer) -> tuple[float, float]:
-    """The lengthscales at which the prior variance is right within three sds of the measure."""
+    """Returns the lengthscales whose prior variance is right within three sds of the measure."""
     design = basis.design(np.linspace(0, 3, 30)[:, None] * basis.spread)
     grid = np.geomspace(0.1, 10, 61)[:, None] * basis.anchor
     errors = [np.abs(np.sum((design @ basis.root(one)) ** 2, axis=1) - 1).max() for one in grid]

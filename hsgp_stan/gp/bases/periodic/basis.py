@@ -20,7 +20,9 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Periodic(IndependentBasis):
-    """exp(-2 sin²(θ / 2) / ℓ²) = Σ_j q_j cos(jθ), q_j = (2 - [j = 0]) exp(-a) I_j(a), a = 1 / ℓ².
+    """The basis of harmonics for the periodic kernel.
+
+    exp(-2 sin²(θ / 2) / ℓ²) = Σ_j q_j cos(jθ), q_j = (2 - [j = 0]) exp(-a) I_j(a), a = 1 / ℓ².
 
     The functions are the constant, if any, then a cosine and a sine for each harmonic.
     """
@@ -85,7 +87,7 @@ class Periodic(IndependentBasis):
         return Waves(np.zeros(1), np.full(1, 2 * np.pi), self.m, self.orders, is_sine * np.pi / 2)
 
     def stan_inputs(self, x: Array) -> Array:
-        """The phase, rounded so that inputs a whole number of periods apart share a row."""
+        """Returns the phase, rounded so that inputs whole periods apart share a row."""
         return 2 * np.pi * (np.round(x / self.period % 1, 12) % 1)
 
     def stan(self, scope: Scope, with_design: bool) -> BasisCode:

@@ -11,7 +11,7 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Waves(Sinusoids):
-    """cos(frequency t - phase) in one coordinate t."""
+    """A periodic basis as waves cos(frequency t - phase) in one coordinate t."""
 
     frequencies: Array
     phases: Array

@@ -14,6 +14,8 @@ from hsgp_stan.support.arrays import Array
 
 
 class PeriodicSizer(Sizer[Periodic]):
+    """The sizer of a periodic basis, which varies the number of harmonics."""
+
     def start(self, most: int) -> Periodic:
         return self.basis.first(min(most, 40))
 

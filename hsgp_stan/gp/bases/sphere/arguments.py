@@ -11,6 +11,7 @@ from hsgp_stan.gp.bases.sphere.term import SphereGp, not_a_latitude
 
 
 def bind_sphere(request: Request) -> SphereGp:
+    """Builds the term of a call of gp() with basis="sphere", and checks its coordinates."""
     longitude, latitude = request.inputs
     if max(-latitude.summary.low, latitude.summary.high) > 90:
         where = f"(it runs from {latitude.summary.low:g} to {latitude.summary.high:g})"

@@ -17,7 +17,9 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Sphere(IndependentBasis):
-    """k(θ) ∝ Σ_l (2l + 1) S(√(l(l + 1))) P_l(cos θ), scaled so that k(0) = 1.
+    """The basis of real spherical harmonics up to a degree.
+
+    k(θ) ∝ Σ_l (2l + 1) S(√(l(l + 1))) P_l(cos θ), scaled so that k(0) = 1.
 
     Inputs are longitude and latitude, and they and the lengthscale are in degrees. The functions
     run degree after degree, and each has a mean square of 1.
@@ -86,7 +88,7 @@ class Sphere(IndependentBasis):
 
     @property
     def _frequencies(self) -> Array:
-        """Of each function, in radians of phase for a degree of arc."""
+        """The frequency of each function, in radians of phase for a degree of arc."""
         degrees = np.arange(self.degree + 1)
         return np.repeat(np.radians(np.sqrt(degrees * (degrees + 1))), 2 * degrees + 1)
 

@@ -14,6 +14,8 @@ from hsgp_stan.support.arrays import Array
 
 
 class SphereSizer(Sizer[Sphere]):
+    """The sizer of a spherical basis, which varies the highest degree."""
+
     @property
     def arguments(self) -> dict[str, str]:
         return {"m": str(self.basis.degree)}

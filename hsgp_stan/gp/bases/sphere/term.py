@@ -1,4 +1,4 @@
-"""Processes whose domain is not a box: the sphere and the disk."""
+"""A Gaussian process whose domain is the sphere."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SphereGp(Gp):
-    """The inputs are longitude and latitude, in degrees."""
+    """A Gaussian process on the sphere, whose inputs are longitude and latitude in degrees."""
 
     def check_range(self, points: Points, index: pd.Index) -> None:
         if (outside := np.abs(points.x[:, 1]) > 90 * ROUNDING).any():
@@ -27,6 +27,7 @@ class SphereGp(Gp):
 
 
 def not_a_latitude(part: Numeric, where: str) -> str:
+    """Returns the message for a latitude beyond ±90."""
     return (
         f"The latitude, {part.name}, lies beyond ±90 {where}. Are the columns swapped? "
         "basis='sphere' takes longitude first and latitude second, both in degrees."

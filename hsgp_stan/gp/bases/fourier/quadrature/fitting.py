@@ -18,16 +18,19 @@ _LEAST_GAIN = 3e-3
 _DAMPING = 1e-3
 _MOST_DAMPING = 1e6
 _MOST_WEIGHT = 4.0
-"""An even grid has weights of at most 1. Far larger ones blow up just outside the range."""
+"""The largest weight that a node may get.
+
+An even grid has weights of at most 1. Far larger ones blow up just outside the range.
+"""
 
 
 def misfit(grid: KernelGrid, frequencies: Array, weights: Array) -> float:
-    """The sum of squares that `refined` lowers."""
+    """Returns a rule's weighted sum of squared errors on the grid, which `refined` lowers."""
     return float(np.sum((_emphasis(grid) * grid.errors(frequencies, weights)) ** 2))
 
 
 def refined(grid: KernelGrid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
-    """The rule at a nearby minimum of the misfit."""
+    """Returns the frequencies and weights at a nearby minimum of the misfit."""
     cost, damping = misfit(grid, frequencies, weights), _DAMPING
     curvature, gradient = _normal_equations(grid, frequencies, weights)
     for _ in range(_MOST_TRIALS):
@@ -47,7 +50,7 @@ def refined(grid: KernelGrid, frequencies: Array, weights: Array) -> tuple[Array
 
 
 def _emphasis(grid: KernelGrid) -> Array:
-    """A factor for each row: smooth kernels count for more.
+    """Returns a factor for each row of the grid, so that smooth kernels count for more.
 
     The roughest kernel's error is its spectral tail, which no fit removes. With equal weights the
     fit would give up digits on the smooth kernels to shave a little off that.
@@ -57,7 +60,7 @@ def _emphasis(grid: KernelGrid) -> Array:
 
 
 def _normal_equations(grid: KernelGrid, frequencies: Array, weights: Array) -> tuple[Array, Array]:
-    """JᵀJ and Jᵀr, in the log weights followed by the frequencies."""
+    """Returns jᵀJ and Jᵀr, in the log weights followed by the frequencies."""
     emphasis, nudge = _emphasis(grid), 1e-5
     amplitudes = emphasis * weights * np.exp(grid.log_densities(frequencies))
     rise = grid.log_densities(frequencies + nudge) - grid.log_densities(frequencies - nudge)
@@ -78,7 +81,7 @@ def _by_parameter(effects: Array) -> Array:
 
 
 def _damped_step(curvature: Array, gradient: Array, damping: float) -> Array:
-    """Marquardt's step, or no step where rounding calls for more damping."""
+    """Returns marquardt's step, or no step where rounding calls for more damping."""
     # A node at which every density has underflowed has no curvature of its own.
     ridge = damping * np.diag(curvature) + np.finfo(float).tiny
     with suppress(LinAlgError):

@@ -16,7 +16,7 @@ LONGEST_LAG = 2.0
 
 @dataclass(frozen=True)
 class KernelGrid:
-    """Every kernel at every lengthscale, a row each, against lags in the columns."""
+    """A table of kernels: a row for each kernel and lengthscale, and a column for each lag."""
 
     kernels: list[Kernel]
     lengthscales: Array
@@ -28,7 +28,7 @@ class KernelGrid:
         return np.vstack([kernel.correlation(distances) for kernel in self.kernels])
 
     def log_densities(self, frequencies: Array) -> Array:
-        """log S(ω), with a column for each frequency."""
+        """Returns the log spectral density of each row, with a column for each frequency."""
         scale = self.lengthscales[:, None]
         squares = (scale * frequencies) ** 2
         return np.vstack(
@@ -36,6 +36,7 @@ class KernelGrid:
         )
 
     def errors(self, frequencies: Array, weights: Array) -> Array:
+        """Returns a rule's approximation less the exact kernel, for each row and lag."""
         amplitudes = weights * np.exp(self.log_densities(frequencies))
         return amplitudes @ np.cos(np.outer(frequencies, self.lags)) - self.exact
 
@@ -46,12 +47,12 @@ def has_quadrature(kernel: Kernel) -> bool:
 
 
 def fitting_grid(lengthscales: Range, nu: Range | None, frequency: float) -> KernelGrid:
-    """Just enough points to pin down a rule whose frequencies go up to `frequency`."""
+    """Returns a grid just fine enough to pin down a rule with frequencies up to `frequency`."""
     return _grid(lengthscales, nu, frequency, kernel_density=1, lags_per_period=4)
 
 
 def checking_grid(lengthscales: Range, nu: Range | None, frequency: float) -> KernelGrid:
-    """Finer by fractional factors, so that its points fall between the fitted ones."""
+    """Returns a finer grid for checking a rule, whose points fall between the fitted ones."""
     # At 25 lags to a period, the crest of a ripple is missed by less than 1% of its height.
     return _grid(lengthscales, nu, frequency, kernel_density=2.3, lags_per_period=25)
 
@@ -75,7 +76,7 @@ def _grid(
 
 
 def _spread(bounds: Range, density: float) -> Array:
-    """Chebyshev points in the logarithm. They crowd at the ends, where a fit strays first."""
+    """Returns Chebyshev points in the log. They crowd at the ends, where a fit strays first."""
     low, high = bounds
     span = log(high / low)
     count = ceil(density * (span + 0.5)) + 1 if span else 1

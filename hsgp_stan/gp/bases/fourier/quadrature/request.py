@@ -10,13 +10,16 @@ from hsgp_stan.gp.bases.fourier.quadrature.rule import Quadrature
 from hsgp_stan.gp.bases.fourier.quadrature.search import smallest_rule
 
 MAX_NODES = 256
-"""A node is two basis functions, and beyond about 500 of those Stan's Cholesky factor crawls."""
+"""The most nodes in a quadrature.
+
+A node is two basis functions, and beyond about 500 of those Stan's Cholesky factor crawls.
+"""
 
 
 def build_quadrature(
     lengthscales: Range, nu: Range | None, tolerance: float, *, max_nodes: int = MAX_NODES
 ) -> Quadrature:
-    """A small rule that is within `tolerance` of every kernel in the ranges, on inputs in [-1, 1].
+    """Returns a small rule within `tolerance` of every kernel in the ranges, on [-1, 1].
 
     `nu` is a range of Matérn orders, or None for the squared exponential. Where `max_nodes` are
     too few, the result is the best rule found, and its `error` exceeds the tolerance.
@@ -30,7 +33,7 @@ def build_quadrature(
 
 
 def widened(low: float, high: float) -> Range:
-    """The range rounded outward to powers of √2, so that similar fits share a quadrature."""
+    """Rounds a range outward to powers of √2, so that similar fits share a quadrature."""
     low, high = _checked("lengthscales", low, high)
     # The rungs are compared as they are, since a logarithm's rounding could move a bound inward.
     rungs = [2 ** (step / 2) for step in range(floor(2 * log2(low)) - 1, ceil(2 * log2(high)) + 2)]

@@ -7,12 +7,15 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """k(τ) ≈ Σ weights · S(frequencies) · cos(frequencies · τ), for lags τ from 0 to 2."""
+    """Frequencies and weights that rebuild a kernel from its spectral density S.
+
+    k(τ) ≈ Σ weights · S(frequencies) · cos(frequencies · τ), for lags τ from 0 to 2.
+    """
 
     frequencies: Array
-    """Angular, positive and increasing."""
+    """The angular frequencies, which are positive and increasing."""
     weights: Array
-    """Positive."""
+    """The positive weight of each frequency."""
     error: float
     """The largest absolute error that was measured over the kernels and the lags."""
 

@@ -18,7 +18,10 @@ from hsgp_stan.support.arrays import Array
 def smallest_rule(
     lengthscales: Range, nu: Range | None, tolerance: float, max_nodes: int
 ) -> Quadrature:
-    """Double the nodes until the tolerance is met, then bisect. Failing that, the best rule."""
+    """Returns about the smallest rule that meets the tolerance, or else the best one found.
+
+    It doubles the nodes until the tolerance is met, and then bisects.
+    """
     rules: dict[int, Quadrature] = {}
 
     def suffices(count: int) -> bool:
@@ -43,7 +46,10 @@ def smallest_rule(
 def _rule_of_size(
     lengthscales: Range, nu: Range | None, tolerance: float, count: int
 ) -> Quadrature:
-    """The best of a few fits. One that fails on its own grid is spared the costly check."""
+    """Returns the best of a few fitted rules with `count` nodes.
+
+    One that fails on its own grid is spared the costly check.
+    """
     grid = fitting_grid(lengthscales, nu, count * WIDEST_SPACING)
     fits = (_measured(grid, *refined(grid, *start)) for start in _starts(grid, count))
     best = min(fits, key=lambda rule: rule.error)
@@ -53,7 +59,7 @@ def _rule_of_size(
 
 
 def _starts(grid: KernelGrid, count: int) -> list[tuple[Array, Array]]:
-    """The best graded rule for each knee, since a fit stays near the shape that it starts from."""
+    """Returns starting rules: the best for each knee, since a fit stays near its first shape."""
 
     def cost(start: tuple[Array, Array]) -> float:
         return misfit(grid, *start)

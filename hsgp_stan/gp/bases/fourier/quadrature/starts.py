@@ -10,16 +10,18 @@ from hsgp_stan.gp.bases.fourier.quadrature.rule import Quadrature
 from hsgp_stan.support.arrays import Array
 
 WIDEST_SPACING = 2 * pi / LONGEST_LAG
-"""Frequencies any further apart alias the kernel's peak into the lags."""
+"""The widest gap between frequencies that does not alias the kernel's peak into the lags."""
 
 
 def rough_quadrature(count: int) -> Quadrature:
-    """An unfitted rule that costs nothing, and roughly serves all lengthscales above 2 / count."""
+    """Returns an unfitted rule that costs nothing, and roughly serves lengthscales > 2 / count."""
     return Quadrature(*graded_rule(count, min(count / 8, 4), 0.5), error=inf)
 
 
 def graded_rule(count: int, crowding: float, knee: float) -> tuple[Array, Array]:
-    """Frequencies and weights at the midpoints of t = ω / spacing + crowding · asinh(ω / knee).
+    """Returns the frequencies and weights of a midpoint rule that crowds the low frequencies.
+
+    They lie at the midpoints of t = ω / spacing + crowding · asinh(ω / knee).
 
     Long lengthscales need close nodes but have weight only at low frequencies, so the spacing
     grows beyond the knee, towards the widest that the lags allow.

@@ -12,11 +12,11 @@ from hsgp_stan.gp.bases.fourier.quadrature.rule import Quadrature
 from hsgp_stan.support.cache import cache_folder
 
 _VERSION = 1
-"""Raise it when the construction changes, so that older rules are left behind."""
+"""The cache's version. Raise it when the construction changes, to leave older rules behind."""
 
 
 def load(key: str) -> Quadrature | None:
-    """The rule that was saved under `key`, unless it is absent or damaged."""
+    """Returns the rule that was saved under `key`, or None if it is absent or damaged."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads(_path(key).read_bytes())
         if record["checksum"] == _digest(key, record["rule"]):
@@ -26,7 +26,7 @@ def load(key: str) -> Quadrature | None:
 
 
 def save(key: str, rule: Quadrature) -> None:
-    """Write beside the target and then rename, so that no reader sees half a file."""
+    """Saves a rule under `key`, by renaming a draft so that no reader sees half a file."""
     numbers = [rule.frequencies.tolist(), rule.weights.tolist(), rule.error]
     text = json.dumps({"request": key, "rule": numbers, "checksum": _digest(key, numbers)})
     target = _path(key)
