@@ -11,7 +11,7 @@ from hsgp_stan.support.arrays import Array, Values
 
 @dataclass(frozen=True)
 class AuxiliaryLink:
-    """Maps a parameter to the scale on which its formula adds terms, and back."""
+    """The map from a parameter to the scale on which its formula adds terms, and back."""
 
     name: str
     apply: Callable[[Array], Array]
@@ -27,10 +27,10 @@ UNLINKED = AuxiliaryLink("identity", np.asarray, np.asarray, "")
 
 @dataclass(frozen=True)
 class Auxiliary:
-    """Declares one parameter of a family. By default it is a positive number with a log link."""
+    """The declaration of one parameter of a family, by default positive and with a log link."""
 
     default_prior: str | None = None
-    """In Stan's notation. None is for a scale of the noise, whose prior follows the data's."""
+    """The default prior in Stan's notation; None for a noise scale, which follows the data."""
     typical: float = 1.0
     """A value near the middle of the default prior, where searches start."""
     link: AuxiliaryLink = LOG

@@ -1,4 +1,4 @@
-"""Whether an outcome suits a family."""
+"""Checks that a response and its additions suit a family."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class _Fault(NamedTuple):
 def check_outcome(
     family: Family, outcome: Outcome, names: Mapping[str, str], index: pd.Index
 ) -> None:
-    """Raise a DataError for the first kind of fault that any row has."""
+    """Raises a DataError for the first kind of fault that any row has."""
     quoted = {field: repr(names.get(field, field)) for field in vars(outcome)}
     for rows, cause, remedy in _faults(family, outcome):
         if rows.any():
@@ -34,7 +34,7 @@ def check_outcome(
 
 
 def _faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
-    """Each check may rely on those before it."""
+    """Yields each kind of fault with its rows. Each check may rely on those before it."""
     yield from _addition_faults(outcome)
     yield from _bound_faults(family, outcome)
     if outcome.y is not None:
@@ -144,5 +144,5 @@ def _exclusion_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
 
 
 def _is_impossible(family: Family, low: Array, high: Array, trials: Array | None) -> Array:
-    """Where low < Y <= high has no probability, whatever the parameters."""
+    """Says where low < Y <= high has no probability, whatever the parameters."""
     return ~(low < high) | family.support.none_below(high) | family.support.none_above(low, trials)

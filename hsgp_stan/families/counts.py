@@ -32,6 +32,8 @@ class _Count(Family):
 
 
 class Poisson(_Count):
+    """The Poisson family, whose variance equals its mean."""
+
     name = "poisson"
     stan = StanForm(
         "poisson_log",
@@ -58,7 +60,7 @@ class Poisson(_Count):
 
 
 class NegativeBinomial(_Count):
-    """The variance is mean + mean² / shape."""
+    """The negative binomial family, whose variance is mean + mean² / shape."""
 
     name = "negbinomial"
     # The heavy right tail leaves room for data that are nearly Poisson.

@@ -15,7 +15,10 @@ from hsgp_stan.support.arrays import Array, Values
 
 @dataclass(frozen=True)
 class Support:
-    """The whole numbers from `low` to `high`, or the real numbers strictly between them."""
+    """The values that a response can take.
+
+    They are the whole numbers from `low` to `high`, or the real numbers strictly between them.
+    """
 
     description: str
     low: float = -np.inf
@@ -23,11 +26,11 @@ class Support:
     discrete: bool = False
 
     def none_below(self, y: Array) -> Array:
-        """Where P(Y <= y) = 0."""
+        """Says where P(Y <= y) = 0."""
         return y < self.low if self.discrete else y <= self.low
 
     def none_above(self, y: Array, trials: Array | None) -> Array:
-        """Where P(Y > y) = 0."""
+        """Says where P(Y > y) = 0."""
         return y >= (self.high if trials is None else trials)
 
 
@@ -47,9 +50,9 @@ class StanForm:
     distribution: str
     arguments: str
     below: str | None = None
-    """log P(Y <= y). A family without its two tails takes neither cens() nor trunc()."""
+    """The expression for log P(Y <= y). Without tails a family takes no cens() or trunc()."""
     above: str | None = None
-    """log P(Y > y)"""
+    """The expression for log P(Y > y)."""
     below_needs: tuple[str, ...] = ()
     above_needs: tuple[str, ...] = ()
     """The files of `functions/` that each tail calls."""
@@ -69,7 +72,7 @@ class Family(ABC):
     name: ClassVar[str]
     support: ClassVar[Support]
     links: ClassVar[tuple[Link, ...]]
-    """The default comes first."""
+    """The links that `mu` may have, with the default first."""
     stan: ClassVar[StanForm]
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
     """The parameters beside `mu`, by name."""
@@ -95,7 +98,7 @@ class Family(ABC):
 
     @abstractmethod
     def log_density(self, y: Array, p: Values) -> Array:
-        """The log density or log mass, with all constants."""
+        """Returns the log density or log mass, with all constants."""
 
     def inner_tails(self, y: Array, p: Values) -> Tails:
         """Returns both log tails at points that have some probability on either side.
@@ -106,7 +109,7 @@ class Family(ABC):
 
     @abstractmethod
     def mean(self, p: Values) -> Array:
-        """E(Y)."""
+        """Returns the expected response, E(Y)."""
 
     def mean_between(self, low: Array, high: Array, p: Values) -> Array:
         """Returns E(Y | low < Y <= high)."""
@@ -114,14 +117,14 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, p: Values, rng: np.random.Generator) -> Array:
-        """One draw for each element of the parameters, which all have the same shape."""
+        """Draws one response for each element of the parameters, which all have the same shape."""
 
     def rough_mean(self, y: Array, trials: Array | None) -> Array:
-        """A guess of `mu` from each observation alone, at which the links are finite."""
+        """Guesses `mu` from each observation alone, at a value where the links are finite."""
         return y
 
     def tails(self, y: Array, p: Values) -> Tails:
-        """Both log tails at any points, infinite ones included."""
+        """Returns log P(Y <= y) and log P(Y > y) at any points, infinite ones included."""
         shape = np.broadcast_shapes(y.shape, *(value.shape for value in p.values()))
         under, over = self.support.none_below(y), self.support.none_above(y, p.get("trials"))
         below, above = np.zeros(shape), np.zeros(shape)
@@ -134,11 +137,11 @@ class Family(ABC):
         return Tails(below, above)
 
     def log_probability(self, low: Array, high: Array, p: Values) -> Array:
-        """log P(low < Y <= high)."""
+        """Returns log P(low < Y <= high)."""
         return log_between(self.tails(low, p), self.tails(high, p))
 
     def share_of_mean(self, low: Array, high: Array, p: Values, biased: Values) -> Array:
-        """E(Y | low < Y <= high) / E(Y), for a family that contains its own size-biased form.
+        """Returns E(Y | low < Y <= high) / E(Y), if the family contains its size-biased form.
 
         That form has the density y f(y) / E(Y). It is the law of Y under the parameters `biased`,
         or of Y + 1 if Y is a count.
@@ -149,7 +152,10 @@ class Family(ABC):
 
 
 def select(p: Values, mask: Array) -> Values:
-    """The parameters of the elements that a boolean mask picks. Scalars stay as they are."""
+    """Returns the parameters of the elements that a boolean mask picks.
+
+    Scalars stay as they are.
+    """
     return {
         name: np.broadcast_to(value, mask.shape)[mask] if value.ndim else value
         for name, value in p.items()

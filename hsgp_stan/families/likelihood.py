@@ -22,7 +22,7 @@ from hsgp_stan.support.arrays import Array, Values
 
 @dataclass(frozen=True)
 class Likelihood:
-    """How the response depends on the predictors `eta`.
+    """A family with its link, which says how the response depends on the predictors `eta`.
 
     `eta` holds every parameter of the family on its link scale, as arrays that broadcast against
     the rows on their last axis.
@@ -42,13 +42,13 @@ class Likelihood:
         return isinstance(self.family, Gaussian | Lognormal) and self.link.name == "identity"
 
     def normal_response(self, outcome: Outcome) -> Array | None:
-        """y or log y, if the model is exactly a normal linear model in it."""
+        """Returns y or log y if the model is exactly a normal linear model in it, or else None."""
         if not self.is_normal or not self._is_plain(outcome):
             return None
         return outcome.response if self.family.is_location else np.log(outcome.response)
 
     def check_additions(self, names: Collection[str]) -> str | None:
-        """What is wrong with this set of additions for the family, if anything."""
+        """Says what is wrong with this set of additions for the family, if anything."""
         family = self.family
         if "trials" in names and not family.takes_trials:
             return (
@@ -68,12 +68,12 @@ class Likelihood:
         return None
 
     def check(self, outcome: Outcome, names: Mapping[str, str], index: pd.Index) -> None:
-        """Raise a DataError for unsuitable rows. `names` gives the column behind each field."""
+        """Raises a DataError for unsuitable rows. `names` gives the column behind each field."""
         check_outcome(self.family, outcome, names, index)
 
     @np.errstate(all="ignore")
     def log_likelihood(self, outcome: Outcome, eta: Values) -> Array:
-        """Each row's weighted log likelihood with all constants, or -inf where it overflows."""
+        """Returns each row's weighted log likelihood with all constants, or -inf on overflow."""
         family, p = self.family, self._parameters(outcome, eta)
         result = family.log_density(outcome.response, p)
         if (rows := np.flatnonzero(outcome.censored)).size:
@@ -88,7 +88,7 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def log_survival(self, outcome: Outcome, eta: Values) -> Array:
-        """log P(Y > y) within the truncation."""
+        """Returns log P(Y > y) within the truncation."""
         family, p = self.family, self._parameters(outcome, eta)
         y = np.floor(outcome.response) if family.discrete else outcome.response
         low, high = outcome.window(family.discrete)
@@ -97,7 +97,7 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def mean(self, outcome: Outcome, eta: Values) -> Array:
-        """The expected response within the truncation."""
+        """Returns the expected response within the truncation."""
         family, p = self.family, self._parameters(outcome, eta)
         if outcome.is_truncated:
             return family.mean_between(*outcome.window(family.discrete), p)
@@ -105,7 +105,7 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def draw(self, outcome: Outcome, eta: Values, rng: np.random.Generator) -> Array:
-        """A new observation within the truncation, uncensored, as floats."""
+        """Draws a new observation within the truncation, uncensored, as floats."""
         p = self._parameters(outcome, eta)
         shape = _shape(outcome, p)
         p = {name: np.broadcast_to(value, shape) for name, value in p.items()}
@@ -117,7 +117,7 @@ class Likelihood:
         return draw_between(self.family, low, high, flat, rng).reshape(shape)
 
     def rough_link(self, outcome: Outcome) -> Array:
-        """A finite guess of `mu`'s link value for each row, from that row's response."""
+        """Returns a finite guess of `mu`'s link value for each row, from that row's response."""
         y = outcome.response
         if outcome.upper is not None:
             top = self.family.support.high if outcome.trials is None else outcome.trials
@@ -126,7 +126,7 @@ class Likelihood:
         return self.link.of_mean(self.family.rough_mean(y, outcome.trials))
 
     def accepts_glm(self, outcome: Outcome, modelled: Collection[str]) -> bool:
-        """Whether one of Stan's GLM distributions states this likelihood."""
+        """Says whether one of Stan's GLM distributions states this likelihood."""
         return (
             self.family.stan.glm is not None
             and self.link.stan_local is None
@@ -136,7 +136,7 @@ class Likelihood:
         )
 
     def stan(self, outcome: Outcome, modelled: Collection[str], glm: Glm | None = None) -> Fragment:
-        """The likelihood's part of a program.
+        """Writes the likelihood's part of a Stan program.
 
         The text expects `N`, `vector[N] mu` on the link scale unless `glm` is given,
         `vector[N] <link>_<name>` for the auxiliaries in `modelled`, and `<name>` for the others.
@@ -162,7 +162,10 @@ class Likelihood:
 
 
 def choose_likelihood(family: str, link: str | None = None) -> Likelihood:
-    """The likelihood with these names, in any case. Without a link, the family's default."""
+    """Returns the likelihood of a named family and link, by default the family's own link.
+
+    The names may be in upper or lower case.
+    """
     name = str(family).casefold()
     chosen = look_up("family", ALIASES.get(name, name), FAMILIES, FormulaError)
     if link is None:

@@ -16,6 +16,8 @@ from hsgp_stan.support.arrays import Array
 
 @dataclass(frozen=True)
 class Link:
+    """A link function for `mu`, with the map from the linear predictor to the working scale."""
+
     name: str
     of_mean: Callable[[Array], Array]
     """The link function, for rough guesses of the mean."""
@@ -26,7 +28,7 @@ class Link:
 
 
 def rough_log(values: Array) -> Array:
-    """The logarithm, with half the smallest positive value standing in for those that have none."""
+    """Returns the logarithm, with half the smallest positive value for those that have none."""
     positive = values[values > 0]
     return np.log(np.maximum(values, positive.min() / 2 if positive.size else 1.0))
 

@@ -22,6 +22,8 @@ def _log_normal_density(y: Array, p: Values) -> Array:
 
 
 class Gaussian(Family):
+    """The normal family, with mean `mu` and sd `sigma`."""
+
     name = "gaussian"
     support = REAL
     links = LOCATION_LINKS
@@ -56,6 +58,8 @@ class Gaussian(Family):
 
 
 class Student(Family):
+    """Student's t family, with location `mu`, scale `sigma` and `nu` degrees of freedom."""
+
     name = "student"
     support = REAL
     links = LOCATION_LINKS
@@ -104,6 +108,8 @@ class Student(Family):
 
 
 class Lognormal(Family):
+    """The lognormal family, in which log y is normal with mean `mu` and sd `sigma`."""
+
     name = "lognormal"
     support = POSITIVE
     links = (IDENTITY,)

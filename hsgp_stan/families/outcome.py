@@ -31,7 +31,7 @@ class Outcome:
     upper_bound: Array | None = None
 
     def take(self, rows: Array | slice) -> "Outcome":
-        """The outcome of some rows."""
+        """Returns the outcome of some rows."""
         return Outcome(**{name: v[rows] for name, v in vars(self).items() if v is not None})
 
     @property
@@ -53,7 +53,7 @@ class Outcome:
         return self.lower_bound is not None or self.upper_bound is not None
 
     def window(self, discrete: bool) -> tuple[Array, Array]:
-        """Truncation as the event low < Y <= high. A count may equal either of its bounds."""
+        """Returns the truncation as the ends of low < Y <= high. A count may equal either bound."""
         low = np.asarray(-np.inf if self.lower_bound is None else self.lower_bound, dtype=float)
         high = np.asarray(np.inf if self.upper_bound is None else self.upper_bound, dtype=float)
         if discrete:
@@ -62,7 +62,7 @@ class Outcome:
         return low, high
 
     def event(self, discrete: bool) -> tuple[Array, Array]:
-        """What censoring and truncation together say of a censored row: low < Y <= high."""
+        """Returns the ends of low < Y <= high that censoring and truncation give a censored row."""
         y = self.response
         low = np.where(self.censoring == LEFT, -np.inf, y)
         high = np.where(self.censoring == RIGHT, np.inf, y)
@@ -73,7 +73,7 @@ class Outcome:
 
 
 def censoring_codes(values: Array, name: str, index: pd.Index) -> Array:
-    """Numbers, booleans or words as int8: 0 observed, 1 right, -1 left, 2 interval."""
+    """Reads numbers, booleans or words as int8 codes: 0 observed, 1 right, -1 left, 2 interval."""
     position, distinct = pd.factorize(np.asarray(values), use_na_sentinel=False)
     spellings = distinct.tolist()
     codes = [_CODES.get(s.strip().casefold() if isinstance(s, str) else s) for s in spellings]

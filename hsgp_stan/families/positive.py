@@ -22,7 +22,7 @@ class _Positive(Family):
 
 
 class Gamma(_Positive):
-    """The variance is mean² / shape."""
+    """The gamma family, whose variance is mean² / shape."""
 
     name = "gamma"
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"shape": Auxiliary("lognormal(1, 2)", 2.7)}
@@ -53,7 +53,7 @@ class Gamma(_Positive):
 
 
 class Weibull(_Positive):
-    """The scale is mean / Γ(1 + 1 / shape)."""
+    """The Weibull family, whose scale is mean / Γ(1 + 1 / shape)."""
 
     name = "weibull"
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"shape": Auxiliary("lognormal(0.5, 1.5)", 1.6)}
@@ -72,7 +72,7 @@ class Weibull(_Positive):
         return p["mu"] - special.gammaln(1 + 1 / self._shape(p))
 
     def _log_hazard(self, y: Array, p: Values) -> Array:
-        """The log of the cumulative hazard, which has the standard exponential distribution."""
+        """Returns the log of the cumulative hazard, a standard exponential variable."""
         return self._shape(p) * (np.log(y) - self._log_scale(p))
 
     def log_density(self, y: Array, p: Values) -> Array:
@@ -95,6 +95,8 @@ class Weibull(_Positive):
 
 
 class Exponential(Weibull):
+    """The exponential family, which is the Weibull with a shape of 1."""
+
     name = "exponential"
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
     stan = StanForm(

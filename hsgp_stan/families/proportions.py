@@ -14,6 +14,8 @@ from hsgp_stan.support.arrays import Array, Values
 
 
 class Binomial(Family):
+    """The binomial family, for the number of successes in `trials`."""
+
     name = "binomial"
     support = COUNTS
     links = PROBABILITY_LINKS
@@ -57,6 +59,8 @@ class Binomial(Family):
 
 
 class Bernoulli(Binomial):
+    """The Bernoulli family, for a response of 0 or 1."""
+
     name = "bernoulli"
     support = Support("0 or 1", low=0, high=1, discrete=True)
     takes_trials = False
@@ -70,7 +74,7 @@ class Bernoulli(Binomial):
 
 
 class Beta(Family):
-    """The variance is mean (1 - mean) / (1 + phi)."""
+    """The beta family, whose variance is mean (1 - mean) / (1 + phi)."""
 
     name = "beta"
     support = Support("strictly between 0 and 1", low=0, high=1)

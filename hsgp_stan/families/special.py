@@ -17,7 +17,7 @@ _DEPTH = 24
 
 
 class Tails(NamedTuple):
-    """log P(Y <= y) and log P(Y > y)."""
+    """Both log tails of a distribution at some points: log P(Y <= y) and log P(Y > y)."""
 
     below: Array
     above: Array
@@ -27,29 +27,32 @@ class Tails(NamedTuple):
 
 
 def log1m_exp(x: Array) -> Array:
-    """log(1 - exp(x)) for x <= 0."""
+    """Returns log(1 - exp(x)) for x <= 0."""
     return np.where(x > -np.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
 def log_between(low: Tails, high: Tails) -> Array:
-    """log(F(high) - F(low)), as F(high) S(low) - F(low) S(high), which cancels in neither tail."""
+    """Returns log(F(high) - F(low)), from the tails at both ends.
+
+    It is computed as F(high) S(low) - F(low) S(high), which cancels in neither tail.
+    """
     larger, smaller = high.below + low.above, low.below + high.above
     return np.where(larger > smaller, larger + np.log(-np.expm1(smaller - larger)), -np.inf)
 
 
 def normal_tails(z: Array) -> Tails:
-    """The standard normal distribution at z."""
+    """Returns both log tails of the standard normal distribution at z."""
     return _from_smaller(special.log_ndtr(-np.abs(z)), z < 0)
 
 
 def exponential_tails(log_x: Array) -> Tails:
-    """The standard exponential distribution at exp(log_x)."""
+    """Returns both log tails of the standard exponential distribution at exp(log_x)."""
     above = -np.exp(log_x)
     return Tails(np.where(log_x < -40, log_x, log1m_exp(above)), above)
 
 
 def gamma_tails(log_x: Array, a: Array) -> Tails:
-    """The gamma(a, 1) distribution at exp(log_x)."""
+    """Returns both log tails of the gamma(a, 1) distribution at exp(log_x)."""
     log_x, a = np.broadcast_arrays(log_x, a)
     is_below = np.exp(log_x) < a + 1
     smaller = np.empty(a.shape)
@@ -62,7 +65,7 @@ def gamma_tails(log_x: Array, a: Array) -> Tails:
 
 
 def beta_tails(log_odds: Array, a: Array, b: Array) -> Tails:
-    """The beta(a, b) distribution at the point with these log odds."""
+    """Returns both log tails of the beta(a, b) distribution at the point with these log odds."""
     is_below = log_odds < np.log((a + 1) / (b + 1))
     log_odds = np.where(is_below, log_odds, -log_odds)
     a, b = np.where(is_below, a, b), np.where(is_below, b, a)
@@ -76,7 +79,7 @@ def _from_smaller(smaller: Array, is_below: Array) -> Tails:
 
 
 def _log_or(probability: Array, far: Callable[..., Array], point: Array, *shapes: Array) -> Array:
-    """log(probability), or `far(point, *shapes)` where it or the point itself has underflowed."""
+    """Returns log(probability), or `far(point, *shapes)` where it or the point has underflowed."""
     result = np.asarray(np.log(probability))
     lost = (result < _LOG_UNDERFLOW) | (point < _LOG_UNDERFLOW)
     if lost.any():

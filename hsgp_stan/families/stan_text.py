@@ -60,7 +60,7 @@ class _Speller:
 def likelihood_fragment(
     family: Family, link: Link, outcome: Outcome, modelled: Collection[str], glm: Glm | None
 ) -> Fragment:
-    """The data and the statements of a likelihood."""
+    """Writes the Stan data and statements of a likelihood."""
     observed = np.flatnonzero(~outcome.censored)
     is_censored = len(observed) < len(outcome.response)
     groups = event_groups(family, outcome)
@@ -96,7 +96,7 @@ def likelihood_fragment(
 
 
 def event_groups(family: Family, outcome: Outcome) -> list[_Group]:
-    """The censored rows, then the truncated ones, by the ends that cut off any probability."""
+    """Groups the censored rows, then the truncated ones, by which ends cut off any probability."""
 
     def split(
         names: tuple[str, str, str], among: Array, low: Array, high: Array, is_truncation: bool

@@ -13,7 +13,7 @@ _MAGNITUDE = np.iinfo(np.int64).max
 def draw_between(
     family: Family, low: Array, high: Array, p: Values, rng: np.random.Generator
 ) -> Array:
-    """Draws given low < Y <= high: by rejection, then by inversion where that has not worked.
+    """Draws responses given low < Y <= high: by rejection, then by inversion where that fails.
 
     The bounds and the parameters are flat arrays of one length.
     """
@@ -30,7 +30,7 @@ def draw_between(
 
 
 def _quantile(family: Family, u: Array, low: Array, high: Array, p: Values) -> Array:
-    """The u-quantile of the truncated distribution, matched on the log odds of the cdf."""
+    """Returns the u-quantile of the truncated distribution, matched on the log odds of the cdf."""
     below, above = (
         np.logaddexp(np.log1p(-u) + at_low, np.log(u) + at_high)
         for at_low, at_high in zip(family.tails(low, p), family.tails(high, p), strict=True)
@@ -48,5 +48,5 @@ def _quantile(family: Family, u: Array, low: Array, high: Array, p: Values) -> A
 
 
 def _flip_negatives(bits: Array) -> Array:
-    """Between the bits of floats and integers that sort as the floats do, in either direction."""
+    """Converts between the bits of floats and integers that sort as the floats do, either way."""
     return np.where(bits < 0, bits ^ _MAGNITUDE, bits)

@@ -42,7 +42,7 @@ class Fragment:
 
 
 def render(template: str, data: Mapping[str, Any] | None = None, /, **context: Any) -> Fragment:
-    """Render each `{% block %}` of a template into the slot of the same name.
+    """Renders each `{% block %}` of a template into the slot of the same name.
 
     The `functions` block lists names of files in `functions/`, so that a function that several
     parts call is defined once.
@@ -57,13 +57,13 @@ def render(template: str, data: Mapping[str, Any] | None = None, /, **context: A
 
 
 def function_source(name: str) -> str:
-    """The text of `functions/<name>.stan`."""
+    """Returns the text of `functions/<name>.stan`."""
     return (TEMPLATES / "functions" / f"{name}.stan").read_text(encoding="utf-8").rstrip()
 
 
 @cache
 def environment() -> Environment:
-    """The Jinja environment for Stan text."""
+    """Returns the Jinja environment for Stan text."""
     return Environment(
         loader=FileSystemLoader(TEMPLATES),
         undefined=StrictUndefined,

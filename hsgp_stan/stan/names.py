@@ -24,11 +24,11 @@ class Names:
         return self._identifiers[public]
 
     def scope(self, label: str) -> "Scope":
-        """The private identifiers of one part of the model."""
+        """Returns the private identifiers of one part of the model."""
         return Scope(self, label)
 
     def private(self, label: str, role: str) -> str:
-        """The identifier `<label>_<role>`, or a numbered one if that is taken."""
+        """Returns the identifier `<label>_<role>`, or a numbered one if that is taken."""
         return self._claim((label, role), f"{label}_{role}")
 
     def _claim(self, key: Hashable, wanted: str) -> str:
@@ -44,7 +44,7 @@ class Names:
 
 
 class Scope:
-    """`scope.basis` is the identifier of one part's basis, and so on for any other role."""
+    """The private identifiers of one part of a model, as attributes such as `scope.basis`."""
 
     def __init__(self, names: Names, label: str) -> None:
         self._names, self._label = names, label
@@ -56,7 +56,7 @@ class Scope:
 
 
 def comment(text: str) -> str:
-    """Text for a `//` comment: one line of ASCII, with nothing that a preprocessor acts on."""
+    """Makes text safe for a `//` comment: one line of ASCII that no preprocessor acts on."""
     return re.sub(r"[^ -~]|[#\\]|\*/|/\*", "?", _without_accents(text))[: 2 * _LONGEST]
 
 
@@ -80,7 +80,7 @@ def _without_accents(text: str) -> str:
 
 @cache
 def _template_words() -> frozenset[str]:
-    """Every compound word in the templates, which covers the identifiers that they declare."""
+    """Returns every compound word in the templates, which covers the names that they declare."""
     text = " ".join(path.read_text(encoding="utf-8") for path in TEMPLATES.rglob("*.*"))
     stan_types = "row_vector unit_vector cov_matrix corr_matrix positive_ordered"
     return frozenset(re.findall(r"\b[A-Za-z]\w*_\w+", f"{text} {stan_types}"))

@@ -16,7 +16,7 @@ class Program:
 
 
 def lay_out(heading: Sequence[str], fragments: Sequence[Fragment]) -> Program:
-    """Gather each slot of the fragments, in their order, into its block."""
+    """Builds a program by gathering each slot of the fragments, in their order, into its block."""
     functions = dict.fromkeys(name for fragment in fragments for name in fragment.functions)
     blocks = {
         slot: [text for fragment in fragments if (text := fragment.slots.get(slot))]
@@ -29,7 +29,7 @@ def lay_out(heading: Sequence[str], fragments: Sequence[Fragment]) -> Program:
 
 
 def joined(fragments: Sequence[Fragment]) -> Fragment:
-    """Several fragments as one, which the layout keeps together as a paragraph."""
+    """Joins several fragments into one, which the layout keeps together as a paragraph."""
     slots = {
         slot: "\n".join(text for fragment in fragments if (text := fragment.slots.get(slot)))
         for slot in SLOTS
@@ -38,7 +38,7 @@ def joined(fragments: Sequence[Fragment]) -> Fragment:
 
 
 def stacked(vectors: Sequence[str]) -> str:
-    """The Stan expression that joins vectors and reals end to end; the last must be a vector."""
+    """Returns the Stan expression that joins vectors and reals; the last must be a vector."""
     if len(vectors) == 1:
         return vectors[0]
     if len(vectors) <= 8:

@@ -3,13 +3,13 @@
 from hsgp_stan.errors import HsgpError
 
 MAX_WEIGHTS = 10_000
-"""Weights outside the largest group term. Their precision matrix then takes 0.8 GB."""
+"""The most weights outside the largest group term. Their precision matrix then takes 0.8 GB."""
 
 MAX_DESIGN_ENTRIES = 500_000_000
-"""Distinct rows × weights, wherever the design matrix has to be held. It then takes 4 GB."""
+"""The most distinct rows × weights of a design matrix that is held. It then takes 4 GB."""
 
 MAX_EXACT_POINTS = 5_000
-"""Distinct inputs of an exact Gaussian process."""
+"""The most distinct inputs of an exact Gaussian process."""
 
 _FEWER_WEIGHTS = (
     "Leave m out, which keeps only the frequencies that matter; or lower m; or split a GP of "
@@ -22,7 +22,7 @@ class TooLargeError(HsgpError):
 
 
 def too_many_weights(subject: str, weights: int) -> str:
-    """The message for a basis or a model beyond `MAX_WEIGHTS`."""
+    """Returns the message for a basis or a model beyond `MAX_WEIGHTS`."""
     gigabytes = 8 * float(min(weights, 10**100)) ** 2 / 1e9
     return (
         f"{subject} has {weights:,} weights, whose precision matrix would take {gigabytes:,.3g} "
@@ -31,6 +31,7 @@ def too_many_weights(subject: str, weights: int) -> str:
 
 
 def check_design_size(rows: int, weights: int) -> None:
+    """Raises `TooLargeError` if a design matrix of this size would be too large to hold."""
     if rows * weights > MAX_DESIGN_ENTRIES:
         raise TooLargeError(
             f"This model needs its design matrix in memory, and {rows:,} rows × {weights:,} "

@@ -7,7 +7,7 @@ _LAYOUT = "{desc:<10} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remainin
 
 
 def progress_bar(stage: str, total: int, **options: Any) -> Any:
-    """A tqdm bar on standard error."""
+    """Returns a tqdm bar on standard error."""
     from tqdm import tqdm  # Slow enough to import that a quiet fit should not pay for it.
 
     return tqdm(desc=stage, total=total, file=sys.stderr, bar_format=_LAYOUT, **options)

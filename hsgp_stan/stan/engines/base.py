@@ -40,7 +40,7 @@ class Samples:
     """The draws after warm-up."""
 
     draws: dict[str, Array]
-    """Floats of shape (chain, draw, *declared shape); (chain, draw, 0) for an empty variable."""
+    """The draws by name, shaped (chain, draw, *declared shape), or (chain, draw, 0) if empty."""
     stats: dict[str, Array]
     """The sampler's statistics, (chain, draw), by ArviZ's names."""
     timings: dict[str, float]
@@ -55,5 +55,5 @@ class Engine(Protocol):
     def sample(
         self, code: str, data: Mapping[str, Any], settings: Settings, variables: Collection[str]
     ) -> Samples:
-        """Run NUTS and return the draws of `variables`, or raise `EngineError`."""
+        """Runs NUTS and returns the draws of `variables`, or raises `EngineError`."""
         ...

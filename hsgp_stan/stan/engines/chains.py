@@ -33,7 +33,7 @@ class WatchedModel(CmdStanModel):
         """The latest exception that Stan carried on from, as it does in generated quantities."""
 
     def stop(self, failure: str = "") -> None:
-        """End the running chains, and keep the waiting ones from starting."""
+        """Ends the running chains, and keeps the waiting ones from starting."""
         with self._lock:
             if not self._stopped:
                 self._stopped, self.failure = True, failure
@@ -42,7 +42,7 @@ class WatchedModel(CmdStanModel):
                 process.wait()
 
     def _run_cmdstan(self, runset: Any, idx: int, *_: Any, **__: Any) -> None:
-        """Run one chain. cmdstanpy calls this from a pool of threads, and drops what it raises."""
+        """Runs one chain. cmdstanpy calls this from a thread pool, and drops what it raises."""
         try:
             if process := self._start(runset.cmd(idx)):
                 with process:
@@ -71,7 +71,7 @@ class WatchedModel(CmdStanModel):
             return process
 
     def _follow(self, lines: Iterable[str], chain: int) -> str:
-        """Report a chain's progress until it ends, and return its last messages."""
+        """Reports a chain's progress until it ends, and returns its last messages."""
         messages: list[str] = []
         rejection = False  # Whether this line explains a rejected proposal, which is routine.
         for line in map(str.strip, lines):

@@ -7,13 +7,13 @@ from hsgp_stan.support.cache import cache_folder
 
 
 def choose_engine(name: str) -> tuple[Engine, str]:
-    """The engine for "auto", "cmdstan" or "stanli", and the reason in one sentence."""
+    """Returns the engine for "auto", "cmdstan" or "stanli", and the reason in one sentence."""
     choosers = {"auto": _best_available, "cmdstan": _ask_for_cmdstan, "stanli": _ask_for_stanli}
     return look_up("engine", name, choosers, EngineError)()
 
 
 def describe_engines() -> list[str]:
-    """Lines that tell a user which engines there are, and how to get CmdStan."""
+    """Returns lines that tell a user which engines there are, and how to get CmdStan."""
     from importlib.metadata import version
 
     try:

@@ -19,11 +19,11 @@ from hsgp_stan.stan.engines.progress import Progress
 from hsgp_stan.support.arrays import Array
 
 _EXACT_DIGITS = 17
-"""Enough to write any double and read it back unchanged."""
+"""The number of digits that write any double so that it reads back unchanged."""
 
 
 class CmdStanEngine:
-    """Runs each chain in a process."""
+    """The engine that compiles a program with CmdStan, and runs each chain in a process."""
 
     name = "cmdstan"
 
@@ -60,7 +60,7 @@ def _load(path: Path, progress: Progress) -> WatchedModel:
 def _run(
     model: WatchedModel, data: Mapping[str, Any], settings: Settings, refresh: int
 ) -> tuple[tuple[str, ...], Array]:
-    """The names of Stan's columns, and its output as (chain, draw, column)."""
+    """Samples, and returns the names of Stan's columns and its output as (chain, draw, column)."""
     adapt = settings.warmup > 0
     with tempfile.TemporaryDirectory(prefix="hsgp_stan_", ignore_cleanup_errors=True) as folder:
         try:

@@ -34,7 +34,7 @@ sys.exit(failure)
 
 
 def cache_path(code: str, cmdstan: Installation) -> Path:
-    """Where a program's executable belongs: a hash of all that decides what it is."""
+    """Returns the path of a program's executable, named by a hash of all that decides it."""
     # An executable loads libraries from its CmdStan's folder, and machines may share a home folder.
     parts = (code, _COMPILE, repr(cmdstan), sys.platform, platform.machine())
     digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()
@@ -42,7 +42,7 @@ def cache_path(code: str, cmdstan: Installation) -> Path:
 
 
 def executable(code: str, cmdstan: Installation) -> Path:
-    """A program's executable, compiled now unless some process has done so or is doing so."""
+    """Returns a program's executable, and compiles it unless some process has or is doing so."""
     target = cache_path(code, cmdstan)
     try:
         if not target.exists():
@@ -59,7 +59,7 @@ def executable(code: str, cmdstan: Installation) -> Path:
 
 
 def _build(code: str, cmdstan: Installation, target: Path) -> None:
-    """Compile beside `target` and then rename, so that `target` is either whole or absent."""
+    """Compiles beside `target` and then renames, so that `target` is either whole or absent."""
     prefix = f"{target.stem}_build_"
     for abandoned in target.parent.glob(f"{prefix}*"):  # By a process that was killed outright.
         shutil.rmtree(abandoned, ignore_errors=True)

@@ -33,7 +33,7 @@ class Installation:
 
 
 def find_cmdstan() -> Installation:
-    """The CmdStan to use, or an `EngineError` that says in one sentence why there is none."""
+    """Returns the CmdStan to use, or raises an `EngineError` that says why there is none."""
     folder = _folder()
     stated = re.search(r"^CMDSTAN_VERSION := (\S+)", _text(folder / "makefile"), re.MULTILINE)
     if not stated:

@@ -20,7 +20,7 @@ _STATS = {
 
 
 def read_stats(columns: Sequence[str], table: Array) -> dict[str, Array]:
-    """The sampler's statistics by ArviZ's names, from a (chain, draw, column) table."""
+    """Returns the sampler's statistics by ArviZ's names, from a (chain, draw, column) table."""
     return {
         name: table[..., columns.index(column)].astype(kind)
         for name, (column, kind) in _STATS.items()
@@ -30,7 +30,7 @@ def read_stats(columns: Sequence[str], table: Array) -> dict[str, Array]:
 def read_draws(
     columns: Sequence[str], table: Array, variables: Collection[str]
 ) -> dict[str, Array]:
-    """`variables` in their declared shapes, from columns with names such as `a[2,1]`."""
+    """Returns `variables` in their declared shapes, from columns with names such as `a[2,1]`."""
     places = defaultdict(list)
     for place, column in enumerate(columns):
         places[column.partition("[")[0]].append(place)
@@ -38,7 +38,7 @@ def read_draws(
 
 
 def _layout(columns: Sequence[str], places: list[int]) -> Array:
-    """The column of each element of one variable."""
+    """Returns the column of each element of one variable."""
     if not places:  # Stan writes nothing for a variable with no elements.
         return np.empty(0, int)
     last_index = columns[places[-1]].partition("[")[2].rstrip("]")
@@ -47,7 +47,7 @@ def _layout(columns: Sequence[str], places: list[int]) -> Array:
 
 
 def require_numbers(draws: dict[str, Array], cause: str = "") -> None:
-    """Refuse draws with NaN, which is all that Stan leaves of a failed generated quantity."""
+    """Refuses draws with NaN, which is all that Stan leaves of a failed generated quantity."""
     missing = {name: np.isnan(values) for name, values in draws.items()}
     failed = {name: nan.any(tuple(range(2, nan.ndim))) for name, nan in missing.items()}
     if names := [name for name in failed if failed[name].any()]:

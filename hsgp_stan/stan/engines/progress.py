@@ -8,7 +8,7 @@ from hsgp_stan.support.progress_bar import progress_bar
 
 
 class Progress:
-    """Counts the iterations of all chains. Any thread may report to it."""
+    """A progress bar that counts the iterations of all chains. Any thread may report to it."""
 
     def __init__(self, settings: Settings) -> None:
         per_chain = settings.warmup + settings.draws
@@ -29,13 +29,13 @@ class Progress:
             self._bar.close()
 
     def start_sampling(self) -> None:
-        """Restart the clock, so that compilation does not distort the time remaining."""
+        """Restarts the clock, so that compilation does not distort the time remaining."""
         if self._bar is not None:
             self._bar.set_description_str("Warming up", refresh=False)
             self._bar.reset()
 
     def report(self, chain: int, iteration: int) -> None:
-        """Record that a chain, counted from 0, has reached an iteration, counted from 1."""
+        """Records that a chain, counted from 0, has reached an iteration, counted from 1."""
         if self._bar is None:
             return
         with self._lock:

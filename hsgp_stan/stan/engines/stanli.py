@@ -16,7 +16,7 @@ from hsgp_stan.stan.engines.progress import Progress
 
 
 class StanliEngine:
-    """Runs each chain in a thread."""
+    """The engine that interprets a program with stanli, and runs each chain in a thread."""
 
     name = "stanli"
 
@@ -37,7 +37,7 @@ class StanliEngine:
 
 @lru_cache(maxsize=32)
 def _translate(code: str) -> str:
-    """The part of compilation that does not depend on the data."""
+    """Does the part of compilation that does not depend on the data."""
     return stanli.stan_to_mir(code)
 
 
