@@ -1,8 +1,9 @@
-"""Whatever a user types gives a model or an HsgpError, and does so quickly."""
+"""Whatever a user types gives a model or an HsgpError, and whatever is valid gives a model."""
 
-from contextlib import suppress
+from collections import Counter
 
-from hypothesis import HealthCheck, example, given, settings
+import pytest
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from model.support import stan_model, table
 
@@ -72,34 +73,61 @@ FAMILIES = one_of("gaussian student lognormal bernoulli binomial poisson negbino
 
 
 def build(formula, **options):
-    with suppress(hs.HsgpError):
+    """The model, or None if it is refused."""
+    try:
         model = hs.Model(formula, DATA, **options)
-        assert all(name in str(model) for name in model.priors)
-        assert not any("nan" in text or "inf" in text for text in model.priors.values())
+    except hs.HsgpError as refusal:
+        assert str(refusal).strip()  # noqa: PT017 - a refusal is one of two right outcomes
+        return None
+    assert all(name in str(model) for name in model.priors)
+    assert not any("nan" in text or "inf" in text for text in model.priors.values())
+    return model
 
 
-@SEEDED
-@given(st.text(max_size=30) | st.text("xyzg()|~+-*:^,=.01`' ", max_size=12), st.booleans())
+def both_happen(*strategies, examples=150):
+    """Runs a function over odd inputs. Some must be accepted and some refused."""
+
+    def decorate(attempt):
+        def test():
+            outcomes = Counter()
+
+            @settings(SEEDED, max_examples=examples)
+            @given(st.tuples(*strategies))
+            def explore(inputs):
+                outcomes["refused" if attempt(*inputs) is None else "accepted"] += 1
+
+            explore()
+            assert min(outcomes["accepted"], outcomes["refused"]) >= 3, outcomes
+
+        return test
+
+    return decorate
+
+
+@both_happen(
+    st.text(max_size=30)
+    | st.text("xyzg()|~+-*:^,=.01`' ", max_size=12)
+    | st.text("xzg+:1 ", max_size=3),
+    st.booleans(),
+    examples=300,
+)
 def test_raw_characters(text, is_whole):
-    build(text if is_whole else f"y ~ {text}")
+    return build(text if is_whole else f"y ~ {text}")
 
 
-@settings(SEEDED, max_examples=2 * SEEDED.max_examples)
-@given(SUMS)
+@both_happen(SUMS, examples=300)
 def test_terms_with_odd_arguments(terms):
-    build(f"y ~ {terms}")
+    return build(f"y ~ {terms}")
 
 
-@SEEDED
-@given(EXPRESSIONS, st.none() | ADDITIONS, FAMILIES)
+@both_happen(EXPRESSIONS, st.none() | ADDITIONS, FAMILIES)
 def test_odd_responses(response, addition, family):
-    build(f"{response} {f'| {addition}' if addition else ''} ~ x + gp(z)", family=family)
+    return build(f"{response} {f'| {addition}' if addition else ''} ~ x + gp(z)", family=family)
 
 
-@SEEDED
-@given(one_of("sigma nu shape mu y"), SUMS)
+@both_happen(one_of("sigma nu shape mu y"), SUMS)
 def test_odd_further_formulas(parameter, terms):
-    build(["y ~ x", f"{parameter} ~ {terms}"], family="student")
+    return build(["y ~ x", f"{parameter} ~ {terms}"], family="student")
 
 
 ARGUMENTS = NUMBERS | one_of("nan x [1,2] [1,2,3] [] [[1]] [ ] 1_0 ２")
@@ -116,17 +144,54 @@ PRIORS = st.recursive(
 FORMULA = "y ~ z + g + gp(x, w, by=h, m=2, c=2, name='f') + (1 + z | h)"
 
 
-@SEEDED
-@given(one_of("Intercept b b_g sigma f_sd f_lengthscale h_2_sd h_sd h_cor"), PRIOR_TEXTS | PRIORS)
+@both_happen(
+    one_of("Intercept b b_g sigma f_sd f_lengthscale h_2_sd h_sd h_cor"), PRIOR_TEXTS | PRIORS
+)
 def test_odd_priors(name, prior):
-    build(FORMULA, priors={name: prior})
+    return build(FORMULA, priors={name: prior})
+
+
+@both_happen(SUMS, examples=40)
+def test_a_model_that_builds_has_a_program_that_stan_takes(terms):
+    if model := build(f"y ~ {terms}"):
+        assert stan_model(model).n_unconstrained > 0
+    return model
+
+
+@pytest.mark.parametrize("terms", ["big + gp(big, m=2)", "horseshoe(big)"])
+def test_huge_columns_have_a_program_that_stan_takes(terms):
+    assert stan_model(hs.Model(f"y ~ {terms}", DATA)).n_unconstrained > 0
+
+
+@pytest.mark.parametrize("terms", ["tiny", "horseshoe(big) + (tiny | g)"])
+def test_tiny_columns_are_refused(terms):
+    with pytest.raises(hs.DataError, match="too small to compute with"):
+        hs.Model(f"y ~ {terms}", DATA)
+
+
+INPUTS = one_of("x z w date span log(w) scale(x) I(x^2)")
+VALID_TERMS = st.one_of(
+    INPUTS,
+    one_of("g flag x:h g*z C(count) offset(z) (1|g) (1+z|h) (0+x||g) horseshoe(g+z)"),
+    spelled(
+        "gp({}, {})",
+        INPUTS,
+        one_of("m=3 m=4,c=2 m=3,by=h m=3,by=z cov='matern32',m=5 basis='exact' basis='hat',m=4"),
+    ),
+    spelled("periodic({}, period=3, {})", INPUTS, one_of("m=2 m=1,constant=True m=2,by=g")),
+)
+VALID_RESPONSES = st.sampled_from(
+    [
+        *(("y", family) for family in ("gaussian", "student")),
+        *(("y | cens(flag)", family) for family in ("lognormal", "weibull")),
+        ("count | weights(w)", "poisson"),
+        ("y > 3", "bernoulli"),
+    ]
+)
 
 
 @settings(SEEDED, max_examples=40)
-@given(SUMS)
-@example("tiny")
-@example("big + gp(big, m=2)")
-@example("horseshoe(big) + (tiny | g)")
-def test_a_model_that_builds_has_a_program_that_stan_takes(terms):
-    with suppress(hs.HsgpError):
-        assert stan_model(hs.Model(f"y ~ {terms}", DATA)).n_unconstrained > 0
+@given(VALID_RESPONSES, st.lists(VALID_TERMS, min_size=1, max_size=3, unique=True))
+def test_a_valid_model_is_never_refused(response, terms):
+    model = hs.Model(f"{response[0]} ~ {' + '.join(terms)}", DATA, family=response[1])
+    assert stan_model(model).n_unconstrained > 0

@@ -124,7 +124,7 @@ def grouped():
     effects = rng.multivariate_normal([0, 0], [[4, 1.4], [1.4, 1]], 60)
     g, x = np.repeat(np.arange(60), 5), rng.normal(size=300)
     y = 3 + effects[g, 0] + (2 + effects[g, 1]) * x + rng.normal(size=300)
-    return sample("y ~ x + (1 + x | g)", {"g": g, "x": x, "y": y}), effects
+    return sample("y ~ x + (1 + x | g)", {"g": g, "x": x, "y": y}, draws=2500), effects
 
 
 def test_correlated_group_effects_are_recovered(grouped):

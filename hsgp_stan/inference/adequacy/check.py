@@ -13,7 +13,7 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.choice import SAFETY
 from hsgp_stan.inference.adequacy.comparison import BUDGET, Comparison, Shift, has_spent_budget
 from hsgp_stan.inference.adequacy.hidden import hidden_move
-from hsgp_stan.inference.adequacy.result import COLUMNS, Adequacy
+from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
 from hsgp_stan.inference.solvers import MarginalLikelihood
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.support.arrays import Array, Values
@@ -30,7 +30,7 @@ _EXACT: dict[str, Any] = {
 }
 _MOST_STRAY = 0.025
 """The posterior mass that may lie outside the range that a basis was built for."""
-_SIZE_ARGUMENTS = {"m", "k", "accuracy"}
+_COUNT_ARGUMENTS = {"m", "k", "accuracy"}
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Judgement:
         if self.is_ok:
             return "ok"
         names = self.faults[d]
-        return f"{' and '.join(names)} too small" if names else "another input is at fault"
+        return f"{' and '.join(names)} too small" if names else BLAMELESS
 
 
 def check_adequacy(
@@ -119,7 +119,7 @@ def _judge(
         return _Judgement(shift, is_beyond_budget=True, advice=advice)
     arguments = replace(term, basis=better).sizer.arguments
     wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
-    advice = _call_text(term, arguments | wider, without=_SIZE_ARGUMENTS)
+    advice = _call_text(term, arguments | wider, without=_COUNT_ARGUMENTS)
     return _Judgement(shift, faults, strays, advice=advice)
 
 
@@ -174,7 +174,7 @@ def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
     options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
     kernel = term.sizer.exact_kernel if term.sizer.has_exact_twin else None
     if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
-        unused = {*_SIZE_ARGUMENTS, "c", "lengthscales", "radius"}
+        unused = {*_COUNT_ARGUMENTS, "c", "lengthscales", "radius"}
         options.insert(0, _call_text(term, {"basis": "'exact'"}, without=unused))
     return f"{', or '.join(options)}, or a larger m than the automatic limit of {BUDGET:,} weights"
 

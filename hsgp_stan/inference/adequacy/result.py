@@ -25,6 +25,7 @@ COLUMNS = {
     "verdict": "what is at fault",
     "advice": "what to write instead",
 }
+BLAMELESS = "another input is at fault"
 _SHOWN = [
     *("term", "level", "input", "m", "c", "lengthscale", "min_lengthscale", "mass_outside"),
     *("mean_shift", "sd_shift", "verdict"),
@@ -68,7 +69,7 @@ class Adequacy:
         first, inputs = rows.iloc[0], rows.drop_duplicates("input")
         faults = first["verdict"]
         if inputs["verdict"].nunique() > 1:
-            named = inputs[inputs["verdict"].str.contains("small")]
+            named = inputs[inputs["verdict"] != BLAMELESS]
             faults = ", ".join(named["verdict"] + " for " + named["input"])
         return (
             f"{first['term']}: {faults}. A richer basis would move the fitted mean by "

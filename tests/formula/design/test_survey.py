@@ -55,16 +55,16 @@ def test_the_form_of_the_answers_is_fixed_since_saved_fits_hold_it(survey_of):
     bind_design(expand_terms(parse_expression("center(`my x`):g")), survey)
     summary = {"mean": 0.0, "sd": 1.0, "low": -1.0, "high": 1.0, "spacing": 1.0}
     assert survey.answers == {
-        "kinds of columns": {"my x": "number", "g": "text"},
-        "summary of the finite values of `my x`": summary,
-        "summary of center(`my x`)": summary,
-        "levels of g": [["a"], ["b"]],
-        "moments of the cells of center(`my x`):g": {"mean": [0.0, 0.0], "sd": [1.0, 0.0]},
+        '["kinds"]': {"my x": "number", "g": "text"},
+        '["finite_values", "`my x`"]': summary,
+        '["values", "center(`my x`)"]': summary,
+        '["levels", "g"]': [["a"], ["b"]],
+        '["cell_moments", "center(`my x`)", "g"]': {"mean": [0.0, 0.0], "sd": [1.0, 0.0]},
     }
 
 
 def test_a_missing_answer_means_a_damaged_fit():
-    with pytest.raises(StorageError, match="summary of x"):
+    with pytest.raises(StorageError, match=r'lacks the entry \["values", "x"\]'):
         summary_of(Survey(None, {}))
 
 

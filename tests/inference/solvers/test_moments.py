@@ -12,8 +12,8 @@ import hsgp_stan as hs
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import WeightLayout
-from hsgp_stan.inference.solvers.statistics import ByMoments, gather, gather_in_blocks
+from hsgp_stan.inference.solvers import WeightLayout, marginal_for
+from hsgp_stan.inference.solvers.statistics import ByMoments, gather_in_blocks
 
 
 def simulate(n):
@@ -39,7 +39,7 @@ def with_basis(spec, **changes):
 
 def assert_routes_agree(spec, table, tolerance=1e-12):
     layout = WeightLayout(spec)
-    fast, slow = ByMoments.of(layout).gather(table), gather_in_blocks(layout, table)
+    fast, slow = ByMoments.of(layout).gather(table, {}), gather_in_blocks(layout, table)
     size = np.sqrt(np.diag(slow.gram.core))
     # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
     own = layout.places[ByMoments.of(layout).term.label]
@@ -116,7 +116,8 @@ def test_other_boxes_and_orders_need_no_further_pass(passes):
     richer = with_basis(spec, c=np.array([2.7]), orders=np.arange(1, 201)[:, None])
     richer = replace(richer, terms=richer.terms[::-1])
     passes.clear()
-    gather(WeightLayout(spec), table), gather(WeightLayout(richer), table)
+    marginal = marginal_for(spec, table)
+    assert marginal.statistics.count == marginal.carried_to(richer).statistics.count
     assert len(passes) == 1
     assert_routes_agree(richer, table)
 
@@ -136,7 +137,7 @@ def test_two_models_of_one_table_do_not_share_moments():
 
 def test_the_moments_do_not_keep_the_rows_alive():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
-    ByMoments.of(WeightLayout(spec)).gather(table)
+    ByMoments.of(WeightLayout(spec)).gather(table, {})
     alive = weakref.ref(table)
     del table
     gc.collect()
@@ -147,4 +148,4 @@ def test_rows_beyond_the_range_that_was_bound_are_refused():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
     moved = PandasTable(table.frame.assign(x=table.frame["x"] + 0.1))
     with pytest.raises(hs.DataError, match="rows have changed"):
-        ByMoments.of(WeightLayout(spec)).gather(moved)
+        ByMoments.of(WeightLayout(spec)).gather(moved, {})

@@ -129,7 +129,7 @@ def arrangement_of(pilot, kind):
             {"integrated": (linear, f), "triangular": (g,)},
         ),
         "all": ("marginal", Form.COVARIANCE, {"integrated": terms}),
-        "triangular": ("whitened", rows, {"whitened": terms}),
+        "triangular": ("whitened", rows, {"triangular": terms}),
         "low rank": ("whitened", rows, {"low_rank": (linear, f), "triangular": (g,)}),
         "mixed": ("whitened", Form.ROWS, {"low_rank": (linear,), "triangular": (f,)}),
     }[kind]

@@ -122,7 +122,7 @@ def test_a_failed_pilot_falls_back_and_says_so(monkeypatch):
 )
 def test_the_planner_chooses_by_cost_and_says_why(formula, n, family, strategy, reason):
     problem = hs.Model(formula, simulated(n), family=family)._problem
-    arrangement = problem.arrange("auto", problem.pilot(), prior_only=False)
+    arrangement = arrange(problem.pilot(), "auto")
     assert arrangement.strategy == strategy
     assert reason in " ".join(arrangement.reasons)
 

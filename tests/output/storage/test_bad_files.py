@@ -42,8 +42,8 @@ def test_damage_anywhere_is_refused_or_harmless(path, small_fit):
 
 def test_newer_format(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["hsgp_stan_format"] = 2
-    with pytest.raises(hs.StorageError, match=r"format 2.*Upgrade"):
+        file.attrs["hsgp_stan_format"] = 99
+    with pytest.raises(hs.StorageError, match=r"format 99.*Upgrade"):
         hs.load(path)
 
 

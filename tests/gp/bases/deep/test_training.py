@@ -89,7 +89,7 @@ def test_without_jax_only_training_fails():
 import sys
 sys.modules["jax"] = None
 import numpy as np
-from hsgp_stan.gp.bases.deep import train
+from hsgp_stan.gp.bases.deep.training import train
 train(np.arange(20.0)[:, None], np.arange(20.0))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")

@@ -66,7 +66,7 @@ def test_leaving_the_range_fails_the_check(cov, priors, argument):
 def test_statistics_by_transform_equal_those_by_rows():
     fit = at_optimum(f"y ~ z + gp(x, by=g, {RANGES})", DATA)
     layout = WeightLayout(fit._posterior.spec)
-    fast, plain = ByMoments.of(layout).gather(fit._table), gather_in_blocks(layout, fit._table)
+    fast, plain = ByMoments.of(layout).gather(fit._table, {}), gather_in_blocks(layout, fit._table)
     np.testing.assert_allclose(fast.gram.core, plain.gram.core, atol=1e-8)
     np.testing.assert_allclose(fast.projection, plain.projection, atol=1e-8)
 

@@ -1,0 +1,65 @@
+"""One block for all terms of a grouping factor gives what dense algebra gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from model.support import assert_recovers, sample
+from numpy.testing import assert_allclose
+
+import hsgp_stan as hs
+from hsgp_stan.inference.solvers import layout, marginal_for
+from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.solvers.pilot import typical_values
+
+
+def rows(levels, each=5):
+    rng = np.random.default_rng(0)
+    g, (x, z) = np.repeat(np.arange(levels), each), rng.normal(size=(2, levels * each))
+    y = rng.normal(rng.normal(0, 2, levels)[g] + rng.normal(0, 1, levels)[g] * x, 0.5)
+    return pd.DataFrame({"g": g, "h": rng.permutation(g), "x": x, "z": z, "y": y, "k": y > 0})
+
+
+def solved(formula, **options):
+    problem = hs.Model(formula, rows(70), **options)._problem
+    marginal, spec = marginal_for(problem.spec, problem.table), problem.spec
+    coordinates = Coordinates(spec.hyperparameters)
+    point = coordinates.point(typical_values(spec)) + np.linspace(-0.3, 0.3, coordinates.size)
+    weights = marginal.evaluate(coordinates.values(point)).conditional.mean
+    return (
+        marginal.layout,
+        log_posterior(marginal, coordinates, point),
+        marginal.layout.publish(weights),
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "block"),
+    [
+        ("y ~ (1 | g) + gp(x, m=5, c=2) + (0 + x | g)", {}, 2),
+        ("y ~ (1 + x | g) + (1 | h) + (0 + z | g)", {}, 3),
+        ("k ~ (1 + x || g) + (0 + z | g)", {"family": "bernoulli"}, 3),
+        (["y ~ (1 + x | g)", "sigma ~ z + (1 | g)"], {}, 3),
+    ],
+)
+def test_the_block_equals_the_dense_core(formula, options, block, monkeypatch):
+    laid_out, (value, gradient), weights = solved(formula, **options)
+    assert (len(laid_out.wide), laid_out.block) == (2, block)
+    monkeypatch.setattr(layout, "_NARROW", 10**6)
+    dense, (dense_value, dense_gradient), dense_weights = solved(formula, **options)
+    assert not dense.wide
+    assert value == pytest.approx(dense_value, abs=1e-4)
+    assert_allclose(gradient, dense_gradient, atol=1e-3)
+    for name, expected in dense_weights.items():
+        assert_allclose(weights[name], expected, atol=1e-4)
+
+
+def test_two_terms_of_twelve_thousand_levels_need_no_dense_matrix():
+    formula, options = "y ~ (1 | g) + (0 + x | g)", {"draws": 5, "chains": 1, "seed": 1}
+    fit = hs.fit(formula, rows(12_000, 4), method="map", **options)
+    found = fit.summary().loc[["g_sd", "g_2_sd", "sigma"], "mean"]
+    assert_allclose(found, [2, 1, 0.5], rtol=0.03)
+
+
+def test_nuts_samples_the_terms_of_one_block():
+    fit = sample("y ~ 0 + (1 | g) + (0 + x | g)", rows(70, 8))
+    assert_recovers(fit, {"g_sd": 2, "g_2_sd": 1, "sigma": 0.5})
