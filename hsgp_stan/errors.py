@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from inspect import currentframe
 from pathlib import Path
 from typing import TypeVar
@@ -57,6 +58,21 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def numerically_guarded(error: type[HsgpError] = HsgpError) -> Iterator[None]:
+    """Silences floating-point warnings, and turns a failure of the linear algebra into `error`."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    # LAPACK's failures, and SciPy's refusals of values that are not finite, are ValueErrors.
+    except (ValueError, ArithmeticError):
+        raise error(
+            "The computation broke down in rounding error. That happens when the noise is tiny "
+            "beside the signal, or when a prior or a column is on a far larger scale than the "
+            "rest: check any fixed values and priors, and look for extreme rows."
+        ) from None
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, warn
+from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, numerically_guarded, warn
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.methods import method_named
@@ -23,9 +23,11 @@ from hsgp_stan.output.describe import how_drawn
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
 from hsgp_stan.posterior.effects import conditional_effects
+from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.loo import psis_loo
 from hsgp_stan.posterior.pointwise import extended_tree, training_rows
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.residuals import model_findings
 from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.summary import summarise
 from hsgp_stan.posterior.survival import survival_by_row, survival_times, typical_survival
@@ -213,7 +215,7 @@ class Fit:
     def diagnose(self) -> Diagnosis:
         """Returns the checks of the sampler and the bases, with what to do about each failure."""
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
-        return Diagnosis((*self._method_findings(), *inadequate))
+        return Diagnosis((*self._method_findings(), *inadequate, *self._model_findings))
 
     def plot(self, terms: str | Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
         """Plots each component, or those in `terms`, on the link scale with a band and the data."""
@@ -279,21 +281,25 @@ class Fit:
         return Covariates.of(self._posterior.spec, self._table)
 
     def _method_findings(self) -> Iterable[Finding]:
-        return method_named(self.plan.method).findings(self._posterior, self.plan)
+        of_draws = method_named(self.plan.method).findings(self._posterior, self.plan)
+        return (*of_draws, *self._result.findings)
+
+    @cached_property
+    def _model_findings(self) -> tuple[Finding, ...]:
+        with numerically_guarded():
+            return () if self.plan.prior_only else (*model_findings(self._posterior, self._table),)
 
     def _warn_of_problems(self, was_checked: bool) -> None:
         for finding in self._method_findings():
             if finding.is_serious:
                 warn(finding.message, SamplingWarning)
-        if self._result.adequacy is not None:
-            for problem in self._result.adequacy.problems:
+        if was_checked:
+            try:
+                problems = self.adequacy().problems
+            except HsgpError as failure:
+                problems = [str(failure)]
+            for problem in problems:
                 warn(problem, AdequacyWarning)
-        elif was_checked and self._posterior.spec.approximations:
-            warn(
-                "The bases could not be checked, since the posterior has no normal approximation. "
-                "Compare with a fit that has larger m and c.",
-                AdequacyWarning,
-            )
 
     def _blocks(
         self,
@@ -306,6 +312,8 @@ class Fit:
     ) -> tuple[pd.DataFrame, Iterator[Array]]:
         posterior, target = self._posterior, Target.of(self._posterior.spec, kind, terms)
         frame = self._rows(newdata, target)
+        if newdata is not None:
+            warn_of_far_rows(posterior, frame, target)
         if derivative is None:
             return frame, predicted_blocks(posterior, frame, target, seed, new_levels)
         return frame, slope_blocks(

@@ -1,4 +1,4 @@
-"""python -m benchmarks.adequacy [accuracy] [calibration] [overhead]"""
+"""python -m benchmarks.adequacy [accuracy] [modes] [residuals] [calibration] [overhead]"""
 
 import argparse
 import os
@@ -8,10 +8,10 @@ from multiprocessing import get_context
 
 import pandas as pd
 
-from benchmarks.adequacy import accuracy, calibration, overhead
+from benchmarks.adequacy import accuracy, calibration, modes, overhead, residuals
 from benchmarks.adequacy.problems import Problem
 
-PARTS = ("accuracy", "calibration", "overhead")
+PARTS = ("accuracy", "modes", "residuals", "calibration", "overhead")
 
 
 def main() -> None:
@@ -21,7 +21,7 @@ def main() -> None:
     )
     parser.add_argument("--count", type=int, default=200, help="problems, and replicates")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
-    parser.add_argument("--rows-out", help="a CSV file for every fit of the accuracy study")
+    parser.add_argument("--rows-out", help="a CSV file for every fit of accuracy or of modes")
     options = parser.parse_args()
     parts, seeds = options.parts or PARTS, range(options.count)
     if "overhead" in parts:
@@ -35,6 +35,15 @@ def main() -> None:
             if options.rows_out:
                 pd.DataFrame(rows).to_csv(options.rows_out, index=False)
             print(accuracy.report(rows), end="\n\n", flush=True)
+        if "modes" in parts:
+            rows = list(pool.map(modes.study_one, seeds))
+            if options.rows_out:
+                pd.DataFrame(rows).to_csv(options.rows_out, index=False)
+            print(modes.report(rows), end="\n\n", flush=True)
+        if "residuals" in parts:
+            # A rate of 2% needs more problems than the other parts do.
+            checked = list(pool.map(residuals.study_one, range(2 * options.count)))
+            print(residuals.report(checked), end="\n\n", flush=True)
         if "calibration" in parts:
             results = {
                 strategy: list(pool.map(partial(calibration.ranks, strategy), seeds))

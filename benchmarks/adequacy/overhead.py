@@ -1,12 +1,16 @@
-"""What the choice and the check add to a default fit of a one-input model."""
+"""What the choice, the check and the search for modes add to a default fit of one input."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
+from unittest.mock import patch
 
 import numpy as np
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import Problem
+from hsgp_stan.inference.adequacy import choice
 
 _CASES = {
     "Normal, n = 250": ("exp_quad", 250, "normal"),
@@ -20,23 +24,38 @@ _CASES = {
 
 def report() -> str:
     lines = [
-        "| Model | m and c given, no check | Automatic and checked | Added |",
-        "|---|---|---|---|",
+        "| Model | m and c given, no check | Automatic and checked | Added | Mode search |",
+        "|---|---|---|---|---|",
     ]
     _pair(Problem(0, "exp_quad", 1, 0.3, 50, True, False, "normal"))  # Imports are not timed.
     for name, (kernel, n, likelihood) in _CASES.items():
         problems = (Problem(seed, kernel, 1, 0.3, n, True, False, likelihood) for seed in range(3))
-        given, automatic = np.mean([_pair(problem) for problem in problems], axis=0)
+        given, automatic, search = np.mean([_pair(problem) for problem in problems], axis=0)
         lines.append(
-            f"| {name} | {given:.2f} s | {automatic:.2f} s | {automatic / given - 1:.0%} |"
+            f"| {name} | {given:.2f} s | {automatic:.2f} s | {automatic / given - 1:.0%} "
+            f"| {search / (automatic - search):.0%} |"
         )
     return "\n".join(lines)
 
 
-def _pair(problem: Problem) -> tuple[float, float]:
-    automatic, fit = _timed(problem, "", check=True)
+def _pair(problem: Problem) -> tuple[float, float, float]:
+    """Returns the seconds of a fit in a given basis, of a default fit, and of its mode search."""
+    seconds: list[float] = []
+    with patch.object(choice, "highest_mode", partial(_clocked, choice.highest_mode, seconds)):
+        automatic, fit = _timed(problem, "", check=True)
     chosen = fit.adequacy().table.iloc[0]
-    return _timed(problem, f", m={chosen['m']}, c={chosen['c']}", check=False)[0], automatic
+    return (
+        _timed(problem, f", m={chosen['m']}, c={chosen['c']}", check=False)[0],
+        automatic,
+        sum(seconds),
+    )
+
+
+def _clocked(function: Callable, seconds: list[float], *arguments: object) -> object:
+    start = perf_counter()
+    result = function(*arguments)
+    seconds.append(perf_counter() - start)
+    return result
 
 
 def _timed(problem: Problem, basis: str, check: bool) -> tuple[float, hs.Fit]:

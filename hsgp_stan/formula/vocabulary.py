@@ -59,6 +59,7 @@ ELEMENTWISE: dict[str, np.ufunc] = {
     "abs": np.absolute,
     "sin": np.sin,
     "cos": np.cos,
+    "asinh": np.arcsinh,
 }
 TRANSFORMS = (*ELEMENTWISE, "scale", "center", "I")
 SPECIALS = ("gp", "hsgp", "periodic", "horseshoe", "deep")

@@ -1,7 +1,7 @@
 """What all Gaussian process terms share: inputs, `by`, an sd and lengthscales."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -85,6 +85,11 @@ class Process(Term):
         """How many weights go when the basis is cut short by one function."""
         return self.size
 
+    @property
+    def has_plain_inputs(self) -> bool:
+        """Whether its inputs are expressions that a formula could name, and not learnt ones."""
+        return True
+
     @cached_property
     def stored(self) -> Variable:
         functions = Axis(f"{self.label}_function", tuple(map(str, range(1, self.size + 1))))
@@ -148,6 +153,26 @@ class Process(Term):
         level = by.codes(frame) if isinstance(by, Factor) else np.zeros(len(frame), dtype=np.intp)
         return Points(x, level, by.evaluate(frame) if isinstance(by, Numeric) else np.ones(len(x)))
 
+    def stationary_inputs(self, x: Array) -> Array:
+        """Returns centred inputs in the unit of the lengthscale: the phase, if it is periodic."""
+        return 2 * np.pi * (np.round(x / self.period % 1, 12) % 1) if self.period else x
+
+    def rewritten(
+        self, new: Mapping[str, str], without: Collection[str] = (), inputs: Sequence[str] = ()
+    ) -> str:
+        """Returns the term as it was written, with the arguments `new` and less those `without`.
+
+        `inputs`, if given, replace its own.
+        """
+        kept = {
+            name: node.code
+            for name, node in self.call.kwargs.items()
+            if name not in new and name not in without
+        }
+        named = (f"{name}={text}" for name, text in {**new, **kept}.items())
+        inputs = inputs or [node.code for node in self.call.args]
+        return f"{self.call.function}({', '.join([*inputs, *named])})"
+
     def design(self, frame: pd.DataFrame) -> Matrix:
         return self.design_at(self.locate(frame))
 
@@ -183,3 +208,14 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     distinct = np.empty((position.max() + 1, matrix.shape[1]))
     distinct[position] = matrix
     return distinct, position
+
+
+def ranges_around(lengthscale: Array, factor: float) -> str:
+    """Writes a value of `lengthscale=` that reaches this factor either way in each input.
+
+    `lengthscale` may have a row for each level.
+    """
+    by_level = np.atleast_2d(lengthscale)
+    ends = zip(by_level.min(axis=0) / factor, by_level.max(axis=0) * factor, strict=True)
+    pairs = [f"({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})" for low, high in ends]
+    return pairs[0] if len(pairs) == 1 else f"({', '.join(pairs)})"

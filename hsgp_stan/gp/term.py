@@ -168,3 +168,9 @@ def spell_input(part: Numeric, value: float) -> str:
     if not part.is_date or abs(value) > 2e6:
         return f"{value:.10g}"
     return str(np.datetime64(round(value * 86400), "s")).removesuffix("T00:00:00")
+
+
+def input_literal(part: Numeric, value: float) -> str:
+    """Writes a value of an input as it would stand in a formula: a date in quotes."""
+    text = spell_input(part, value)
+    return repr(text) if part.is_date else text

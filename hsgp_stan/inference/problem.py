@@ -5,9 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from hsgp_stan.data import Table
+from hsgp_stan.errors import numerically_guarded
 from hsgp_stan.inference.adequacy import choose_bases, fallback_bases
 from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange, generate
@@ -16,6 +15,7 @@ from hsgp_stan.inference.threads import blas_threads
 from hsgp_stan.inference.training import train_terms
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.program import Program
+from hsgp_stan.support.limits import sampled_exact_points
 
 _SMALL = 500
 """The most weights of a model that is fitted on one BLAS thread.
@@ -34,24 +34,22 @@ class Problem:
     spec: Spec
     table: Table
     tolerance: float
-    _pilots: dict[bool, Pilot] = field(default_factory=dict)
+    _pilots: dict[tuple[bool, int], Pilot] = field(default_factory=dict)
 
     def trained(self, seed: int, progress: bool) -> "Problem":
         """Returns the problem with the networks of its deep() terms trained, if it has any."""
         spec = train_terms(self.spec, self.table, seed, progress)
         return self if spec is self.spec else Problem(spec, self.table, self.tolerance)
 
-    def pilot(self, prior_only: bool = False) -> Pilot:
+    def pilot(self, prior_only: bool = False, exact_points: int = 0) -> Pilot:
         """Returns the pilot fit with the bases chosen, or raises `PilotError`. It is kept."""
-        if prior_only not in self._pilots:
-            try:
-                with self.linear_algebra():
-                    pilot = choose_bases(self._ready, self.table, self.tolerance, prior_only)
-                    pilot.conditional  # noqa: B018 - a failure here is the pilot's too
-            except np.linalg.LinAlgError as error:
-                raise PilotError(str(error)) from error
-            self._pilots[prior_only] = pilot
-        return self._pilots[prior_only]
+        key = (prior_only, exact_points)
+        if key not in self._pilots:
+            with self.linear_algebra():
+                pilot = choose_bases(self._ready, self.table, self.tolerance, *key)
+                pilot.conditional  # noqa: B018 - a failure here is the pilot's too
+            self._pilots[key] = pilot
+        return self._pilots[key]
 
     def in_generous_bases(self) -> Spec:
         """Returns the model in bases that need no pilot fit."""
@@ -61,7 +59,7 @@ class Problem:
         """Returns the Stan program that NUTS would run under this strategy."""
         check_strategy(strategy)
         try:
-            pilot = self.pilot()
+            pilot = self.pilot(exact_points=sampled_exact_points(self.spec.is_normal))
         except PilotError as failure:
             written = direct(self.in_generous_bases(), str(failure))
             return generate(written, self.table, None).program
@@ -70,14 +68,14 @@ class Problem:
 
     @contextmanager
     def linear_algebra(self) -> Iterator[None]:
-        """Sets up the BLAS threads for this model, and silences floating-point warnings.
+        """Sets up the BLAS threads for this model, and turns numerical failures into `PilotError`.
 
         Trial points overflow harmlessly, and a small model is faster on one thread.
         """
         terms = [term for term in self.spec.terms if not term.block]
         is_large = sum(term.size for term in terms) > _SMALL or self.spec.n_rows > 1000 * _SMALL
         is_large |= any(len(term.inputs) > 1 for term in terms)
-        with np.errstate(all="ignore"), blas_threads(is_large):
+        with numerically_guarded(PilotError), blas_threads(is_large):
             yield
 
     @cached_property

@@ -3,18 +3,21 @@
 import sys
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy, choose_again
+from hsgp_stan.inference.adequacy.check import tabulated
+from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
+from hsgp_stan.inference.adequacy.rivals import rival_findings
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.solvers import Pilot, PilotError, marginal_for
+from hsgp_stan.inference.solvers.pilot import require_solvable
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding
 
 _MOST_REFITS = 2
 
@@ -29,6 +32,8 @@ class Result:
     timings: dict[str, float]
     adequacy: Adequacy | None
     """The check of the bases; None if it was put off, or could not be computed."""
+    findings: tuple[Finding, ...] = ()
+    """The checks that failed during the fit, which the draws alone could not repeat."""
 
 
 def infer(problem: Problem, method: Method, options: Options) -> Result:
@@ -39,49 +44,61 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
         task = Task(problem.trained(options.seed, options.progress), options, stopwatch)
     try:
         with stopwatch.stage("pilot"):
-            pilot = task.problem.pilot(options.prior_only)
+            pilot = task.problem.pilot(options.prior_only, method.exact_points(problem.spec))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
     else:
         run, adequacy = _run_until_adequate(task, method, pilot)
-    return Result(run.posterior, run.plan, run.stan_code, dict(stopwatch.seconds), adequacy)
+    seconds = dict(stopwatch.seconds)
+    return Result(run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings)
 
 
 def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None]:
     """Runs the method, and again in better bases while an automatic one fails its check."""
-    problem, options, notes = task.problem, task.options, []
+    problem, options, first = task.problem, task.options, pilot
+    notes = [
+        f"No basis within the budget resolves {term.label}, so the exact GP stands in for it."
+        for term in problem.spec.approximations
+        if pilot.spec.components[term.label].is_exact
+    ]
     for refits in range(_MOST_REFITS + 1):
         run, adequacy = method.run(task, pilot), None
         if not options.check:
             break
-        with task.stopwatch.stage("check"), problem.linear_algebra():
-            try:
+        try:
+            with task.stopwatch.stage("check"), problem.linear_algebra():
                 plausible = method.plausible(run.posterior, pilot.marginal)
                 draws = run.posterior.stacked
-                check = check_adequacy(pilot.marginal, plausible, draws, problem.tolerance)
+                check = check_adequacy(
+                    pilot.marginal, plausible, draws, problem.tolerance, first.other_modes
+                )
                 adequacy = check.adequacy
                 if refits == _MOST_REFITS or not check.to_refit:
                     break
                 pilot = choose_again(pilot, plausible, problem.tolerance / 2**refits)
-            except (PilotError, np.linalg.LinAlgError):
-                break
+        except PilotError:
+            break
         labels = ", ".join(check.to_refit)
         notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
         if options.progress:
             print(notes[-1], file=sys.stderr)
-    return replace(run, plan=replace(run.plan, reasons=(*run.plan.reasons, *notes))), adequacy
+    with task.stopwatch.stage("pilot"), problem.linear_algebra():
+        findings = (*run.findings, *rival_findings(first, run.posterior.stacked))
+    plan = replace(run.plan, reasons=(*run.plan.reasons, *notes))
+    return replace(run, plan=plan, findings=findings), adequacy
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
     """Checks the bases of a fit that was made without the check."""
-    posterior = result.posterior
-    with Problem(posterior.spec, table, tolerance).linear_algebra():
-        try:
+    posterior, method = result.posterior, method_named(result.plan.method)
+    if not posterior.spec.approximations:
+        return tabulated(posterior.spec, posterior.stacked, tolerance, {})
+    try:
+        with Problem(posterior.spec, table, tolerance).linear_algebra():
             marginal = marginal_for(posterior.spec, table, result.plan.prior_only)
-            plausible = method_named(result.plan.method).plausible(posterior, marginal)
-            return check_adequacy(marginal, plausible, posterior.stacked, tolerance).adequacy
-        except (PilotError, np.linalg.LinAlgError) as error:
-            raise HsgpError(
-                f"The bases cannot be checked, since the posterior has no normal approximation: "
-                f"{str(error).rstrip('.')}. Compare with a fit that has larger m and c."
-            ) from None
+            require_solvable(marginal.layout)
+            plausible = method.plausible(posterior, marginal)
+            modes = modes_out_of_reach(Pilot(marginal, plausible.coordinates, plausible.centre))
+            return check_adequacy(marginal, plausible, posterior.stacked, tolerance, modes).adequacy
+    except PilotError as failure:
+        raise HsgpError(f"The bases cannot be checked. {failure}") from None

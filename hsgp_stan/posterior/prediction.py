@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.errors import HsgpError, listing, look_up, unknown
+from hsgp_stan.errors import HsgpError, listing, look_up, numerically_guarded, unknown
 from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.support.arrays import Array
@@ -74,7 +74,8 @@ def link_blocks(
     A predictor is the sum of those of its components that are given.
     """
     spec, draws = posterior.spec, posterior.stacked
-    parts = [(c.predictor, c.predict(frame, draws, rng, new_levels)) for c in components]
+    with numerically_guarded():
+        parts = [(c.predictor, c.predict(frame, draws, rng, new_levels)) for c in components]
     constant = {key: value[:, None] for key, value in spec.linked_constants(draws).items()}
     n_draws = int(np.prod(posterior.shape))
     widest = max((term.size for term in spec.terms if not term.block), default=1)

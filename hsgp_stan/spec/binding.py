@@ -9,6 +9,7 @@ from hsgp_stan.families.auxiliary import Auxiliary
 from hsgp_stan.formula import Call, Terms
 from hsgp_stan.formula.design import Survey, bind_numeric
 from hsgp_stan.formula.model import ModelSyntax
+from hsgp_stan.gp.arguments.lengthscale import ordered_twins
 from hsgp_stan.gp.bases.deep.arguments import bind_deep
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.table import bind_gp
@@ -78,7 +79,7 @@ def bind(
         censored=censored,
     )
     _check(spec)
-    return spec
+    return spec.with_terms(*ordered_twins(spec.processes))
 
 
 def _bind_terms(terms: Terms, context: Context) -> list[Term]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,12 @@ class Spec:
         """Whether this is a normal linear model in y or in log y, with one sigma for all rows."""
         return self.is_normal_given_sigma and bool(self.auxiliary)
 
+    @property
+    def has_free_noise(self) -> bool:
+        """Whether the family's first other parameter, its scale or dispersion, is estimated."""
+        name = next(iter(self.likelihood.family.auxiliary), None)
+        return name in self.predictors or any(p.name == name and p.n_free for p in self.auxiliary)
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """Everything that has a named prior."""
@@ -52,7 +59,15 @@ class Spec:
     @cached_property
     def hyperparameters(self) -> tuple[Parameter, ...]:
         """What remains when all weights are integrated out, in the order that Stan declares it."""
-        return (*(p for term in self.terms for p in term.hyperparameters), *self.auxiliary)
+        own = (p for term in self.terms for p in term.hyperparameters if not p.above)
+        return (*own, *self.auxiliary, *self.bounded_by_others)
+
+    @cached_property
+    def bounded_by_others(self) -> tuple[Parameter, ...]:
+        """The hyperparameters whose lower bound is another one, each after its bound."""
+        bounded = {p.name: p for term in self.terms for p in term.hyperparameters if p.above}
+        order = TopologicalSorter({name: [p.above] for name, p in bounded.items()}).static_order()
+        return tuple(bounded[name] for name in order if name in bounded)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

@@ -39,3 +39,8 @@ def check_design_size(rows: int, weights: int) -> None:
             f"{MAX_DESIGN_ENTRIES:,} entries. An uncensored gaussian or lognormal model with a "
             f"constant sigma needs no such matrix. Otherwise use fewer rows. {_FEWER_WEIGHTS}"
         )
+
+
+def sampled_exact_points(is_normal: bool) -> int:
+    """Returns the size of the largest exact GP that NUTS samples within a few minutes."""
+    return 300 if is_normal else 0

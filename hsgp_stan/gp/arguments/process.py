@@ -1,36 +1,18 @@
 """The inputs, `by` and default priors that all Gaussian process terms share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from hsgp_stan.errors import DataError
 from hsgp_stan.formula import Call
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Factor, Numeric, bind_numeric, bind_variable
-from hsgp_stan.support.arrays import Array
+from hsgp_stan.gp.arguments.lengthscale import Extent, bind_lengthscale, default_lengthscale
 from hsgp_stan.support.limits import MAX_WEIGHTS, too_many_weights
 from hsgp_stan.terms.context import Context, scale_prior
-from hsgp_stan.terms.priors import Axis, Parameter, lengthscale_prior
+from hsgp_stan.terms.priors import Axis, Parameter
 
 MOST_INPUTS = 20
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Each input's spacing and range: the scales between which data can inform a lengthscale."""
-
-    spacing: Array
-    range: Array
-
-    @classmethod
-    def of(cls, inputs: Sequence[Numeric]) -> Self:
-        return cls(
-            np.array([part.summary.spacing for part in inputs]),
-            np.array([part.summary.high - part.summary.low for part in inputs]),
-        )
 
 
 def bind_inputs(call: Call, context: Context) -> tuple[Numeric, ...]:
@@ -82,20 +64,16 @@ def process_fields(
     spread = context.spread * unit / size
     sd = Parameter(f"{label}_sd", levels, prior=scale_prior(spread), typical=spread / 2)
 
-    # With two distinct values the spacing is the whole range, which would leave no room.
-    low = np.minimum(np.maximum(extent.spacing, extent.range / 100), extent.range / 2)
-    high = extent.range
     axes: tuple[Axis, ...] = levels
+    # A periodic term's lengthscale is in radians, whatever its input.
+    in_days = [
+        (part.is_date or part.is_duration) and "period" not in arguments.nodes for part in inputs
+    ]
     if arguments.flag("iso") or is_isotropic or len(inputs) == 1:
-        low, high = low.min(), high.max()
+        extent, in_days = Extent(extent.spacing.min(), extent.range.max()), [all(in_days)]
     else:
         axes = (*levels, Axis(f"{label}_input", tuple(part.name for part in inputs)))
-    lengthscale = Parameter(
-        f"{label}_lengthscale",
-        axes,
-        prior=lengthscale_prior(low, high),
-        typical=np.sqrt(low) * np.sqrt(high),
-    )
+    lengthscale = default_lengthscale(f"{label}_lengthscale", axes, extent)
     return {
         "label": label,
         "predictor": context.predictor,
@@ -103,7 +81,7 @@ def process_fields(
         "inputs": inputs,
         "by": by,
         "sd": context.priors.settle(sd),
-        "lengthscale": context.priors.settle(lengthscale),
+        "lengthscale": bind_lengthscale(lengthscale, arguments, context, in_days),
         "shares_levels": not levels,
     }
 

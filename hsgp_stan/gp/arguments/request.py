@@ -7,7 +7,8 @@ from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.arguments.domain import read_domain
 from hsgp_stan.gp.arguments.kernel import bind_shapes
-from hsgp_stan.gp.arguments.process import Extent, label_of, process_fields
+from hsgp_stan.gp.arguments.lengthscale import Extent
+from hsgp_stan.gp.arguments.process import label_of, process_fields
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context

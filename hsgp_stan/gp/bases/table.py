@@ -21,7 +21,7 @@ from hsgp_stan.gp.kernels import KERNELS, ExpQuad, FreeMatern, Kernel
 from hsgp_stan.gp.process import Process
 from hsgp_stan.terms.context import Context
 
-_COMMON = ("cov", "nu", "iso", "by", "share", "basis", "name")
+_COMMON = ("cov", "nu", "lengthscale", "iso", "by", "share", "basis", "name")
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,6 @@ class Sizer(ABC, Generic[B]):
 
     tries_rising_sizes: ClassVar[bool] = False
     """Whether the candidates differ only in size, so that none after the first too large helps."""
-    has_exact_twin: ClassVar[bool] = True
-    """Whether the same call with basis='exact' is the same model, given an `exact_kernel`."""
 
     @property
     def exact_kernel(self) -> Kernel | None:
@@ -63,6 +61,11 @@ class Sizer(ABC, Generic[B]):
     def arguments(self) -> dict[str, str]:
         """The formula's arguments that give this basis."""
         return {name: spelt(values) for name, values in self.settings.items()}
+
+    @property
+    def written_size(self) -> int:
+        """The number of functions that `arguments` give in a formula."""
+        return self.basis.size
 
     def probe_points(self, resolution: Resolution) -> int:
         """Returns the number of points at which to compare bases.

@@ -1,23 +1,30 @@
 """The check after fitting: how far a richer basis would move the posterior, and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process
+from hsgp_stan.gp.sizing.sizer import spelt
 from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy.advice import alternatives, in_basis
 from hsgp_stan.inference.adequacy.choice import SAFETY
-from hsgp_stan.inference.adequacy.comparison import BUDGET, Comparison, Shift, has_spent_budget
-from hsgp_stan.inference.adequacy.hidden import hidden_move
+from hsgp_stan.inference.adequacy.comparison import (
+    Choice,
+    Comparison,
+    Shift,
+    has_spent_budget,
+    most_functions,
+)
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
 from hsgp_stan.inference.solvers import MarginalLikelihood
+from hsgp_stan.inference.solvers.pilot import Mode
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.support.limits import MAX_EXACT_POINTS
 
 _EXACT: dict[str, Any] = {
     "min_lengthscale": 0.0,
@@ -28,9 +35,10 @@ _EXACT: dict[str, Any] = {
     "verdict": "exact",
     "advice": "",
 }
+_LARGEST_FALL = np.log(0.01)
+"""The limit on a move of log sigma. Data without noise would leave no Cholesky factor."""
 _MOST_STRAY = 0.025
 """The posterior mass that may lie outside the range that a basis was built for."""
-_COUNT_ARGUMENTS = {"m", "k", "accuracy"}
 
 
 @dataclass(frozen=True)
@@ -51,12 +59,14 @@ class _Judgement:
     """For each input, the settings that are too small."""
     strays: tuple[str, ...] = ()
     """The arguments whose ranges the posterior has left."""
+    is_unmendable: bool = False
+    """Whether it fails, and no larger basis that is better was found."""
     is_beyond_budget: bool = False
     advice: str = ""
 
     @property
     def is_ok(self) -> bool:
-        return not (self.faults or self.strays or self.is_beyond_budget)
+        return not (self.faults or self.strays or self.is_unmendable)
 
     @property
     def at_fault(self) -> frozenset[str]:
@@ -67,8 +77,8 @@ class _Judgement:
         """Says in words what is at fault in input d."""
         if self.strays:
             return f"the posterior leaves the range of {' and '.join(self.strays)}"
-        if self.is_beyond_budget:
-            return "beyond the budget"
+        if self.is_unmendable:
+            return "beyond the budget" if self.is_beyond_budget else "no better basis found"
         if self.is_ok:
             return "ok"
         names = self.faults[d]
@@ -76,21 +86,37 @@ class _Judgement:
 
 
 def check_adequacy(
-    marginal: MarginalLikelihood, plausible: PlausibleRange, draws: Values, tolerance: float
+    marginal: MarginalLikelihood,
+    plausible: PlausibleRange,
+    draws: Values,
+    tolerance: float,
+    other_modes: Sequence[Mode],
 ) -> Check:
     """Measures every basis against a richer one, across the posterior's hyperparameters.
 
-    `draws` are stacked on their first axis, and `plausible` describes them.
+    `draws` are stacked on their first axis, and `plausible` describes them. A basis also fails
+    if one of the `other_modes` is higher than the fitted one, and beyond its reach.
     """
-    found = {term.label: [_EXACT] * len(term.inputs) for term in marginal.spec.processes}
-    to_refit = []
+    found, to_refit = {}, []
     for term in marginal.spec.approximations:
-        judgement = _judge(marginal, term, plausible, draws, tolerance)
+        missed = (m for m in other_modes if m.beyond_basis_of == term.label and m.height > 0)
+        judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
         found[term.label] = _findings(term, judgement)
         if judgement.at_fault and judgement.at_fault <= term.automatic:
             to_refit.append(term.label)
-    rows = [row for t in marginal.spec.processes for row in _rows(t, draws, found[t.label])]
-    return Check(Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance), tuple(to_refit))
+    return Check(tabulated(marginal.spec, draws, tolerance, found), tuple(to_refit))
+
+
+def tabulated(
+    spec: Spec, draws: Values, tolerance: float, found: Mapping[str, list[dict[str, Any]]]
+) -> Adequacy:
+    """Returns the table of the check, from the entries for each basis. Other GPs are exact."""
+    rows = [
+        row
+        for term in spec.processes
+        for row in _rows(term, draws, found.get(term.label, [_EXACT] * len(term.inputs)))
+    ]
+    return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
 
 
 def _judge(
@@ -99,28 +125,51 @@ def _judge(
     plausible: PlausibleRange,
     draws: Values,
     tolerance: float,
+    missed: Mode | None,
 ) -> _Judgement:
     """Measures one basis, and if it fails finds what is at fault and what to write instead."""
-    move, shift = _measure(marginal, term, plausible, tolerance)
+    move, shift = _measure(marginal, term, plausible, tolerance, missed)
     strays = tuple(name for name, mass in term.sizer.strays(draws).items() if mass > _MOST_STRAY)
-    if shift.size <= tolerance and not strays:
+    if shift.size <= tolerance and not (strays or missed):
         return _Judgement(shift)
-    faults: tuple[tuple[str, ...], ...] = ()
-    better = term.basis
-    if not has_spent_budget(marginal.spec, term):
-        # The remedy must suit the hyperparameters that a good basis would find, though not a
-        # smaller sd, at which any basis would do.
-        sd = plausible.coordinates.slices[term.sd.name]
-        move[sd] = np.maximum(move[sd], 0)
-        comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
-        faults, better = _remedy(comparison, term, tolerance)
-    if not (faults or strays):
-        advice = _alternatives(term, shift, marginal.spec.n_rows)
-        return _Judgement(shift, is_beyond_budget=True, advice=advice)
-    arguments = replace(term, basis=better).sizer.arguments
-    wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
-    advice = _call_text(term, arguments | wider, without=_COUNT_ARGUMENTS)
-    return _Judgement(shift, faults, strays, advice=advice)
+    # The remedy must suit the hyperparameters that a good basis would find, though not a smaller
+    # sd, at which any basis would do.
+    sd = plausible.coordinates.slices[term.sd.name]
+    move[sd] = np.maximum(move[sd], 0)
+    comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
+    is_spent = has_spent_budget(marginal.spec, term) or bool(missed and "m" in term.automatic)
+    faults, best = (
+        ((), Choice(term.basis, np.inf)) if is_spent else _remedy(comparison, term, tolerance)
+    )
+    if strays or (faults and best.error <= tolerance):
+        wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
+        advice = in_basis(term, replace(term, basis=best.basis).sizer.arguments | wider)
+    else:
+        advice = alternatives(term, marginal.spec, marginal.table, comparison.ample())
+    if missed:
+        near = spelt(float(f"{one:.2g}") for one in term.by_level(missed.values)[1].min(axis=0))
+        advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
+    is_beyond_budget = is_spent or term.basis.size >= most_functions(marginal.spec, term)
+    return _Judgement(shift, faults, strays, not (faults or strays), is_beyond_budget, advice)
+
+
+def _measure(
+    marginal: MarginalLikelihood,
+    term: Gp,
+    plausible: PlausibleRange,
+    tolerance: float,
+    missed: Mode | None,
+) -> tuple[Array, Shift]:
+    """Returns how far a richer basis moves the hyperparameters, and the fitted function."""
+    if missed is None:
+        comparison = Comparison(marginal, term, plausible, tolerance)
+        move = comparison.refit_move()
+        return move, comparison.shift(reference_move=move)
+    move = plausible.coordinates.point(missed.values) - plausible.centre
+    for parameter in marginal.spec.auxiliary:
+        own = plausible.coordinates.slices[parameter.name]
+        move[own] = np.maximum(move[own], _LARGEST_FALL)
+    return move, Comparison(marginal, term, plausible.moved(move), tolerance).shift(own_move=-move)
 
 
 def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
@@ -135,27 +184,14 @@ def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
     ]
 
 
-def _measure(
-    marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
-) -> tuple[Array, Shift]:
-    """Returns how far a richer basis moves the hyperparameters, and the fitted function."""
-    if (move := hidden_move(marginal, term, plausible)) is not None:
-        return move, Comparison(marginal, term, plausible.moved(move), tolerance).shift(
-            own_move=-move
-        )
-    comparison = Comparison(marginal, term, plausible, tolerance)
-    move = comparison.refit_move()
-    return move, comparison.shift(reference_move=move)
-
-
 def _remedy(
     comparison: Comparison, term: Gp, tolerance: float
-) -> tuple[tuple[tuple[str, ...], ...], Basis]:
+) -> tuple[tuple[tuple[str, ...], ...], Choice]:
     """Returns the settings at fault in each input, and a better basis; no faults if none helps."""
     own = term.sizer.settings
     best = comparison.cheapest(term.sizer.adjustable, SAFETY * tolerance)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
-        return (), best.basis
+        return (), best
     wanted = replace(term, basis=best.basis).sizer.settings
     is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
     if "c" in own:
@@ -166,26 +202,7 @@ def _remedy(
     if not (is_tight.any() or is_coarse.any()):
         is_coarse = ~is_coarse
     pairs = zip(is_coarse.tolist(), is_tight.tolist(), strict=True)
-    return tuple(("m",) * coarse + ("c",) * tight for coarse, tight in pairs), best.basis
-
-
-def _alternatives(term: Gp, shift: Shift, n_rows: int) -> str:
-    """Returns the advice for a term whose basis cannot be made adequate within the budget."""
-    options = [f"tolerance={np.ceil(10 * shift.size) / 10:g}", "a smoother kernel or fewer inputs"]
-    kernel = term.sizer.exact_kernel if term.sizer.has_exact_twin else None
-    if kernel and kernel.has_stan_correlation and n_rows <= MAX_EXACT_POINTS:
-        unused = {*_COUNT_ARGUMENTS, "c", "lengthscales", "radius"}
-        options.insert(0, _call_text(term, {"basis": "'exact'"}, without=unused))
-    return f"{', or '.join(options)}, or a larger m than the automatic limit of {BUDGET:,} weights"
-
-
-def _call_text(term: Gp, new: dict[str, str], without: set[str]) -> str:
-    """Returns the term as it was written, with the arguments `new` and less those in `without`."""
-    replaced = without.union(new)
-    kept = {name: node.code for name, node in term.call.kwargs.items() if name not in replaced}
-    named = (f"{name}={text}" for name, text in (new | kept).items())
-    inputs = (node.code for node in term.call.args)
-    return f"{term.call.function}({', '.join([*inputs, *named])})"
+    return tuple(("m",) * coarse + ("c",) * tight for coarse, tight in pairs), best
 
 
 def _rows(term: Process, draws: Values, findings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:

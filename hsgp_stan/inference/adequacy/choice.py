@@ -10,13 +10,22 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot, marginal_for
+from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
+from hsgp_stan.inference.solvers import (
+    MarginalLikelihood,
+    Pilot,
+    PilotError,
+    fit_pilot,
+    marginal_for,
+)
+from hsgp_stan.inference.solvers.noise import require_noise
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 
 SAFETY = 0.7
 """The share of the tolerance that a choice may use. The rest covers what the pilot gets wrong."""
 _MOST_ROUNDS = 5
+_SUSPECT_NOISE = 3e-3
 _TRUSTED = 0.3
 """The error of a basis, in posterior sds, up to which the pilot's hyperparameters are usable."""
 _START_WEIGHTS = 600
@@ -24,21 +33,44 @@ _START_WORK = 3e7
 """The limit on rows × weights², a Newton step's cost, in a first pilot that is not normal."""
 
 
-def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
-    """Chooses every m and c that the formula omits, and returns the pilot fit in those bases."""
-    pilot = _in_wider_boxes(fit_pilot(marginal_for(fallback_bases(spec), table, prior_only)))
+def choose_bases(
+    spec: Spec, table: Table, tolerance: float, prior_only: bool = False, exact_points: int = 0
+) -> Pilot:
+    """Finds the highest mode, chooses every omitted m and c for it, and returns that pilot fit.
+
+    `exact_points` is the size of the largest exact GP that may stand in for a basis.
+    """
+    first = with_terms_recombined(fit_pilot(marginal_for(fallback_bases(spec), table, prior_only)))
+    require_noise(first)
+    try:
+        pilot = _in_chosen_bases(_in_wider_boxes(first), tolerance).knowing(first.other_modes)
+    except (PilotError, np.linalg.LinAlgError):
+        # A climb towards no noise can stall on rounding error well before it gets there.
+        require_noise(first, _SUSPECT_NOISE)
+        raise
+    for _ in range(_MOST_ROUNDS + len(spec.processes)):
+        highest = highest_mode(pilot, exact_points)
+        if highest.marginal is pilot.marginal:
+            return highest
+        require_noise(highest)
+        pilot = _in_chosen_bases(highest, tolerance).knowing(highest.other_modes)
+    return pilot
+
+
+def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
+    """Chooses the automatic bases, and climbs again in them until the choice can be trusted."""
     terms = _automatic(pilot.spec)
     for _ in range(_MOST_ROUNDS):
         if not terms:
             break
-        chosen, is_trusted = _choose(
-            pilot.marginal, terms, PlausibleRange.of_pilot(pilot), tolerance
-        )
+        plausible = PlausibleRange.of_pilot(pilot)
+        chosen, is_trusted = _choose(pilot.marginal, terms, plausible, tolerance)
         terms = _improvable(chosen)
         marginal = pilot.marginal.carried_to(chosen)
         if is_trusted:
             return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
         pilot = fit_pilot(marginal, pilot.values)
+        require_noise(pilot)
     return pilot
 
 
@@ -85,7 +117,7 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
                 break
             term = replace(term, basis=basis)
             wider = fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(term)), pilot.values)
-            if wider.log_density(wider.mode)[0] <= pilot.log_density(pilot.mode)[0]:
+            if wider.height <= pilot.height:
                 break
             pilot = wider
     return pilot

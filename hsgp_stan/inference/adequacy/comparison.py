@@ -1,22 +1,23 @@
 """One term's basis measured against a clearly richer one, by linear algebra on the pilot."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
-from hsgp_stan.gp.bases.exact.term import ExactGp, sites_of
+from hsgp_stan.gp.bases.exact.twin import distinct_sites, exact_twin
 from hsgp_stan.gp.basis import Basis
-from hsgp_stan.gp.process import Process, distinct_rows
+from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
-from hsgp_stan.inference.solvers import MarginalLikelihood
-from hsgp_stan.inference.solvers.coordinates import log_posterior
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot
 from hsgp_stan.inference.solvers.pilot import fit_pilot
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import MAX_WEIGHTS
 
 BUDGET = 1_200
 """The most weights that the automatic choice gives one term."""
@@ -94,16 +95,16 @@ class Comparison:
         A poor basis hides by bending them: too few functions inflate the lengthscale.
         """
         plausible, coordinates = self._plausible, self._plausible.coordinates
-        pair = (self._marginal, self._reference)
+        pair, centre = (self._marginal, self._reference), plausible.centre
         if not coordinates.size:
             return plausible.centre
-        own, richer = (log_posterior(e, coordinates, plausible.centre)[1] for e in pair)
+        own, richer = (Pilot(one, coordinates, centre).log_density(centre)[1] for one in pair)
         pull = np.where(coordinates.is_local, 0, richer - own)
         newton = plausible.covariance @ pull
         distance = np.sqrt(max(pull @ newton, 0))
         if distance < 1 or self._reference.layout.n_core > _WORTH_A_CLIMB:
             return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
-        own, richer = (coordinates.point(fit_pilot(e, self._values[0]).values) for e in pair)
+        own, richer = (coordinates.point(fit_pilot(one, self._values[0]).values) for one in pair)
         return richer - own
 
     def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
@@ -131,6 +132,18 @@ class Comparison:
         near_best = (choice for choice in whole if choice.error <= attainable)
         return min(near_best, key=lambda choice: choice.basis.reach.sum())
 
+    def ample(self) -> Gp | None:
+        """Returns the term in a basis that is ample whatever the budget, if a model can hold it."""
+        term = replace(self._term, automatic=self._term.sizer.adjustable)
+        if term.sizer.tries_rising_sizes:
+            return None
+        widest = max(term.sizer.candidates(self._resolution), key=attrgetter("enough"))
+        room = (MAX_WEIGHTS - self._marginal.layout.n_core + term.size) // len(term.levels)
+        if widest.enough > room:
+            return None
+        ample = replace(term, basis=widest.build(int(widest.enough)))
+        return ample if term.basis.size < ample.sizer.written_size <= room else None
+
     def _errors(self, basis: Basis) -> Array:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""
         references = self._references
@@ -153,7 +166,7 @@ class Comparison:
         return self._probe.moments(spec, quadratic, points)
 
     def _reference_at(self, points: list[Values]) -> list[PointMoments]:
-        quadratic = self._reference.quadratic(points[0])
+        quadratic = self._reference.quadratic_in(self._reference.spec, points[0])
         return [m.complete() for m in self._probe.moments(self._reference.spec, quadratic, points)]
 
     @cached_property
@@ -170,11 +183,9 @@ class Comparison:
             term, basis=sizer.reference(self._resolution, int(size) // len(term.levels))
         )
         if sizer.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
-            points = term.locate(frame)
-            sites = distinct_rows(sites_of(points))[0]
+            sites = distinct_sites(term, frame)
             if len(sites) <= min(wanted, _LARGEST_REFERENCE):
-                shared = {field.name: getattr(term, field.name) for field in fields(Process)}
-                richer = ExactGp(**shared, kernel=sizer.exact_kernel, sites=sites)
+                richer = exact_twin(term, sites)
         return self._marginal.carried_to(self._probe.model_with(richer))
 
 

@@ -1,5 +1,6 @@
 """method="map": the hyperparameters at their mode, and exact or Laplace draws of the weights."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,22 @@ from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot
 from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.importance import effective_share
+from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
 
 _CHEAP = 1_000
 """The most weights for which the mode is found to rounding, not to a twentieth of an sd."""
+_CONVERGED = 1e-3
+"""The climb's own estimate of what is left to gain, below which it is believed."""
+_NEAR, _FAR = 0.5, 1.0
+"""Distances from the mode in posterior sds, from which there is a finding, and a serious one."""
+_GOOD_SHARE = 0.7
+_SLIGHT_SKEW, _LARGE_SKEW = 0.3, 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +47,16 @@ class Map(Method):
         if options.prior_only:
             raise HsgpError("prior_only=True samples the prior. Leave out method='map'.")
 
+    @classmethod
+    def exact_points(cls, spec: Spec) -> int:
+        return 1_500 if spec.is_normal else 700
+
     def run(self, task: Task, pilot: Pilot) -> Run:
         with task.stopwatch.stage("optimise"), task.problem.linear_algebra():
             pilot = _polished(pilot)
-            return Run(_draw_at_mode(pilot, task.options), _plan(pilot.spec))
+            posterior = _draw_at_mode(pilot, task.options)
+            findings = (*_stopped_short(pilot), *_laplace_findings(pilot))
+            return Run(posterior, _plan(pilot.spec), findings=findings)
 
     @classmethod
     def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:
@@ -56,6 +72,42 @@ def _polished(pilot: Pilot) -> Pilot:
     if pilot.shortfall < precision:
         return pilot
     return fit_pilot(pilot.marginal, pilot.values, precision)
+
+
+def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
+    """Yields a finding if a Newton step from the climb's end would still gain much."""
+    if pilot.shortfall < _CONVERGED:
+        return
+    gradient = pilot.log_density(pilot.mode)[1]
+    distance = float(np.sqrt(gradient @ pilot.covariance @ gradient))
+    if not distance < _NEAR:
+        yield Finding(
+            "optimum",
+            f"The optimiser stopped about {distance:.2g} posterior sds short of a mode, so the "
+            "hyperparameters are off by as much. Use method='nuts', which needs no mode.",
+            is_serious=not distance < _FAR,
+        )
+
+
+def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
+    """Yields a finding if importance weights show the weights' posterior to be far from normal."""
+    marginal, conditional = pilot.marginal, pilot.conditional
+    if not isinstance(marginal, LaplaceMarginal):
+        return
+    share = effective_share(marginal, conditional, pilot.values)
+    if share >= _GOOD_SHARE:
+        return
+    # Hundreds of weights spoil importance weights even where each is nearly normal.
+    skew = marginal.skew_of_rows(conditional, pilot.values)
+    if skew > _SLIGHT_SKEW:
+        effect = f"{skew:.1f} posterior sd" if skew < 3 else "several posterior sds"
+        yield Finding(
+            "Laplace",
+            f"Laplace's approximation is poor here: {share:.0%} of its draws are effective under "
+            f"importance weights, and fitted values may be off by {effect}. Long runs of zeros "
+            "and separated classes do that. Use method='nuts'.",
+            is_serious=skew > _LARGE_SKEW,
+        )
 
 
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:

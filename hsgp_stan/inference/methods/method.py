@@ -25,6 +25,8 @@ class Run:
     posterior: Posterior
     plan: Plan
     stan_code: str = ""
+    findings: tuple[Finding, ...] = ()
+    """The checks that failed while it ran, which the draws alone could not repeat."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,18 @@ class Method(ABC):
     def check(self, spec: Spec, options: Options) -> None:
         """Raises an error, before any work is done, if the method cannot fit this model."""
 
+    @classmethod
+    @abstractmethod
+    def exact_points(cls, spec: Spec) -> int:
+        """Returns the size of the largest exact GP that it fits in reasonable time."""
+
     @abstractmethod
     def run(self, task: Task, pilot: Pilot) -> Run:
         """Draws from the posterior of the model in the pilot's bases."""
 
     def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
         """Draws from the posterior of a model whose pilot fit failed, if the method can."""
-        raise HsgpError(f"No optimum was found. {failure} Use method='nuts'.")
+        raise HsgpError(f"No optimum was found. {failure} Or use method='nuts', which needs none.")
 
     @classmethod
     def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:

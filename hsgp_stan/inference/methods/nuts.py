@@ -22,6 +22,7 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.stan.engines import Engine, Samples, Settings, choose_engine
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.limits import sampled_exact_points
 
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 """How far a posterior may differ from the pilot before the sampler is run again.
@@ -62,6 +63,10 @@ class Nuts(Method):
         if not options.prior_only:
             check_applicable(spec, self.strategy)
 
+    @classmethod
+    def exact_points(cls, spec: Spec) -> int:
+        return sampled_exact_points(spec.is_normal)
+
     def run(self, task: Task, pilot: Pilot) -> Run:
         if task.options.prior_only:
             return self._as_written(task, pilot.spec, "The prior is sampled as it is written.")
@@ -80,13 +85,14 @@ class Nuts(Method):
         # A stuck run has no spread to learn from, so a little of the pilot's stays in.
         covariance = plausible.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
         retuned = Pilot(pilot.marginal, pilot.coordinates, plausible.centre, covariance)
-        tuning = tune(arrangement, retuned)
+        with task.problem.linear_algebra():
+            tuning = tune(arrangement, retuned)
         # Either trouble means a curvature that varies, and there is no third run.
         tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
         reason = f"{trouble}, so the sampler was retuned from its draws and run again."
         try:
             return self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
-        except np.linalg.LinAlgError:
+        except PilotError:
             return run
 
     def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
@@ -95,7 +101,7 @@ class Nuts(Method):
 
     @classmethod
     def findings(cls, posterior: Posterior, plan: Plan) -> Iterable[Finding]:
-        return sampler_findings(posterior, plan.max_treedepth)
+        return sampler_findings(posterior, plan.max_treedepth, plan.target_accept)
 
     @cached_property
     def _engine(self) -> tuple[Engine, str]:
@@ -150,7 +156,12 @@ class Nuts(Method):
             target_accept=settings.target_accept,
             max_treedepth=settings.max_treedepth,
             prior_only=options.prior_only,
-            reasons=(*arrangement.reasons, tuning.reason, *reasons, why_this_engine),
+            reasons=(
+                *arrangement.reasons,
+                tuning.reason_for(settings.warmup),
+                *reasons,
+                why_this_engine,
+            ),
         )
         draws = _named_draws(spec, names, samples, (options.chains, options.draws))
         posterior = Posterior(spec, draws, samples.stats if moves else {}, options.seed)

@@ -56,8 +56,9 @@ class Conditional:
         if layout.wide:
             precision -= self._coupling.T @ self._coupling
         self._factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
+        self.log_core_pivots = np.log(np.diag(self._factor))
         self.log_det_factor = float(
-            np.log(np.diag(self._factor)).sum() + np.log(np.einsum("bkk->bk", wide_factor)).sum()
+            self.log_core_pivots.sum() + np.log(np.einsum("bkk->bk", wide_factor)).sum()
         )
         if not np.isfinite(self.log_det_factor):
             raise np.linalg.LinAlgError("The precision of the weights is not finite.")

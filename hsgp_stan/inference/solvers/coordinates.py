@@ -55,7 +55,12 @@ def log_posterior(
     """
     values = coordinates.values(point)
     evaluation = marginal.evaluate(values)
-    owners = {p.name: i for i, t in enumerate(marginal.layout.terms) for p in t.hyperparameters}
+    owners: dict[str, list[int | None]] = {
+        p.name: [i] for i, t in enumerate(marginal.layout.terms) for p in t.hyperparameters
+    }
+    for bounded in reversed(marginal.spec.bounded_by_others):
+        # A parameter moves with its lower bound.
+        owners[str(bounded.above)] += owners[bounded.name]
     gradient, unit = np.zeros(coordinates.size), np.arange(coordinates.size)
 
     def change(moved: Array, name: str) -> tuple[Array, Array]:
@@ -63,7 +68,9 @@ def log_posterior(
         sides = []
         for there in (point + _STEP * moved, point - _STEP * moved):
             moved_values = coordinates.values(there)
-            linear = _linearised(evaluation, owners.get(name), moved_values)
+            linear = np.hstack(
+                [_linearised(evaluation, i, moved_values) for i in owners.get(name, [None])]
+            )
             sides.append((coordinates.log_prior(there, moved_values), linear))
         (prior_up, up), (prior_down, down) = sides
         return (prior_up - prior_down) / (2 * _STEP), (up - down) / (2 * _STEP)

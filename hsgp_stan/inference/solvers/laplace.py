@@ -50,10 +50,45 @@ class LaplaceMarginal(MarginalLikelihood):
         return self._last[1]
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
-        self.quadratic(values)
-        carried = self.carried_to(spec)._last
-        assert carried is not None
-        return carried[1]
+        own = self.quadratic(values)
+        assert self._last is not None
+        expansion = self._last[0]
+        if spec is self.spec and expansion.is_concave:
+            return own
+        other = self if spec is self.spec else LaplaceMarginal(spec, self.table, self._rows)
+        return other._quadratic(expansion if expansion.is_concave else expansion.concave(), values)
+
+    def log_weights(self, conditional: Conditional, values: Values, noise: Array) -> Array:
+        """Returns the log importance weights of draws from Laplace's approximation.
+
+        Each column of `noise` is a standard normal vector that makes one draw of the weights.
+        """
+        constants, prior = self.spec.linked_constants(values), conditional.prior
+        standard = conditional.standard_mean[:, None] + conditional.backward(noise)
+        shape = (-1, *self._baseline.shape)
+        eta = self._baseline + self._design.times(prior.weights(standard)).T.reshape(shape)
+        likelihood = np.array([self._rows.log_likelihood(one, constants).sum() for one in eta])
+        return likelihood + 0.5 * np.sum(noise**2 - standard**2, axis=0)
+
+    def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
+        """Returns how far the mean of a row's predictor lies from its mode at most, in sds.
+
+        It is one Newton step along the likelihood's slope, averaged over the approximation.
+        """
+        constants = self.spec.linked_constants(values)
+        mode = self._eta(conditional.prior, conditional.standard_mean)
+        sd = np.sqrt(np.einsum("ppi->pi", self._row_covariance(conditional)))
+        nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+        at_mode, pull = self._rows.expand(mode, constants).slope, np.zeros_like(mode)
+        for move in np.eye(len(mode))[..., None] * sd:
+            slopes = [self._rows.expand(mode + node * move, constants).slope for node in nodes]
+            pull += np.average(slopes, axis=0, weights=weights) - at_mode
+        step = conditional.backward(
+            conditional.forward(self._design.transposed_times(pull.ravel()))
+        )
+        shift = self._design.times(by_blocks(conditional.prior.roots, step))
+        skew = np.abs(shift) / np.maximum(sd.ravel(), 1e-300)
+        return float(np.nan_to_num(skew, nan=np.inf).max())
 
     def evaluate(self, values: Values) -> Evaluation:
         expansion, conditional = self._find_mode(values)

@@ -50,8 +50,11 @@ class MarginalLikelihood(ABC):
         """Returns the same model's marginal likelihood in other bases, reusing work done here."""
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
-        """Returns the expansion of `quadratic`, about the same predictors, in other bases."""
-        return self.carried_to(spec).quadratic(values)
+        """Returns the expansion of `quadratic` about the same predictors, written in other bases.
+
+        No row's curvature is negative in it, so that it gives a normal posterior under any prior.
+        """
+        return (self if spec is self.spec else self.carried_to(spec)).quadratic(values)
 
 
 class NormalMarginal(MarginalLikelihood):

@@ -1,6 +1,7 @@
 """The pilot fit: the mode of the hyperparameters with the weights integrated out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.solvers.climb import Objective, climb
+from hsgp_stan.formula.design import Factor
+from hsgp_stan.inference.solvers.climb import Objective, Summit, climb
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
 from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
@@ -23,12 +25,28 @@ from hsgp_stan.support.limits import MAX_WEIGHTS
 
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
+APART = 0.5
+"""The difference in a log lengthscale from which two climbs have ended on different peaks."""
+_NEGLIGIBLE = -6.0
 _CHEAP = 700
 """The most core weights for which the optimisation is tried from a second start."""
 
 
 class PilotError(HsgpError):
     """The marginal likelihood could not be optimised."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A peak of the hyperparameters' posterior other than the pilot's."""
+
+    values: Values
+    height: float
+    """Its log posterior, less that of the pilot's mode."""
+    beyond_basis_of: str | None = None
+    """The label of the term whose basis cannot represent it, if one cannot."""
+    breadth: float | None = None
+    """Half the log determinant of its covariance, where that is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +60,9 @@ class Pilot:
     coordinates: Coordinates
     mode: Array
     known_covariance: Array | None = None
-    shortfall: float = np.inf
-    """How far below its peak the log posterior is at `mode`, where that is known."""
+    summit: Summit | None = None
+    """The end of the climb that found `mode`, if one in these bases did."""
+    other_modes: tuple[Mode, ...] = ()
 
     @property
     def spec(self) -> Spec:
@@ -63,6 +82,16 @@ class Pilot:
         """The log likelihood of the weights, expanded to second order at the mode."""
         with np.errstate(all="ignore"):
             return self.marginal.quadratic(self.values)
+
+    @cached_property
+    def height(self) -> float:
+        """The log marginal posterior at the mode. It can be compared between bases."""
+        return self.summit.log_posterior if self.summit else self.log_density(self.mode)[0]
+
+    @property
+    def shortfall(self) -> float:
+        """How far below its peak the climb left the log posterior; infinite without a climb."""
+        return self.summit.shortfall if self.summit else np.inf
 
     @cached_property
     def conditional(self) -> Conditional:
@@ -106,6 +135,27 @@ class Pilot:
         value, gradient = Objective(self.marginal, self.coordinates)(point)
         return -value, -gradient
 
+    def knowing(self, other_modes: Iterable[Mode]) -> "Pilot":
+        """Returns the pilot with these other modes, and with all that it has computed so far."""
+        twin = copy(self)
+        object.__setattr__(twin, "other_modes", tuple(other_modes))
+        return twin
+
+    def is_apart(self, other: "Pilot") -> bool:
+        """Says whether two pilots have clearly different lengthscales."""
+        names = (p.name for term in self.spec.terms for p in term.lengthscales)
+        return any(np.abs(np.log(self.values[n] / other.values[n])).max() > APART for n in names)
+
+    def seen_from(self, other: "Pilot") -> Mode:
+        """Returns this pilot's mode as another mode of the pilot `other`."""
+        height = self.height - other.height
+        return Mode(self.values, height, breadth=self.breadth if height > _NEGLIGIBLE else None)
+
+    @property
+    def breadth(self) -> float:
+        """Half the log determinant of the covariance. With the height it gives the log mass."""
+        return float(np.linalg.slogdet(self.covariance)[1]) / 2
+
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
         """Draws unconstrained hyperparameters from the normal approximation, clipped at 2 sds."""
         noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
@@ -129,15 +179,19 @@ def fit_pilot(
     It stops when the log posterior gains less than `precision`, and raises `PilotError` if it
     cannot start.
     """
-    if marginal.layout.n_core > MAX_WEIGHTS:
-        raise PilotError("The model has more than one group term with thousands of levels.")
+    require_solvable(marginal.layout)
     coordinates = Coordinates(marginal.spec.hyperparameters)
     starts = [start] if start is not None else _starts(marginal)
     results = [climb(marginal, coordinates, coordinates.point(s), precision) for s in starts]
     summit = max(results, key=lambda result: result.log_posterior)
     if not np.isfinite(summit.log_posterior):
-        raise PilotError("The marginal likelihood is not finite at any starting point.")
-    return Pilot(marginal, coordinates, summit.point, shortfall=summit.shortfall)
+        raise PilotError(
+            "The model gives the data no probability where the search starts. Check any fixed "
+            "values and priors against the scale of the data, and look for extreme rows."
+        )
+    pilot = Pilot(marginal, coordinates, summit.point, summit=summit)
+    others = (Pilot(marginal, coordinates, r.point, summit=r) for r in results if r is not summit)
+    return pilot.knowing(other.seen_from(pilot) for other in others if other.is_apart(pilot))
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
@@ -146,6 +200,25 @@ def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Arr
     for lengthscale in (p for term in spec.terms for p in term.lengthscales):
         values[lengthscale.name] = values[lengthscale.name] * lengthscale_factor
     return values
+
+
+def require_solvable(layout: WeightLayout) -> None:
+    """Raises `PilotError` if the dense core of the weights is beyond the limit."""
+    if layout.n_core <= MAX_WEIGHTS:
+        return
+    largest = max(layout.core, key=lambda term: term.size)
+    remedy = f"Leave out {largest.label}, or give it fewer weights."
+    if largest.grouping:
+        remedy = f"Only one factor can have so many levels: pool those of {largest.grouping.name}."
+    elif isinstance(largest.by, Factor):
+        remedy = (
+            f"It has a curve for each of the {len(largest.by.levels):,} levels of "
+            f"{largest.by.name}: pool them into fewer, or give each level a line as a group effect."
+        )
+    raise PilotError(
+        f"The model has {layout.n_core:,} weights that must be solved together, {largest.size:,} "
+        f"of them in {largest.label}, and the limit is {MAX_WEIGHTS:,}. {remedy}"
+    )
 
 
 def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:

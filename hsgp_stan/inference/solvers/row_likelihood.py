@@ -31,6 +31,11 @@ class Expansion:
         curvature = np.abs(self.curvature) * np.eye(len(self.eta))[..., None]
         return Expansion(self.eta, self.value, self.slope, curvature)
 
+    @property
+    def is_concave(self) -> bool:
+        """Whether no row's curvature is negative. With several predictors that is not assumed."""
+        return len(self.eta) == 1 and bool(self.curvature.min() >= -1e-6 * self.curvature.max())
+
 
 class RowLikelihood:
     """The log likelihood as a function of the predictors, with its first two derivatives.
@@ -39,13 +44,15 @@ class RowLikelihood:
     the family's constant parameters, as `Spec.linked_constants` gives them.
     """
 
-    def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
+    def __init__(self, spec: Spec, frame: pd.DataFrame, merges_rows: bool = True) -> None:
         self._spec, self._outcome = spec, spec.response.outcome(frame)
-        columns = (pd.factorize(frame[name]) for name in spec.predictor_columns)
-        position = number_combinations(columns, len(frame))
-        first = np.unique(position, return_index=True)[1]
-        self.frame = frame.iloc[first]
-        self._position = position if len(first) < len(frame) else None
+        self.frame, self._position = frame, None
+        if merges_rows:
+            columns = (pd.factorize(frame[name]) for name in spec.predictor_columns)
+            position = number_combinations(columns, len(frame))
+            first = np.unique(position, return_index=True)[1]
+            if len(first) < len(frame):
+                self.frame, self._position = frame.iloc[first], position
 
     def log_likelihood(self, eta: Array, constants: Values) -> Array:
         """Returns the log likelihood of each distinct row, summed over its observations."""

@@ -54,10 +54,10 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
     fragments = [
         _sizes(arrangement, names, frame),
         *(
-            joined([code.fragment, *(p.stan(names) for p in term.hyperparameters)])
+            joined([code.fragment, *(p.stan(names) for p in term.hyperparameters if not p.above)])
             for term, code in codes.items()
         ),
-        joined([parameter.stan(names) for parameter in spec.auxiliary]),
+        joined([parameter.stan(names) for parameter in (*spec.auxiliary, *spec.bounded_by_others)]),
         *(_plain(term, codes, names) for term in arrangement.plain if term.is_random),
     ]
     if pilot is not None:

@@ -12,7 +12,8 @@ from hsgp_stan.inference.strategies.arrangement import Arrangement, size
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
-_STEP_SIZE_ONLY = 100
+_DIAGONAL = "the diagonal of the pilot's covariance"
+_STEP_SIZE_ONLY, _FEWEST_TO_ADAPT = 100, 150
 """The length of a warm-up that adapts only the step size.
 
 Below 150 warm-up draws Stan keeps the metric that it is given.
@@ -42,11 +43,19 @@ class Tuning:
     inverse_metric: Array
     warmup: int
     target_accept: float
-    reason: str
+    origin: str
+    """Where the starting metric comes from, in words."""
 
     @property
     def adapts_metric(self) -> bool:
-        return self.warmup > _STEP_SIZE_ONLY
+        return self.warmup >= _FEWEST_TO_ADAPT
+
+    def reason_for(self, warmup: int) -> str:
+        """Says what a warm-up of this length, which the user may have set, does with the metric."""
+        if warmup >= _FEWEST_TO_ADAPT:
+            return f"Stan adapts the metric in warm-up, starting from {self.origin}."
+        rest = "warm-up only finds a step size" if warmup else "without warm-up nothing is adapted"
+        return f"The metric is {self.origin}, and {rest}."
 
 
 def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
@@ -56,10 +65,9 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     has_locals = any(p.is_local for p in parameters)
     if pilot is None or arrangement.strategy == "direct":
         unit = np.ones(sum(p.n_free for p in parameters) + n_weights)
-        return Tuning(unit, 1000, _VERY_CAREFUL, "Stan adapts a diagonal metric from scratch.")
+        return Tuning(unit, 1000, _VERY_CAREFUL, "the identity")
     if not n_weights:
-        reason = "The pilot's covariance is the dense metric, so warm-up only finds a step size."
-        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, reason)
+        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, "the pilot's covariance")
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
     # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
@@ -67,10 +75,8 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     accept = _VERY_CAREFUL if has_funnel else _CAREFUL
     is_white = not (arrangement.triangular or _has_faint_process(pilot)) or variances.min() < _SHARP
     if is_white and not (has_plain or has_locals):
-        reason = "The pilot's variances are the diagonal metric, so warm-up only finds a step size."
-        return Tuning(variances, _STEP_SIZE_ONLY, accept, reason)
-    reason = "Stan refines a diagonal metric that starts from the pilot's variances."
-    return Tuning(variances, 500 if has_plain else 300, accept, reason)
+        return Tuning(variances, _STEP_SIZE_ONLY, accept, _DIAGONAL)
+    return Tuning(variances, 500 if has_plain else 300, accept, _DIAGONAL)
 
 
 def _has_faint_process(pilot: Pilot) -> bool:

@@ -12,6 +12,7 @@ from hsgp_stan.inference.adequacy.result import brief_table, headline
 from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.report.blocks import Block, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of, has_rows
+from hsgp_stan.posterior.residuals import MODEL_CHECKS
 from hsgp_stan.spec import Spec
 
 _MOST_LOO_ENTRIES = 40_000_000
@@ -70,10 +71,28 @@ def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:
         ]
     )
     with suppress(HsgpError):  # The verdict says why there is no diagnosis.
-        failed = [finding for finding in fit.diagnose().findings if finding.check != "adequacy"]
+        failed = [
+            finding
+            for finding in fit.diagnose().findings
+            if finding.check not in ("adequacy", *MODEL_CHECKS)
+        ]
         yield from (Text(finding.message, is_warning=True) for finding in failed)
         if not failed:
             yield Text("The sampler passed all of these checks, and that of its energy (E-BFMI).")
+
+
+def residuals(fit: Subject, spec: Spec) -> Iterator[Block]:
+    """Yields what the residuals and the lengthscales say against the model."""
+    if fit.plan.prior_only or not spec.processes:
+        yield Text("This check needs a Gaussian process that was fitted to data.")
+        return
+    found = [finding for finding in fit.diagnose().findings if finding.check in MODEL_CHECKS]
+    yield from (Text(finding.message, is_warning=True) for finding in found)
+    if not found:
+        yield Text(
+            "No cycle or other structure is left in the residuals along the input of any Gaussian "
+            "process, and none of them acts as noise."
+        )
 
 
 def predictive(fit: Subject, spec: Spec) -> Iterator[Block]:

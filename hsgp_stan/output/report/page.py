@@ -26,6 +26,7 @@ SECTIONS: dict[str, Section] = {
     "Components": description.components,
     "Adequacy of the bases": checks.adequacy,
     "Sampler checks": checks.sampler,
+    "Residual check": checks.residuals,
     "Predictive check": checks.predictive,
     "Cross-validation (LOO)": checks.loo,
     "Stan program": description.program,

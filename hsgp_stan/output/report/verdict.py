@@ -6,6 +6,7 @@ from typing import Literal
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.report.subject import Subject
+from hsgp_stan.posterior.residuals import MODEL_CHECKS
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,10 @@ def judge(fit: Subject) -> Verdict:
     points = (*(finding.message for finding in findings), *caveats)
     if any(finding.is_serious for finding in findings):
         return Verdict("bad", "Do not rely on this fit yet.", points)
-    if findings:
+    if any(finding.check not in MODEL_CHECKS for finding in findings):
         return Verdict("doubtful", "This fit is usable, but its numbers are rough.", points)
+    if findings:
+        return Verdict("doubtful", "This fit is sound, but the model can be improved.", points)
     return Verdict("good", "This fit passed its checks.", (*_reassurances(fit), *caveats))
 
 
@@ -38,7 +41,10 @@ def _reassurances(fit: Subject) -> list[str]:
         points.append("The sampler explored the posterior without trouble.")
     if len(fit.adequacy().table):
         points.append("Each Gaussian process is represented accurately enough.")
-    return [*points, "The checks cover the computation, not whether the model suits the data."]
+    return [
+        *points,
+        "The checks cover the computation, and only in part whether the model suits the data.",
+    ]
 
 
 def _caveats(fit: Subject) -> list[str]:

@@ -24,14 +24,19 @@ def with_defaults(spec: Spec, saved: Json) -> Spec:
 def _write_prior(prior: Prior | Fixed) -> Json:
     if isinstance(prior, Fixed):
         return {"fixed": prior.value}
-    return {"distribution": prior.name, "arguments": prior.arguments, "times": prior.times}
+    return {
+        "distribution": prior.name,
+        "arguments": prior.arguments,
+        "times": prior.times,
+        "above": prior.above,
+    }
 
 
 def _read_prior(saved: Json) -> Prior | Fixed:
     if "fixed" in saved:
         return Fixed(np.array(saved["fixed"]))
     arguments = tuple(np.array(a) if isinstance(a, list) else a for a in saved["arguments"])
-    return Prior(saved["distribution"], arguments, saved["times"])
+    return Prior(saved["distribution"], arguments, saved["times"], saved.get("above"))
 
 
 def _substituted(part: Any, priors: Mapping[str, Prior | Fixed]) -> Any:

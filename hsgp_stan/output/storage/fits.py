@@ -7,11 +7,14 @@ classes, so that the classes can change while old files go on loading.
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families import choose_likelihood
 from hsgp_stan.formula.design import Survey
 from hsgp_stan.formula.model import read_formulas
+from hsgp_stan.gp.bases.exact.twin import exact_twin
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.strategies import Plan
@@ -23,6 +26,7 @@ from hsgp_stan.output.storage.frames import read_frame, write_frame
 from hsgp_stan.output.storage.migrations import migrated
 from hsgp_stan.output.storage.versions import installed_versions
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.tree import build_tree, tree_name
 from hsgp_stan.spec import Recipe, Spec, bind
 
@@ -55,6 +59,7 @@ def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Pa
         "timings": result.timings,
         "stan_code": result.stan_code,
         "adequacy": None if adequacy is None else write_frame(adequacy.table, writer),
+        "findings": [[one.check, one.message, bool(one.is_serious)] for one in result.findings],
         "rows": write_frame(table.sample(EXCERPT_ROWS) if frame is None else frame, writer),
         "has_all_rows": frame is not None,
     }
@@ -79,6 +84,7 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
             stan_code=record["stan_code"],
             timings=record["timings"],
             adequacy=Adequacy(read_frame(checked, reader), recipe.tolerance) if checked else None,
+            findings=tuple(Finding(*one) for one in record["findings"]),
         )
     return recipe, table, result
 
@@ -87,8 +93,13 @@ def _bind_again(recipe: Recipe, survey: Survey, states: Json) -> Spec:
     likelihood = choose_likelihood(recipe.family, recipe.link)
     syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
     spec = bind(syntax, likelihood, recipe.priors, survey)
-    terms = (t.restored(states[t.label]) if t.label in states else t for t in spec.terms)
-    return replace(spec, terms=tuple(terms))
+    twins = [
+        exact_twin(term, np.array(states[term.label]["exact_sites"]))
+        for term in spec.approximations
+        if "exact_sites" in states[term.label]
+    ]
+    spec = spec.with_terms(*twins)
+    return spec.with_terms(*(t.restored(states[t.label]) for t in spec.terms if t.label in states))
 
 
 def _read_posterior(spec: Spec, reader: ArchiveReader) -> Posterior:

@@ -47,7 +47,7 @@ class _PhrasedAnswers(dict[str, Any]):
 
 def _from_format_1(record: Json) -> Json:
     recipe = record["recipe"] | {"answers": _PhrasedAnswers(record["recipe"]["answers"])}
-    return record | {"recipe": recipe}
+    return record | {"recipe": recipe, "findings": []}
 
 
 _MIGRATIONS = {1: _from_format_1}

@@ -76,6 +76,8 @@ class Prior:
     arguments: tuple[Any, ...]
     times: str | None = None
     """The parameter that multiplies the last argument, a scale."""
+    above: str | None = None
+    """The parameter that this one must exceed."""
 
     @property
     def distribution(self) -> Distribution:
@@ -97,7 +99,8 @@ class Prior:
     def text(self, digits: int = _DIGITS) -> str:
         """Writes the prior in Stan's notation, with a list for an argument that varies."""
         texts = [_numbers(argument, digits) for argument in self.arguments]
-        return f"{self.name}({', '.join(texts)}{f' * {self.times}' if self.times else ''})"
+        call = f"{self.name}({', '.join(texts)}{f' * {self.times}' if self.times else ''})"
+        return f"{call}, above {self.above}" if self.above else call
 
     def __str__(self) -> str:
         return self.text()

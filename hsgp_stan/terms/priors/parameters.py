@@ -73,6 +73,11 @@ class Parameter(Variable):
         low, high = self.prior.support if isinstance(self.prior, Prior) else REALS
         return max(low, self.support[0]), min(high, self.support[1])
 
+    @property
+    def above(self) -> str | None:
+        """The name of the parameter that is its lower bound, if another one is."""
+        return self.prior.above if isinstance(self.prior, Prior) else None
+
     @cached_property
     def n_free(self) -> int:
         """The number of unconstrained coordinates, which is zero if the parameter is fixed."""
@@ -87,7 +92,7 @@ class Parameter(Variable):
         if isinstance(self.prior, Fixed):
             return np.broadcast_to(self.prior.value, self.shape)
         free = free.reshape(self.shape)
-        low, high = self.bounds
+        low, high = self._lowest(others), self.bounds[1]
         if self.is_unbounded:
             return self.typical + self.spread * free - self._centre(others)
         return low + (np.exp(free) if high == np.inf else (high - low) * expit(free))
@@ -98,11 +103,12 @@ class Parameter(Variable):
         A value outside the bounds is brought inside them.
         """
         value = np.broadcast_to(values[self.name], self.shape)
-        low, high = self.bounds
+        low, high = self._lowest(values), self.bounds[1]
         if self.is_unbounded:
             free = (value + self._centre(values) - self.typical) / self.spread
         elif high == np.inf:
-            free = np.log(np.where(value > low, value - low, 0.1 * (abs(low) + self.spread)))
+            room = low if self.above else 0.1 * (abs(low) + self.spread)
+            free = np.log(np.where(value > low, value - low, room))
         else:
             share = (value - low) / (high - low)
             free = logit(np.where((share > 0) & (share < 1), share, 0.5))
@@ -149,6 +155,8 @@ class Parameter(Variable):
             arguments[-1] += f" * {names[self.prior.times]}"
         bounds = zip(("lower", "upper"), self.bounds, strict=True)
         limits = {side: _literal(bound) for side, bound in bounds if np.isfinite(bound)}
+        if self.above:
+            limits["lower"] = names[self.above]
         if self.is_unbounded:
             limits = {"offset": own.offset, "multiplier": own.unit}
             constants |= {own.offset: self.typical, own.unit: self.spread}
@@ -164,6 +172,9 @@ class Parameter(Variable):
             prior=f"{self.prior.name}({', '.join(arguments)})",
             **common,
         )
+
+    def _lowest(self, values: Values) -> Any:
+        return values[self.above] if self.above else self.bounds[0]
 
     def _centre(self, values: Values) -> Any:
         return sum(np.dot(np.ravel(values[slope]), means) for slope, means in self.centring)

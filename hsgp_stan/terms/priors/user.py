@@ -58,7 +58,7 @@ def lengthscale_prior(low: Array | float, high: Array | float) -> Prior:
 
 @cache
 def _inverse_gamma_shape(ratio: float) -> float:
-    return brentq(lambda a: gammaincinv(a, 0.99) - ratio * gammaincinv(a, 0.01), 0.05, 1e3)
+    return brentq(lambda a: gammaincinv(a, 0.99) - ratio * gammaincinv(a, 0.01), 0.01, 1e9)
 
 
 def _checked(parameter: P) -> P:

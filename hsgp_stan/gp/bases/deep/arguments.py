@@ -7,7 +7,8 @@ from hsgp_stan.formula import Call, Dot
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import bind_numeric
 from hsgp_stan.formula.model import deep_features
-from hsgp_stan.gp.arguments.process import Extent, label_of, left_out, process_fields
+from hsgp_stan.gp.arguments.lengthscale import Extent
+from hsgp_stan.gp.arguments.process import label_of, left_out, process_fields
 from hsgp_stan.gp.bases.deep.inputs import check_sizes
 from hsgp_stan.gp.bases.deep.sizing import DeepSizer
 from hsgp_stan.gp.bases.deep.term import DeepGp, directions

@@ -11,8 +11,6 @@ from hsgp_stan.support.arrays import Array
 class DeepSizer(MercerSizer):
     """The sizer of deep()'s Mercer basis, which starts from the basis that training used."""
 
-    has_exact_twin = False
-
     @property
     def arguments(self) -> dict[str, str]:
         return {"m": spelt([self.basis.m.max()])}

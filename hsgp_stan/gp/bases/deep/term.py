@@ -63,6 +63,10 @@ class DeepGp(Gp):
     def needs_training(self) -> bool:
         return self.network is None
 
+    @property
+    def has_plain_inputs(self) -> bool:
+        return False
+
     def check_likelihood(self, is_normal: bool) -> None:
         if not is_normal:
             raise self.call.error(

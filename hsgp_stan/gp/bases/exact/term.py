@@ -26,6 +26,8 @@ class ExactGp(Process):
     kernel: Kernel
     sites: Array
     """A row for each weight: the centred inputs, then the level."""
+    stands_in: bool = False
+    """Whether the fit chose it in place of a basis. A saved fit must then hold its sites."""
 
     @property
     def size(self) -> int:
@@ -64,6 +66,9 @@ class ExactGp(Process):
 
     def kernel_at(self, values: Values) -> Kernel:
         return self.kernel
+
+    def state(self) -> dict[str, Any]:
+        return {"exact_sites": self.sites.tolist()} if self.stands_in else {}
 
     def predict(
         self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool

@@ -10,7 +10,8 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.formula.design import Numeric, bind_numeric
-from hsgp_stan.gp.arguments.process import Extent, check_size, left_out
+from hsgp_stan.gp.arguments.lengthscale import Extent
+from hsgp_stan.gp.arguments.process import check_size, left_out
 from hsgp_stan.gp.arguments.request import PLACEHOLDER_C, Request
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert, tensor_orders
 from hsgp_stan.gp.bases.hilbert.operated_sizing import OperatedSizer

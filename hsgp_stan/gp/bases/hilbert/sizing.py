@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class HilbertSizer(Sizer[Hilbert]):
     @property
     def settings(self) -> dict[str, Array]:
         return {"m": self.basis.m, "c": self.basis.c}
+
+    @property
+    def written_size(self) -> int:
+        return prod(self.basis.m.tolist())
 
     def start(self, most: int) -> Hilbert:
         dimension = len(self.basis.c)

@@ -9,8 +9,8 @@ from hsgp_stan.formula import Call
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.arguments.domain import read_period
+from hsgp_stan.gp.arguments.lengthscale import Extent
 from hsgp_stan.gp.arguments.process import (
-    Extent,
     bind_inputs,
     check_size,
     label_of,
@@ -23,7 +23,7 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context
 
-_ARGUMENTS = ("period", "m", "constant", "by", "share", "name")
+_ARGUMENTS = ("period", "m", "lengthscale", "constant", "by", "share", "name")
 
 
 def bind_periodic(call: Call, context: Context) -> Gp:

@@ -1,0 +1,101 @@
+"""Finds where in a pilot's residuals a mode at a shorter lengthscale may lie.
+
+A climb finds the nearest mode. A short cycle, or detail within a cluster, makes another one that
+can be hundreds of log units higher, and that the pilot's basis may not even be able to show.
+"""
+
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from hsgp_stan.gp.process import Process
+from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Match, Signal, match_closely, scan
+from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.solvers.residuals import WorkingResiduals
+from hsgp_stan.support.arrays import Array, Values
+
+_NOTICEABLE = 3.0
+"""The gain in log likelihood from which structure in the residuals is followed up."""
+_SLACK = 8.0
+"""How far below the pilot's mode a lead may seem to lie, and still be worth a climb."""
+_VARIANCE_FACTORS = np.array([0.1, 0.5, 2.0, 10.0, 100.0])
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Hyperparameters near which a higher mode may lie."""
+
+    values: Values
+    height: float
+    """A rough estimate of its log posterior, less that of the pilot's mode."""
+    precision: float
+    """The data's total precision there, times the variance of the process."""
+
+
+def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Lead | None:
+    """Returns where to look for a mode with a shorter lengthscale of this term, if anywhere."""
+    if not term.lengthscale.n_free or len(term.inputs) > MOST_SCANNED_INPUTS:
+        return None
+    alone, with_effect = residuals.along(term)
+    sets = term.hyperparameter_sets
+    values = {name: np.array(value) for name, value in pilot.values.items()}
+    gain, precision, noise = 0.0, 0.0, 1.0
+    for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
+        rows = np.flatnonzero((alone.level == level) | (sets == 1))
+        match = _best_match(term, alone.take(rows), with_effect.take(rows), lengthscale)
+        if match is None:
+            continue
+        own = values[term.lengthscale.name].reshape(sets, -1)
+        own[level] = match.lengthscale[: own.shape[1]]
+        values[term.sd.name].reshape(sets)[level] = match.sd
+        gain += match.gain
+        noise = min(noise, match.noise)
+        precision = max(precision, alone.precision[rows].sum() * (match.sd / match.noise) ** 2)
+    if not precision:
+        return None
+    if "sigma" in values:
+        values["sigma"] *= noise
+    coordinates, share = pilot.coordinates, len(residuals.frame) / pilot.spec.n_rows
+    point = coordinates.point(values)
+    there = coordinates.values(point)
+    by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(pilot.mode, pilot.values)
+    height = gain + by_prior.sum() + _cost_of_weights(pilot, term)
+    return Lead(there, height, precision / share) if height > -_SLACK else None
+
+
+def _best_match(
+    term: Process, alone: Signal, with_effect: Signal, lengthscale: Array
+) -> Match | None:
+    """Returns the shorter process that could best replace the term, if the residuals show one.
+
+    Its gain is over the pilot's fit to these rows, before that has paid for its weights.
+    """
+    if len(alone.values) < 5:
+        return None
+    dimension = len(lengthscale)
+    ways = [np.ones(dimension, dtype=bool)]
+    if term.lengthscale.n_free > term.hyperparameter_sets:
+        ways += list(np.eye(dimension, dtype=bool))
+    # A lengthscale beyond the range says only that the pilot saw nothing.
+    longest = np.minimum(lengthscale, max(np.ptp(alone.x, axis=0).max(), 1e-100))
+    matches = [m for way in ways for m in scan(alone, np.where(way, longest / 2, longest), way)]
+    seen = max(matches, key=attrgetter("gain"))
+    if not seen.gain > _NOTICEABLE:
+        return None
+    squares, with_squares = (s.precision @ s.values**2 for s in (alone, with_effect))
+    fitted = (with_squares - squares) / 2
+    if alone.has_free_noise:
+        fitted = len(alone.values) / 2 * np.log(with_squares / squares)
+    variance = np.var(with_effect.values - alone.values) + seen.sd**2
+    variances = _VARIANCE_FACTORS * variance / seen.noise**2
+    nearby = (seen.lengthscale * factor for factor in (1, 1.4, 2))
+    best = max((match_closely(with_effect, at, variances) for at in nearby), key=attrgetter("gain"))
+    return replace(best, gain=best.gain - fitted)
+
+
+def _cost_of_weights(pilot: Pilot, term: Process) -> float:
+    """Returns about how much the term's weights take from the pilot's log marginal likelihood."""
+    conditional, own = pilot.conditional, pilot.layout.places[term.label]
+    z = conditional.standard_mean[own]
+    return float(z @ z / 2 + conditional.log_core_pivots[own].sum())

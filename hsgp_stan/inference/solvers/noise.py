@@ -1,0 +1,39 @@
+"""Refuses data without noise, whose posterior has no mode to find."""
+
+import numpy as np
+
+from hsgp_stan.errors import DataError
+from hsgp_stan.inference.solvers.pilot import Pilot
+from hsgp_stan.inference.solvers.residuals import WorkingResiduals
+
+_ROWS = 200
+_EXACT_FLOOR, _LAPLACE_FLOOR = 1e-6, 1e-5
+"""The noise, as a share of the response's spread, below which rounding error rules a fit."""
+_SUGGESTED_SHARE, _SUGGESTED_FACTOR = 1e-3, 100
+
+
+def require_noise(pilot: Pilot, floor: float | None = None) -> None:
+    """Raises a `DataError` if the pilot has driven the noise below `floor` times the spread."""
+    spec = pilot.spec
+    family = spec.likelihood.family
+    if family.discrete or not (pilot.marginal.has_data and spec.has_free_noise):
+        return
+    frame = pilot.marginal.table.sample(_ROWS)
+    linked = spec.likelihood.rough_link(spec.response.outcome(frame))
+    spread = float(np.std(linked) if np.ptp(linked) else abs(linked[0]) or 1.0)
+    if "sigma" in pilot.values and spec.likelihood.link.name == "identity":
+        noise = float(pilot.values["sigma"])
+    else:
+        noise = WorkingResiduals(pilot, _ROWS).noise
+    if not noise < (floor or (_EXACT_FLOOR if spec.is_normal else _LAPLACE_FLOOR)) * spread:
+        return
+    name, declared = next(iter(family.auxiliary.items()))
+    is_scale = declared.default_prior is None
+    value = _SUGGESTED_SHARE * spread if is_scale else _SUGGESTED_FACTOR * declared.typical
+    removal = (
+        f"Remove the formula for {name}, and fix it" if name in spec.predictors else f"Fix {name}"
+    )
+    raise DataError(
+        f"The model fits {spec.response.name} without any noise, so {name} cannot be estimated. "
+        f"{removal} to interpolate the data: priors={{{name!r}: {float(f'{value:.1g}'):g}}}."
+    )

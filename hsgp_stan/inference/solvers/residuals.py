@@ -1,0 +1,53 @@
+"""What a pilot fit leaves unexplained in a sample of the rows."""
+
+import numpy as np
+
+from hsgp_stan.gp.process import Process
+from hsgp_stan.gp.scan import Signal
+from hsgp_stan.inference.solvers.pilot import Pilot
+from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
+
+_SAMPLE_ROWS = 10_000
+_LEAST_PRECISION = 0.3
+"""As a share of the average. It keeps single rows from ruling an estimate of the noise."""
+
+
+class WorkingResiduals:
+    """The residuals of the normal regression that approximates the likelihood at the pilot."""
+
+    def __init__(self, pilot: Pilot, most_rows: int = _SAMPLE_ROWS) -> None:
+        spec, places = pilot.spec, pilot.layout.places
+        self._spec, self.frame = spec, pilot.marginal.table.sample(most_rows)
+        weights = pilot.conditional.mean
+        self._effects = {
+            t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms
+        }
+        eta = np.array([spec.baseline(name, self.frame) for name in spec.predictors])
+        for term in spec.terms:
+            eta[spec.predictors.index(term.predictor)] += self._effects[term.label]
+        rows = RowLikelihood(spec, self.frame, merges_rows=False)
+        self._expansion = rows.expand(eta, spec.linked_constants(pilot.values))
+
+    @property
+    def noise(self) -> float:
+        """The sd of a typical row's noise, on the link scale of the mean."""
+        return float(np.median(np.abs(self._expansion.curvature[0, 0])) ** -0.5)
+
+    def along(self, term: Process) -> tuple[Signal, Signal]:
+        """Returns the residuals along a term's inputs: alone, and with the term's own effect."""
+        spec, points = self._spec, term.locate(self.frame)
+        p = spec.predictors.index(term.predictor)
+        precision = np.abs(self._expansion.curvature[p, p])
+        is_used = (precision > 0) & np.isfinite(precision) & (points.gain != 0)
+        has_free_noise = p == 0 and spec.has_free_noise
+        least = (_LEAST_PRECISION if has_free_noise else 1e-9) * np.mean(precision[is_used])
+        precision, gain = np.maximum(precision, least), np.where(is_used, points.gain, 1)
+        residuals = self._expansion.slope[p] / precision
+        x = term.stationary_inputs(points.x[:, : len(term.inputs)])
+        alone, with_effect = (
+            Signal(x, points.level, values / gain, precision * gain**2, has_free_noise).take(
+                is_used
+            )
+            for values in (residuals, residuals + self._effects[term.label])
+        )
+        return alone, with_effect

@@ -1,0 +1,67 @@
+"""Warns when a prediction lies so far beyond the data that its GPs have forgotten them."""
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.errors import AdequacyWarning, describe_rows, warn
+from hsgp_stan.gp.process import Process, ranges_around
+from hsgp_stan.gp.term import input_literal
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.prediction import Target
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array
+
+_SLOW_SPAN = 10
+"""The ratio between the ends of the range of lengthscales that is suggested for a slow term."""
+
+
+def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) -> None:
+    """Warns once if any row is further beyond the data than the longest lengthscale in an input."""
+    longest: dict[tuple[str, str], tuple[float, Process, int]] = {}
+    for term in posterior.spec.processes:
+        if term.period or not term.has_plain_inputs:
+            continue
+        lengthscales = np.median(term.by_level(posterior.stacked)[1], axis=0).max(axis=0)
+        for d, part in enumerate(term.inputs):
+            key = (term.predictor, part.node.code)
+            if lengthscales[d] > longest.get(key, (0.0,))[0]:
+                longest[key] = (float(lengthscales[d]), term, d)
+    for lengthscale, term, d in longest.values():
+        if term not in target.components:
+            continue
+        part, points = term.inputs[d], term.locate(frame)
+        x = points.x[:, d] + term.centre[d]
+        beyond = np.maximum(part.summary.low - x, x - part.summary.high) * (points.gain != 0)
+        if (is_far := beyond > lengthscale).any():
+            unit = " days" if part.is_date or part.is_duration else ""
+            warn(
+                f"The prediction reaches {beyond.max():.3g}{unit} beyond the data in {part.name}, "
+                f"and the longest lengthscale there is {lengthscale:.3g}{unit}. So in "
+                f"{describe_rows(frame.index, is_far)} the curve returns to its mean, and carries "
+                f"no trend on. To forecast a trend, add a slow term: "
+                f"{_with_slow_term(posterior.spec, term, d, x, float(beyond.max()))}",
+                AdequacyWarning,
+            )
+            return
+
+
+def _with_slow_term(spec: Spec, term: Process, d: int, x: Array, beyond: float) -> str:
+    """Returns the formula with a further GP whose lengthscale outlasts this forecast."""
+    part = term.inputs[d]
+    seen = (part.summary.low, part.summary.high)
+    low, high = term.stated_domain(d) or seen
+    ends = (min(low, x.min()), max(high, x.max()))
+    domain = ", ".join(
+        "None" if end == own else input_literal(part, _outward(end, side, seen[1] - seen[0]))
+        for end, own, side in zip(ends, seen, (-1, 1), strict=True)
+    )
+    shortest = max(1.5 * beyond, (seen[1] - seen[0]) / 2)
+    lengthscale = ranges_around(np.array([shortest * _SLOW_SPAN**0.5]), _SLOW_SPAN**0.5)
+    formula = spec.formulas[spec.predictors.index(term.predictor)].strip()
+    return f"{formula} + gp({part.node.code}, lengthscale={lengthscale}, domain=({domain}))"
+
+
+def _outward(end: float, side: int, span: float) -> float:
+    """Rounds an end of a domain away from the data, to about a hundredth of their span."""
+    unit = 10.0 ** np.floor(np.log10(span / 100))
+    return float(side * np.ceil(side * end / unit - 1e-9) * unit)
