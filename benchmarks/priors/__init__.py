@@ -1,0 +1,1 @@
+"""Lengthscale priors compared by cross-validation on public data sets, beside mgcv."""
