@@ -67,9 +67,9 @@ _RULES = {
 CANDIDATES = {
     "default": Candidate(),
     **{name: Candidate(rule, rule) for name, rule in _RULES.items()},
-    "gamma-3-0.5-gp-only": Candidate(_RULES["gamma-3-0.5"], brms),
+    "gamma-3-0.3-gp-only": Candidate(_RULES["gamma-3-0.3"], brms),
 }
 """A gamma is named by its shape and by its mean as a multiple of the range."""
 
-MAIN = ("default", "brms", "lognormal", "gamma-2-0.5", "gamma-3-0.5")
+MAIN = ("default", "brms", "lognormal", "gamma-2-0.5", "gamma-3-0.3")
 """The candidates that run unless others are asked for."""
