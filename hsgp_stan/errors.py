@@ -75,6 +75,11 @@ def numerically_guarded(error: type[HsgpError] = HsgpError) -> Iterator[None]:
         ) from None
 
 
+def rounded(value: float, digits: int = 2) -> float:
+    """Rounds a number to its first digits, so that format "g" writes 480 and not 4.8e+02."""
+    return float(f"{value:.{digits}g}")
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Returns the first few items, joined by commas, and a count of the rest."""
     texts = [str(item) for item in items]

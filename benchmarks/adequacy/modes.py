@@ -1,4 +1,4 @@
-"""Problems whose nearest mode is not their highest, fitted by default and judged by the exact GP."""
+"""Problems with several modes, fitted with defaults and judged by the exact GP's highest."""
 
 import warnings
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.errors import rounded
 from hsgp_stan.formula import Call
 from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.formula.design.combinations import number_combinations
@@ -217,5 +218,5 @@ def ranges_around(lengthscale: Array, factor: float) -> str:
     """
     by_level = np.atleast_2d(lengthscale)
     ends = zip(by_level.min(axis=0) / factor, by_level.max(axis=0) * factor, strict=True)
-    pairs = [f"({float(f'{low:.2g}'):g}, {float(f'{high:.2g}'):g})" for low, high in ends]
+    pairs = [f"({rounded(low):g}, {rounded(high):g})" for low, high in ends]
     return pairs[0] if len(pairs) == 1 else f"({', '.join(pairs)})"

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.adequacy import Adequacy, check_adequacy, choose_again
+from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.rivals import rival_findings
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Pilot, PilotError, marginal_for
+from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot, marginal_for
 from hsgp_stan.inference.solvers.pilot import require_solvable
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
@@ -75,10 +75,11 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
                 adequacy = check.adequacy
                 if refits == _MOST_REFITS or not check.to_refit:
                     break
-                pilot = choose_again(pilot, plausible, problem.tolerance / 2**refits)
+                marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*check.to_refit))
+                pilot = fit_pilot(marginal, plausible.coordinates.values(plausible.centre))
         except PilotError:
             break
-        labels = ", ".join(check.to_refit)
+        labels = ", ".join(term.label for term in check.to_refit)
         notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
         if options.progress:
             print(notes[-1], file=sys.stderr)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.errors import AdequacyWarning, describe_rows, warn
+from hsgp_stan.errors import AdequacyWarning, describe_rows, rounded, warn
 from hsgp_stan.gp.process import Process, ranges_around
 from hsgp_stan.gp.term import input_literal
 from hsgp_stan.posterior.draws import Posterior
@@ -35,10 +35,10 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
         if (is_far := beyond > lengthscale).any():
             unit = " days" if part.is_date or part.is_duration else ""
             warn(
-                f"The prediction reaches {beyond.max():.3g}{unit} beyond the data in {part.name}, "
-                f"and the longest lengthscale there is {lengthscale:.3g}{unit}. So in "
-                f"{describe_rows(frame.index, is_far)} the curve returns to its mean, and carries "
-                f"no trend on. To forecast a trend, add a slow term: "
+                f"The prediction reaches {rounded(beyond.max(), 3):g}{unit} beyond the data in "
+                f"{part.name}, and the longest lengthscale there is {rounded(lengthscale, 3):g}"
+                f"{unit}. So in {describe_rows(frame.index, is_far)} the curve returns to its "
+                "mean, and carries no trend on. To forecast a trend, add a slow term: "
                 f"{_with_slow_term(posterior.spec, term, d, x, float(beyond.max()))}",
                 AdequacyWarning,
             )

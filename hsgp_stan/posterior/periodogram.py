@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
+from hsgp_stan.errors import rounded
 from hsgp_stan.support.arrays import Array
 
 _OVERSAMPLING = 8
@@ -24,9 +25,9 @@ class Cycle:
     gain: float
     """Minus the log of the chance that noise alone has so high a peak at any frequency."""
 
-    def rounded(self, in_days: bool) -> float:
+    def plainest(self, in_days: bool) -> float:
         """Returns the plainest period that the data allow: the calendar's, or a round number."""
-        digits = (float(f"{self.period:.{count}g}") for count in range(1, 13))
+        digits = (rounded(self.period, count) for count in range(1, 13))
         plain = (*_CALENDAR * in_days, *digits)
         return next((one for one in plain if abs(one - self.period) <= self.error), self.period)
 

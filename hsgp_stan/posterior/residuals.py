@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import listing
+from hsgp_stan.errors import listing, rounded
 from hsgp_stan.formula.tokens import quote_name
 from hsgp_stan.gp.process import Process, distinct_rows, ranges_around
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Signal, scan
@@ -93,7 +93,7 @@ def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -
     where = "" if term.predictor == "mu" else f" to the formula for {term.predictor}"
     in_days = term.inputs[0].is_date or term.inputs[0].is_duration
     if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 4 - 1):
-        period = cycle.rounded(in_days)
+        period = cycle.plainest(in_days)
         yield Finding(
             "residuals",
             f"{subject} hold a pattern along {inputs} that repeats every "
@@ -101,7 +101,7 @@ def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -
             is_serious=False,
         )
     elif match.gain > _CLEAR_GAIN + np.log(tests):
-        about = " and ".join(_length(float(f"{one:.2g}"), in_days) for one in match.lengthscale)
+        about = " and ".join(_length(rounded(one), in_days) for one in match.lengthscale)
         by = f", by={term.call.kwargs['by'].code}" if term.by else ""
         shorter = f"gp({inputs}{by}, lengthscale={ranges_around(match.lengthscale, 3)})"
         yield Finding(
@@ -127,11 +127,12 @@ def _acts_as_noise(posterior: Posterior, term: Process, frame: pd.DataFrame) -> 
     if spacing < 1:
         return
     name = listing(part.name for part in term.inputs)
+    value = listing(f"{rounded(one):g}" for one in lengthscales[level])
+    remedy = _home_for_noise(posterior.spec, term, has_ties=len(x) > 1.5 * len(distinct))
     yield Finding(
         "lengthscale",
-        f"The lengthscale of {term.label}, {listing(f'{one:.2g}' for one in lengthscales[level])}, "
-        f"has fallen to the spacing of {name}, so the term acts as noise and not as a smooth "
-        f"function. {_home_for_noise(posterior.spec, term, has_ties=len(x) > 1.5 * len(distinct))}",
+        f"The lengthscale of {term.label}, {value}, has fallen to the spacing of {name}, so the "
+        f"term acts as noise and not as a smooth function. {remedy}",
         is_serious=False,
     )
 

@@ -15,7 +15,7 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context
 from hsgp_stan.terms.priors import Axis, Fixed, Parameter, Prior, lengthscale_prior
 
-_SHAPE, _MEAN = 3, 0.5
+_SHAPE, _MEAN = 3, 0.3
 """The default is a gamma prior with this shape, and a mean of this share of the input's range."""
 _TWIN_STEP = 4.0
 """Each twin's default prior is this many times shorter than that of the one before it."""

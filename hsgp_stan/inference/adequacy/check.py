@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.errors import rounded
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.sizer import spelt
 from hsgp_stan.gp.term import Gp
@@ -37,6 +38,7 @@ _EXACT: dict[str, Any] = {
 }
 _LARGEST_FALL = np.log(0.01)
 """The limit on a move of log sigma. Data without noise would leave no Cholesky factor."""
+_LEAST_SHARE = 0.02
 _MOST_STRAY = 0.025
 """The posterior mass that may lie outside the range that a basis was built for."""
 
@@ -46,8 +48,8 @@ class Check:
     """The outcome of the check: the table that users read, and what a fit can mend by itself."""
 
     adequacy: Adequacy
-    to_refit: tuple[str, ...]
-    """The labels of the terms that failed only for settings that are automatic."""
+    to_refit: tuple[Gp, ...]
+    """The terms that failed only for settings that are automatic, in better bases."""
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,12 @@ class _Judgement:
     """Whether it fails, and no larger basis that is better was found."""
     is_beyond_budget: bool = False
     advice: str = ""
+    mended: Gp | None = None
+    """The term in a better basis, if only automatic settings are at fault."""
 
     @property
     def is_ok(self) -> bool:
         return not (self.faults or self.strays or self.is_unmendable)
-
-    @property
-    def at_fault(self) -> frozenset[str]:
-        """The settings that a new choice would have to change."""
-        return frozenset(self.strays or (name for names in self.faults for name in names))
 
     def verdict(self, d: int) -> str:
         """Says in words what is at fault in input d."""
@@ -99,11 +98,11 @@ def check_adequacy(
     """
     found, to_refit = {}, []
     for term in marginal.spec.approximations:
-        missed = (m for m in other_modes if m.beyond_basis_of == term.label and m.height > 0)
+        missed = (m for m in other_modes if m.beyond_basis_of == term.label)
         judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
         found[term.label] = _findings(term, judgement)
-        if judgement.at_fault and judgement.at_fault <= term.automatic:
-            to_refit.append(term.label)
+        if judgement.mended:
+            to_refit.append(judgement.mended)
     return Check(tabulated(marginal.spec, draws, tolerance, found), tuple(to_refit))
 
 
@@ -137,9 +136,14 @@ def _judge(
     sd = plausible.coordinates.slices[term.sd.name]
     move[sd] = np.maximum(move[sd], 0)
     comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
+    # A basis that fails by bending the hyperparameters must get better by the factor it failed by.
+    share = 1.0 if missed or strays else comparison.shift().size / max(shift.size, tolerance)
+    allowed = SAFETY * tolerance * float(np.clip(share, _LEAST_SHARE, 1))
     is_spent = has_spent_budget(marginal.spec, term) or bool(missed and "m" in term.automatic)
     faults, best = (
-        ((), Choice(term.basis, np.inf)) if is_spent else _remedy(comparison, term, tolerance)
+        ((), Choice(term.basis, np.inf))
+        if is_spent
+        else _remedy(comparison, term, tolerance, allowed)
     )
     if strays or (faults and best.error <= tolerance):
         wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
@@ -147,10 +151,14 @@ def _judge(
     else:
         advice = alternatives(term, marginal.spec, marginal.table, comparison.ample())
     if missed:
-        near = spelt(float(f"{one:.2g}") for one in term.by_level(missed.values)[1].min(axis=0))
+        near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
     is_beyond_budget = is_spent or term.basis.size >= most_functions(marginal.spec, term)
-    return _Judgement(shift, faults, strays, not (faults or strays), is_beyond_budget, advice)
+    at_fault, mended = set(strays or (name for names in faults for name in names)), None
+    if at_fault and at_fault <= term.automatic:
+        # Half the error leaves room for the posterior to move again.
+        mended = replace(term, basis=comparison.cheapest(term.automatic, allowed / 2).basis)
+    return _Judgement(shift, faults, strays, not at_fault, is_beyond_budget, advice, mended)
 
 
 def _measure(
@@ -185,11 +193,11 @@ def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
 
 
 def _remedy(
-    comparison: Comparison, term: Gp, tolerance: float
+    comparison: Comparison, term: Gp, tolerance: float, allowed: float
 ) -> tuple[tuple[tuple[str, ...], ...], Choice]:
     """Returns the settings at fault in each input, and a better basis; no faults if none helps."""
     own = term.sizer.settings
-    best = comparison.cheapest(term.sizer.adjustable, SAFETY * tolerance)
+    best = comparison.cheapest(term.sizer.adjustable, allowed)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
         return (), best
     wanted = replace(term, basis=best.basis).sizer.settings

@@ -74,18 +74,6 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
     return pilot
 
 
-def choose_again(pilot: Pilot, plausible: PlausibleRange, tolerance: float) -> Pilot:
-    """Chooses the automatic bases anew after a failed check, and returns their pilot fit.
-
-    `plausible` describes the real posterior's hyperparameters. The choice aims at half the
-    tolerance, to have more to spare.
-    """
-    chosen, _ = _choose(pilot.marginal, _improvable(pilot.spec), plausible, tolerance / 2)
-    return fit_pilot(
-        pilot.marginal.carried_to(chosen), plausible.coordinates.values(plausible.centre)
-    )
-
-
 def fallback_bases(spec: Spec) -> Spec:
     """Returns the model with generous automatic bases, which need no pilot fit to choose.
 

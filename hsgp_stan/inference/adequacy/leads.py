@@ -27,7 +27,7 @@ class Lead:
     """Hyperparameters near which a higher mode may lie."""
 
     values: Values
-    height: float
+    rise: float
     """A rough estimate of its log posterior, less that of the pilot's mode."""
     precision: float
     """The data's total precision there, times the variance of the process."""
@@ -60,8 +60,8 @@ def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Le
     point = coordinates.point(values)
     there = coordinates.values(point)
     by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(pilot.mode, pilot.values)
-    height = gain + by_prior.sum() + _cost_of_weights(pilot, term)
-    return Lead(there, height, precision / share) if height > -_SLACK else None
+    rise = gain + by_prior.sum() + _cost_of_weights(pilot, term)
+    return Lead(there, rise, precision / share) if rise > -_SLACK else None
 
 
 def _best_match(

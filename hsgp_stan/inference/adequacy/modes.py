@@ -39,7 +39,7 @@ def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
         if trial is None:
             pilot = _with_mode(pilot, _out_of_reach(pilot, term, lead))
         elif trial.is_apart(pilot) and trial.height > pilot.height:
-            return moved_to(trial, pilot)
+            return _moved_to(trial, pilot)
         elif trial.is_apart(pilot):
             pilot = _with_mode(pilot, trial.seen_from(pilot))
     return pilot
@@ -67,17 +67,16 @@ def with_terms_recombined(pilot: Pilot) -> Pilot:
             if mixed.is_apart(pilot) and mixed.height > pilot.height - _CLEAR:
                 trial = fit_pilot(pilot.marginal, mixed.values)
                 if trial.is_apart(pilot) and trial.height > pilot.height:
-                    pilot = moved_to(trial, pilot)
+                    pilot = _moved_to(trial, pilot)
                 elif trial.is_apart(pilot):
                     pilot = _with_mode(pilot, trial.seen_from(pilot))
     return pilot
 
 
-def moved_to(higher: Pilot, pilot: Pilot) -> Pilot:
+def _moved_to(higher: Pilot, pilot: Pilot) -> Pilot:
     """Returns the higher pilot, with the other and all that it knew among its other modes."""
-    left = pilot.seen_from(higher)
-    known = (replace(m, height=m.height + left.height) for m in pilot.other_modes)
-    return higher.knowing([left, *(mode for mode in known if not mode.beyond_basis_of)])
+    known = (mode for mode in pilot.other_modes if not mode.beyond_basis_of)
+    return higher.knowing([pilot.seen_from(higher), *known])
 
 
 def _with_mode(pilot: Pilot, mode: Mode | None) -> Pilot:
@@ -108,10 +107,13 @@ def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:
     free = _resolving(pilot, replace(approximate, automatic=approximate.sizer.adjustable), lead)
     trial = _climb(pilot, free, lead.values) if free else None
     if trial is None:
-        return Mode(lead.values, lead.height, term.label) if lead.height > _CLEAR else None
+        height = pilot.height + lead.rise
+        return Mode(lead.values, height, term.label) if lead.rise > _CLEAR else None
     if not trial.is_apart(pilot):
         return None
-    return replace(trial.seen_from(pilot), beyond_basis_of=term.label)
+    if trial.height > pilot.height:
+        return Mode(trial.values, trial.height, term.label)
+    return trial.seen_from(pilot)
 
 
 def _resolving(pilot: Pilot, term: Gp, lead: Lead) -> Gp | None:

@@ -6,9 +6,9 @@ from operator import itemgetter
 import numpy as np
 from scipy.special import expit
 
+from hsgp_stan.errors import rounded
 from hsgp_stan.gp.process import Process, ranges_around
 from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.pilot import APART
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Values
 
@@ -21,9 +21,9 @@ def rival_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
     `draws` are stacked on their first axis. The finding is serious if they miss a large mode.
     """
     rivals = [
-        (float(expit(mode.height + mode.breadth - pilot.breadth)), mode)
+        (float(expit(mode.height + mode.breadth - pilot.height - pilot.breadth)), mode)
         for mode in pilot.other_modes
-        if mode.breadth is not None and not (mode.beyond_basis_of and mode.height > 0)
+        if mode.breadth is not None and pilot.is_apart(mode)
     ]
     share, mode = max(rivals, key=itemgetter(0), default=(0.0, None))
     if mode is None or share < _REAL_SHARE:
@@ -37,16 +37,15 @@ def rival_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
     term, ratio = max(ratios, key=lambda pair: np.abs(pair[1]).max())
     name, at = term.lengthscale.name, int(np.abs(ratio).argmax())
     here, there = (float(np.ravel(values[name])[at]) for values in (pilot.values, mode.values))
-    if abs(ratio[at]) < APART:
-        return
     drawn = np.log(draws[name].reshape(len(draws[name]), -1)[:, at] / here) / ratio[at]
     is_visited = np.mean(drawn > 0.5) > share / 4
     seen = "The draws visit both" if is_visited else "The fit leaves it out"
     yield Finding(
         "second mode",
         f"The posterior has a second mode, with about {share:.0%} of its mass, where "
-        f"{list(term.lengthscale.elements)[at]} is {there:.2g} and not {here:.2g}. {seen}. Say "
-        f"which you mean, as in {_near(term, pilot.values)}, or fit a GP for each.",
+        f"{list(term.lengthscale.elements)[at]} is {rounded(there):g} and not "
+        f"{rounded(here):g}. {seen}. Say which you mean, as in {_near(term, pilot.values)}, or "
+        "fit a GP for each.",
         is_serious=share >= _LARGE_SHARE and not is_visited,
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import describe_rows
+from hsgp_stan.errors import describe_rows, rounded
 from hsgp_stan.formula import Binary
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.term import Gp, input_literal, spell_input
@@ -42,7 +42,7 @@ def _outliers(part: Numeric, x: Array, index: pd.Index) -> str | None:
     if len(groups) == 1 or inner <= 0:
         return None
     far = (x < main[0]) | (x > main[-1])
-    low, high = (spell_input(part, float(f"{end:.6g}")) for end in (main[0], main[-1]))
+    low, high = (spell_input(part, rounded(end, 6)) for end in (main[0], main[-1]))
     return (
         f"{part.name} runs from about {low} to {high} but for {describe_rows(index, far)}, far "
         "beyond: correct or leave out what lies there"
@@ -64,7 +64,7 @@ def _clusters(term: Gp, d: int, x: Array) -> str | None:
     starts = ordered[np.append(0, cuts + 1)]
     name = _operand(part)
     beyond = [f"({name} > {_literal(part, ordered[i] + gaps[i] / 2, gaps[i] / 4)})" for i in cuts]
-    shifts = (_rounded(step, within / 100) for step in np.diff(starts))
+    shifts = (_within(step, within / 100) for step in np.diff(starts))
     moved = " - ".join([name, *(f"{s:.12g} * {b}" for s, b in zip(shifts, beyond, strict=True))])
     new = {"by": f"C({' + '.join(beyond)})", "share": "True"}
     return f"{cause}: lay them over each other, as in {_with_input(term, d, f'I({moved})', new)}"
@@ -96,8 +96,8 @@ def _operand(part: Numeric) -> str:
 
 
 def _literal(part: Numeric, value: float, within: float) -> str:
-    return input_literal(part, _rounded(value, within))
+    return input_literal(part, _within(value, within))
 
 
-def _rounded(value: float, within: float) -> float:
+def _within(value: float, within: float) -> float:
     return round(float(value), -int(np.floor(np.log10(within))))

@@ -10,7 +10,7 @@ from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot
 from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.importance import effective_share
+from hsgp_stan.inference.solvers.importance import effective_share, log_importance_weights
 from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Plan
@@ -24,8 +24,10 @@ _CONVERGED = 1e-3
 """The climb's own estimate of what is left to gain, below which it is believed."""
 _NEAR, _FAR = 0.5, 1.0
 """Distances from the mode in posterior sds, from which there is a finding, and a serious one."""
-_GOOD_SHARE = 0.7
-_SLIGHT_SKEW, _LARGE_SKEW = 0.3, 0.6
+_EVEN = 0.3
+"""The sd of the log importance weights below which no mean can be off by much more, in sds."""
+_SLIGHT_SKEW, _LARGE_SKEW = 0.5, 1.0
+"""Distances in sds between a fitted value's mean and mode, for a finding and a serious one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,19 +96,21 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
     marginal, conditional = pilot.marginal, pilot.conditional
     if not isinstance(marginal, LaplaceMarginal):
         return
-    share = effective_share(marginal, conditional, pilot.values)
-    if share >= _GOOD_SHARE:
+    log_weights = log_importance_weights(marginal, conditional, pilot.values)
+    # Unlike their effective number, this also sees a few impossible draws, which can rule a mean.
+    if np.std(log_weights) < _EVEN:
         return
-    # Hundreds of weights spoil importance weights even where each is nearly normal.
+    # Hundreds of group effects spoil importance weights even where each is nearly normal.
     skew = marginal.skew_of_rows(conditional, pilot.values)
     if skew > _SLIGHT_SKEW:
-        effect = f"{skew:.1f} posterior sd" if skew < 3 else "several posterior sds"
+        is_serious = skew > _LARGE_SKEW
         yield Finding(
             "Laplace",
-            f"Laplace's approximation is poor here: {share:.0%} of its draws are effective under "
-            f"importance weights, and fitted values may be off by {effect}. Long runs of zeros "
-            "and separated classes do that. Use method='nuts'.",
-            is_serious=skew > _LARGE_SKEW,
+            f"Laplace's approximation is {'poor' if is_serious else 'rough'} here. Importance "
+            f"weights leave {effective_share(log_weights):.0%} of its draws effective, and the "
+            "posterior of some fitted values is skewed, so their means and intervals may be "
+            f"{'far' if is_serious else 'somewhat'} off. Use method='nuts'.",
+            is_serious,
         )
 
 

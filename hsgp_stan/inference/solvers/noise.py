@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hsgp_stan.errors import DataError
+from hsgp_stan.errors import DataError, rounded
 from hsgp_stan.inference.solvers.pilot import Pilot
 from hsgp_stan.inference.solvers.residuals import WorkingResiduals
 
@@ -20,7 +20,9 @@ def require_noise(pilot: Pilot, floor: float | None = None) -> None:
         return
     frame = pilot.marginal.table.sample(_ROWS)
     linked = spec.likelihood.rough_link(spec.response.outcome(frame))
-    spread = float(np.std(linked) if np.ptp(linked) else abs(linked[0]) or 1.0)
+    # Only a normal model is ruled by its most extreme rows.
+    typical = 0 if spec.is_normal else np.median(np.abs(linked - np.median(linked)))
+    spread = float(typical or (np.std(linked) if np.ptp(linked) else abs(linked[0]) or 1.0))
     if "sigma" in pilot.values and spec.likelihood.link.name == "identity":
         noise = float(pilot.values["sigma"])
     else:
@@ -35,5 +37,5 @@ def require_noise(pilot: Pilot, floor: float | None = None) -> None:
     )
     raise DataError(
         f"The model fits {spec.response.name} without any noise, so {name} cannot be estimated. "
-        f"{removal} to interpolate the data: priors={{{name!r}: {float(f'{value:.1g}'):g}}}."
+        f"{removal} to interpolate the data: priors={{{name!r}: {rounded(value, 1):g}}}."
     )

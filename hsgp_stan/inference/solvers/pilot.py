@@ -25,7 +25,7 @@ from hsgp_stan.support.limits import MAX_WEIGHTS
 
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
-APART = 0.5
+_APART = 0.5
 """The difference in a log lengthscale from which two climbs have ended on different peaks."""
 _NEGLIGIBLE = -6.0
 _CHEAP = 700
@@ -42,9 +42,9 @@ class Mode:
 
     values: Values
     height: float
-    """Its log posterior, less that of the pilot's mode."""
+    """Its log marginal posterior."""
     beyond_basis_of: str | None = None
-    """The label of the term whose basis cannot represent it, if one cannot."""
+    """If it is higher than the pilot's, the label of the term whose basis cannot represent it."""
     breadth: float | None = None
     """Half the log determinant of its covariance, where that is known."""
 
@@ -141,15 +141,15 @@ class Pilot:
         object.__setattr__(twin, "other_modes", tuple(other_modes))
         return twin
 
-    def is_apart(self, other: "Pilot") -> bool:
-        """Says whether two pilots have clearly different lengthscales."""
+    def is_apart(self, other: "Pilot | Mode") -> bool:
+        """Says whether another pilot or mode has clearly different lengthscales."""
         names = (p.name for term in self.spec.terms for p in term.lengthscales)
-        return any(np.abs(np.log(self.values[n] / other.values[n])).max() > APART for n in names)
+        return any(np.abs(np.log(self.values[n] / other.values[n])).max() > _APART for n in names)
 
     def seen_from(self, other: "Pilot") -> Mode:
         """Returns this pilot's mode as another mode of the pilot `other`."""
-        height = self.height - other.height
-        return Mode(self.values, height, breadth=self.breadth if height > _NEGLIGIBLE else None)
+        has_mass = self.height > other.height + _NEGLIGIBLE
+        return Mode(self.values, self.height, breadth=self.breadth if has_mass else None)
 
     @property
     def breadth(self) -> float:
