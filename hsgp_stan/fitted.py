@@ -14,6 +14,7 @@ import pandas as pd
 from hsgp_stan.data import Table, open_table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, numerically_guarded, warn
+from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.methods import method_named
@@ -330,7 +331,7 @@ class Fit:
             optional=set(spec.response.design_columns) - set(spec.predictor_columns),
             labels=self._recipe.text_columns,
         )
-        return require_rows(table)
+        return in_training_zones(require_rows(table), self._recipe.zones)
 
 
 def load(path: str | PathLike[str]) -> Fit:

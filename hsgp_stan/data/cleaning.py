@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.dtypes import is_text, settle, unwrap
 from hsgp_stan.data.text import Census, Content, convert, take_census
+from hsgp_stan.data.zones import zone_showing
 from hsgp_stan.errors import DataError, DataWarning, describe_rows, warn
 
 
@@ -58,6 +60,26 @@ class Cleaner:
     contents: Mapping[str, Content]
     optional: Collection[str]
     drop_missing: bool
+    zones: Mapping[str, str | None]
+    """The zone of each text column that is read as dates."""
+
+    @classmethod
+    def of(
+        cls,
+        columns: tuple[str, ...],
+        censuses: Mapping[str, Census],
+        labels: Collection[str],
+        optional: Collection[str],
+        drop_missing: bool,
+    ) -> Self:
+        """Decides from its census whether each text column is read as numbers, dates or levels."""
+        contents: dict[str, Content] = {
+            name: "levels" if name in labels else census.content(name)
+            for name, census in censuses.items()
+        }
+        dates = (name for name, content in contents.items() if content == "dates")
+        zones = {name: zone_showing(censuses[name].sightings) for name in dates}
+        return cls(columns, contents, frozenset(optional), drop_missing, zones)
 
     def clean(self, frame: pd.DataFrame, place: str = "") -> tuple[pd.DataFrame, Audit]:
         """Returns the complete rows in their final types, and an audit of what was found.
@@ -87,8 +109,9 @@ class Cleaner:
         return cleaned, Audit((len(index),), len(frame) - len(index), gaps, fault)
 
     def _typed(self, column: pd.Series) -> pd.Series:
-        content = self.contents.get(str(column.name))
-        return convert(unwrap(column), content) if content else unwrap(column)
+        name, column = str(column.name), unwrap(column)
+        content = self.contents.get(name)
+        return convert(column, content, self.zones.get(name)) if content else column
 
     def _fault(self, column: pd.Series, missing: np.ndarray, place: str) -> str | None:
         if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy())).any():
@@ -104,11 +127,3 @@ def survey(frame: pd.DataFrame, place: str = "") -> dict[str, Census]:
     """Takes a census of each column whose type does not say what it holds."""
     columns = (unwrap(frame[name]) for name in frame.columns)
     return {str(column.name): take_census(column, place) for column in columns if is_text(column)}
-
-
-def decide(censuses: Mapping[str, Census], labels: Collection[str]) -> dict[str, Content]:
-    """Decides for each text column whether it is read as numbers, dates or levels."""
-    return {
-        name: "levels" if name in labels else census.content(name)
-        for name, census in censuses.items()
-    }

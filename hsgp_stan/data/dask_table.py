@@ -15,7 +15,7 @@ from dask.base import compute
 from dask.delayed import Delayed, delayed
 from pandas.api.types import union_categoricals
 
-from hsgp_stan.data.cleaning import Audit, Cleaner, decide, survey
+from hsgp_stan.data.cleaning import Audit, Cleaner, survey
 from hsgp_stan.data.dtypes import is_text, unwrap
 from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
 from hsgp_stan.data.text import Census
@@ -64,7 +64,7 @@ class DaskTable:
         if names and not self.cleaners and _has_text(source):
             surveys = [delayed(survey)(part, _place(at)) for at, part in enumerate(parts)]
             censuses = _merge_tree(surveys, _add_censuses)
-        cleaner = Cleaner(names, decide(censuses, labels), frozenset(optional), drop_missing)
+        cleaner = Cleaner.of(names, censuses, labels, optional, drop_missing)
         audit_part = delayed(functools.partial(_audit, cleaner))
         audits = [audit_part(part, _place(at)) for at, part in enumerate(parts)]
         audit = _merge_tree(audits, operator.add)
@@ -122,6 +122,8 @@ class DaskTable:
                     sort_categories=name in from_text,
                     ignore_order=True,
                 )
+            elif dtype.kind == "M" and joined[name].dtype.kind != "M":  # pieces in several zones
+                joined[name] = pd.to_datetime(joined[name], utc=True)
         return joined
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
+from hsgp_stan.data.zones import zone_name, zone_of
 from hsgp_stan.errors import DataError
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
@@ -33,7 +34,7 @@ def unwrap(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return column.dt.tz_convert(None)
+        return column.dt.tz_convert(zone_of(column))
     if column.dtype.kind in "cV":
         raise unusable(column, f"values of type {column.dtype}")
     if column.dtype.kind == "f":
@@ -81,7 +82,7 @@ def _from_objects(column: pd.Series) -> pd.Series:
         numbers = pd.to_numeric(column)
         return numbers.astype(np.float64) if numbers.dtype == object else numbers
     if content in _DATES:
-        return pd.to_datetime(column, utc=True)
+        return _from_dates(column)
     if content == "period":
         return pd.to_datetime(column.map(lambda period: period.start_time, na_action="ignore"))
     if content in {"timedelta", "timedelta64"}:
@@ -91,3 +92,11 @@ def _from_objects(column: pd.Series) -> pd.Series:
     if content == "complex":
         raise unusable(column, "complex numbers")
     return column
+
+
+def _from_dates(column: pd.Series) -> pd.Series:
+    """Returns date objects as times in their zone. Those of several zones are left to be text."""
+    # Not every kind of zone can be hashed.
+    clocks = {id(clock): clock for clock in (getattr(c, "tzinfo", None) for c in column.dropna())}
+    zones = {None if clock is None else zone_name(clock) for clock in clocks.values()}
+    return pd.to_datetime(column, utc=True).dt.tz_convert(*zones) if len(zones) == 1 else column

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from hsgp_stan.data.cleaning import Cleaner, decide, survey
+from hsgp_stan.data.cleaning import Cleaner, survey
 from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
 from hsgp_stan.errors import DataError
 
@@ -40,7 +40,7 @@ class PandasTable:
                 raise DataError(self.doubts[name])
         views = {name: self.frame.iloc[:, at] for name, at in locate(columns, self.columns).items()}
         chosen = pd.DataFrame(views, index=self.frame.index, copy=False)
-        cleaner = Cleaner(tuple(views), decide(survey(chosen), labels), optional, drop_missing)
+        cleaner = Cleaner.of(tuple(views), survey(chosen), labels, optional, drop_missing)
         cleaned, audit = cleaner.clean(chosen)
         audit.report()
         return PandasTable(cleaned)

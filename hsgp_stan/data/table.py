@@ -39,7 +39,7 @@ class Table(Protocol):
     ) -> "Table":
         """Returns a table of only these columns, cleaned, on the rows' own index.
 
-        Each comes back as float64, int64, bool, datetime64 without a zone, timedelta64 or a
+        Each comes back as float64, int64, bool, datetime64 in its own zone, timedelta64 or a
         categorical. Rows with a missing value are left out with one warning, or refused without
         `drop_missing`; infinite values are refused. Columns in `optional` may hold both. Text in a
         column of `labels` is known to be a factor, whatever it looks like.

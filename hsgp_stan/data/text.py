@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.dtypes import unusable
+from hsgp_stan.data.written_times import WrittenTimes
+from hsgp_stan.data.zones import Sightings
 from hsgp_stan.errors import DataError, describe_rows
 
 Content: TypeAlias = Literal["numbers", "dates", "levels"]
@@ -50,6 +52,8 @@ class Census:
     numbers: KindCount
     dates: KindCount
     only_digits: bool
+    sightings: Sightings
+    """What the offsets of the dates show of their zone."""
 
     def __add__(self, later: "Census") -> "Census":
         return Census(
@@ -57,6 +61,7 @@ class Census:
             self.numbers + later.numbers,
             self.dates + later.dates,
             self.only_digits and later.only_digits,
+            self.sightings | later.sightings,
         )
 
     def content(self, name: str) -> Content:
@@ -104,19 +109,22 @@ def take_census(column: pd.Series, place: str = "") -> Census:
         pd.api.types.infer_dtype(cells) in {"string", "empty"} and texts.str.fullmatch(r"\d+").all()
     )
     numbers = tally(_numbers(texts), texts.str.fullmatch(_COMMA_NUMBER))
-    dates = tally(_dates(texts), texts.str.fullmatch(_ISO_DATE))
-    return Census(int(counts[filled].sum()), numbers, dates, bool(only_digits))
+    times = _dates(texts)
+    dates = tally(times.wall, texts.str.fullmatch(_ISO_DATE))
+    return Census(int(counts[filled].sum()), numbers, dates, bool(only_digits), times.sightings)
 
 
-def convert(column: pd.Series, content: Content) -> pd.Series:
-    """Returns the column as numbers, dates or a categorical with sorted levels."""
+def convert(column: pd.Series, content: Content, zone: str | None) -> pd.Series:
+    """Returns the column as numbers, dates in `zone` or a categorical with sorted levels."""
     codes, cells = _distinct(column)
     texts = cells.astype(str)
     stripped = texts.str.strip()
     if content == "levels":
         values = texts.where(stripped != "").astype("category")
+    elif content == "numbers":
+        values = _numbers(stripped).astype(np.float64)
     else:
-        values = _numbers(stripped).astype(np.float64) if content == "numbers" else _dates(stripped)
+        values = _dates(stripped).in_zone(zone)
     return pd.Series(values.array.take(codes, allow_fill=True), column.index, name=column.name)
 
 
@@ -133,7 +141,5 @@ def _numbers(texts: pd.Series) -> pd.Series:
     return pd.to_numeric(texts.astype(object), errors="coerce")
 
 
-def _dates(texts: pd.Series) -> pd.Series:
-    candidates = texts.where(texts.str.fullmatch(_ISO_DATE))
-    dates = pd.to_datetime(candidates, format="ISO8601", errors="coerce", utc=True)
-    return dates.dt.tz_convert(None).dt.as_unit("us")
+def _dates(texts: pd.Series) -> WrittenTimes:
+    return WrittenTimes.from_iso(texts.where(texts.str.fullmatch(_ISO_DATE)))

@@ -61,7 +61,7 @@ ELEMENTWISE: dict[str, np.ufunc] = {
     "cos": np.cos,
     "asinh": np.arcsinh,
 }
-TRANSFORMS = (*ELEMENTWISE, "scale", "center", "I")
+TRANSFORMS = (*ELEMENTWISE, "scale", "center", "clock", "I")
 SPECIALS = ("gp", "hsgp", "periodic", "horseshoe", "deep")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
 ADDITIONS = ("cens", "trials", "weights", "trunc")

@@ -167,7 +167,7 @@ def spell_input(part: Numeric, value: float) -> str:
     """Returns a value of an input as its user would write it."""
     if not part.is_date or abs(value) > 2e6:
         return f"{value:.10g}"
-    return str(np.datetime64(round(value * 86400), "s")).removesuffix("T00:00:00")
+    return part.timeline.spell(value)
 
 
 def input_literal(part: Numeric, value: float) -> str:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import open_table
+from hsgp_stan.data.zones import in_zone, wall_clock, zone_of
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.formula.design.columns import Column, column_kinds
+from hsgp_stan.formula.design.columns import Column
+from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target
-from hsgp_stan.posterior.variables import from_numbers, is_column, to_numbers
+from hsgp_stan.posterior.variables import follows_column, from_numbers, to_numbers
 from hsgp_stan.terms import Component
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
@@ -93,10 +95,10 @@ def grid_of(
     # Too few points to a period would show a slow wave that is not there.
     cycles = (high - low) / _shortest_period(name, components)
     count = int(np.clip(_POINTS_A_PERIOD * cycles, CURVE_POINTS, _MOST_CURVE_POINTS))
-    values = np.linspace(low, high, count)
-    if column.dtype.kind == "M" and high - low >= CURVE_POINTS and _is_daily(covariates, name):
-        values = np.unique(values.round().clip(np.ceil(low), np.floor(high)))
-    return pd.Series(from_numbers(values, column))
+    grid = pd.Series(from_numbers(np.linspace(low, high, count), column))
+    if column.dtype.kind == "M" and high - low >= CURVE_POINTS and _is_daily(column):
+        return _at_midnight(grid)
+    return grid
 
 
 def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -112,13 +114,13 @@ def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
 
 def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
     """Reads the values that `at` gives for a column, as new data are read."""
-    kind = column_kinds(covariates.frame[[name]])[name]
+    column = Column.of(covariates.frame[name])
     listed = list(values) if pd.api.types.is_list_like(values) else [values]
     if not listed:
         raise HsgpError(f"at has no value for {name!r}. Give one, or leave the column out.")
-    labels = [name] if kind == "text" else []
+    labels = [name] if column.kind in ("text", "date") else []
     frame = open_table({name: listed}).select([name], drop_missing=False, labels=labels).frame
-    return Column(name, kind).raw(frame)
+    return column.raw(in_training_zones(frame, {name: column.zone}) if column.zone else frame)
 
 
 def _without_groups(target: Target, named: set[str]) -> Target:
@@ -135,13 +137,20 @@ def _shortest_period(name: str, components: Sequence[Component]) -> float:
     periods = (
         term.period
         for term in components
-        if term.period and is_column(term.inputs[0]) and term.inputs[0].columns == (name,)
+        if term.period and follows_column(term.inputs[0]) and term.inputs[0].columns == (name,)
     )
     return min(periods, default=np.inf)
 
 
-def _is_daily(covariates: Covariates, name: str) -> bool:
-    return not (to_numbers(covariates.frame[name]) % 1).any()
+def _is_daily(column: pd.Series) -> bool:
+    return not (to_numbers(wall_clock(column)) % 1).any()
+
+
+def _at_midnight(grid: pd.Series) -> pd.Series:
+    """Returns the local midnights nearest to a rising grid of times, within its ends."""
+    wall = wall_clock(grid)
+    days = wall.dt.round("D").clip(wall.iloc[0].ceil("D"), wall.iloc[-1].floor("D"))
+    return in_zone(days.drop_duplicates(ignore_index=True), zone_of(grid))
 
 
 def _check_rows(count: int) -> None:

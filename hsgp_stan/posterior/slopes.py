@@ -8,11 +8,11 @@ import pandas as pd
 
 from hsgp_stan.data.table import blocks
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.formula.design.columns import Column, column_kinds
+from hsgp_stan.formula.design.columns import Column
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks
-from hsgp_stan.posterior.variables import from_numbers, to_numbers
+from hsgp_stan.posterior.variables import clock_offsets, from_numbers, to_numbers
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component
 from hsgp_stan.terms.term import RowDraws
@@ -36,7 +36,7 @@ def slope_blocks(
 ) -> Iterator[Array]:
     """Yields draws of the derivative with respect to the column `name`, per day for dates."""
     _check(covariates, target, name)
-    column = Column(name, column_kinds(covariates.frame[[name]])[name])
+    column = Column.of(covariates.frame[name])
     x, like = column.evaluate(frame), column.raw(frame)
     step = _step(covariates, target, name, x)
     sides = [_side(covariates, target, frame, name, x, x + sign * step) for sign in (-1, 1)]
@@ -88,11 +88,13 @@ def _side(
     covariates: Covariates, target: Target, frame: pd.DataFrame, name: str, x: Array, moved: Array
 ) -> Array:
     """Returns `moved`, but `x` where the step would leave the data's range or a term's domain."""
-    low, high = covariates.observed(name)
+    (low, high), like = covariates.observed(name), covariates.frame[name]
     leaves = ((x >= low) & (moved < low)) | ((x <= high) & (moved > high))
+    # clock() jumps where the clocks change.
+    leaves |= clock_offsets(moved, like) != clock_offsets(x, like)
     here, there = frame.copy(deep=False), frame.copy(deep=False)
-    here[name] = from_numbers(x, covariates.frame[name])
-    there[name] = from_numbers(np.where(leaves, x, moved), covariates.frame[name])
+    here[name] = from_numbers(x, like)
+    there[name] = from_numbers(np.where(leaves, x, moved), like)
     for term in target.components:
         if name not in term.columns:
             continue

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hsgp_stan.data.zones import in_utc, zone_of
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.support.arrays import Array
 
@@ -41,7 +42,7 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
         rows = {"row": row_labels(frame)}
         observed = {row_variable(spec.response.name): ("row", spec.response.outcome(frame).y)}
         others = (name for name in frame.columns if name != spec.response.name)
-        constant = {row_variable(name): ("row", _plain(frame[name])) for name in others}
+        constant = {row_variable(name): _along_rows(frame[name]) for name in others}
         groups["observed_data"] = xr.Dataset(observed, rows)
         groups["constant_data"] = xr.Dataset(constant, rows)
     return xr.DataTree.from_dict(groups)
@@ -68,6 +69,8 @@ def row_variable(name: str) -> str:
     return "row_" if name == "row" else tree_name(name)
 
 
-def _plain(column: pd.Series) -> Array:
-    is_text = isinstance(column.dtype, pd.CategoricalDtype)
-    return column.to_numpy(dtype=str) if is_text else column.to_numpy()
+def _along_rows(column: pd.Series) -> tuple[str, Array, dict[str, str]]:
+    """Returns a column as a variable. netCDF has no zoned type, so such times are put in UTC."""
+    is_text, zone = isinstance(column.dtype, pd.CategoricalDtype), zone_of(column)
+    values = column.to_numpy(dtype=str) if is_text else in_utc(column).to_numpy()
+    return "row", values, {"time_zone": zone} if zone else {}

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
+from hsgp_stan.data.zones import from_utc, utc_offsets, zone_of
 from hsgp_stan.formula.design import Factor, Numeric
-from hsgp_stan.formula.design.columns import Column, to_days
+from hsgp_stan.formula.design.columns import Clock, Column, to_days
 from hsgp_stan.gp.term import ROUNDING
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
@@ -35,6 +37,11 @@ def is_column(variable: Numeric) -> bool:
     return isinstance(variable.expression, Column)
 
 
+def follows_column(variable: Numeric) -> bool:
+    """Says whether the variable runs with a column in its units: the column, or its clock()."""
+    return isinstance(variable.expression, Column | Clock)
+
+
 def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) -> Array:
     """Marks the rows of a grid that lie inside every round domain, which leaves out the corners."""
     inside = np.ones(len(grid), dtype=bool)
@@ -47,13 +54,19 @@ def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) ->
 
 def to_numbers(column: pd.Series) -> Array:
     """Returns the column as the model counts it, with dates and durations in days."""
-    values = column.to_numpy()
-    return to_days(values) if values.dtype.kind in "Mm" else values.astype(float)
+    return to_days(column) if column.dtype.kind in "Mm" else column.to_numpy().astype(float)
 
 
-def from_numbers(numbers: Array, like: pd.Series) -> Array:
-    """Turns numbers back into values of the type of `like`, to the microsecond."""
+def from_numbers(numbers: Array, like: pd.Series) -> Array | ExtensionArray:
+    """Turns numbers back into values of the type and zone of `like`, to the microsecond."""
     if like.dtype.kind not in "Mm":
         return numbers
     ticks = np.round(numbers * _MICROSECONDS_A_DAY).astype(np.int64)
-    return ticks.astype(f"{like.dtype.kind}8[us]")
+    return from_utc(pd.Series(ticks.astype(f"{like.dtype.kind}8[us]")), zone_of(like)).array
+
+
+def clock_offsets(numbers: Array, like: pd.Series) -> Array:
+    """Returns the days by which the clock of `like` is ahead of UTC; zero if it has no zone."""
+    if zone_of(like) is None:
+        return np.zeros(len(numbers))
+    return to_days(utc_offsets(pd.Series(from_numbers(numbers, like))))

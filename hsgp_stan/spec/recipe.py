@@ -22,6 +22,11 @@ class Recipe:
 
     @property
     def text_columns(self) -> tuple[str, ...]:
-        """The columns that held text in the training data."""
+        """The columns whose text in new rows is left for the model to read: levels, and dates."""
         kinds = Survey(None, self.answers).kinds
-        return tuple(name for name, kind in kinds.items() if kind == "text")
+        return tuple(name for name, kind in kinds.items() if kind in ("text", "date"))
+
+    @property
+    def zones(self) -> Mapping[str, str | None]:
+        """The time zone that each column of dates had in training, where that is known."""
+        return Survey(None, self.answers).zones

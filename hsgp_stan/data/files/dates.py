@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from hsgp_stan.data.written_times import WrittenTimes
 from hsgp_stan.errors import DataWarning, warn
 
 _PARTS = (
@@ -20,19 +21,22 @@ _LATEST_SHORT_YEAR = 2049
 
 
 def read_dates(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Reads cells as dates twice, day first and month first, in UTC where they name a zone."""
-    for pattern, form in ((_ISO, "ISO8601"), (_YEAR_AND_MONTH, "%Y-%m")):
-        if cells.dropna().str.fullmatch(pattern).all():
-            dates = _parse(cells, form)
-            return dates, dates
+    """Reads cells as dates twice, day first and month first, in the zone that they show."""
+    if cells.dropna().str.fullmatch(_ISO).all():
+        dates = WrittenTimes.from_iso(cells).as_column()
+        return dates, dates
+    if cells.dropna().str.fullmatch(_YEAR_AND_MONTH).all():
+        dates = _parse(cells, "%Y-%m")
+        return dates, dates
     parts = cells.astype(object).str.lower().str.extract(_PARTS).astype(cells.dtype)
-    time = _time_of_day(parts)
+    time, offsets = _time_of_day(parts), _offsets(parts["zone"])
     # Rows share their days, and these are the slow part to read.
     codes, distinct = pd.factorize(parts["date"])
 
     def read(order: str) -> pd.Series:
         days = _days(pd.Series(distinct, dtype=cells.dtype), order)
-        return (time + days.array.take(codes, allow_fill=True)).dt.as_unit("us")
+        wall = (time + days.array.take(codes, allow_fill=True)).dt.as_unit("us")
+        return WrittenTimes(wall, offsets).as_column()
 
     return read("%d %m"), read("%m %d")
 
@@ -82,15 +86,19 @@ def _days(texts: pd.Series, order: str) -> pd.Series:
 
 
 def _time_of_day(parts: pd.DataFrame) -> pd.Series:
-    """Returns the time since midnight in UTC; zero where a cell has no time."""
+    """Returns the time since midnight; zero where a cell has no time."""
     time = _duration(parts["clock"].fillna("0:00").str.replace(",", "."))
     noon, half = pd.Timedelta(hours=12), parts["half"].fillna("")
-    time = time.mask(half != "", time % noon).mask(half == "pm", time % noon + noon)
-    if parts["zone"].isna().all():
-        return time
-    zone = parts["zone"].str.extract(r"([-+])(\d\d):?(\d\d)?")
-    offset = _duration(zone[1].fillna("0") + ":" + zone[2].fillna("00"))
-    return time - offset.mask(zone[0].fillna("") == "-", -offset)
+    return time.mask(half != "", time % noon).mask(half == "pm", time % noon + noon)
+
+
+def _offsets(zones: pd.Series) -> pd.Series:
+    """Returns each cell's offset from UTC; NaT where it names none."""
+    if zones.isna().all():
+        return pd.Series(pd.NaT, zones.index, dtype="timedelta64[us]")
+    zone = zones.str.extract(r"([-+])(\d\d):?(\d\d)?")
+    offset = _duration(zone[1].fillna("0") + ":" + zone[2].fillna("00")).dt.as_unit("us")
+    return offset.mask(zone[0].fillna("") == "-", -offset).where(zones.notna())
 
 
 def _duration(clocks: pd.Series) -> pd.Series:

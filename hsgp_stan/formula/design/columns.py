@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.data.written_times import WrittenTimes
+from hsgp_stan.data.zones import in_utc, in_zone, wall_clock, zone_of
 from hsgp_stan.errors import DataError, describe_rows, unknown
 from hsgp_stan.formula import Literal, Name, Node
 from hsgp_stan.support.arrays import Array
@@ -62,37 +64,58 @@ def merge_kinds(first: dict[str, Kind], second: dict[str, Kind]) -> dict[str, Ki
     return first
 
 
+def column_zones(frame: pd.DataFrame) -> dict[str, str | None]:
+    """Returns the zone of each column of dates, or None for one that has none."""
+    return {name: zone_of(column) for name, column in frame.items() if column.dtype.kind == "M"}
+
+
+def merge_zones(
+    first: dict[str, str | None], second: dict[str, str | None]
+) -> dict[str, str | None]:
+    """Returns the zones of the columns in two blocks of rows: UTC where they differ."""
+    return {name: zone if second[name] == zone else "UTC" for name, zone in first.items()}
+
+
 def plural(kind: Kind) -> str:
     return "text or categories" if kind == "text" else f"{kind}s"
 
 
-def to_days(times: Array) -> Array:
-    """Converts dates to days since 1970-01-01, and durations to days."""
-    return (times - _EPOCH if times.dtype.kind == "M" else times) / _DAY
+def to_days(times: pd.Series) -> Array:
+    """Converts dates to days since 1970-01-01, in UTC if they are zoned, and durations to days."""
+    values = in_utc(times).to_numpy()
+    return (values - _EPOCH if values.dtype.kind == "M" else values) / _DAY
 
 
-def parse_times(texts: pd.Series, kind: Kind) -> pd.Series:
-    """Reads text as dates (year first) or durations (with a unit); NaT where it is neither."""
-    texts = texts.astype(str)
-    # pandas would read a bare number as a year or as nanoseconds, and "today" off the clock.
-    texts = texts.where(pd.to_numeric(texts, errors="coerce").isna() & texts.str.contains(r"\d"))
+def parse_times(texts: pd.Series, kind: Kind, zone: str | None = None) -> pd.Series:
+    """Reads text as dates (year first) in a zone, or as durations (with a unit); else as NaT."""
     if kind == "duration":
-        return pd.to_timedelta(texts, errors="coerce")
-    return pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+        return pd.to_timedelta(_time_texts(texts), errors="coerce")
+    return written_times(texts).in_zone(zone)
+
+
+def written_times(texts: pd.Series) -> WrittenTimes:
+    """Reads text as dates (year first), each with the offset that it may have."""
+    return WrittenTimes.from_iso(_time_texts(texts))
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column, with the kind that it had in training."""
+    """A column, with the kind and the time zone that it had in training."""
 
     name: str
     kind: Kind
+    zone: str | None = None
+
+    @classmethod
+    def of(cls, column: pd.Series) -> typing.Self:
+        """Describes a column of the training rows."""
+        return cls(str(column.name), _kind_of(column.dtype), zone_of(column))
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
         """Returns the column as numbers."""
         series = self.raw(frame)
         if self.kind in ("date", "duration"):
-            return to_days(series.to_numpy())
+            return to_days(series)
         if _kind_of(series.dtype) not in ("number", "boolean"):
             raise self._changed(series)
         return series.to_numpy(dtype=float, na_value=np.nan)
@@ -103,11 +126,13 @@ class Column:
             raise DataError(f"The rows lack the column {self.name!r}, which the model uses.")
         series = frame[self.name]
         found = _kind_of(series.dtype)
+        if self.kind == found == "date":
+            return in_zone(series, self.zone)
         if self.kind not in ("date", "duration") or found == self.kind:
             return series
         if found != "text":
             raise self._changed(series)
-        times = parse_times(series, self.kind)
+        times = parse_times(series, self.kind, self.zone)
         unread = (times.isna() & series.notna()).to_numpy()
         if unread.any():
             raise DataError(
@@ -124,5 +149,27 @@ class Column:
         )
 
 
+@dataclass(frozen=True)
+class Clock:
+    """clock(t): a column of times as the wall clock of its zone shows them."""
+
+    column: Column
+    kind: Kind = "date"
+
+    def evaluate(self, frame: pd.DataFrame) -> Array:
+        """Returns the days since that clock showed 1970-01-01."""
+        return to_days(self.raw(frame))
+
+    def raw(self, frame: pd.DataFrame) -> pd.Series:
+        """Returns the times that the clock shows, without a zone."""
+        return wall_clock(self.column.raw(frame))
+
+
 def _kind_of(dtype: np.dtype) -> Kind:
     return _KIND_OF_DTYPE.get(dtype.kind, "text")
+
+
+def _time_texts(texts: pd.Series) -> pd.Series:
+    texts = texts.astype(str).str.strip()
+    # pandas would read a bare number as a year or as nanoseconds, and "today" off the clock.
+    return texts.where(pd.to_numeric(texts, errors="coerce").isna() & texts.str.contains(r"\d"))

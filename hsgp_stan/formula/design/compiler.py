@@ -9,6 +9,7 @@ from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.formula import Binary, Call, Literal, Name, Node, Unary, constant
 from hsgp_stan.formula.design.columns import (
     TIME_EXAMPLES,
+    Clock,
     Column,
     Kind,
     check_name,
@@ -20,6 +21,8 @@ from hsgp_stan.formula.design.expressions import Constant, Expression, Operation
 from hsgp_stan.formula.design.factors import Factor, survey_factor
 from hsgp_stan.formula.design.levels import FactorPart, label
 from hsgp_stan.formula.design.survey import Survey
+from hsgp_stan.formula.design.timeline import timeline_of
+from hsgp_stan.formula.tokens import quote_name
 from hsgp_stan.formula.vocabulary import ARITHMETIC, ELEMENTWISE, OPERATORS, PREFIXES
 from hsgp_stan.support.arrays import Array
 
@@ -43,11 +46,14 @@ def compile_any(node: Node, survey: Survey) -> Expression:
     check_name(node, survey.kinds)
     match node:
         case Name(name):
-            return Column(name, survey.kinds[name])
+            kind = survey.kinds[name]
+            return Column(name, kind, survey.zones.get(name) if kind == "date" else None)
         case Literal(int() | float() as value):
             return Constant(float(value), "boolean" if isinstance(value, bool) else "number")
         case Call("I", (argument,)):
             return compile_any(argument, survey)
+        case Call("clock", (argument,)):
+            return _clock(argument, survey)
         case Call("scale" | "center", (argument,)):
             return _standardised(node, argument, survey)
         case Call(function, (argument,)) if function in ELEMENTWISE:
@@ -80,6 +86,19 @@ def _operand(node: Node, parent: Node, survey: Survey) -> Expression:
     return compile_number(node, survey, role)
 
 
+def _clock(argument: Node, survey: Survey) -> Clock:
+    column = compile_any(argument, survey)
+    if column.kind != "date":
+        raise argument.error(
+            f"clock() takes dates and times, but {argument.text} holds {plural(column.kind)}. "
+            "Convert the column with pd.to_datetime(), or leave out clock().",
+            DataError,
+        )
+    if not isinstance(column, Column):
+        raise argument.error("clock() takes a column. Put arithmetic outside: clock(t) + 0.5.")
+    return Clock(column)
+
+
 def _standardised(node: Call, argument: Node, survey: Survey) -> Expression:
     inner = _operand(argument, node, survey)
     summary = survey.summary(("finite_values", argument.code), inner.evaluate)
@@ -95,9 +114,10 @@ def _standardised(node: Call, argument: Node, survey: Survey) -> Expression:
 def _operations(node: Binary, survey: Survey) -> Expression:
     bound = [None if _is_string(side) else _operand(side, node, survey) for side in node.children]
     # A string is read as a date or a duration when it stands beside one.
-    times = [side.kind for side in bound if side and side.kind in TIME_EXAMPLES]
+    times = [side for side in bound if side and side.kind in TIME_EXAMPLES]
+    _advise_on_missing_zone(node, times, survey)
     first, *others = (
-        expression or _time(side, times[0] if times else "text")
+        expression or _time(side, times[0] if times else _ZERO)
         for expression, side in zip(bound, node.children, strict=True)
     )
     rest = tuple(zip((operator for operator, _ in node.rest), others, strict=True))
@@ -107,16 +127,29 @@ def _operations(node: Binary, survey: Survey) -> Expression:
     return Operations(first, rest, kind)
 
 
-def _time(node: Node, kind: Kind) -> Constant:
+def _advise_on_missing_zone(node: Binary, times: list[Expression], survey: Survey) -> None:
+    dates = [side for side in times if isinstance(side, Column) and side.kind == "date"]
+    zoned = [column.name for column in dates if column.zone not in (None, "UTC")]
+    naive = [column.name for column in dates if column.zone is None]
+    if zoned and naive:
+        survey.advise(
+            f"In {node.text}, {zoned[0]} has a time zone and {naive[0]} has none, so {naive[0]} is "
+            f"read in UTC. If it is local time, write clock({quote_name(zoned[0])}), or give it "
+            "a zone with .dt.tz_localize()."
+        )
+
+
+def _time(node: Node, beside: Expression) -> Constant:
+    kind, text = beside.kind, constant(node)
     if kind not in TIME_EXAMPLES:
         raise node.error(
             "A string goes only with a column of text, dates or durations. "
             "Write a number without quotes, and a column name between backticks."
         )
-    days = float(to_days(parse_times(pd.Series([constant(node)]), kind).to_numpy())[0])
+    days = float(to_days(parse_times(pd.Series([text]), kind))[0])
     if np.isnan(days):
         raise node.error(f"This is not a {kind}. Write it as {TIME_EXAMPLES[kind]}.")
-    return Constant(days, kind)
+    return Constant(timeline_of(beside).read(text) if kind == "date" else days, kind)
 
 
 def _result_kind(left: Kind, operator: str, right: Kind) -> Kind:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.data.zones import spell_times
 from hsgp_stan.errors import DataError, describe_rows
 from hsgp_stan.formula import Node
-from hsgp_stan.formula.design.columns import Column
+from hsgp_stan.formula.design.columns import Clock, Column
 from hsgp_stan.formula.design.combinations import number_combinations
 from hsgp_stan.formula.design.expressions import Expression, require_finite
 from hsgp_stan.support.arrays import Array
@@ -34,7 +35,7 @@ class FactorPart:
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, pd.Index]:
         """Returns each row's position among the possible values, and those values in order."""
-        if isinstance(self.expression, Column):
+        if isinstance(self.expression, Column | Clock):
             values = self.expression.raw(frame).array
         else:
             values = require_finite(self.expression.evaluate(frame), frame, self.node.text)
@@ -46,6 +47,9 @@ class FactorPart:
                 f"{self.node.text} is missing in {describe_rows(frame.index, missing)}. "
                 "Fill it in, or leave out those rows."
             )
+        if isinstance(values.dtype, pd.DatetimeTZDtype):
+            names = spell_times(categorical.categories.to_series())
+            categorical = categorical.rename_categories(names).reorder_categories(sorted(names))
         return categorical.codes, categorical.categories
 
 

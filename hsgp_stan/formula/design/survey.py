@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import StorageError
-from hsgp_stan.formula.design.columns import Kind, column_kinds, merge_kinds
+from hsgp_stan.errors import DataWarning, StorageError, warn
+from hsgp_stan.formula.design.columns import (
+    Kind,
+    column_kinds,
+    column_zones,
+    merge_kinds,
+    merge_zones,
+)
 from hsgp_stan.formula.design.summary import Summary, Tally, refuse_overflow
 from hsgp_stan.support.arrays import Array
 
@@ -33,6 +39,7 @@ class Survey:
     def __init__(self, table: Table | None, saved: Mapping[str, Any] | None = None) -> None:
         self._table, self._saved = table, {} if saved is None else saved
         self.answers: dict[str, Any] = {}
+        self._advice: set[str] = set()
 
     @property
     def n_rows(self) -> int:
@@ -42,6 +49,19 @@ class Survey:
     def kinds(self) -> Mapping[str, Kind]:
         """What each column holds."""
         return self.ask(("kinds",), column_kinds, merge_kinds, dict)
+
+    @property
+    def zones(self) -> Mapping[str, str | None]:
+        """The time zone of each column of dates, or None for one that has none."""
+        if "date" not in self.kinds.values():
+            return {}
+        return self.ask(("zones",), column_zones, merge_zones, dict)
+
+    def advise(self, message: str) -> None:
+        """Warns once about the training data, unless a saved fit is being bound again."""
+        if self._table is not None and message not in self._advice:
+            self._advice.add(message)
+            warn(message, DataWarning)
 
     def summary(self, question: Question, compute: Callable[[pd.DataFrame], Array]) -> Summary:
         """Summarises the quantity that `compute` gives for each row."""

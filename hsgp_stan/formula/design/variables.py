@@ -15,6 +15,7 @@ from hsgp_stan.formula.design.factors import Factor, survey_factor
 from hsgp_stan.formula.design.levels import Block, FactorPart, label
 from hsgp_stan.formula.design.summary import Summary
 from hsgp_stan.formula.design.survey import Survey
+from hsgp_stan.formula.design.timeline import Timeline, timeline_of
 from hsgp_stan.support.arrays import Array
 
 _LEAST_RANGE = 1e-100
@@ -45,6 +46,11 @@ class Numeric:
     @property
     def is_duration(self) -> bool:
         return self.expression.kind == "duration"
+
+    @property
+    def timeline(self) -> Timeline:
+        """How the values are written as dates, if they are dates."""
+        return timeline_of(self.expression)
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
         """Returns the values, which may be a view of the frame: do not write to them."""

@@ -68,7 +68,8 @@ def _ends(arguments: Arguments, part: Numeric, pair: tuple) -> tuple[float, floa
 
 def _end(arguments: Arguments, part: Numeric, end: object) -> float:
     if isinstance(end, str) and (part.is_date or part.is_duration):
-        return _days(arguments, "domain", end, part.is_date)
+        days = _days(arguments, "domain", end, part.is_date)
+        return part.timeline.read(end) if part.timeline.zone else days
     if part.is_date or not isinstance(end, int | float) or not is_number(end):
         wanted = "dates, such as '2020-12-31'" if part.is_date else "numbers"
         raise arguments.error("domain", f"The domain of {part.name} takes {wanted}.")
@@ -76,7 +77,7 @@ def _end(arguments: Arguments, part: Numeric, end: object) -> float:
 
 
 def _days(arguments: Arguments, name: str, text: str, is_date: bool) -> float:
-    """Reads the text of the argument `name` as a date or a duration, in days."""
+    """Reads the text of the argument `name` as a date in UTC or a duration, in days."""
     try:
         with warnings.catch_warnings():
             # pandas deprecates spellings such as '7d' that are plain enough here.

@@ -1,6 +1,7 @@
 """Lays out figures, and puts users' names and dates on their axes and legends."""
 
 from collections.abc import Callable, Sequence
+from datetime import tzinfo
 from math import ceil
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from matplotlib.dates import (
 )
 from matplotlib.figure import Figure
 
+from hsgp_stan.data.zones import spell_times, zone_of
 from hsgp_stan.formula.design.levels import label
 
 Panel: TypeAlias = Callable[[Axes], None]
@@ -61,6 +63,8 @@ def released(figure: Figure) -> Figure:
 
 def spelt(value: Any) -> str:
     """Returns a value as short text, with four digits for a fraction."""
+    if isinstance(value, pd.Timestamp):
+        return spell_times(pd.Series([value]))[0]
     return f"{value:.4g}" if isinstance(value, float) and value % 1 else label(value)
 
 
@@ -76,23 +80,25 @@ def set_title(axes: Axes, *parts: str) -> None:
 
 
 def name_axis(axis: Axis, column: pd.Series) -> None:
-    """Label an axis with a column's name, and give it dates if the column holds them."""
-    axis.set_label_text(plain(column.name) + (" (days)" if column.dtype.kind == "m" else ""))
+    """Label an axis with a column's name, and give it dates in their zone if it holds them."""
+    unit = "days" if column.dtype.kind == "m" else zone_of(column)
+    axis.set_label_text(plain(column.name) + (f" ({unit})" if unit else ""))
     if column.dtype.kind == "M":
-        locator = AutoDateLocator(minticks=3, maxticks=8)
+        locator = AutoDateLocator(column.dt.tz, minticks=3, maxticks=8)
         axis.set_major_locator(locator)
-        axis.set_major_formatter(ConciseDateFormatter(locator))
+        axis.set_major_formatter(ConciseDateFormatter(locator, column.dt.tz))
 
 
-def mark_calendar(axes: Axes, period: float) -> None:
+def mark_calendar(axes: Axes, period: float, zone: tzinfo | None) -> None:
     """Name the hours, days or months of a day, week or year, and not the one that was drawn."""
     if 0.005 <= period <= 1:
-        axes.xaxis.set_major_formatter(DateFormatter("%H:%M"))
+        axes.xaxis.set_major_formatter(DateFormatter("%H:%M", zone))
     elif period == 7:
-        axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%a"))
+        axes.xaxis.set(major_locator=DayLocator(tz=zone), major_formatter=DateFormatter("%a", zone))
     elif 365 <= period <= 366:
         axes.xaxis.set(
-            major_locator=MonthLocator(range(1, 13, 2)), major_formatter=DateFormatter("%b")
+            major_locator=MonthLocator(range(1, 13, 2), tz=zone),
+            major_formatter=DateFormatter("%b", zone),
         )
 
 

@@ -17,9 +17,9 @@ from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
 from hsgp_stan.posterior.variables import (
+    clock_offsets,
+    follows_column,
     from_numbers,
-    is_column,
-    to_numbers,
     within_round_domains,
 )
 from hsgp_stan.support.arrays import Array
@@ -133,9 +133,7 @@ class FunctionPlot:
     def _draw_curves(self, name: str, axes: Axes) -> None:
         grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
         if period := self._period:
-            start = self.covariates.observed(name)[0]
-            grid = pd.Series(from_numbers(start + np.linspace(0, period, CURVE_POINTS), seen))
-            seen = pd.Series(from_numbers(start + (to_numbers(seen) - start) % period, seen))
+            grid, seen = self._one_period(name, period)
         elif grid.dtype.kind == "f" and not self.covariates.is_discrete(name):
             # Under a logarithm most of the shape may lie between the first two points.
             grid = pd.Series(np.union1d(grid, np.quantile(seen, np.linspace(0, 1, 50))))
@@ -147,10 +145,20 @@ class FunctionPlot:
         if not is_discrete:
             self._draw_data(axes, seen)
         if period and seen.dtype.kind == "M":
-            mark_calendar(axes, period)
+            mark_calendar(axes, period, seen.dt.tz)
         axes.set_ylabel(plain(self._quantity))
         held = "other inputs typical" if len(self._inputs) > 1 else ""
         set_title(axes, self.component.label, "one period" if period else held, self._note)
+
+    def _one_period(self, name: str, period: float) -> tuple[pd.Series, pd.Series]:
+        """Returns a grid over one period, and the sample's values folded into that period."""
+        part, seen = self.component.inputs[0], self.sample[name]
+        # The first period in which the clocks do not change, or its hours would be mislabelled.
+        starts = self.covariates.observed(name)[0] + period * np.arange(3)
+        start = starts[np.argmax(np.diff(clock_offsets(starts, seen)) == 0)]
+        grid = pd.Series(from_numbers(start + np.linspace(0, period, CURVE_POINTS), seen))
+        phase = (part.evaluate(self.sample) - part.evaluate(grid.to_frame(name))[0]) % period
+        return grid, pd.Series(from_numbers(start + phase, seen))
 
     def _draw_data(self, axes: Axes, seen: pd.Series) -> None:
         """Draws partial residuals where they scatter about the curves, else a rug."""
@@ -170,7 +178,7 @@ class FunctionPlot:
     @property
     def _period(self) -> float | None:
         term = self.component
-        return term.period if term.period and is_column(term.inputs[0]) else None
+        return term.period if term.period and follows_column(term.inputs[0]) else None
 
     @property
     def _quantity(self) -> str:

@@ -1,11 +1,11 @@
 """A pandas frame as JSON and plain arrays, with its types, its order of levels and its index."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.data.zones import zone_of
 from hsgp_stan.output.storage.archive import ArchiveReader, ArchiveWriter, Json
 from hsgp_stan.output.storage.cells import read_cell, write_cell
 
@@ -61,7 +61,7 @@ def _write_values(values: pd.Series | pd.Index, writer: ArchiveWriter) -> Json:
         return {"kind": "factor", "levels": levels, "codes": codes, "ordered": bool(dtype.ordered)}
     if isinstance(dtype, pd.DatetimeTZDtype):
         utc = writer.keep(array.tz_convert(None).to_numpy())
-        return {"kind": "zoned", "utc": utc, "zone": _zone(dtype.tz, array[0])}
+        return {"kind": "zoned", "utc": utc, "zone": zone_of(values)}
     if isinstance(dtype, pd.PeriodDtype):
         return {"kind": "periods", "ordinals": writer.keep(array.asi8), "unit": array.freqstr}
     if isinstance(dtype, pd.IntervalDtype):
@@ -89,10 +89,3 @@ def _read_values(saved: Json, reader: ArchiveReader) -> pd.Index:
         return cells.astype(saved["dtype"])
     except (TypeError, ValueError, NotImplementedError):  # A type that this pandas cannot name.
         return cells
-
-
-def _zone(zone: Any, moment: pd.Timestamp) -> str:
-    """Returns the zone's name, or for one without a name its offset at that moment."""
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    offset = "" if pd.isna(moment) else moment.strftime("%z")
-    return name or ("UTC" if offset in ("", "+0000") else f"{offset[:3]}:{offset[3:5]}")

@@ -22,6 +22,9 @@ _FORMAT_1_PHRASES: dict[str, Callable[..., str]] = {
     "cell_moments": lambda *parts: "moments of the cells of " + ":".join(parts),
 }
 
+_FORMAT_1_DEFAULTS: dict[str, Any] = {"zones": {}}
+"""Answers to the questions that format 1 did not ask. It kept no zones and read dates in UTC."""
+
 
 def migrated(record: Json, found: int) -> Json:
     """Returns the record of a file of format `found` as the current format would hold it."""
@@ -42,6 +45,8 @@ class _PhrasedAnswers(dict[str, Any]):
 
     def __missing__(self, key: str) -> Any:
         topic, *subjects = json.loads(key)
+        if topic in _FORMAT_1_DEFAULTS:
+            return _FORMAT_1_DEFAULTS[topic]
         return self._by_phrase[_FORMAT_1_PHRASES[topic](*subjects)]
 
 

@@ -22,7 +22,11 @@ def portable(group: "xr.Dataset") -> "xr.Dataset":
         values = variable.to_numpy()
         if values.dtype.kind not in "biufmM" or _has_remote_dates(values):
             values = np.array([_printable(value) for value in values], dtype=object)
-        variables[_printable(name)] = (tuple(map(_printable, variable.dims)), values)
+        variables[_printable(name)] = (
+            tuple(map(_printable, variable.dims)),
+            values,
+            variable.attrs,
+        )
     return xr.Dataset(variables, attrs=group.attrs)
 
 

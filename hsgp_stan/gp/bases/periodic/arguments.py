@@ -1,13 +1,16 @@
 """The arguments of periodic()."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.data.zones import utc_offsets
 from hsgp_stan.formula import Call
 from hsgp_stan.formula.arguments import Arguments
-from hsgp_stan.formula.design import Numeric
+from hsgp_stan.formula.design import Numeric, Survey
+from hsgp_stan.formula.design.columns import Column, to_days
 from hsgp_stan.gp.arguments.domain import read_period
 from hsgp_stan.gp.arguments.lengthscale import Extent
 from hsgp_stan.gp.arguments.process import (
@@ -25,6 +28,8 @@ from hsgp_stan.terms.context import Context
 
 _ARGUMENTS = ("period", "m", "lengthscale", "constant", "by", "share", "name")
 
+_HUMAN_CYCLES = {1.0: "daily", 7.0: "weekly"}
+
 
 def bind_periodic(call: Call, context: Context) -> Gp:
     """Reads a call of periodic() and returns its term, bound to the data."""
@@ -33,6 +38,7 @@ def bind_periodic(call: Call, context: Context) -> Gp:
         raise call.error("periodic() takes one input and a period: periodic(x, period=7).")
     inputs = bind_inputs(call, context)
     period = read_period(arguments, inputs[0])
+    _point_to_clock(call, inputs[0], period, context.survey)
     # The lengthscale is in radians of phase.
     question = ("phase", inputs[0].node.code, repr(period))
     phase = context.survey.summary(question, partial(_phase, inputs[0], period))
@@ -54,3 +60,22 @@ def bind_periodic(call: Call, context: Context) -> Gp:
 
 def _phase(part: Numeric, period: float, frame: pd.DataFrame) -> Array:
     return np.round((part.evaluate(frame) - part.summary.low) / period % 1, 7) % 1
+
+
+def _point_to_clock(call: Call, part: Numeric, period: float, survey: Survey) -> None:
+    """Warns where a daily or weekly pattern would slip against a clock that changes."""
+    column = part.expression
+    if period not in _HUMAN_CYCLES or not isinstance(column, Column) or column.zone is None:
+        return
+    offsets = survey.summary(("utc_offset", part.node.code), partial(_utc_offset, column))
+    if offsets.low < offsets.high:
+        advised = replace(call, args=(Call("clock", (part.node,)),))
+        survey.advise(
+            f"{part.name} crosses a change of the clocks in {column.zone}, where this "
+            f"{_HUMAN_CYCLES[period]} pattern slips against local time. If it follows the clock, "
+            f"as people do, write {advised.code}. If it follows the sun, convert the column to UTC."
+        )
+
+
+def _utc_offset(column: Column, frame: pd.DataFrame) -> Array:
+    return to_days(utc_offsets(column.raw(frame)))
