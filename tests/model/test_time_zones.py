@@ -76,7 +76,8 @@ def test_a_quoted_date_is_local_unless_it_has_an_offset(step):
 
 @pytest.mark.parametrize("x", ["t", "clock(t)"])
 def test_a_domain_is_read_and_spelt_in_local_time(x):
-    fit = quick_fit(f"y ~ gp({x}, domain=('2023-09-15', '2023-11-01'), m=20, c=1.5)", price_rise())
+    term = f"gp({x}, domain=('2023-09-15', '2023-11-01'), lengthscale=15, m=20, c=1.5)"
+    fit = quick_fit(f"y ~ {term}", price_rise())
     ends = fit.conditional_effects("t")["t"].dt.round("ms").iloc[[0, -1]]
     assert ends.tolist() == [local("2023-09-15"), local("2023-11-01")]
     with pytest.warns(hs.AdequacyWarning, match="from 2023-09-15 to 2023-11-01,"):
@@ -199,7 +200,8 @@ def test_slopes_do_not_see_the_jump_of_the_clock():
 def test_levels_are_named_by_the_local_date(x):
     days = price_rise().iloc[[0, 30] * 10].reset_index(drop=True)
     days = days.assign(z=np.arange(20.0), y=days.y + np.random.default_rng(0).normal(0, 0.05, 20))
-    fit = quick_fit(f"y ~ C({x}, ref='2023-10-15') + gp(z, by=C({x}), m=4, c=2)", days)
+    curves = f"gp(z, by=C({x}), lengthscale=10, m=4, c=2)"
+    fit = quick_fit(f"y ~ C({x}, ref='2023-10-15') + {curves}", days)
     names = " ".join(fit.summary().index)
     assert set(re.findall(r"2023[^\]]*", names)) == {"2023-09-15", "2023-10-15"}
     rows = {"t": ["2023-09-15", "2023-10-14T13:00Z"], "z": 5.0}
