@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.files.reading import read_with_doubts
+from hsgp_stan.data.noted_zones import in_noted_zones
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.data.table import Table
 from hsgp_stan.errors import DataError, listing
@@ -52,7 +53,7 @@ def _from_pandas(frame: pd.DataFrame, doubts: Mapping[str, str]) -> PandasTable:
     _require_rows(len(frame))
     renamed = frame.copy(deep=False)
     renamed.columns = [str(name) for name in frame.columns]
-    return PandasTable(renamed, doubts)
+    return PandasTable(in_noted_zones(renamed), doubts)
 
 
 def _is_instance(data: object, module: str, name: str) -> bool:

@@ -18,6 +18,7 @@ from hsgp_stan.data.files.decoding import decode
 from hsgp_stan.data.files.delimited import split
 from hsgp_stan.data.files.layout import find_table
 from hsgp_stan.data.files.workbook import read_sheet
+from hsgp_stan.data.noted_zones import with_zones_noted
 from hsgp_stan.errors import DataError, listing
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -99,7 +100,7 @@ def read_with_doubts(
         frame, doubts = read_columns(grid, find_table(grid, header), decimal, dayfirst, missing)
     except DataError as error:
         raise DataError(f"{opening} {error}") from None
-    return frame, {name: f"{opening} {doubt}" for name, doubt in doubts.items()}
+    return with_zones_noted(frame), {name: f"{opening} {doubt}" for name, doubt in doubts.items()}
 
 
 def _load(path: Path) -> bytes:

@@ -1,4 +1,4 @@
-"""method="nuts": Stan samples the model, and once more if the first run went badly."""
+"""method="nuts": Stan samples the model, and again if the first run went badly."""
 
 import os
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
 from hsgp_stan.inference.strategies.planner import check_applicable, check_strategy, direct
-from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune
+from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
 from hsgp_stan.spec import Spec
@@ -79,21 +79,23 @@ class Nuts(Method):
         plausible = self.plausible(run.posterior, pilot.marginal)
         # Only the metric and the triangular map rest on the pilot's spread.
         needs_spread = bool(arrangement.triangular) or not tuning.adapts_metric
-        trouble = _trouble(run.posterior, pilot, plausible, needs_spread)
+        trouble = _trouble(run, pilot, plausible, needs_spread)
         if trouble is None:
             return run
-        # A stuck run has no spread to learn from, so a little of the pilot's stays in.
-        covariance = plausible.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
-        retuned = Pilot(pilot.marginal, pilot.coordinates, plausible.centre, covariance)
-        with task.problem.linear_algebra():
-            tuning = tune(arrangement, retuned)
-        # Either trouble means a curvature that varies, and there is no third run.
-        tuning = replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)
-        reason = f"{trouble}, so the sampler was retuned from its draws and run again."
         try:
-            return self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
+            with task.problem.linear_algebra():
+                # A stuck run has no spread to learn from, so a little of the pilot's stays in.
+                covariance = plausible.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
+                retuned = Pilot(pilot.marginal, pilot.coordinates, plausible.centre, covariance)
+                tunings = tune_again(arrangement, pilot, retuned, _divergences(run) > 0)
+            reason = f"{trouble}, so the sampler was retuned from its draws and run again."
+            for tuning in tunings:
+                run = self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
+                if not _divergences(run):
+                    break
         except PilotError:
-            return run
+            pass  # The last run stands, and its findings say what is wrong with it.
+        return run
 
     def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
         reason = f"The pilot fit failed, so the direct strategy runs without it. {failure}"
@@ -144,9 +146,18 @@ class Nuts(Method):
         )
         fixed = {p.name for p in spec.parameters if not p.n_free}
         wanted = [names[v.name] for v in spec.variables if v.name not in fixed]
-        samples = engine.sample(program.code, program.data, settings, wanted)
-        for stage, seconds in samples.timings.items():
-            task.stopwatch.seconds[stage] += seconds
+
+        def sampled(settings: Settings) -> Samples:
+            samples = engine.sample(program.code, program.data, settings, wanted)
+            for stage, seconds in samples.timings.items():
+                task.stopwatch.seconds[stage] += seconds
+            return samples
+
+        if tuning.step_share:
+            found = sampled(replace(settings, draws=1, warmup=tuning.warmup, progress=False))
+            step_size = tuning.step_share * float(found.stats["step_size"].min())
+            settings = replace(settings, step_size=step_size, adapts=False)
+        samples = sampled(settings)
         plan = Plan(
             method=self.name,
             strategy=arrangement.strategy,
@@ -168,11 +179,9 @@ class Nuts(Method):
         return Run(posterior, plan, program.code)
 
 
-def _trouble(
-    posterior: Posterior, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool
-) -> str | None:
+def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool) -> str | None:
     """Says what went wrong in a first run, if anything calls for a second."""
-    if count := int(posterior.stats["diverging"].sum()):
+    if count := _divergences(run):
         return f"A first run had {count:,} divergence{'s' * (count > 1)}"
     shared = np.ones(pilot.coordinates.size, dtype=bool)
     # A horseshoe's joint mode is never typical of its posterior, and warm-up adapts to that.
@@ -185,9 +194,13 @@ def _trouble(
     is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
     if needs_spread:
         is_unlike |= seen > _UNLIKE_SPREAD * expected
-    if is_unlike.any() and np.prod(posterior.shape) >= _FEWEST_TO_JUDGE:
+    if is_unlike.any() and np.prod(run.posterior.shape) >= _FEWEST_TO_JUDGE:
         return "A first run found a posterior unlike the pilot's"
     return None
+
+
+def _divergences(run: Run) -> int:
+    return int(run.posterior.stats["diverging"].sum())
 
 
 def _usable_cores() -> int:

@@ -71,10 +71,7 @@ class LaplaceMarginal(MarginalLikelihood):
         return likelihood + 0.5 * np.sum(noise**2 - standard**2, axis=0)
 
     def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
-        """Returns how far the mean of a row's predictor lies from its mode at most, in sds.
-
-        It is one Newton step along the likelihood's slope, averaged over the approximation.
-        """
+        """Takes one Newton step along the likelihood's slope, averaged over the approximation."""
         constants = self.spec.linked_constants(values)
         mode = self._eta(conditional.prior, conditional.standard_mean)
         sd = np.sqrt(np.einsum("ppi->pi", self._row_covariance(conditional)))

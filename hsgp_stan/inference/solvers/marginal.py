@@ -56,6 +56,10 @@ class MarginalLikelihood(ABC):
         """
         return (self if spec is self.spec else self.carried_to(spec)).quadratic(values)
 
+    def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
+        """Returns how far the mean of a row's predictor lies from its mode at most, in sds."""
+        return 0.0
+
 
 class NormalMarginal(MarginalLikelihood):
     """The exact marginal likelihood of a normal model.

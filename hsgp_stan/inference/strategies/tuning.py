@@ -1,6 +1,6 @@
 """Where the chains start, and with which metric and warm-up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,9 @@ _CAREFUL = 0.9
 Against 0.8 this costs a step or two a draw, and a single divergence costs a second run.
 """
 _VERY_CAREFUL = 0.95
+_STEP_SHARES = (1 / 4, 1 / 8, 1 / 16)
+_WALLED = 0.5
+"""The distance between a fitted value's mean and its mode, in sds, that marks a steep wall."""
 _SHARP = 1e-5
 """The posterior variance below which Stan cannot estimate a metric.
 
@@ -45,6 +48,8 @@ class Tuning:
     target_accept: float
     origin: str
     """Where the starting metric comes from, in words."""
+    step_share: float | None = None
+    """If given, the step size is fixed at this share of the one that a short warm-up finds."""
 
     @property
     def adapts_metric(self) -> bool:
@@ -52,6 +57,11 @@ class Tuning:
 
     def reason_for(self, warmup: int) -> str:
         """Says what a warm-up of this length, which the user may have set, does with the metric."""
+        if self.step_share:
+            return (
+                f"The metric is {self.origin}. The likelihood has steep walls, so the step size is "
+                f"fixed at 1/{1 / self.step_share:.0f} of the one that a short warm-up found."
+            )
         if warmup >= _FEWEST_TO_ADAPT:
             return f"Stan adapts the metric in warm-up, starting from {self.origin}."
         rest = "warm-up only finds a step size" if warmup else "without warm-up nothing is adapted"
@@ -77,6 +87,26 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     if is_white and not (has_plain or has_locals):
         return Tuning(variances, _STEP_SIZE_ONLY, accept, _DIAGONAL)
     return Tuning(variances, 500 if has_plain else 300, accept, _DIAGONAL)
+
+
+def tune_again(
+    arrangement: Arrangement, first: Pilot, retuned: Pilot, has_diverged: bool
+) -> list[Tuning]:
+    """Returns the tunings to try after a bad first run, for as long as a run has divergences."""
+    tuning = tune(arrangement, retuned)
+    has_locals = any(parameter.is_local for parameter in arrangement.spec.hyperparameters)
+    is_whitened = not (has_locals or any(term.is_random for term in arrangement.plain))
+    if has_diverged and is_whitened and _has_walls(first):
+        # Warm-up seldom meets a wall, so no acceptance target makes its steps short enough.
+        short = replace(tuning, warmup=_STEP_SIZE_ONLY)
+        return [replace(short, step_share=share) for share in _STEP_SHARES]
+    # Any other trouble means a curvature that varies.
+    return [replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)]
+
+
+def _has_walls(pilot: Pilot) -> bool:
+    """Says whether the likelihood cuts the prior off steeply, as runs of zeros do."""
+    return pilot.marginal.skew_of_rows(pilot.conditional, pilot.values) > _WALLED
 
 
 def _has_faint_process(pilot: Pilot) -> bool:

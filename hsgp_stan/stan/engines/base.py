@@ -26,6 +26,8 @@ class Settings:
     A vector selects a diagonal metric and a matrix a dense one. None is the unit diagonal.
     """
     step_size: float | None = None
+    adapts: bool = True
+    """False keeps the step size and the metric as they are given, in warm-up too."""
     progress: bool = True
 
     @property

@@ -61,7 +61,7 @@ def _run(
     model: WatchedModel, data: Mapping[str, Any], settings: Settings, refresh: int
 ) -> tuple[tuple[str, ...], Array]:
     """Samples, and returns the names of Stan's columns and its output as (chain, draw, column)."""
-    adapt = settings.warmup > 0
+    adapt = settings.adapts and settings.warmup > 0
     with tempfile.TemporaryDirectory(prefix="hsgp_stan_", ignore_cleanup_errors=True) as folder:
         try:
             fit = model.sample(

@@ -65,7 +65,7 @@ def _run(model: stanli.Model, settings: Settings, progress: Progress) -> stanli.
             inv_metric=settings.inverse_metric,
             step_size=settings.step_size,
             # With no parameters every step is accepted, and the step size would grow without end.
-            adapt_engaged=settings.warmup > 0 and model.n_unconstrained > 0,
+            adapt_engaged=settings.adapts and settings.warmup > 0 and model.n_unconstrained > 0,
             refresh=progress.refresh if settings.progress else 0,
         )
     except (RuntimeError, ValueError) as error:

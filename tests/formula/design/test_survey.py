@@ -17,7 +17,7 @@ TERMS = expand_terms(parse_expression("scale(x)*C(g, ref='c') + g:h + I(k == 'q'
 
 
 def summary_of(survey):
-    return survey.summary("x", lambda frame: frame["x"].to_numpy())
+    return survey.summary(("values", "x"), lambda frame: frame["x"].to_numpy())
 
 
 @pytest.mark.parametrize("block_rows", [None, 50])
