@@ -173,6 +173,7 @@ class Fit:
             points=points,
             prob=prob,
             seed=seed,
+            warns=True,
         )
 
     def survival(

@@ -1,5 +1,7 @@
 """A small data set and a cheap fit, for the tests of what is done with a fit."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,8 @@ def noisy_wave():
 
 
 def quick_fit(formula, data, **options):
-    """`hs.fit` at the optimum, without the check of the bases."""
+    """`hs.fit` at the optimum, without the check of the bases, however rough that is."""
     settings = {"method": "map", "chains": 2, "seed": 1, "check": False}
-    return hs.fit(formula, data, progress=False, **settings | options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Laplace's approximation is poor")
+        return hs.fit(formula, data, progress=False, **settings | options)

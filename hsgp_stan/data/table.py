@@ -12,6 +12,7 @@ from hsgp_stan.support.arrays import Array
 T = TypeVar("T")
 
 BLOCK_ROWS = 1_000_000
+_FETCHED_ROWS = 1_500
 
 
 class Table(Protocol):
@@ -55,6 +56,17 @@ class Table(Protocol):
 
     def sample(self, rows: int) -> pd.DataFrame:
         """Returns at most this many rows, spread over the table, and the same on every call."""
+
+
+def working_sample(table: Table, rows: int) -> pd.DataFrame:
+    """Returns at most this many rows for a fit to work on.
+
+    Of a table that is never collected, one small sample serves a whole fit: each costs a pass.
+    """
+    if table.frame is not None and rows > _FETCHED_ROWS:
+        return table.sample(rows)
+    sample = table.sample(_FETCHED_ROWS)
+    return sample.iloc[spread_positions(len(sample), rows)]
 
 
 def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:

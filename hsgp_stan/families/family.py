@@ -123,6 +123,13 @@ class Family(ABC):
         """Guesses `mu` from each observation alone, at a value where the links are finite."""
         return y
 
+    def log_unit(self, eta: Values) -> Array | float:
+        """Returns the log of the distance in `mu` over which the log density changes its shape.
+
+        `eta` holds the parameters on their link scales, under the family's default link.
+        """
+        return eta.get("sigma", 0.0)
+
     def tails(self, y: Array, p: Values) -> Tails:
         """Returns log P(Y <= y) and log P(Y > y) at any points, infinite ones included."""
         shape = np.broadcast_shapes(y.shape, *(value.shape for value in p.values()))

@@ -68,6 +68,9 @@ class Weibull(_Positive):
     def _shape(self, p: Values) -> Array:
         return p["shape"]
 
+    def log_unit(self, eta: Values) -> Array | float:
+        return -np.maximum(eta.get("shape", 0.0), 0)
+
     def _log_scale(self, p: Values) -> Array:
         return p["mu"] - special.gammaln(1 + 1 / self._shape(p))
 

@@ -91,6 +91,11 @@ class Process(Term):
         """Whether its inputs are expressions that a formula could name, and not learnt ones."""
         return True
 
+    @property
+    def is_global(self) -> bool:
+        """Whether its inputs wrap around, so that no row can lie beyond the data's range."""
+        return False
+
     @cached_property
     def stored(self) -> Variable:
         functions = Axis(f"{self.label}_function", tuple(map(str, range(1, self.size + 1))))

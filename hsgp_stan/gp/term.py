@@ -53,6 +53,10 @@ class Gp(Process):
         return self.basis.repeats_every
 
     @property
+    def is_global(self) -> bool:
+        return self.basis.is_global
+
+    @property
     def weights_per_function(self) -> int:
         return len(self.levels)
 
@@ -136,7 +140,7 @@ class Gp(Process):
 
     def check_range(self, points: Points, index: pd.Index) -> None:
         """Refuses rows beyond the basis's reach, and warns of those beyond the domain."""
-        if self.basis.is_global:
+        if self.is_global:
             return
         distances = self.distances(points.x).T * (points.gain != 0)
         # Far from zero, the centre itself is rounded.

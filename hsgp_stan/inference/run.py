@@ -83,8 +83,7 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
         notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
         if options.progress:
             print(notes[-1], file=sys.stderr)
-    with task.stopwatch.stage("pilot"), problem.linear_algebra():
-        findings = (*run.findings, *rival_findings(first, run.posterior.stacked))
+    findings = (*run.findings, *rival_findings(first, run.posterior.stacked))
     plan = replace(run.plan, reasons=(*run.plan.reasons, *notes))
     return replace(run, plan=plan, findings=findings), adequacy
 

@@ -104,7 +104,8 @@ def _convergence_findings(posterior: Posterior) -> Iterator[Finding]:
         yield Finding(
             "R-hat",
             f"R-hat is up to {high.max():.3f}, above {_MOST_R_HAT}, for {listing(high.index, 5)}: "
-            f"the chains disagree. Use {longer}.{_RIVAL_TERMS if rivals else ''}",
+            f"the chains disagree. Use {longer}, and no short warmup."
+            f"{_RIVAL_TERMS if rivals else ''}",
             is_serious=bool(high.max() > _SERIOUS_R_HAT),
         )
     if len(low := ess[ess < least]):

@@ -8,6 +8,7 @@ import pandas as pd
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import build_scenarios
 from hsgp_stan.posterior.variables import within_round_domains
@@ -32,10 +33,12 @@ def conditional_effects(
     points: int | None = None,
     prob: float = 0.95,
     seed: int | None = None,
+    warns: bool = False,
 ) -> pd.DataFrame:
     """Returns a table of the prediction over a grid of `x`, for each value of `by`.
 
-    The other columns are held at `at` or at typical values, which `attrs["at"]` records.
+    The other columns are held at `at` or at typical values, which `attrs["at"]` records. With
+    `warns`, a grid that reaches far beyond the data gives the warning of any other forecast.
     """
     scenarios = build_scenarios(covariates, target, input_names(x), by, at, points)
     for name in input_names(x):
@@ -44,6 +47,8 @@ def conditional_effects(
     inside = grid[within_round_domains(scenarios.target.components, grid)]
     # If nothing is left, the term's own message says where it is defined.
     rows = inside if len(inside) else grid
+    if warns:
+        warn_of_far_rows(posterior, rows, scenarios.target)
     blocks = predicted_blocks(posterior, rows, scenarios.target, seed, new_levels=False)
     summary = summarise_blocks(blocks, rows.index, prob).reindex(grid.index)
     table = side_by_side(grid[list(scenarios.varied)], summary)

@@ -19,7 +19,7 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
     """Warns once if any row is further beyond the data than the longest lengthscale in an input."""
     longest: dict[tuple[str, str], tuple[float, Process, int]] = {}
     for term in posterior.spec.processes:
-        if term.period or not term.has_plain_inputs:
+        if term.is_global or term.latent is not term or not term.has_plain_inputs:
             continue
         lengthscales = np.median(term.by_level(posterior.stacked)[1], axis=0).max(axis=0)
         for d, part in enumerate(term.inputs):

@@ -92,7 +92,7 @@ def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -
     subject = "The residuals" if term.predictor == "mu" else "The sizes of the residuals"
     where = "" if term.predictor == "mu" else f" to the formula for {term.predictor}"
     in_days = term.inputs[0].is_date or term.inputs[0].is_duration
-    if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 4 - 1):
+    if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 2):
         period = cycle.plainest(in_days)
         yield Finding(
             "residuals",

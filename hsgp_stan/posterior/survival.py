@@ -11,6 +11,7 @@ from hsgp_stan.errors import HsgpError
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.effects import side_by_side
+from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.prediction import Target, link_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import build_scenarios
 from hsgp_stan.posterior.tree import row_labels
@@ -72,6 +73,7 @@ def _table(
 
     `keys` has the columns that tell curves apart.
     """
+    warn_of_far_rows(posterior, frame, target)
     index = pd.RangeIndex(len(frame) * len(times))
     summary = summarise_blocks(_curves(posterior, target, frame, times), index, prob)
     summary.insert(0, "time", np.tile(times, len(frame)))

@@ -64,7 +64,6 @@ data {
   matrix[gp_x_M, 1] gp_x_frequency;
   matrix[N, 1] gp_x_x;  // measured from the middle of the domain
   real gp_x_sd_prior_sigma;
-  real gp_x_lengthscale_prior_alpha;
   real gp_x_lengthscale_prior_beta;
 
   // periodic_date: periodic GP of date
@@ -74,7 +73,6 @@ data {
   array[N] int<lower=1> periodic_date_row;  // each row's place among them
   matrix[periodic_date_N, 1] periodic_date_x;  // measured from the middle of the domain
   real periodic_date_sd_prior_sigma;
-  real periodic_date_lengthscale_prior_alpha;
   real periodic_date_lengthscale_prior_beta;
 
   // horseshoe_g: regularised horseshoe on g
@@ -138,10 +136,10 @@ model {
   Intercept ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
 
   gp_x_sd ~ student_t(3, 0, gp_x_sd_prior_sigma);
-  gp_x_lengthscale ~ inv_gamma(gp_x_lengthscale_prior_alpha, gp_x_lengthscale_prior_beta);
+  gp_x_lengthscale ~ gamma(3, gp_x_lengthscale_prior_beta);
 
   periodic_date_sd ~ student_t(3, 0, periodic_date_sd_prior_sigma);
-  periodic_date_lengthscale ~ inv_gamma(periodic_date_lengthscale_prior_alpha, periodic_date_lengthscale_prior_beta);
+  periodic_date_lengthscale ~ gamma(3, periodic_date_lengthscale_prior_beta);
 
   horseshoe_g_tau ~ cauchy(0, horseshoe_g_tau_prior_sigma * sigma);
   horseshoe_g_slab_variance ~ inv_gamma(2, horseshoe_g_slab_variance_prior_beta);

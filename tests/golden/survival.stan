@@ -57,7 +57,6 @@ data {
   matrix[gp_x_w_M, 2] gp_x_w_frequency;
   matrix[N, 2] gp_x_w_x;  // measured from the middle of the domain
   real gp_x_w_sd_prior_sigma;
-  vector[gp_x_w_input_count] gp_x_w_lengthscale_prior_alpha;
   vector[gp_x_w_input_count] gp_x_w_lengthscale_prior_beta;
 
   // g: (1 + z | g). The effects run level after level.
@@ -122,7 +121,7 @@ model {
   Intercept ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
 
   gp_x_w_sd ~ student_t(3, 0, gp_x_w_sd_prior_sigma);
-  gp_x_w_lengthscale ~ inv_gamma(gp_x_w_lengthscale_prior_alpha, gp_x_w_lengthscale_prior_beta);
+  gp_x_w_lengthscale ~ gamma(3, gp_x_w_lengthscale_prior_beta);
 
   g_sd ~ student_t(3, 0, g_sd_prior_sigma);
   g_cor_cholesky ~ lkj_corr_cholesky(2);

@@ -97,6 +97,7 @@ def test_other_units_bring_no_divergences(strategy, unit):
         "(1 + scale(t) | I(t % 5))",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_a_prediction_does_not_depend_on_the_other_rows(term):
     t = np.arange(1, 71)
     fit = run(f"y ~ {term}", {"t": t, "y": np.sin(t / 6) + 0.2 * np.cos(t**2)})

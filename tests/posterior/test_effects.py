@@ -74,6 +74,7 @@ def test_the_grid_spans_the_domain(quick, data, term, column, ends):
     assert_allclose([grid.min(), grid.max()], ends, rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_a_daily_grid_reaches_the_end_of_a_forecast_and_resolves_a_week(quick, data):
     terms = "gp(day, domain=('2020-01-01', '2023-12-31'), m=8, c=2) + periodic(day, period=7, m=2)"
     grid = quick(f"y ~ {terms}", data).conditional_effects("day")["day"]

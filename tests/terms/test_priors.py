@@ -76,15 +76,11 @@ def test_stan_and_numpy_agree_on_a_correlation():
     assert np.ptp(gaps) < 1e-9
 
 
-@pytest.mark.parametrize(
-    ("x", "low"),
-    [(np.linspace(5, 25, 500), 0.2), (np.linspace(5, 25, 11), 2), (np.linspace(5, 25, 120), 0.2)],
-)
-def test_the_default_lengthscale_spans_the_spacing_and_the_range(x, low):
+@pytest.mark.parametrize("count", [11, 120, 500])
+def test_the_default_lengthscale_follows_the_range_and_not_the_spacing(count):
+    x = np.linspace(5, 25, count)
     prior = hs.Model("y ~ gp(x)", {"x": x, "y": np.sin(x)}).priors["gp_x_lengthscale"]
-    assert prior.startswith("inv_gamma(")
-    shape, scale = numbers(prior)
-    assert_allclose(stats.invgamma.cdf([low, 20], shape, scale=scale), [0.01, 0.99], rtol=1e-6)
+    assert prior == "gamma(3, 0.5)"
 
 
 def test_the_other_defaults_are_as_documented():

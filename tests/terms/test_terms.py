@@ -110,9 +110,11 @@ def test_dates_and_durations_count_in_days(convert):
         assert_allclose(fit.summary()["mean"], expected.summary()["mean"], rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_a_domain_of_dates_allows_a_forecast():
     fit = optimum("y ~ gp(date, domain=(None, '2020-12-31'), m=30, c=1.2)", table())
-    forecast = fit.predict({"date": pd.to_datetime(["2020-02-01", "2020-12-31"])})
+    with pytest.warns(hs.AdequacyWarning, match="returns to its mean"):
+        forecast = fit.predict({"date": pd.to_datetime(["2020-02-01", "2020-12-31"])})
     assert forecast["sd"].iloc[1] > 2 * forecast["sd"].iloc[0]
     with pytest.warns(hs.AdequacyWarning, match="to 2020-12-31"):
         fit.predict({"date": pd.to_datetime(["2021-01-05"])})

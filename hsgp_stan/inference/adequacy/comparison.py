@@ -1,5 +1,6 @@
 """One term's basis measured against a clearly richer one, by linear algebra on the pilot."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -12,7 +13,7 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, PilotError
 from hsgp_stan.inference.solvers.pilot import fit_pilot
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
@@ -70,7 +71,7 @@ class Comparison:
         self._marginal, self._term, self._plausible = marginal, term, plausible
         self._weights, self._points = plausible.across(term)
         self._values: list[Values] = [plausible.coordinates.values(point) for point in self._points]
-        information = marginal.quadratic(self._values[0]).information.diagonal
+        information = marginal.quadratic_in(marginal.spec, self._values[0]).information.diagonal
         own = information[marginal.layout.places[term.label]]
         self._resolution = Resolution.of(term, self._values, own, tolerance)
         count = term.sizer.probe_points(self._resolution)
@@ -102,10 +103,13 @@ class Comparison:
         pull = np.where(coordinates.is_local, 0, richer - own)
         newton = plausible.covariance @ pull
         distance = np.sqrt(max(pull @ newton, 0))
-        if distance < 1 or self._reference.layout.n_core > _WORTH_A_CLIMB:
-            return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
-        own, richer = (coordinates.point(fit_pilot(one, self._values[0]).values) for one in pair)
-        return richer - own
+        if distance >= 1 and self._reference.layout.n_core <= _WORTH_A_CLIMB:
+            with suppress(PilotError):
+                own, richer = (
+                    coordinates.point(fit_pilot(one, self._values[0]).values) for one in pair
+                )
+                return richer - own
+        return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
 
     def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
         """Returns the smallest basis that keeps within `allowed` at all plausible hyperparameters.

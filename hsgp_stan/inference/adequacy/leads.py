@@ -37,7 +37,17 @@ def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Le
     """Returns where to look for a mode with a shorter lengthscale of this term, if anywhere."""
     if not term.lengthscale.n_free or len(term.inputs) > MOST_SCANNED_INPUTS:
         return None
-    alone, with_effect = residuals.along(term)
+    lead = _lead(pilot, term, residuals, has_free_noise=True)
+    if lead is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
+        # Where the family fixes the noise, a process can also gain by taking up more of it.
+        return _lead(pilot, term, residuals, has_free_noise=False)
+    return lead
+
+
+def _lead(
+    pilot: Pilot, term: Process, residuals: WorkingResiduals, has_free_noise: bool
+) -> Lead | None:
+    alone, with_effect = residuals.along(term, has_free_noise)
     sets = term.hyperparameter_sets
     values = {name: np.array(value) for name, value in pilot.values.items()}
     gain, precision, noise = 0.0, 0.0, 1.0
@@ -54,7 +64,7 @@ def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Le
         precision = max(precision, alone.precision[rows].sum() * (match.sd / match.noise) ** 2)
     if not precision:
         return None
-    if "sigma" in values:
+    if "sigma" in values and term.predictor == "mu":
         values["sigma"] *= noise
     coordinates, share = pilot.coordinates, len(residuals.frame) / pilot.spec.n_rows
     point = coordinates.point(values)

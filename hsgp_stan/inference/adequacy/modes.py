@@ -1,8 +1,10 @@
 """The search for the highest mode of the hyperparameters, across all that the data can resolve."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from hsgp_stan.gp.bases.exact.twin import can_be_written_exact, distinct_sites, exact_twin
 from hsgp_stan.gp.process import Process
@@ -11,13 +13,16 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.leads import Lead, shorter_lead
 from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot
-from hsgp_stan.inference.solvers.pilot import Mode
+from hsgp_stan.inference.solvers.pilot import Mode, lengthscales_differ
 from hsgp_stan.inference.solvers.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Values
 
 _SHORTER, _LONGER = 1.25, 1.5
 """A trial basis serves lengthscales from a lead's divided by the first, to it times the second."""
 _TRIAL_TOLERANCE = 0.3
+_NEGLIGIBLE = 6.0
+"""How far below the pilot's mode another must lie for its mass not to be measured."""
+_LEAST_DIP = 0.2
 _CLEAR = 3.0
 """How much higher a lead must seem to be reported, where no climb can confirm it."""
 
@@ -25,8 +30,9 @@ _CLEAR = 3.0
 def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
     """Follows each term's lead, and returns the pilot at the highest mode that its bases allow.
 
-    The result is `pilot` itself, with more `other_modes`, unless a higher mode was within reach.
-    Where no automatic Hilbert basis is, a term of up to `exact_points` points becomes exact.
+    The result has the bases of `pilot`, and more `other_modes`, unless a higher mode was within
+    reach. Where no automatic Hilbert basis reaches one, a term of up to `exact_points` points
+    becomes exact.
     """
     if not (pilot.marginal.has_data and pilot.spec.processes):
         return pilot
@@ -35,14 +41,12 @@ def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
         if (lead := shorter_lead(pilot, term, residuals)) is None:
             continue
         allowed = _allowed_to_reach(pilot, term, lead, exact_points)
-        trial = _climb(pilot, allowed, lead.values) if allowed else None
+        trial = _climb(pilot, [allowed], lead.values) if allowed else None
         if trial is None:
             pilot = _with_mode(pilot, _out_of_reach(pilot, term, lead))
-        elif trial.is_apart(pilot) and trial.height > pilot.height:
-            return _moved_to(trial, pilot)
-        elif trial.is_apart(pilot):
-            pilot = _with_mode(pilot, trial.seen_from(pilot))
-    return pilot
+        elif (pilot := _higher(pilot, trial)).marginal is trial.marginal:
+            return pilot
+    return _with_rivals_measured(pilot)
 
 
 def modes_out_of_reach(pilot: Pilot) -> list[Mode]:
@@ -65,18 +69,54 @@ def with_terms_recombined(pilot: Pilot) -> Pilot:
             start = {**pilot.values, **{p.name: mode.values[p.name] for p in term.hyperparameters}}
             mixed = Pilot(pilot.marginal, pilot.coordinates, pilot.coordinates.point(start))
             if mixed.is_apart(pilot) and mixed.height > pilot.height - _CLEAR:
-                trial = fit_pilot(pilot.marginal, mixed.values)
-                if trial.is_apart(pilot) and trial.height > pilot.height:
-                    pilot = _moved_to(trial, pilot)
-                elif trial.is_apart(pilot):
-                    pilot = _with_mode(pilot, trial.seen_from(pilot))
+                pilot = _higher(pilot, fit_pilot(pilot.marginal, mixed.values))
     return pilot
 
 
-def _moved_to(higher: Pilot, pilot: Pilot) -> Pilot:
-    """Returns the higher pilot, with the other and all that it knew among its other modes."""
+def _higher(pilot: Pilot, trial: Pilot) -> Pilot:
+    """Returns the higher of two pilots on different peaks, with the other among its modes."""
+    if not trial.is_apart(pilot):
+        return pilot
+    if trial.height <= pilot.height:
+        return _with_mode(pilot, trial.as_mode())
     known = (mode for mode in pilot.other_modes if not mode.beyond_basis_of)
-    return higher.knowing([pilot.seen_from(higher), *known])
+    return trial.knowing([pilot.as_mode(), *known])
+
+
+def _with_rivals_measured(pilot: Pilot) -> Pilot:
+    """Climbs each mode that comes close to the pilot's again, in bases that serve both.
+
+    Only there can their heights be compared, and one that was an artefact of a basis goes.
+    """
+    kept = []
+    for mode in pilot.other_modes:
+        if mode.beyond_basis_of or mode.height < pilot.height - _NEGLIGIBLE:
+            kept.append(mode)
+        elif pilot.is_apart(mode) and (pair := _both_climbed(pilot, mode)):
+            own, rival = pair
+            rise = rival.height - own.height
+            if rise > _LEAST_DIP:
+                return rival.knowing([own.as_mode()])
+            share = float(expit(rise + rival.breadth - own.breadth))
+            kept.append(Mode(rival.values, pilot.height + rise, share=share))
+    return pilot.knowing(kept)
+
+
+def _both_climbed(pilot: Pilot, mode: Mode) -> tuple[Pilot, Pilot] | None:
+    """Returns pilots at the two modes in common bases, if a valley still lies between them."""
+    both, information = [pilot.values, mode.values], pilot.quadratic.information.diagonal
+    terms = []
+    for term in pilot.spec.approximations:
+        seen = Resolution.of(term, both, information[pilot.layout.places[term.label]], 1.0)
+        if term.automatic and lengthscales_differ([term], *both):
+            terms.append(_resolving(pilot, term, both, seen.precision) or term)
+    own = _climb(pilot, terms, pilot.values)
+    rival = own and _climb(own, [], mode.values)
+    if not (own and rival and rival.is_apart(own)):
+        return None
+    between = own.log_density((own.mode + rival.mode) / 2)[0]
+    is_a_valley = between < min(own.height, rival.height) - _LEAST_DIP
+    return (own, rival) if is_a_valley or rival.height > own.height + _LEAST_DIP else None
 
 
 def _with_mode(pilot: Pilot, mode: Mode | None) -> Pilot:
@@ -88,7 +128,7 @@ def _allowed_to_reach(pilot: Pilot, term: Process, lead: Lead, exact_points: int
     approximate = _approximation(pilot, term)
     if approximate is None:
         return term
-    if resolving := _resolving(pilot, approximate, lead):
+    if resolving := _resolving(pilot, approximate, [lead.values], lead.precision):
         return resolving
     frame = pilot.marginal.table.frame
     is_open = {"m", "c"} <= approximate.automatic and "basis" not in term.call.kwargs
@@ -104,8 +144,9 @@ def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:
     approximate = _approximation(pilot, term)
     if approximate is None:
         return None
-    free = _resolving(pilot, replace(approximate, automatic=approximate.sizer.adjustable), lead)
-    trial = _climb(pilot, free, lead.values) if free else None
+    unbound = replace(approximate, automatic=approximate.sizer.adjustable)
+    free = _resolving(pilot, unbound, [lead.values], lead.precision)
+    trial = _climb(pilot, [free], lead.values) if free else None
     if trial is None:
         height = pilot.height + lead.rise
         return Mode(lead.values, height, term.label) if lead.rise > _CLEAR else None
@@ -113,26 +154,33 @@ def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:
         return None
     if trial.height > pilot.height:
         return Mode(trial.values, trial.height, term.label)
-    return trial.seen_from(pilot)
+    return trial.as_mode()
 
 
-def _resolving(pilot: Pilot, term: Gp, lead: Lead) -> Gp | None:
-    """Returns the term with its automatic settings chosen for the lead, if they then resolve it."""
-    lengthscales = term.by_level(lead.values)[1]
+def _resolving(pilot: Pilot, term: Gp, points: Sequence[Values], precision: float) -> Gp | None:
+    """Returns the term with automatic settings for these hyperparameters, if it resolves them."""
+    lengthscales = np.vstack([term.by_level(values)[1] for values in points])
     shortest, longest = lengthscales.min(axis=0), lengthscales.max(axis=0)
-    if term.automatic:
-        resolution = Resolution(
-            shortest / _SHORTER, longest * _LONGER, lead.precision, _TRIAL_TOLERANCE
-        )
-        candidate = next(term.sizer.candidates(resolution))
-        size = min(candidate.enough, most_functions(pilot.spec, term))
-        term = replace(term, basis=candidate.build(int(size)))
-    return term if (term.sizer.supported()[:, 0] <= shortest).all() else None
+
+    def resolves(sized: Gp) -> bool:
+        return bool((sized.sizer.supported()[:, 0] <= shortest).all())
+
+    if not term.automatic:
+        return term if resolves(term) else None
+    wanted = Resolution(shortest / _SHORTER, longest * _LONGER, precision, _TRIAL_TOLERANCE)
+    most = most_functions(pilot.spec, term)
+    for candidate in term.sizer.candidates(wanted):
+        sized = replace(term, basis=candidate.build(int(min(candidate.enough, most))))
+        if resolves(sized):
+            return sized
+        if candidate.enough > most or not term.sizer.tries_rising_sizes:
+            break
+    return None
 
 
-def _climb(pilot: Pilot, term: Process, start: Values) -> Pilot | None:
+def _climb(pilot: Pilot, terms: Sequence[Process], start: Values) -> Pilot | None:
     try:
-        return fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(term)), start)
+        return fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(*terms)), start)
     except (PilotError, np.linalg.LinAlgError):
         return None
 

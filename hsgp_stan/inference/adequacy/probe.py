@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
@@ -47,7 +48,7 @@ class Probe:
     """
 
     def __init__(self, marginal: MarginalLikelihood, term: Gp, count: int) -> None:
-        spec, sample = marginal.spec, marginal.table.sample(_SAMPLE_ROWS)
+        spec, sample = marginal.spec, working_sample(marginal.table, _SAMPLE_ROWS)
         self._spec, self._label = spec, term.label
         rows = term.locate(sample)
         per_level = max(min(count, _MOST_POINTS // len(term.levels)), 12)

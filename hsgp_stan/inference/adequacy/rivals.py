@@ -1,10 +1,8 @@
 """Says when a second mode of the hyperparameters holds real mass."""
 
 from collections.abc import Iterator
-from operator import itemgetter
 
 import numpy as np
-from scipy.special import expit
 
 from hsgp_stan.errors import rounded
 from hsgp_stan.gp.process import Process, ranges_around
@@ -20,13 +18,8 @@ def rival_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
 
     `draws` are stacked on their first axis. The finding is serious if they miss a large mode.
     """
-    rivals = [
-        (float(expit(mode.height + mode.breadth - pilot.height - pilot.breadth)), mode)
-        for mode in pilot.other_modes
-        if mode.breadth is not None and pilot.is_apart(mode)
-    ]
-    share, mode = max(rivals, key=itemgetter(0), default=(0.0, None))
-    if mode is None or share < _REAL_SHARE:
+    mode = max(pilot.other_modes, key=lambda mode: mode.share or 0, default=None)
+    if mode is None or (share := mode.share or 0) < _REAL_SHARE:
         return
     # The lengthscale that differs most stands for the two modes.
     ratios = (

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
+from hsgp_stan.data.table import working_sample
 from hsgp_stan.errors import describe_rows, rounded
 from hsgp_stan.formula import Binary
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.term import Gp, input_literal, spell_input
 from hsgp_stan.support.arrays import Array
 
-_SAMPLE_ROWS = 100_000
 _STRETCHED = 4
 """A range is stretched if it is this many times what most rows need."""
 _FEW, _BULK = 0.02, 0.9
@@ -20,9 +20,9 @@ _IN_THE_OLD_UNIT = ("m", "k", "c", "domain", "lengthscale", "lengthscales", "rad
 
 def stretch_of(term: Gp, table: Table) -> str | None:
     """Returns a sentence with the cause and the remedy, if one of the inputs is stretched."""
-    if term.period or not term.has_plain_inputs:
+    if term.is_global or not term.has_plain_inputs:
         return None
-    frame = table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame
+    frame = working_sample(table, table.n_rows)
     for d, part in enumerate(term.inputs):
         x = part.evaluate(frame)
         if term.stated_domain(d) and 2 * term.half_range[d] > _STRETCHED * np.ptp(x):

@@ -83,10 +83,11 @@ def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
     gradient = pilot.log_density(pilot.mode)[1]
     distance = float(np.sqrt(gradient @ pilot.covariance @ gradient))
     if not distance < _NEAR:
+        how_far = f"about {distance:.1f} posterior sds" if distance < 10 else "well"
         yield Finding(
             "optimum",
-            f"The optimiser stopped about {distance:.2g} posterior sds short of a mode, so the "
-            "hyperparameters are off by as much. Use method='nuts', which needs no mode.",
+            f"The optimiser stopped {how_far} short of a mode, so the "
+            "hyperparameters are not their best. Use method='nuts', which needs no mode.",
             is_serious=not distance < _FAR,
         )
 

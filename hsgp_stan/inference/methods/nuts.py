@@ -84,10 +84,10 @@ class Nuts(Method):
             return run
         try:
             with task.problem.linear_algebra():
-                # A stuck run has no spread to learn from, so a little of the pilot's stays in.
-                covariance = plausible.covariance + 0.05 * np.diag(np.diag(pilot.covariance))
-                retuned = Pilot(pilot.marginal, pilot.coordinates, plausible.centre, covariance)
-                tunings = tune_again(arrangement, pilot, retuned, _divergences(run) > 0)
+                draws = task.options.chains * task.options.draws
+                retuned, tunings = tune_again(
+                    arrangement, pilot, plausible, _divergences(run) > 0, draws
+                )
             reason = f"{trouble}, so the sampler was retuned from its draws and run again."
             for tuning in tunings:
                 run = self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
@@ -130,7 +130,10 @@ class Nuts(Method):
         with task.stopwatch.stage("code"), task.problem.linear_algebra():
             generated = generate(arrangement, task.problem.table, pilot)
             program, names = generated.program, generated.names
-            inits = [initial_values(arrangement, pilot, names, rng) for _ in range(options.chains)]
+            inits = [
+                initial_values(arrangement, pilot, tuning, names, rng)
+                for _ in range(options.chains)
+            ]
         moves = bool(tuning.inverse_metric.size)
         settings = Settings(
             draws=options.draws,

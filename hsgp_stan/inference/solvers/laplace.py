@@ -50,9 +50,15 @@ class LaplaceMarginal(MarginalLikelihood):
         return self._last[1]
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
-        own = self.quadratic(values)
+        try:
+            self.quadratic(values)
+        except np.linalg.LinAlgError:
+            # A rich mean can chase a modelled sigma to zero. The last mode serves as well.
+            if self._last is None:
+                raise
+            self._last_values = values
         assert self._last is not None
-        expansion = self._last[0]
+        expansion, own = self._last
         if spec is self.spec and expansion.is_concave:
             return own
         other = self if spec is self.spec else LaplaceMarginal(spec, self.table, self._rows)

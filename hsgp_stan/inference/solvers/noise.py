@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hsgp_stan.data.table import working_sample
 from hsgp_stan.errors import DataError, rounded
 from hsgp_stan.inference.solvers.pilot import Pilot
 from hsgp_stan.inference.solvers.residuals import WorkingResiduals
@@ -18,7 +19,7 @@ def require_noise(pilot: Pilot, floor: float | None = None) -> None:
     family = spec.likelihood.family
     if family.discrete or not (pilot.marginal.has_data and spec.has_free_noise):
         return
-    frame = pilot.marginal.table.sample(_ROWS)
+    frame = working_sample(pilot.marginal.table, _ROWS)
     linked = spec.likelihood.rough_link(spec.response.outcome(frame))
     # Only a normal model is ruled by its most extreme rows.
     typical = 0 if spec.is_normal else np.median(np.abs(linked - np.median(linked)))

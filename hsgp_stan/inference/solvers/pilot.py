@@ -22,12 +22,12 @@ from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS
+from hsgp_stan.terms import Term
 
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _APART = 0.5
 """The difference in a log lengthscale from which two climbs have ended on different peaks."""
-_NEGLIGIBLE = -6.0
 _CHEAP = 700
 """The most core weights for which the optimisation is tried from a second start."""
 
@@ -45,8 +45,8 @@ class Mode:
     """Its log marginal posterior."""
     beyond_basis_of: str | None = None
     """If it is higher than the pilot's, the label of the term whose basis cannot represent it."""
-    breadth: float | None = None
-    """Half the log determinant of its covariance, where that is known."""
+    share: float | None = None
+    """Its share of the mass that it and the pilot's mode hold together, once that is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,13 +143,11 @@ class Pilot:
 
     def is_apart(self, other: "Pilot | Mode") -> bool:
         """Says whether another pilot or mode has clearly different lengthscales."""
-        names = (p.name for term in self.spec.terms for p in term.lengthscales)
-        return any(np.abs(np.log(self.values[n] / other.values[n])).max() > _APART for n in names)
+        return lengthscales_differ(self.spec.terms, self.values, other.values)
 
-    def seen_from(self, other: "Pilot") -> Mode:
-        """Returns this pilot's mode as another mode of the pilot `other`."""
-        has_mass = self.height > other.height + _NEGLIGIBLE
-        return Mode(self.values, self.height, breadth=self.breadth if has_mass else None)
+    def as_mode(self) -> Mode:
+        """Returns the pilot's mode, for another pilot to list among its other modes."""
+        return Mode(self.values, self.height)
 
     @property
     def breadth(self) -> float:
@@ -160,6 +158,12 @@ class Pilot:
         """Draws unconstrained hyperparameters from the normal approximation, clipped at 2 sds."""
         noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
         return self.mode + noise @ np.linalg.cholesky(self.covariance).T
+
+
+def lengthscales_differ(terms: Iterable[Term], first: Values, second: Values) -> bool:
+    """Says whether any lengthscale of these terms differs clearly between two sets of values."""
+    names = (lengthscale.name for term in terms for lengthscale in term.lengthscales)
+    return any(np.abs(np.log(first[name] / second[name])).max() > _APART for name in names)
 
 
 def marginal_for(spec: Spec, table: Table, prior_only: bool = False) -> MarginalLikelihood:
@@ -191,7 +195,7 @@ def fit_pilot(
         )
     pilot = Pilot(marginal, coordinates, summit.point, summit=summit)
     others = (Pilot(marginal, coordinates, r.point, summit=r) for r in results if r is not summit)
-    return pilot.knowing(other.seen_from(pilot) for other in others if other.is_apart(pilot))
+    return pilot.knowing(other.as_mode() for other in others if other.is_apart(pilot))
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:

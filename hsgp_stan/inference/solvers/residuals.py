@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import Signal
 from hsgp_stan.inference.solvers.pilot import Pilot
@@ -17,7 +18,7 @@ class WorkingResiduals:
 
     def __init__(self, pilot: Pilot, most_rows: int = _SAMPLE_ROWS) -> None:
         spec, places = pilot.spec, pilot.layout.places
-        self._spec, self.frame = spec, pilot.marginal.table.sample(most_rows)
+        self._spec, self.frame = spec, working_sample(pilot.marginal.table, most_rows)
         weights = pilot.conditional.mean
         self._effects = {
             t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms
@@ -33,16 +34,16 @@ class WorkingResiduals:
         """The sd of a typical row's noise, on the link scale of the mean."""
         return float(np.median(np.abs(self._expansion.curvature[0, 0])) ** -0.5)
 
-    def along(self, term: Process) -> tuple[Signal, Signal]:
+    def along(self, term: Process, has_free_noise: bool) -> tuple[Signal, Signal]:
         """Returns the residuals along a term's inputs: alone, and with the term's own effect."""
-        spec, points = self._spec, term.locate(self.frame)
-        p = spec.predictors.index(term.predictor)
+        points, p = term.locate(self.frame), self._spec.predictors.index(term.predictor)
         precision = np.abs(self._expansion.curvature[p, p])
         is_used = (precision > 0) & np.isfinite(precision) & (points.gain != 0)
-        has_free_noise = p == 0 and spec.has_free_noise
-        least = (_LEAST_PRECISION if has_free_noise else 1e-9) * np.mean(precision[is_used])
-        precision, gain = np.maximum(precision, least), np.where(is_used, points.gain, 1)
-        residuals = self._expansion.slope[p] / precision
+        average = np.mean(precision[is_used])
+        least = (_LEAST_PRECISION if has_free_noise else 1e-9) * average
+        # For a scale, a row's own curvature is as noisy as its residual.
+        precision = np.full(len(precision), average) if p else np.maximum(precision, least)
+        residuals, gain = self._expansion.slope[p] / precision, np.where(is_used, points.gain, 1)
         x = term.stationary_inputs(points.x[:, : len(term.inputs)])
         alone, with_effect = (
             Signal(x, points.level, values / gain, precision * gain**2, has_free_noise).take(

@@ -67,10 +67,12 @@ class RowLikelihood:
         Each is small against the scale on which its predictor matters, and exact in binary.
         """
         steps, spec = np.full(eta.shape, _STEP), self._spec
-        if spec.likelihood.link.name == "identity" and "sigma" in spec.likelihood.family.auxiliary:
-            is_modelled = "sigma" in spec.predictors
-            log_sigma = eta[spec.predictors.index("sigma")] if is_modelled else constants["sigma"]
-            steps[0] *= np.exp2(np.round(log_sigma / np.log(2)))
+        family = spec.likelihood.family
+        if spec.likelihood.link == family.links[0]:
+            log_unit = family.log_unit(
+                {**constants, **dict(zip(spec.predictors, eta, strict=True))}
+            )
+            steps[0] *= np.exp2(np.round(log_unit / np.log(2)))
         return steps
 
     def expand(self, eta: Array, constants: Values) -> Expansion:

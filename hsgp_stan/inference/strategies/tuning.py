@@ -8,7 +8,9 @@ from hsgp_stan.inference.solvers import Conditional, Pilot
 from hsgp_stan.inference.solvers.conditional import JointPrior
 from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
+from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
@@ -25,6 +27,9 @@ Against 0.8 this costs a step or two a draw, and a single divergence costs a sec
 """
 _VERY_CAREFUL = 0.95
 _STEP_SHARES = (1 / 4, 1 / 8, 1 / 16)
+_LONGEST_RETRY = 3e8
+"""The estimated microseconds beyond which a run with shorter steps is left to the user."""
+_LARGE_SD = 1.5
 _WALLED = 0.5
 """The distance between a fitted value's mean and its mode, in sds, that marks a steep wall."""
 _SHARP = 1e-5
@@ -90,23 +95,42 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
 
 
 def tune_again(
-    arrangement: Arrangement, first: Pilot, retuned: Pilot, has_diverged: bool
-) -> list[Tuning]:
-    """Returns the tunings to try after a bad first run, for as long as a run has divergences."""
+    arrangement: Arrangement, first: Pilot, seen: PlausibleRange, has_diverged: bool, draws: int
+) -> tuple[Pilot, list[Tuning]]:
+    """Returns a pilot made from the draws of a bad first run, and tunings to try in turn with it.
+
+    `draws` is the number in all chains.
+    """
+    # A stuck run has no spread to learn from, so a little of the first pilot's stays in.
+    covariance = seen.covariance + 0.05 * np.diag(np.diag(first.covariance))
+    retuned = Pilot(first.marginal, first.coordinates, seen.centre, covariance)
     tuning = tune(arrangement, retuned)
+    shares = _affordable_shares(arrangement, first, draws) if has_diverged else []
+    if not shares:
+        # Any other trouble means a curvature that varies.
+        return retuned, [replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)]
+    # At a wall the data say less as the sd grows, and a map fitted at a small sd makes a funnel.
+    centre = seen.centre.copy()
+    for sd in (sd for term in first.spec.terms for sd in term.amplitudes):
+        own = first.coordinates.slices[sd.name]
+        centre[own] += _LARGE_SD * np.sqrt(np.diag(covariance))[own]
+    short = replace(tuning, warmup=_STEP_SIZE_ONLY)
+    return replace(retuned, mode=centre), [replace(short, step_share=share) for share in shares]
+
+
+def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> list[float]:
+    """Returns the shares of the step size to try, if the likelihood has steep walls.
+
+    Runs of zeros and separated classes make them. Warm-up seldom meets a wall, so no acceptance
+    target makes its steps short enough.
+    """
     has_locals = any(parameter.is_local for parameter in arrangement.spec.hyperparameters)
-    is_whitened = not (has_locals or any(term.is_random for term in arrangement.plain))
-    if has_diverged and is_whitened and _has_walls(first):
-        # Warm-up seldom meets a wall, so no acceptance target makes its steps short enough.
-        short = replace(tuning, warmup=_STEP_SIZE_ONLY)
-        return [replace(short, step_share=share) for share in _STEP_SHARES]
-    # Any other trouble means a curvature that varies.
-    return [replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)]
-
-
-def _has_walls(pilot: Pilot) -> bool:
-    """Says whether the likelihood cuts the prior off steeply, as runs of zeros do."""
-    return pilot.marginal.skew_of_rows(pilot.conditional, pilot.values) > _WALLED
+    if has_locals or any(term.is_random for term in arrangement.plain):
+        return []
+    if not pilot.marginal.skew_of_rows(pilot.conditional, pilot.values) > _WALLED:
+        return []
+    microseconds = draws * Costs(pilot)(arrangement)
+    return [share for share in _STEP_SHARES if microseconds / share < _LONGEST_RETRY]
 
 
 def _has_faint_process(pilot: Pilot) -> bool:
@@ -116,7 +140,11 @@ def _has_faint_process(pilot: Pilot) -> bool:
 
 
 def initial_values(
-    arrangement: Arrangement, pilot: Pilot | None, names: Names, rng: np.random.Generator
+    arrangement: Arrangement,
+    pilot: Pilot | None,
+    tuning: Tuning,
+    names: Names,
+    rng: np.random.Generator,
 ) -> dict[str, Array]:
     """Returns a start for one chain: near the pilot's mode, or without one near typical values."""
     spec = arrangement.spec
@@ -136,10 +164,12 @@ def initial_values(
             standard = {term.label: z[pilot.layout.places[term.label]] for term in plain}
     start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
     start |= {names.scope(label).z: z for label, z in standard.items()}
+    # A chain that starts inside a wall would never leave it with a fixed step size.
+    reach = 0.1 if tuning.step_share else 1.0
     if arrangement.triangular:
-        start["whitened_weights"] = rng.uniform(-1, 1, size(arrangement.triangular))
+        start["whitened_weights"] = rng.uniform(-reach, reach, size(arrangement.triangular))
     if arrangement.low_rank:
-        start["low_rank_weights"] = rng.uniform(-1, 1, size(arrangement.low_rank))
+        start["low_rank_weights"] = rng.uniform(-reach, reach, size(arrangement.low_rank))
     return start
 
 

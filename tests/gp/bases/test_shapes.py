@@ -51,6 +51,7 @@ def test_disk_functions_are_bessel_functions():
     assert np.abs(design[-1]).max() < 1e-10
 
 
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_disk_ends_at_its_radius():
     term = "gp(x, z, basis='disk', domain=((100, 110), (-5, 5)), radius=6, m=10, c=1.5)"
     fit = at_optimum(f"y ~ {term}", DATA)

@@ -56,7 +56,7 @@ def test_the_verdict_names_the_fault_and_its_advice_mends_it(data, m, c, verdict
     row = fit.adequacy().table.iloc[0]
     assert (row["m"], row["c"], row["verdict"]) == (m, c, verdict)
     assert not fit.adequacy().ok
-    assert [finding.check for finding in fit.diagnose().findings] == ["adequacy"]
+    assert [one.check for one in fit.diagnose().findings if one.is_serious] == ["adequacy"]
     assert row["advice"] in repr(fit.adequacy())
     assert hs.fit(f"y ~ {row['advice']}", data, **MAP).adequacy().ok
 
@@ -98,7 +98,7 @@ def test_the_table_has_a_row_for_each_term_level_and_input():
 
 def test_beyond_the_budget_it_warns_with_the_figure_and_the_alternatives(data):
     priors = {"f_sd": 1, "f_lengthscale": 0.05, "sigma": 0.02}
-    with pytest.warns(hs.AdequacyWarning, match=r"budget.*posterior sd.*basis='exact'.*tolerance="):
+    with pytest.warns(hs.AdequacyWarning, match=r"budget.*posterior sd.*basis='exact'.*1,200"):
         fit = hs.fit("y ~ gp(x, cov='matern12', name='f')", data, priors=priors, **MAP)
     assert not any("refitted" in reason for reason in fit.plan.reasons)
 

@@ -38,6 +38,7 @@ GP = "gp(x, m=8, c=1.5)"
         ("y ~ gp(x, z, m=4, c=2, by=g, cov='matern32')", {}),
         ("y ~ gp(coarse, basis='exact', cov='matern52') + (1 + z | g)", {}),
         (f"y ~ {GP} + (1 + z | many)", {}),
+        (f"y ~ {GP} + gp(x, m=9, c=2) + gp(x, m=12, c=2)", {}),
         (f"y ~ {GP} + horseshoe(C(many))", {}),
         (f"y ~ z + {GP}", {"priors": {"Intercept": "cauchy(0, 1)", "b_z": "uniform(0, 2)"}}),
         (f"k ~ z + {GP} + (1 | many)", {"family": "negbinomial"}),

@@ -100,8 +100,8 @@ def test_a_failed_pilot_falls_back_and_says_so(monkeypatch):
         raise PilotError("No mode.")
 
     monkeypatch.setattr("hsgp_stan.inference.problem.choose_bases", fail)
-    model = hs.Model("y ~ gp(x)", simulated(20))
-    with pytest.warns(hs.AdequacyWarning, match="could not be checked"):
+    model = hs.Model("y ~ gp(x, m=3, c=1.05)", simulated(20))
+    with pytest.warns(hs.AdequacyWarning, match="A richer basis would move"):
         fit = model.fit(draws=20, warmup=20, max_treedepth=5, **QUIET | {"check": True})
     assert fit.plan.strategy == "direct"
     assert "pilot fit failed" in str(fit.plan)

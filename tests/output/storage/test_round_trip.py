@@ -37,6 +37,7 @@ def test_a_sampled_fit_comes_back_whole(wave, tmp_path):
     assert reloaded(loaded, tmp_path).summary().equals(fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore:Laplace's approximation is poor")
 def test_a_new_process_predicts_the_same_without_the_data_file(wave, tmp_path):
     wave.assign(g=["a", "b", "c"] * 20).to_csv(tmp_path / "data.csv", index=False)
     formulas = ["y ~ gp(scale(x), domain=(-3, 3)) + (1 | g)", "sigma ~ x"]
