@@ -107,6 +107,7 @@ def predicted_blocks(
             yield spec.likelihood.draw(outcome, eta, rng)
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def summarise_blocks(blocks: Iterator[Array], index: pd.Index, prob: float) -> pd.DataFrame:
     """Returns a table of the mean, sd and central interval of each row's draws."""
     ends = interval_ends(prob)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ They are differences of second ones, and so need a longer step.
 """
 
 
+class _Found(NamedTuple):
+    """The weights' mode at some hyperparameters, as the likelihood's expansion about it."""
+
+    values: Values
+    expansion: Expansion
+    quadratic: Quadratic
+
+
 class LaplaceMarginal(MarginalLikelihood):
     """The marginal likelihood by Laplace's approximation about the weights' mode.
 
@@ -34,31 +43,31 @@ class LaplaceMarginal(MarginalLikelihood):
     def __init__(self, spec: Spec, table: Table, rows: RowLikelihood) -> None:
         super().__init__(spec, table)
         self._rows = rows
-        self._last: tuple[Expansion, Quadratic] | None = None
-        self._last_values: Values | None = None
+        self.warm_start: _Found | None = None
 
     def carried_to(self, spec: Spec) -> "LaplaceMarginal":
         carried = LaplaceMarginal(spec, self.table, self._rows)
-        if self._last and self._last_values:
-            expansion = self._last[0]
-            carried._last = expansion, carried._quadratic(expansion, self._last_values)
+        if last := self.warm_start:
+            quadratic = carried._quadratic(last.expansion, last.values)
+            # A copy of the values, since in the new bases this is not yet their mode.
+            carried.warm_start = _Found(dict(last.values), last.expansion, quadratic)
         return carried
 
     def quadratic(self, values: Values) -> Quadratic:
-        if self._last is None or values is not self._last_values:
+        if self.warm_start is None or values is not self.warm_start.values:
             return self._find_mode(values)[1].quadratic
-        return self._last[1]
+        return self.warm_start.quadratic
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
         try:
             self.quadratic(values)
         except np.linalg.LinAlgError:
             # A rich mean can chase a modelled sigma to zero. The last mode serves as well.
-            if self._last is None:
+            if self.warm_start is None:
                 raise
-            self._last_values = values
-        assert self._last is not None
-        expansion, own = self._last
+            self.warm_start = self.warm_start._replace(values=values)
+        assert self.warm_start is not None
+        _, expansion, own = self.warm_start
         if spec is self.spec and expansion.is_concave:
             return own
         other = self if spec is self.spec else LaplaceMarginal(spec, self.table, self._rows)
@@ -178,15 +187,21 @@ class LaplaceMarginal(MarginalLikelihood):
             z = better
         else:
             raise np.linalg.LinAlgError("Newton's method found no mode of the weights.")
-        self._last, self._last_values = (expansion, conditional.quadratic), values
+        self.warm_start = _Found(values, expansion, conditional.quadratic)
         return expansion, conditional
 
     def _start(self, prior: JointPrior, values: Values) -> Array:
+        """Returns the better of zero and a step from the last mode, or at first from the data."""
         starts = [np.zeros(self.layout.size)]
-        if self._last:
-            # The last curvature may be negative somewhere, by more than this prior offsets.
-            with suppress(np.linalg.LinAlgError):
-                starts.append(Conditional(prior, self._last[1].at(values)).standard_mean)
+        # The last curvature may be negative somewhere, by more than this prior offsets.
+        with suppress(np.linalg.LinAlgError):
+            if self.warm_start:
+                quadratic = self.warm_start.quadratic.at(values)
+            else:
+                eta = np.vstack([self._rows.rough_link(), self._baseline[1:]])
+                expansion = self._rows.expand(eta, self.spec.linked_constants(values))
+                quadratic = self._quadratic(expansion.concave(), values)
+            starts.append(Conditional(prior, quadratic).standard_mean)
         return max(starts, key=lambda z: self._log_posterior(prior, z, values))
 
     def _row_covariance(self, conditional: Conditional) -> Array:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class MarginalLikelihood(ABC):
     """The likelihood of one model's hyperparameters, with its weights integrated out."""
 
     has_data = True
+    warm_start: Any = None
+    """Whatever the last evaluation left for the next to start from. A climb keeps its best."""
 
     def __init__(self, spec: Spec, table: Table) -> None:
         self.spec, self.table, self.layout = spec, table, WeightLayout(spec)

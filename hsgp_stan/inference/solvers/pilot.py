@@ -190,9 +190,12 @@ def fit_pilot(
     summit = max(results, key=lambda result: result.log_posterior)
     if not np.isfinite(summit.log_posterior):
         raise PilotError(
-            "The model gives the data no probability where the search starts. Check any fixed "
-            "values and priors against the scale of the data, and look for extreme rows."
+            "The marginal likelihood cannot be computed where the search starts. Check any fixed "
+            "values and priors against the scale of the data, and look for extreme rows or for "
+            "a response without noise."
         )
+    # The last point that was tried may be a wild one, from which no way leads back.
+    marginal.warm_start = summit.warm_start
     pilot = Pilot(marginal, coordinates, summit.point, summit=summit)
     others = (Pilot(marginal, coordinates, r.point, summit=r) for r in results if r is not summit)
     return pilot.knowing(other.as_mode() for other in others if other.is_apart(pilot))

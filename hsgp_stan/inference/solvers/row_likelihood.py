@@ -61,6 +61,13 @@ class RowLikelihood:
         pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
         return pointwise if self._position is None else np.bincount(self._position, pointwise)
 
+    def rough_link(self) -> Array:
+        """Returns a guess of the mean's predictor in each distinct row, from its responses."""
+        rough = self._spec.likelihood.rough_link(self._outcome)
+        if self._position is None:
+            return rough
+        return np.bincount(self._position, rough) / np.bincount(self._position)
+
     def steps(self, eta: Array, constants: Values) -> Array:
         """Returns the finite-difference step for each predictor and distinct row.
 

@@ -104,6 +104,7 @@ def test_counts_are_sampled_and_reloaded(case, tmp_path):
 
 
 @every_case
+@pytest.mark.filterwarnings("ignore:The posterior has a second mode")
 def test_levels_are_separate_processes(case):
     term = term_of(at_optimum(f"y ~ {case.term(SMALL.get(case.basis, 'm=3'), 'by=g')}", DATA))
     lengthscales = np.multiply.outer([1, 1.3], case.lengthscale)

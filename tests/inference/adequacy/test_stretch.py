@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from advice import call_in, estimate, fit_and_warnings, noisy, silent_fit
 from pandas.testing import assert_frame_equal
+from scipy.special import ndtri
 
 import hsgp_stan as hs
 
@@ -25,8 +26,7 @@ def skewed(n=150):
 
 
 def two_tailed(n=150):
-    rng = np.random.default_rng(2)
-    x = rng.standard_cauchy(n) * np.exp(rng.normal(0, 3, n))
+    x = np.sinh(3 * ndtri((np.arange(n) + 0.5) / n))
     return noisy(x, np.sin(2 * np.arcsinh(x.clip(-10, 10))))
 
 
