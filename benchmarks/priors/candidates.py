@@ -71,5 +71,5 @@ CANDIDATES = {
 }
 """A gamma is named by its shape and by its mean as a multiple of the range."""
 
-MAIN = ("default", "brms", "lognormal", "gamma-2-0.5", "gamma-3-0.3")
+MAIN = ("default", "brms", "lognormal", "gamma-2-0.5")
 """The candidates that run unless others are asked for."""

@@ -4,7 +4,10 @@ import re
 import sys
 
 _SETTING = re.compile(r"\b(family|link|method|strategy|engine|kind)='(\w+)'")
-_SWITCH = re.compile(r"\b(?:(prior_only|new_levels)=True|(target_accept|max_treedepth)\b)")
+_SWITCH = re.compile(
+    r"\b(?:(prior_only|new_levels)=True|(target_accept|max_treedepth|draws(?==))\b)"
+)
+_FIXED = re.compile(r"priors=\{'(\w+)': ([\d.e+-]+)\}")
 
 
 def tell(message: str) -> None:
@@ -21,5 +24,5 @@ def _with_flags(message: str) -> str:
     """Rewrites the Python arguments that the library's advice names as flags."""
     if "\n" in message:  # It quotes a formula, with a marker that must keep its place.
         return message
-    message = _SETTING.sub(r"--\1 \2", message)
+    message = _FIXED.sub(r"--prior \1=\2", _SETTING.sub(r"--\1 \2", message))
     return _SWITCH.sub(lambda found: "--" + (found[1] or found[2]).replace("_", "-"), message)

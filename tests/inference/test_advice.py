@@ -1,5 +1,6 @@
 """Advice applies to the fit that gets it, and following it makes the warning go."""
 
+import ast
 import re
 from dataclasses import replace
 
@@ -17,11 +18,7 @@ NUTS = {"method": "nuts", "chains": 2, "draws": 500}
 
 
 def setting_in(text, name):
-    return {
-        name: float(found)
-        if "." in (found := re.search(rf"{name}=(\d+(\.\d+)?)", text)[1])
-        else int(found)
-    }
+    return {name: ast.literal_eval(re.search(rf"{name}=(\d+(\.\d+)?)", text)[1])}
 
 
 @pytest.fixture
@@ -64,7 +61,7 @@ def test_a_small_basis_is_not_blamed_on_the_budget():
 def test_too_many_levels_of_a_gp_are_blamed_on_that_gp():
     rng = np.random.default_rng(0)
     data = noisy(rng.uniform(size=12_000), np.zeros(12_000)) | {"g": np.arange(12_000) // 2}
-    with pytest.raises(hs.HsgpError, match=r"in gp_x.*each of the 6,000 levels of C[(]g[)]|of g"):
+    with pytest.raises(hs.HsgpError, match=r"of them in gp_x.*each of the 6,000 levels of g"):
         fit_and_warnings("y ~ gp(x, by=C(g))", data)
     assert finding(silent_fit("y ~ (1 + x | g)", data, draws=5), "adequacy") is None
 

@@ -66,6 +66,7 @@ def test_an_optimiser_that_stops_short_says_so(monkeypatch):
         climb, "minimize", lambda *a, **k: minimize(*a, **k | {"options": {"maxiter": 1}})
     )
     assert "short of a mode" in fit_and_warnings(formula, data, check=False)[1]
+    silent_fit(formula, data, method="nuts", draws=600)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -41,7 +41,7 @@ def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
         if (lead := shorter_lead(pilot, term, residuals)) is None:
             continue
         allowed = _allowed_to_reach(pilot, term, lead, exact_points)
-        trial = _climb(pilot, [allowed], lead.values) if allowed else None
+        trial = _climb(pilot, allowed, lead.values) if allowed else None
         if trial is None:
             pilot = _with_mode(pilot, _out_of_reach(pilot, term, lead))
         elif (pilot := _higher(pilot, trial)).marginal is trial.marginal:
@@ -110,9 +110,12 @@ def _both_climbed(pilot: Pilot, mode: Mode) -> tuple[Pilot, Pilot] | None:
         seen = Resolution.of(term, both, information[pilot.layout.places[term.label]], 1.0)
         if term.automatic and lengthscales_differ([term], *both):
             terms.append(_resolving(pilot, term, both, seen.precision) or term)
-    own = _climb(pilot, terms, pilot.values)
-    rival = own and _climb(own, [], mode.values)
-    if not (own and rival and rival.is_apart(own)):
+    marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*terms))
+    try:
+        own, rival = (fit_pilot(marginal, start) for start in both)
+    except PilotError:
+        return None
+    if not rival.is_apart(own):
         return None
     between = own.log_density((own.mode + rival.mode) / 2)[0]
     is_a_valley = between < min(own.height, rival.height) - _LEAST_DIP
@@ -146,7 +149,7 @@ def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:
         return None
     unbound = replace(approximate, automatic=approximate.sizer.adjustable)
     free = _resolving(pilot, unbound, [lead.values], lead.precision)
-    trial = _climb(pilot, [free], lead.values) if free else None
+    trial = _climb(pilot, free, lead.values) if free else None
     if trial is None:
         height = pilot.height + lead.rise
         return Mode(lead.values, height, term.label) if lead.rise > _CLEAR else None
@@ -178,9 +181,9 @@ def _resolving(pilot: Pilot, term: Gp, points: Sequence[Values], precision: floa
     return None
 
 
-def _climb(pilot: Pilot, terms: Sequence[Process], start: Values) -> Pilot | None:
+def _climb(pilot: Pilot, term: Process, start: Values) -> Pilot | None:
     try:
-        return fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(*terms)), start)
+        return fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(term)), start)
     except (PilotError, np.linalg.LinAlgError):
         return None
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hsgp_stan.data import Table
 from hsgp_stan.data.table import working_sample
-from hsgp_stan.errors import describe_rows, rounded
+from hsgp_stan.errors import describe_rows
 from hsgp_stan.formula import Binary
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.term import Gp, input_literal, spell_input
@@ -42,7 +42,7 @@ def _outliers(part: Numeric, x: Array, index: pd.Index) -> str | None:
     if len(groups) == 1 or inner <= 0:
         return None
     far = (x < main[0]) | (x > main[-1])
-    low, high = (spell_input(part, rounded(end, 6)) for end in (main[0], main[-1]))
+    low, high = (spell_input(part, _within(end, inner / 100)) for end in (main[0], main[-1]))
     return (
         f"{part.name} runs from about {low} to {high} but for {describe_rows(index, far)}, far "
         "beyond: correct or leave out what lies there"

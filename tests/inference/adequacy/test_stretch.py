@@ -87,4 +87,6 @@ def test_clusters_of_dates_are_laid_over_each_other():
 def test_a_domain_far_wider_than_the_data_is_named():
     x = np.linspace(0, 2, 150)
     formula = "y ~ gp(x, basis='hilbert', domain=(0, 5000))"
-    assert "narrow domain=" in fit_and_warnings(formula, noisy(x, np.cos(4 * x)))[1]
+    data = noisy(x, np.cos(4 * x))
+    assert "narrow domain=" in fit_and_warnings(formula, data)[1]
+    assert_right(silent_fit(formula.replace("5000", "3"), data))

@@ -10,6 +10,13 @@ import hsgp_stan as hs
 SAVED = Path(__file__).with_name("format_1.nc")
 
 
+def test_a_fit_of_format_1_keeps_its_lengthscale_priors(tmp_path):
+    hs.load(SAVED).save(tmp_path / "again.nc")
+    for path in (SAVED, tmp_path / "again.nc"):
+        lengthscales = [term.lengthscale for term in hs.load(path)._posterior.spec.processes]
+        assert {one.prior.name for one in lengthscales if one.is_default} == {"inv_gamma"}
+
+
 def test_a_fit_of_format_1_reads_zoned_rows_in_utc_without_a_warning(tmp_path):
     rows = pd.read_csv(SAVED.with_suffix(".csv"), parse_dates=["day"])
     zoned = rows.assign(day=rows["day"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))

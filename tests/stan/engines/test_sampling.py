@@ -270,3 +270,7 @@ def test_ctrl_c_stops_all_chains(engine, to_group, tmp_path):
             with suppress(ProcessLookupError):
                 os.killpg(fit.pid, signal.SIGKILL)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_warm_up_that_does_not_adapt_keeps_the_step_size(engine):
+    assert (run(engine, step_size=0.125, adapts=False).stats["step_size"] == 0.125).all()

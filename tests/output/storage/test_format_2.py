@@ -1,0 +1,36 @@
+"""A file of format 2 must load in every release. Never write `format_2.nc` again.
+
+If a test here fails, the change that broke it would break users' saved fits too.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hsgp_stan as hs
+
+SAVED = Path(__file__).with_name("format_2.nc")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return hs.load(SAVED)
+
+
+def test_predictions_on_new_rows_in_local_time(fit):
+    expected = pd.read_csv(SAVED.with_suffix(".csv"), parse_dates=["t"])
+    columns = ["mean", "sd", "lower", "upper"]
+    predicted = fit.predict(expected.drop(columns=columns))
+    np.testing.assert_allclose(predicted[columns], expected[columns], rtol=1e-9)
+
+
+def test_the_rest_of_the_fit(fit):
+    verdicts = fit.adequacy().table.set_index("term")["verdict"]
+    assert list(verdicts.index) == ["long", "short", "day", "gp_x"]
+    assert verdicts["gp_x"] == "exact"
+    assert "Laplace" in [finding.check for finding in fit.diagnose().findings]
+    priors = {p.name: str(p.prior) for p in fit._posterior.spec.parameters}
+    assert priors["long_lengthscale"].endswith(", above short_lengthscale")
+    assert str(fit.conditional_effects("t", points=2)["t"].dt.tz) == "Europe/Berlin"
