@@ -20,10 +20,11 @@ def main() -> None:
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all"
     )
     parser.add_argument("--count", type=int, default=200, help="problems, and replicates")
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first problem")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--rows-out", help="a CSV file for every fit of accuracy or of modes")
     options = parser.parse_args()
-    parts, seeds = options.parts or PARTS, range(options.count)
+    parts, seeds = options.parts or PARTS, range(options.first, options.first + options.count)
     if "overhead" in parts:
         print(overhead.report(), end="\n\n", flush=True)
     # The workers share the cores, so each gets one thread.
@@ -42,7 +43,9 @@ def main() -> None:
             print(modes.report(rows), end="\n\n", flush=True)
         if "residuals" in parts:
             # A rate of 2% needs more problems than the other parts do.
-            checked = list(pool.map(residuals.study_one, range(2 * options.count)))
+            checked = list(
+                pool.map(residuals.study_one, range(seeds.start, seeds.stop + len(seeds)))
+            )
             print(residuals.report(checked), end="\n\n", flush=True)
         if "calibration" in parts:
             results = {

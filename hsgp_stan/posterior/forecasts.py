@@ -37,8 +37,9 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
             warn(
                 f"The prediction reaches {rounded(beyond.max(), 3):g}{unit} beyond the data in "
                 f"{part.name}, and the longest lengthscale there is {rounded(lengthscale, 3):g}"
-                f"{unit}. So in {describe_rows(frame.index, is_far)} the curve returns to its "
-                "mean, and carries no trend on. To forecast a trend, add a slow term: "
+                f"{unit}. So in {describe_rows(frame.index, is_far)} the curve of {term.label} "
+                "returns to its mean, and carries no trend on. For a GP that does, add a "
+                "slow term: "
                 f"{_with_slow_term(posterior.spec, term, d, x, float(beyond.max()))}",
                 AdequacyWarning,
             )
@@ -49,13 +50,14 @@ def _with_slow_term(spec: Spec, term: Process, d: int, x: Array, beyond: float) 
     """Returns the formula with a further GP whose lengthscale outlasts this forecast."""
     part = term.inputs[d]
     seen = (part.summary.low, part.summary.high)
-    low, high = term.stated_domain(d) or seen
-    ends = (min(low, x.min()), max(high, x.max()))
+    (low, high), span = term.stated_domain(d) or seen, seen[1] - seen[0]
+    low = low if low <= x.min() else _outward(x.min(), -1, span)
+    high = high if high >= x.max() else _outward(x.max(), 1, span)
     domain = ", ".join(
-        "None" if end == own else input_literal(part, _outward(end, side, seen[1] - seen[0]))
-        for end, own, side in zip(ends, seen, (-1, 1), strict=True)
+        "None" if abs(end - own) < 1e-9 * span else input_literal(part, end)
+        for end, own in zip((low, high), seen, strict=True)
     )
-    shortest = max(1.5 * beyond, (seen[1] - seen[0]) / 2)
+    shortest = max(1.5 * beyond, span / 2)
     lengthscale = ranges_around(np.array([shortest * _SLOW_SPAN**0.5]), _SLOW_SPAN**0.5)
     formula = spec.formulas[spec.predictors.index(term.predictor)].strip()
     return f"{formula} + gp({part.node.code}, lengthscale={lengthscale}, domain=({domain}))"

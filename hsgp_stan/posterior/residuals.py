@@ -18,7 +18,7 @@ from hsgp_stan.gp.process import Process, distinct_rows, ranges_around
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Signal, scan
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.draws import Posterior
-from hsgp_stan.posterior.periodogram import strongest_cycle
+from hsgp_stan.posterior.periodogram import Cycle, strongest_cycle
 from hsgp_stan.posterior.prediction import link_blocks
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
@@ -53,7 +53,7 @@ def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
     for term in reversed(checked.values()):
         # The size of a residual is what a formula for sigma should explain.
         own = scores if term.predictor == "mu" else ndtri(np.abs(2 * ndtr(scores) - 1).clip(1e-3))
-        yield from _left_along(term, frame, own, len(checked))
+        yield from _left_along(spec, term, frame, own, len(checked))
 
 
 def quantile_residuals(posterior: Posterior, frame: pd.DataFrame) -> Array:
@@ -77,7 +77,9 @@ def quantile_residuals(posterior: Posterior, frame: pd.DataFrame) -> Array:
     return ndtri(quantile.clip(1e-3, 1 - 1e-3))
 
 
-def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -> Iterator[Finding]:
+def _left_along(
+    spec: Spec, term: Process, frame: pd.DataFrame, scores: Array, tests: int
+) -> Iterator[Finding]:
     """Yields a finding for the clearest structure along the term's inputs, if there is any."""
     points = term.locate(frame)
     is_used = points.gain != 0
@@ -94,10 +96,17 @@ def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -
     in_days = term.inputs[0].is_date or term.inputs[0].is_duration
     if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 2):
         period = cycle.plainest(in_days)
+        remedy = f"Add periodic({inputs}, period={period:.12g}){where}."
+        if known := _with_that_period(spec, term, cycle):
+            period = known.period or period
+            remedy = (
+                f"{known.label} has that period, so the pattern may change along the way. Let it "
+                "differ between parts of the data, with a factor in its by=."
+            )
         yield Finding(
             "residuals",
             f"{subject} hold a pattern along {inputs} that repeats every "
-            f"{_length(period, in_days)}. Add periodic({inputs}, period={period:.12g}){where}.",
+            f"{_length(period, in_days)}. {remedy}",
             is_serious=False,
         )
     elif match.gain > _CLEAR_GAIN + np.log(tests):
@@ -110,6 +119,22 @@ def _left_along(term: Process, frame: pd.DataFrame, scores: Array, tests: int) -
             f"lengthscale of about {about}. Add {shorter}{where}.",
             is_serious=False,
         )
+
+
+def _with_that_period(spec: Spec, along: Process, cycle: Cycle) -> Process | None:
+    """Returns a periodic term of the same input that has the cycle as one of its first harmonics.
+
+    A pattern that drifts leaves its power just beside the term's own frequency.
+    """
+    span = along.inputs[0].summary.high - along.inputs[0].summary.low
+    for term in spec.processes:
+        is_alike = term.predictor == along.predictor and term.inputs[0].name == along.inputs[0].name
+        if is_alike and term.period:
+            harmonic = round(term.period / cycle.period)
+            cycles_apart = abs(span / cycle.period - harmonic * span / term.period)
+            if 1 <= harmonic <= 3 and cycles_apart < 2:
+                return term
+    return None
 
 
 def _acts_as_noise(posterior: Posterior, term: Process, frame: pd.DataFrame) -> Iterator[Finding]:

@@ -28,6 +28,15 @@ def test_a_pattern_of_weekdays_is_named_everywhere_and_its_advice_mends_it(tmp_p
     assert silent_fit(f"y ~ gp(x) + {call_in(found.message, 'periodic')}", data).diagnose().ok
 
 
+def test_a_pattern_that_changes_is_not_advised_twice():
+    is_late = np.arange(500) >= 250
+    data = noisy(DAYS, np.where(is_late, 1, 0.4) * np.sin(2 * np.pi * np.arange(500) / 7))
+    message = finding(silent_fit("y ~ periodic(x, period=7)", data), "residuals").message
+    assert "every 7 days. periodic_x has that period" in message
+    by_part = silent_fit("y ~ periodic(x, period=7, by=C(late))", data | {"late": is_late})
+    assert finding(by_part, "residuals") is None
+
+
 def test_a_cycle_is_found_in_unevenly_spaced_counts():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 100, 600)

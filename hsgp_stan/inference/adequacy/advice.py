@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hsgp_stan.data import Table
 from hsgp_stan.gp.bases.exact.twin import can_be_written_exact, distinct_sites
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.comparison import has_spent_budget, most_functions
+from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.stretch import stretch_of
 from hsgp_stan.inference.solvers.pilot import typical_values
 from hsgp_stan.spec import Spec
@@ -19,10 +19,11 @@ def in_basis(term: Gp, arguments: Mapping[str, str]) -> str:
     return term.rewritten(arguments, _COUNT_ARGUMENTS)
 
 
-def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None) -> str:
+def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None, is_at_budget: bool) -> str:
     """Returns the advice for a term that no basis within the automatic budget can serve.
 
-    It offers only what applies to this term. `ample` is the term in a basis beyond the budget.
+    It offers only what applies to this term. `ample` is the term in a basis beyond the budget,
+    and `is_at_budget` says whether it is the budget that stands in the way.
     """
     options = []
     if table.frame is not None and can_be_written_exact(term):
@@ -44,7 +45,7 @@ def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None) -> str:
     if not options:
         options.append("a periodic() term for what repeats, or separate fits to parts of the data")
     sentences = [", or ".join(options), stretch_of(term, table)]
-    if "m" in term.automatic and has_spent_budget(spec, term):
+    if is_at_budget:
         most = most_functions(spec, term) * len(term.levels)
         sentences.append(f"The automatic choice stops at {most:,} weights for this term")
     return ". ".join(filter(None, sentences))

@@ -145,15 +145,17 @@ def _judge(
         if is_spent
         else _remedy(comparison, term, tolerance, allowed)
     )
+    is_beyond_budget = is_spent or best.basis.size >= most_functions(marginal.spec, term)
     if strays or (faults and best.error <= tolerance):
         wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
         advice = in_basis(term, replace(term, basis=best.basis).sizer.arguments | wider)
     else:
-        advice = alternatives(term, marginal.spec, marginal.table, comparison.ample())
+        advice = alternatives(
+            term, marginal.spec, marginal.table, comparison.ample(), is_beyond_budget
+        )
     if missed:
         near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
-    is_beyond_budget = is_spent or term.basis.size >= most_functions(marginal.spec, term)
     at_fault, mended = set(strays or (name for names in faults for name in names)), None
     if at_fault and at_fault <= term.automatic:
         # Half the error leaves room for the posterior to move again.

@@ -16,7 +16,12 @@ from hsgp_stan.inference.solvers.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Array, Values
 
 _NOTICEABLE = 3.0
-"""The gain in log likelihood from which structure in the residuals is followed up."""
+"""The gain in log likelihood from which structure in the residuals is followed up.
+
+In several inputs a short run of cells holds fewer of each one's neighbours, and half will do.
+"""
+_BLINDING = 1 / 3
+"""The share of the rows' degrees of freedom from which a term leaves too few to scan."""
 _SLACK = 8.0
 """How far below the pilot's mode a lead may seem to lie, and still be worth a climb."""
 _VARIANCE_FACTORS = np.array([0.1, 0.5, 2.0, 10.0, 100.0])
@@ -51,9 +56,10 @@ def _lead(
     sets = term.hyperparameter_sets
     values = {name: np.array(value) for name, value in pilot.values.items()}
     gain, precision, noise = 0.0, 0.0, 1.0
+    is_blind = has_free_noise and _degrees_of_freedom(pilot, term) > _BLINDING * pilot.spec.n_rows
     for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
         rows = np.flatnonzero((alone.level == level) | (sets == 1))
-        match = _best_match(term, alone.take(rows), with_effect.take(rows), lengthscale)
+        match = _best_match(term, alone.take(rows), with_effect.take(rows), lengthscale, is_blind)
         if match is None:
             continue
         own = values[term.lengthscale.name].reshape(sets, -1)
@@ -75,7 +81,7 @@ def _lead(
 
 
 def _best_match(
-    term: Process, alone: Signal, with_effect: Signal, lengthscale: Array
+    term: Process, alone: Signal, with_effect: Signal, lengthscale: Array, is_blind: bool
 ) -> Match | None:
     """Returns the shorter process that could best replace the term, if the residuals show one.
 
@@ -91,17 +97,27 @@ def _best_match(
     longest = np.minimum(lengthscale, max(np.ptp(alone.x, axis=0).max(), 1e-100))
     matches = [m for way in ways for m in scan(alone, np.where(way, longest / 2, longest), way)]
     seen = max(matches, key=attrgetter("gain"))
-    if not seen.gain > _NOTICEABLE:
-        return None
+    nearby = [seen.lengthscale * factor for factor in (1, 1.4, 2)]
+    if not seen.gain > _NOTICEABLE / min(dimension, 2):
+        if not is_blind:
+            return None
+        nearby = [np.where(way, lengthscale / 1.6, lengthscale) for way in ways]
     squares, with_squares = (s.precision @ s.values**2 for s in (alone, with_effect))
     fitted = (with_squares - squares) / 2
     if alone.has_free_noise:
         fitted = len(alone.values) / 2 * np.log(with_squares / squares)
     variance = np.var(with_effect.values - alone.values) + seen.sd**2
     variances = _VARIANCE_FACTORS * variance / seen.noise**2
-    nearby = (seen.lengthscale * factor for factor in (1, 1.4, 2))
     best = max((match_closely(with_effect, at, variances) for at in nearby), key=attrgetter("gain"))
     return replace(best, gain=best.gain - fitted)
+
+
+def _degrees_of_freedom(pilot: Pilot, term: Process) -> float:
+    """Returns the effective number of the term's weights, or zero if it has too few to matter."""
+    if term.size < _BLINDING * pilot.spec.n_rows:
+        return 0.0
+    blocks = pilot.conditional.covariance_blocks[pilot.layout.terms.index(term)]
+    return term.size - float(np.einsum("bkk->", blocks))
 
 
 def _cost_of_weights(pilot: Pilot, term: Process) -> float:

@@ -26,7 +26,7 @@ from hsgp_stan.terms import Term
 
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
-_APART = 0.5
+_APART = 0.25
 """The difference in a log lengthscale from which two climbs have ended on different peaks."""
 _CHEAP = 700
 """The most core weights for which the optimisation is tried from a second start."""
