@@ -8,7 +8,7 @@ import numpy as np
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import PERIOD, Problem
 
-_PERIOD, _AMPLITUDE = 0.17, 0.7
+_PERIOD, _AMPLITUDE = 0.043, 0.7
 """Of the cycle that is left out. Its amplitude is in sds of the noise."""
 
 
@@ -38,7 +38,7 @@ def study_one(seed: int) -> tuple[bool, bool | None]:
         # These exceed the budget, and structure that a basis leaves is no false alarm.
         problem = replace(problem, inputs=1)
     can_hide_a_cycle = problem.inputs == 1 and problem.likelihood == "normal"
-    is_suited = can_hide_a_cycle and problem.n >= 200 and problem.lengthscale > 2 * _PERIOD
+    is_suited = can_hide_a_cycle and problem.n >= 200 and problem.lengthscale > 0.3
     return fires(problem), fires(problem, with_cycle=True) if is_suited else None
 
 

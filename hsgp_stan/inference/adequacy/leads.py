@@ -105,7 +105,9 @@ def _best_match(
     squares, with_squares = (s.precision @ s.values**2 for s in (alone, with_effect))
     fitted = (with_squares - squares) / 2
     if alone.has_free_noise:
-        fitted = len(alone.values) / 2 * np.log(with_squares / squares)
+        rows = len(alone.values)
+        noise = max(squares / rows, 1)
+        fitted = (rows * np.log(with_squares / rows / noise) + rows - squares / noise) / 2
     variance = np.var(with_effect.values - alone.values) + seen.sd**2
     variances = _VARIANCE_FACTORS * variance / seen.noise**2
     best = max((match_closely(with_effect, at, variances) for at in nearby), key=attrgetter("gain"))
