@@ -69,6 +69,7 @@ def test_group_effects_are_zero_unless_their_factor_is_named(quick, data):
         ("gp(log(z), domain=(-1, 5), m=8, c=2)", "z", (np.exp(-1), np.exp(5))),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_the_grid_spans_the_domain(quick, data, term, column, ends):
     grid = quick(f"y ~ {term}", data).conditional_effects(column)[column]
     assert_allclose([grid.min(), grid.max()], ends, rtol=1e-9)
@@ -76,7 +77,7 @@ def test_the_grid_spans_the_domain(quick, data, term, column, ends):
 
 @pytest.mark.filterwarnings("ignore:The prediction reaches")
 def test_a_daily_grid_reaches_the_end_of_a_forecast_and_resolves_a_week(quick, data):
-    terms = "gp(day, domain=('2020-01-01', '2023-12-31'), m=8, c=2) + periodic(day, period=7, m=2)"
+    terms = "gp(day, domain=('2020-01-01', '2023-12-31'), m=40, c=2) + periodic(day, period=7, m=2)"
     grid = quick(f"y ~ {terms}", data).conditional_effects("day")["day"]
     assert grid.tolist() == pd.date_range("2020-01-01", "2023-12-31").tolist()
 

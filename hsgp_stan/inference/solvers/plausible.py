@@ -14,6 +14,11 @@ from hsgp_stan.terms import Term
 _REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
 _SPARE, _LONGEST_STRETCH = 1.3, 2.2
 _WIDE = np.log(3.5)
+_GIVEN_LOCAL = 1.6
+"""How much wider a range is taken if the pilot holds local scales at their mode.
+
+The posterior averages over them, which moves a lengthscale by about one of its sds.
+"""
 _DRAWS_USED = 300
 
 
@@ -40,12 +45,14 @@ class PlausibleRange:
         low, high = pilot.mode - reach, pilot.mode + reach
         normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
         low, high = low.copy(), high.copy()
+        widening = _GIVEN_LOCAL if pilot.coordinates.is_local.any() else 1.0
         for term in pilot.spec.terms:
             for group in normal._groups(term):
                 peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
                 for end in (low, high):
                     move = normal._move(group, end)
-                    end[group] = (pilot.mode + _stretch(pilot, peak, group, move) * move)[group]
+                    stretch = widening * _stretch(pilot, peak, group, move)
+                    end[group] = (pilot.mode + stretch * move)[group]
         return replace(normal, low=low, high=high)
 
     @classmethod
