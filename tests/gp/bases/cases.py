@@ -91,7 +91,7 @@ def at_optimum(formula, data, **options):
 
 
 def assert_close_to_laplace(prediction, formula, data, **options):
-    """Thirty draws of NUTS have a Monte Carlo error of about a quarter of a posterior sd."""
+    """A hundred draws of NUTS have a Monte Carlo error of about a seventh of a posterior sd."""
     laplace = at_optimum(formula, data, draws=1000, **options).predict()
     assert np.mean(np.abs(prediction["mean"] - laplace["mean"]) / laplace["sd"]) < 0.5
 

@@ -95,7 +95,7 @@ def test_official_compiler_accepts_the_programs(case, stanc):
 @pytest.mark.parametrize("case", [case for case in CASES if case.nu == np.inf], ids=str)
 def test_counts_are_sampled_and_reloaded(case, tmp_path):
     options = {"family": "poisson", "priors": {"f_lengthscale": case.lengthscale}}
-    fit = run(f"count ~ {case.term()}", DATA, draws=30, warmup=60, max_treedepth=6, **options)
+    fit = run(f"count ~ {case.term()}", DATA, draws=100, warmup=60, max_treedepth=6, **options)
     prediction = fit.predict(DATA)
     assert_close_to_laplace(prediction, f"count ~ {case.term()}", DATA, **options)
     assert fit.adequacy().ok

@@ -75,7 +75,7 @@ def test_derivative_is_by_the_first_input():
 @pytest.mark.parametrize("operator", OPERATORS)
 def test_counts_are_sampled_and_reloaded(operator, stanc, tmp_path):
     formula = f"count ~ gp(x, operator={operator})"
-    fit = run(formula, DATA, family="poisson", draws=30, warmup=60, max_treedepth=6)
+    fit = run(formula, DATA, family="poisson", draws=150, warmup=60, max_treedepth=6)
     stanc(fit.stan_code)
     assert_close_to_laplace(fit.predict(), formula, DATA, family="poisson")
     fit.save(tmp_path / "fit.nc")
