@@ -3,13 +3,14 @@
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import psutil
 
 import hsgp_stan as hs
@@ -25,8 +26,13 @@ _QUICK_SHARE = 100
 
 def run_large(job: Job, _: Path) -> Record:
     rows = ROWS[job.contestant] // (_QUICK_SHARE if job.quick else 1)
-    source = _on_cluster if job.contestant == THROUGH_DASK else _in_memory
-    with _peak_memory() as peak, source(rows) as data:
+    files = max(rows // _FILE_ROWS, 2)
+    source = (
+        on_cluster(files, lambda at: simulate(rows // files, seed=at))
+        if job.contestant == THROUGH_DASK
+        else nullcontext(simulate(rows))
+    )
+    with peak_memory() as peak, source as data:
         start = time.perf_counter()
         options = {"chains": CHAINS, "cores": CHAINS, "engine": "stanli", "progress": False}
         fit = hs.fit("y ~ gp(x)", data, seed=job.seed, **options)
@@ -43,20 +49,16 @@ def run_large(job: Job, _: Path) -> Record:
 
 
 @contextmanager
-def _in_memory(rows: int) -> Iterator[Any]:
-    yield simulate(rows)
-
-
-@contextmanager
-def _on_cluster(rows: int) -> Iterator[Any]:
+def on_cluster(files: int, rows_of: Callable[[int], pd.DataFrame]) -> Iterator[Any]:
+    """Writes Parquet files of these rows, and yields them as a Dask frame on two workers."""
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
-        for at in range(files := max(rows // _FILE_ROWS, 2)):
-            simulate(rows // files, seed=at).to_parquet(Path(folder, f"{at}.parquet"))
+        for at in range(files):
+            rows_of(at).to_parquet(Path(folder, f"{at}.parquet"))
         with (
             LocalCluster(n_workers=CHAINS, threads_per_worker=1, **options) as cluster,
             Client(cluster) as client,
@@ -71,7 +73,7 @@ def _import_on_worker() -> None:
 
 
 @contextmanager
-def _peak_memory() -> Iterator[list[int]]:
+def peak_memory() -> Iterator[list[int]]:
     """Readings of the resident bytes of this process and its descendants, every 50 ms."""
     own, readings, finished = psutil.Process(), [], threading.Event()
 

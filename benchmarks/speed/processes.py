@@ -12,19 +12,35 @@ from typing import Any
 
 ROOT = Path(__file__).parents[2]
 _PEERS = ROOT / ".venv-peers"
+_NOT_CODE = shutil.ignore_patterns("results*")
 
 
 class RunError(Exception):
     """A run gave no result."""
 
 
-def call(python: Path | str, module: str, request: dict[str, Any]) -> dict[str, Any]:
-    """The answer of the module's `serve`. It travels by file, since samplers print freely."""
+class TimeLimitError(RunError):
+    """A run was stopped, since it took longer than it was allowed."""
+
+
+def call(
+    python: Path | str, module: str, request: dict[str, Any], limit: float | None = None
+) -> dict[str, Any]:
+    """Returns the answer of the module's `serve`. It travels by file, since samplers print freely.
+
+    Only the benchmarks are put on the path, so that the interpreter uses its own `hsgp_stan`.
+    """
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, "exchange.json")
         exchange.write_text(json.dumps(request))
         command = [python, "-m", module, exchange]
-        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace")
+        shutil.copytree(ROOT / "benchmarks", Path(folder, "benchmarks"), ignore=_NOT_CODE)
+        try:
+            done = subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=limit
+            )
+        except subprocess.TimeoutExpired:
+            raise TimeLimitError(f"The run was stopped after {limit:g} s.") from None
         if done.returncode:
             raise RunError(f"{done.stderr[-2000:].strip()} (exit status {done.returncode})")
         return json.loads(exchange.read_text())

@@ -64,23 +64,29 @@ def _timed(
 ) -> tuple[hs.Fit, Record]:
     start = time.perf_counter()
     fit = hs.fit(formula, frame, chains=CHAINS, cores=CHAINS, progress=False, **options)
-    fitted = fit.predict_draws(frame.iloc[_fitted_rows(frame)], kind="link").to_numpy()
-    posterior, stats = fit.idata["posterior"], fit.idata["sample_stats"]
+    samples, stats = _judged_draws(fit, frame), fit.idata["sample_stats"]
     seconds = time.perf_counter() - start
-
-    names = (str(name) for name in posterior.data_vars)
-    samples = {
-        name: posterior[name].to_numpy() for name in names if name.endswith(_HYPERPARAMETERS)
-    }
-    return fit, _measure(samples | {"fitted": fitted}) | {
+    return fit, _measure(samples) | {
         "seconds": seconds,
         "compilation": fit.timings.get("compile", 0.0),
         "divergences": int(stats["diverging"].sum()),
         "warmup": fit.plan.warmup,
-        "draws": fitted.shape[1],
+        "draws": samples["fitted"].shape[1],
         "strategy": fit.plan.strategy,
         "stages": fit.timings,
     }
+
+
+def least_ess(fit: hs.Fit, frame: pd.DataFrame) -> float:
+    """Returns the smallest bulk ESS over the hyperparameters and ten fitted values."""
+    return _measure(_judged_draws(fit, frame))["ess"]
+
+
+def _judged_draws(fit: hs.Fit, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    fitted = fit.predict_draws(frame.iloc[_fitted_rows(frame)], kind="link").to_numpy()
+    posterior = fit.idata["posterior"]
+    names = (name for name in map(str, posterior.data_vars) if name.endswith(_HYPERPARAMETERS))
+    return {name: posterior[name].to_numpy() for name in names} | {"fitted": fitted}
 
 
 def _measure(samples: dict[str, np.ndarray]) -> Record:
