@@ -10,8 +10,8 @@ def require_rows(table: Table) -> pd.DataFrame:
     """Returns all rows of a table, or raises an error if they are not in memory."""
     if table.frame is None:
         raise DataError(
-            "This needs all rows in memory, and a Dask frame is never collected. Only an "
-            "uncensored gaussian or lognormal model with a constant sigma works without them, "
-            "by any strategy but 'direct'. Pass data.compute(), or a sample of the rows."
+            "This needs all rows in memory, and a Dask frame is never collected. A fit "
+            "needs none if strategy is left at 'auto'. Otherwise pass data.compute(), or a "
+            "sample of the rows."
         )
     return table.frame

@@ -52,6 +52,12 @@ class Auxiliary:
             return {name: linked}
         return {f"{name}[{k}]": linked[..., k] for k in range(linked.shape[-1])}
 
+    def stan_linked(self, key: str, identifier: str) -> str:
+        """Returns the Stan expression for one key of `linked`, given the parameter's identifier."""
+        if index := key.partition("[")[2].rstrip("]"):
+            identifier += f"[{int(index) + 1}]"
+        return f"{self.link.name}({identifier})" if self.link.stan_inverse else identifier
+
 
 def parameter_of(key: str) -> str:
     """Returns the name of the parameter that a key of `Auxiliary.linked` belongs to."""

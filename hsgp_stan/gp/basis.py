@@ -38,6 +38,8 @@ class Basis(ABC):
     """
 
     has_independent_weights: ClassVar[bool]
+    is_smooth: ClassVar[bool] = True
+    """Whether its functions have no kinks, so that they can be interpolated."""
     kernel: Kernel | None
     """The stationary kernel that the basis stands for, if it is one."""
 

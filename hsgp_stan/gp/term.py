@@ -61,6 +61,11 @@ class Gp(Process):
         return len(self.levels)
 
     @property
+    def is_smooth_in_inputs(self) -> bool:
+        """Whether a row's design is a smooth function of its `inputs` alone."""
+        return self.has_plain_inputs and self.basis.is_smooth
+
+    @property
     def sizer(self) -> Sizer:
         """The sizer, which proposes bases by varying the settings that are `automatic`."""
         return self.sizing(self.basis, self.automatic, self)

@@ -10,7 +10,8 @@ from hsgp_stan.errors import numerically_guarded
 from hsgp_stan.inference.adequacy import choose_bases, fallback_bases
 from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange, generate
-from hsgp_stan.inference.strategies.planner import check_strategy, direct
+from hsgp_stan.inference.strategies.planner import arrange_stand_in, check_strategy, direct
+from hsgp_stan.inference.strategies.surrogate import with_stand_in
 from hsgp_stan.inference.threads import blas_threads
 from hsgp_stan.inference.training import train_terms
 from hsgp_stan.spec import Spec
@@ -64,6 +65,9 @@ class Problem:
             written = direct(self.in_generous_bases(), str(failure))
             return generate(written, self.table, None).program
         with self.linear_algebra():
+            if strategy == "surrogate":
+                pilot = with_stand_in(pilot)
+                return generate(arrange_stand_in(pilot, ""), self.table, pilot).program
             return generate(arrange(pilot, strategy), self.table, pilot).program
 
     @contextmanager

@@ -3,6 +3,8 @@
 import sys
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
@@ -13,7 +15,7 @@ from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot, marginal_for
-from hsgp_stan.inference.solvers.pilot import require_solvable
+from hsgp_stan.inference.solvers.pilot import holding_at, made_exact
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
@@ -38,12 +40,12 @@ class Result:
 
 def infer(problem: Problem, method: Method, options: Options) -> Result:
     """Fits a model: the pilot, the method's draws, then the check of the bases and any refits."""
-    method.check(problem.spec, options)
+    method.check(problem, options)
     stopwatch = Stopwatch()
     with stopwatch.stage("pilot"):
         task = Task(problem.trained(options.seed, options.progress), options, stopwatch)
     try:
-        with stopwatch.stage("pilot"):
+        with task.planning():
             pilot = task.problem.pilot(options.prior_only, method.exact_points(problem.spec))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
@@ -66,7 +68,7 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
         if not options.check:
             break
         try:
-            with task.stopwatch.stage("check"), problem.linear_algebra():
+            with task.stage("check", "Checking"):
                 plausible = method.plausible(run.posterior, pilot.marginal)
                 draws = run.posterior.stacked
                 check = check_adequacy(
@@ -76,7 +78,9 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
                 if refits == _MOST_REFITS or not check.to_refit:
                     break
                 marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*check.to_refit))
-                pilot = fit_pilot(marginal, plausible.coordinates.values(plausible.centre))
+                pilot = made_exact(
+                    fit_pilot(marginal, plausible.coordinates.values(plausible.centre))
+                )
         except PilotError:
             break
         labels = ", ".join(term.label for term in check.to_refit)
@@ -96,7 +100,8 @@ def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
     try:
         with Problem(posterior.spec, table, tolerance).linear_algebra():
             marginal = marginal_for(posterior.spec, table, result.plan.prior_only)
-            require_solvable(marginal.layout)
+            medians = {name: np.median(draws, axis=0) for name, draws in posterior.stacked.items()}
+            marginal = holding_at(marginal, medians)
             plausible = method.plausible(posterior, marginal)
             modes = modes_out_of_reach(Pilot(marginal, plausible.coordinates, plausible.centre))
             return check_adequacy(marginal, plausible, posterior.stacked, tolerance, modes).adequacy

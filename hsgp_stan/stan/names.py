@@ -55,9 +55,9 @@ class Scope:
         return self._names.private(self._label, role)
 
 
-def comment(text: str) -> str:
+def comment(text: str, longest: int = 2 * _LONGEST) -> str:
     """Makes text safe for a `//` comment: one line of ASCII that no preprocessor acts on."""
-    return re.sub(r"[^ -~]|[#\\]|\*/|/\*", "?", _without_accents(text))[: 2 * _LONGEST]
+    return re.sub(r"[^ -~]|[#\\]|\*/|/\*", "?", _without_accents(text))[:longest]
 
 
 def _cleaned(name: str) -> str:

@@ -59,6 +59,8 @@ class TermCode:
     """The weights, given the standard normal vector in the field `z`."""
     root: str | None = None
     """The lower-triangular root of the weights' prior covariance, if it is one dense matrix."""
+    level_root: str | None = None
+    """The same for the weights of one level, if it is a group effect."""
     covariance: str | None = None
     """The weights' prior covariance, if the term `is_exact`."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
@@ -294,5 +296,5 @@ def dense(matrix: Matrix) -> Array:
 
 def indexed_rows(column: Array, value: Array, width: int) -> sparse.csr_array:
     """Returns the sparse matrix with `value[i, k]` in row i and column `column[i, k]`."""
-    starts = np.arange(len(column) + 1) * column.shape[1]
+    starts = np.arange(len(column) + 1, dtype=column.dtype) * column.shape[1]
     return sparse.csr_array((value.ravel(), column.ravel(), starts), (len(column), width))

@@ -3,6 +3,7 @@
 It iterates on the pilot fit, never on NUTS.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from hsgp_stan.inference.solvers import (
     marginal_for,
 )
 from hsgp_stan.inference.solvers.noise import require_noise
+from hsgp_stan.inference.solvers.pilot import made_exact, refit, suits_stand_in
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 
@@ -40,7 +42,18 @@ def choose_bases(
 
     `exact_points` is the size of the largest exact GP that may stand in for a basis.
     """
-    first = with_terms_recombined(fit_pilot(marginal_for(fallback_bases(spec), table, prior_only)))
+    start = fallback_bases(spec)
+    if suits_stand_in(start) and table.frame is not None and not prior_only:
+        with suppress(PilotError, np.linalg.LinAlgError):
+            return _searched(marginal_for(start, table), tolerance, exact_points)
+    return _searched(
+        marginal_for(start, table, prior_only, is_careful=True), tolerance, exact_points
+    )
+
+
+def _searched(marginal: MarginalLikelihood, tolerance: float, exact_points: int) -> Pilot:
+    """Does the work of `choose_bases` on one marginal likelihood."""
+    first = with_terms_recombined(fit_pilot(marginal))
     require_noise(first)
     try:
         pilot = _in_chosen_bases(_in_wider_boxes(first), tolerance).knowing(first.other_modes)
@@ -48,13 +61,16 @@ def choose_bases(
         # A climb towards no noise can stall on rounding error well before it gets there.
         require_noise(first, _SUSPECT_NOISE)
         raise
-    for _ in range(_MOST_ROUNDS + len(spec.processes)):
+    for _ in range(_MOST_ROUNDS + len(marginal.spec.processes)):
         highest = highest_mode(pilot, exact_points)
         if highest.marginal is pilot.marginal:
-            return highest
+            pilot = highest
+            break
         require_noise(highest)
         pilot = _in_chosen_bases(highest, tolerance).knowing(highest.other_modes)
-    return pilot
+    if (exact := made_exact(pilot)) is not pilot:
+        require_noise(exact)
+    return exact
 
 
 def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
@@ -64,12 +80,12 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
         if not terms:
             break
         plausible = PlausibleRange.of_pilot(pilot)
-        chosen, is_trusted = _choose(pilot.marginal, terms, plausible, tolerance)
-        terms = _improvable(chosen)
+        chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
+        terms = [term for term in _improvable(chosen) if term.label in doubted]
         marginal = pilot.marginal.carried_to(chosen)
-        if is_trusted:
+        if not doubted:
             return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
-        pilot = fit_pilot(marginal, pilot.values)
+        pilot = refit(pilot, marginal)
         require_noise(pilot)
     return pilot
 
@@ -113,15 +129,16 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
 
 def _choose(
     marginal: MarginalLikelihood, terms: list[Gp], plausible: PlausibleRange, tolerance: float
-) -> tuple[Spec, bool]:
-    """Returns better bases, and whether the present ones were good enough to choose them from."""
-    is_trusted, chosen = True, []
+) -> tuple[Spec, set[str]]:
+    """Returns better bases, and the labels of terms whose own were too poor to choose them from."""
+    doubted, chosen = set(), []
     for term in terms:
         comparison = Comparison(marginal, term, plausible, tolerance)
         choice = comparison.cheapest(term.automatic, SAFETY * tolerance)
-        is_trusted &= comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
+        if not comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error):
+            doubted.add(term.label)
         chosen.append(replace(term, basis=choice.basis))
-    return marginal.spec.with_terms(*chosen), is_trusted
+    return marginal.spec.with_terms(*chosen), doubted
 
 
 def _improvable(spec: Spec) -> list[Gp]:

@@ -68,6 +68,7 @@ class Comparison:
     def __init__(
         self, marginal: MarginalLikelihood, term: Gp, plausible: PlausibleRange, tolerance: float
     ) -> None:
+        marginal = marginal.interpolated
         self._marginal, self._term, self._plausible = marginal, term, plausible
         self._weights, self._points = plausible.across(term)
         self._values: list[Values] = [plausible.coordinates.values(point) for point in self._points]

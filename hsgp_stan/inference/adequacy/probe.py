@@ -11,7 +11,7 @@ from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
 from hsgp_stan.inference.solvers.conditional import JointPrior
-from hsgp_stan.inference.solvers.layout import JointDesign
+from hsgp_stan.inference.solvers.design import JointDesign
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.term import dense
@@ -88,7 +88,7 @@ class Probe:
             root, count = prior.roots[len(layout.core) - 1], len(self.points.x)
             rows[:count, own], unexplained[:count] = term.given_weights(self.points, values, root)
             conditional = Conditional(prior, quadratic.at(values))
-            factors = conditional.row_factors(JointDesign(rows, None, 1))[0]
+            factors = conditional.row_factors(JointDesign(layout, rows))[0]
             mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
             variance = np.cumsum(factors**2, axis=0)
             step = term.weights_per_function

@@ -8,10 +8,11 @@ import numpy as np
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, fit_pilot
+from hsgp_stan.inference.problem import Problem
+from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot
 from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.importance import effective_share, log_importance_weights
-from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
+from hsgp_stan.inference.solvers.importance import at_fixed_hyperparameters
+from hsgp_stan.inference.solvers.pilot import refit
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
@@ -45,7 +46,7 @@ class Map(Method):
         "flatter the model. Fit it with NUTS to cross-validate."
     )
 
-    def check(self, spec: Spec, options: Options) -> None:
+    def check(self, problem: Problem, options: Options) -> None:
         if options.prior_only:
             raise HsgpError("prior_only=True samples the prior. Leave out method='map'.")
 
@@ -54,7 +55,7 @@ class Map(Method):
         return 1_500 if spec.is_normal else 700
 
     def run(self, task: Task, pilot: Pilot) -> Run:
-        with task.stopwatch.stage("optimise"), task.problem.linear_algebra():
+        with task.stage("optimise", "Optimising"):
             pilot = _polished(pilot)
             posterior = _draw_at_mode(pilot, task.options)
             findings = (*_stopped_short(pilot), *_laplace_findings(pilot))
@@ -73,7 +74,7 @@ def _polished(pilot: Pilot) -> Pilot:
     precision = 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3
     if pilot.shortfall < precision:
         return pilot
-    return fit_pilot(pilot.marginal, pilot.values, precision)
+    return refit(pilot, pilot.marginal, precision)
 
 
 def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
@@ -95,11 +96,11 @@ def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
 def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
     """Yields a finding if importance weights show the weights' posterior to be far from normal."""
     marginal, conditional = pilot.marginal, pilot.conditional
-    if not isinstance(marginal, LaplaceMarginal):
+    if pilot.spec.is_normal:
         return
-    log_weights = log_importance_weights(marginal, conditional, pilot.values)
+    importance = at_fixed_hyperparameters(marginal, conditional, pilot.values)
     # Unlike their effective number, this also sees a few impossible draws, which can rule a mean.
-    if np.std(log_weights) < _EVEN:
+    if np.std(importance.log_weights) < _EVEN:
         return
     # Hundreds of group effects spoil importance weights even where each is nearly normal.
     skew = marginal.skew_of_rows(conditional, pilot.values)
@@ -108,7 +109,7 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
         yield Finding(
             "Laplace",
             f"Laplace's approximation is {'poor' if is_serious else 'rough'} here. Importance "
-            f"weights leave {effective_share(log_weights):.0%} of its draws effective, and the "
+            f"weights leave {importance.share:.0%} of its draws effective, and the "
             "posterior of some fitted values is skewed, so their means and intervals may be "
             f"{'far' if is_serious else 'somewhat'} off. Use method='nuts'.",
             is_serious,

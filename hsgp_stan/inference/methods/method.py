@@ -1,8 +1,10 @@
 """What a method of inference has to define."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from textwrap import fill
 from typing import ClassVar
 
 from hsgp_stan.errors import HsgpError
@@ -16,6 +18,8 @@ from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
+from hsgp_stan.stan.names import comment
+from hsgp_stan.support.progress_bar import counting_steps
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Run:
     findings: tuple[Finding, ...] = ()
     """The checks that failed while it ran, which the draws alone could not repeat."""
 
+    def noting(self, sentence: str) -> "Run":
+        """Returns the run with a sentence added to its plan, and at the head of its program."""
+        # The program ran without it, since CmdStan would compile each wording anew.
+        header = fill(comment(sentence, 1_000), 100, initial_indent="// ", subsequent_indent="// ")
+        plan = replace(self.plan, reasons=(*self.plan.reasons, sentence))
+        return replace(self, plan=plan, stan_code=f"{header}\n{self.stan_code}")
+
 
 @dataclass(frozen=True)
 class Task:
@@ -36,6 +47,20 @@ class Task:
     problem: Problem
     options: Options
     stopwatch: Stopwatch
+
+    @contextmanager
+    def stage(self, name: str, title: str) -> Iterator[None]:
+        """Sets up a stage of linear algebra: its time, its threads, and its title if it is slow."""
+        with (
+            self.stopwatch.stage(name),
+            counting_steps(title, self.options.progress),
+            self.problem.linear_algebra(),
+        ):
+            yield
+
+    def planning(self) -> AbstractContextManager[None]:
+        """Returns the `stage` of whatever prepares a run."""
+        return self.stage("pilot", "Pilot fit")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +81,7 @@ class Method(ABC):
     """Why the report leaves out cross-validation, if it does."""
 
     @abstractmethod
-    def check(self, spec: Spec, options: Options) -> None:
+    def check(self, problem: Problem, options: Options) -> None:
         """Raises an error, before any work is done, if the method cannot fit this model."""
 
     @classmethod

@@ -1,6 +1,5 @@
 """method="nuts": Stan samples the model, and again if the first run went badly."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,13 +7,21 @@ from numbers import Real
 
 import numpy as np
 
+from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options, require_count
+from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
-from hsgp_stan.inference.strategies.planner import check_applicable, check_strategy, direct
+from hsgp_stan.inference.strategies.planner import (
+    arrange_stand_in,
+    check_applicable,
+    check_strategy,
+    direct,
+)
+from hsgp_stan.inference.strategies.surrogate import corrected, pays, tried_ahead, with_stand_in
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
@@ -22,7 +29,8 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.stan.engines import Engine, Samples, Settings, choose_engine
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.limits import sampled_exact_points
+from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, sampled_exact_points
+from hsgp_stan.support.parallel import usable_cores
 
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 """How far a posterior may differ from the pilot before the sampler is run again.
@@ -58,10 +66,12 @@ class Nuts(Method):
             raise HsgpError(f"target_accept must lie between 0 and 1, not {accept!r}.")
         check_strategy(self.strategy)
 
-    def check(self, spec: Spec, options: Options) -> None:
+    def check(self, problem: Problem, options: Options) -> None:
         self._engine  # noqa: B018 - a missing engine is reported before the pilot fit
         if not options.prior_only:
-            check_applicable(spec, self.strategy)
+            check_applicable(problem.spec, self.strategy)
+            if not (problem.spec.is_normal or self.strategy in ("auto", "surrogate")):
+                require_rows(problem.table)
 
     @classmethod
     def exact_points(cls, spec: Spec) -> int:
@@ -70,8 +80,66 @@ class Nuts(Method):
     def run(self, task: Task, pilot: Pilot) -> Run:
         if task.options.prior_only:
             return self._as_written(task, pilot.spec, "The prior is sampled as it is written.")
-        with task.stopwatch.stage("pilot"), task.problem.linear_algebra():
+        spec, frame = pilot.spec, task.problem.table.frame
+        dense_entries = spec.n_rows * sum(term.size for term in spec.terms if not term.block)
+        can_hold_rows = frame is not None and dense_entries <= MAX_DESIGN_ENTRIES
+        if self.strategy == "surrogate":
+            return self._by_surrogate(task, pilot, "The surrogate strategy was asked for.", None)
+        if self.strategy == "auto" and not (spec.is_normal or can_hold_rows):
+            reason = "Stan cannot be given all rows, so it samples a stand-in for the likelihood."
+            return self._by_surrogate(task, pilot, reason, None)
+        with task.planning():
             arrangement = arrange(pilot, self.strategy)
+            may_stand_in = self.strategy == "auto" and not spec.is_normal
+            is_faster = may_stand_in and pays(pilot, arrange_stand_in(pilot, ""), arrangement)
+        if is_faster:
+            reason = "A normal stand-in for the likelihood is faster, and its weights are good."
+            return self._by_surrogate(task, pilot, reason, arrangement)
+        return self._until_untroubled(task, pilot, arrangement)
+
+    def _by_surrogate(
+        self, task: Task, pilot: Pilot, reason: str, fallback: Arrangement | None
+    ) -> Run:
+        """Samples the stand-in and corrects its draws, or falls back if the weights are poor."""
+
+        def fallen_back(what: str) -> Run:
+            assert fallback is not None
+            note = f"A normal stand-in for the likelihood would be faster, but {what}."
+            return self._until_untroubled(task, pilot, fallback).noting(note)
+
+        try:
+            with task.planning():
+                standing = with_stand_in(pilot)
+                arrangement = arrange_stand_in(standing, reason)
+                ahead, is_promising = tried_ahead(standing) if fallback else (None, True)
+        except PilotError:
+            if fallback is None:
+                raise
+            return fallen_back("none could be computed")
+        if not is_promising:
+            return fallen_back(f"in a trial its importance weights left only {ahead}")
+        run = self._until_untroubled(task, standing, arrangement)
+        with task.stage("weigh", "Weighing"):
+            tolerance, rng = task.problem.tolerance, task.options.rng()
+            correction = corrected(run.posterior, standing, tolerance, rng)
+        run = replace(run, posterior=correction.posterior).noting(correction.account)
+        if correction.is_good:
+            return run
+        if fallback:
+            return fallen_back(
+                f"after a run its importance weights left only {correction.importance}"
+            )
+        remedy = "Use" if task.problem.table.frame is not None else "Fit a sample in memory, with"
+        message = (
+            "The normal stand-in for the likelihood is poor here: importance weights leave "
+            f"{correction.importance}, so means and intervals may be off. {remedy} "
+            "strategy='whitened'."
+        )
+        return replace(run, findings=(Finding("importance weights", message),))
+
+    def _until_untroubled(self, task: Task, pilot: Pilot, arrangement: Arrangement) -> Run:
+        """Samples an arrangement, and again with other settings if the first run went badly."""
+        with task.planning():
             tuning = tune(arrangement, pilot)
         run = self._sample(task, pilot.spec, arrangement, pilot, tuning)
         if arrangement.strategy == "direct" or not run.posterior.stats:
@@ -98,6 +166,8 @@ class Nuts(Method):
         return run
 
     def run_without_pilot(self, task: Task, failure: PilotError) -> Run:
+        if task.problem.table.frame is None:
+            raise failure
         reason = f"The pilot fit failed, so the direct strategy runs without it. {failure}"
         return self._as_written(task, task.problem.in_generous_bases(), reason)
 
@@ -139,7 +209,7 @@ class Nuts(Method):
             draws=options.draws,
             warmup=tuning.warmup if self.warmup is None else self.warmup,
             chains=options.chains,
-            cores=min(self.cores or _usable_cores(), options.chains),
+            cores=min(self.cores or usable_cores(), options.chains),
             seed=options.seed,
             target_accept=self.target_accept or tuning.target_accept,
             max_treedepth=self.max_treedepth,
@@ -204,10 +274,6 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
 
 def _divergences(run: Run) -> int:
     return int(run.posterior.stats["diverging"].sum())
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _named_draws(

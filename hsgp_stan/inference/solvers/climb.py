@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
 from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.progress_bar import report_step
 
 _REACH = 18.0
 """How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
@@ -41,6 +42,7 @@ class Objective:
         self.best = self.gradient_at_best = np.zeros(coordinates.size)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
+        report_step()
         try:
             with np.errstate(all="ignore"):
                 value, gradient = log_posterior(self._marginal, self._coordinates, point)
@@ -55,9 +57,16 @@ class Objective:
 
 
 def climb(
-    marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, precision: float
+    marginal: MarginalLikelihood,
+    coordinates: Coordinates,
+    start: Array,
+    precision: float,
+    sds: Array | None = None,
 ) -> Summit:
-    """Maximises the log marginal posterior from `start`, and returns the highest point found."""
+    """Maximises the log marginal posterior from `start`, and returns the highest point found.
+
+    `sds` are those of a posterior like this one, if one is known. They shorten the way.
+    """
     objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
@@ -65,7 +74,8 @@ def climb(
     is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
     # A box on every side would make the first step as long as the gradient, so one side is open.
     lowest = np.where(is_open, -np.inf, start - _REACH)
-    shortfall = _ascend(objective, start, np.ones(coordinates.size), lowest, precision)
+    units = np.ones(coordinates.size) if sds is None else sds
+    shortfall = _ascend(objective, start, units, lowest, precision)
 
     # Many rows make the family's parameters so sharp that L-BFGS can stall on the others' slope.
     units = np.ones(coordinates.size)

@@ -1,13 +1,15 @@
 """The normal posterior of the weights at given hyperparameters."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers.layout import JointDesign, WeightLayout
+from hsgp_stan.inference.solvers.blocks import block_diagonal, by_blocks, gram_blocks
+from hsgp_stan.inference.solvers.design import JointDesign
+from hsgp_stan.inference.solvers.iterative import conjugate_gradients, inverse_root
+from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import WeightPrior
@@ -35,59 +37,62 @@ class Conditional:
     takes the wide terms first.
 
     Working with z rather than β never divides by a prior variance, which may have underflowed.
+
+    Crossed factors would make L dense, so it leaves out what ties a further factor to the other
+    weights. Means and draws put that back by iteration. The determinant and variances do not.
     """
 
     def __init__(self, prior: JointPrior, quadratic: Quadratic) -> None:
         self.prior, self.quadratic = prior, quadratic
         layout, information = prior.layout, quadratic.information
-        self._n_core = layout.n_core
-        self._transposed = [root.swapaxes(1, 2) for root in prior.roots[: len(layout.core)]]
+        self._n_core, count = layout.n_core, len(layout.core)
+        self._transposed = [root.mT for root in prior.roots[:count]]
         precision = by_blocks(self._transposed, information.core).T
         by_blocks(self._transposed, precision, out=precision)
-        precision[np.diag_indices(self._n_core)] += 1
+        precision.flat[:: self._n_core + 1] += 1
 
-        root = prior.roots[-1] if layout.wide else information.blocks
-        within = np.eye(root.shape[1]) + root.swapaxes(1, 2) @ information.blocks @ root
-        wide_factor = np.linalg.cholesky(within)
-        self._wide_inverse = np.linalg.inv(wide_factor)
-        self._wide_map = self._wide_inverse @ root.swapaxes(1, 2)
-        cross = by_blocks(self._transposed, information.cross.T).T
-        self._coupling = by_blocks([self._wide_map], cross)
+        roots = prior.roots[count:]
+        factors = [
+            np.linalg.cholesky(np.eye(root.shape[1]) + root.mT @ blocks @ root)
+            for root, blocks in zip(roots, information.blocks, strict=True)
+        ]
+        self._wide_inverses = [np.linalg.inv(factor) for factor in factors]
+        self._wide_maps = [a @ root.mT for a, root in zip(self._wide_inverses, roots, strict=True)]
+        self._coupling = by_blocks(self._transposed, information.cross.T).T
         if layout.wide:
+            self._coupling = by_blocks(self._wide_maps, self._coupling)
+            self._coupling[layout.factors[0].span.stop :] = 0
             precision -= self._coupling.T @ self._coupling
         self._factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
         self.log_core_pivots = np.log(np.diag(self._factor))
+        wide_pivots = (np.einsum("bkk->bk", factor) for factor in factors)
         self.log_det_factor = float(
-            self.log_core_pivots.sum() + np.log(np.einsum("bkk->bk", wide_factor)).sum()
+            self.log_core_pivots.sum() + sum(np.log(pivots).sum() for pivots in wide_pivots)
         )
         if not np.isfinite(self.log_det_factor):
             raise np.linalg.LinAlgError("The precision of the weights is not finite.")
-        self.whitened_shift = self.forward(quadratic.shift - information @ prior.mean)
-        self.standard_mean = self.backward(self.whitened_shift)
+        self.whitened_shift = self._whitened(quadratic.shift - information @ prior.mean)
+        self.standard_mean = self._backward(self.whitened_shift)
 
     @cached_property
     def mean(self) -> Array:
         """The posterior mean of the weights β."""
         return self.prior.weights(self.standard_mean)
 
-    def forward(self, vector: Array) -> Array:
-        """Returns L⁻¹Rᵀ times the vector."""
-        wide = by_blocks([self._wide_map], vector[self._n_core :])
-        core = by_blocks(self._transposed, vector[: self._n_core]) - self._coupling.T @ wide
-        return np.concatenate([self._solve(core), wide])
+    def response_to(self, pull: Array) -> Array:
+        """Returns how far the mean of z moves if the log likelihood's slope in β gains `pull`."""
+        return self._backward(self._whitened(pull))
 
-    def backward(self, vector: Array) -> Array:
-        """Returns L⁻ᵀ times the vector."""
-        core = self._solve(vector[: self._n_core], trans="T")
-        if not self.prior.layout.wide:
-            return core
-        rest = vector[self._n_core :] - self._coupling @ core
-        return np.concatenate([core, by_blocks([self._wide_inverse.swapaxes(1, 2)], rest)])
+    def standard_at(self, noise: Array) -> Array:
+        """Returns the posterior draws of z that columns of standard normal noise stand for."""
+        factors = len(self.prior.layout.factors)
+        if factors > 1:
+            noise = inverse_root(self._times_remainder, noise, factors + 0.01)
+        return self.standard_mean[:, None] + self._backward(noise)
 
     def draw_standard(self, count: int, rng: np.random.Generator) -> Array:
         """Returns posterior draws of z, one in each column."""
-        noise = rng.standard_normal((count, len(self.standard_mean))).T
-        return self.standard_mean[:, None] + self.backward(noise)
+        return self.standard_at(rng.standard_normal((count, len(self.standard_mean))).T)
 
     def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
         """Returns L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
@@ -97,8 +102,7 @@ class Conditional:
         core = by_blocks(self._transposed, design.core.T)
         if design.wide is None:
             return self._solve(core), None
-        starts = np.arange(len(self._wide_map) + 1)
-        wide = sparse.bsr_array((self._wide_map, starts[:-1], starts)).tocsr() @ design.wide.T
+        wide = block_diagonal(self._wide_maps) @ design.wide.T
         return self._solve(core - self._coupling.T @ wide), wide
 
     @cached_property
@@ -108,36 +112,44 @@ class Conditional:
         inverse = lapack.dtrtri(self._factor, lower=True)[0] if self._n_core else self._factor
         parts = [inverse[:, layout.places[term.label]] for term in layout.core]
         blocks = [
-            _gram_blocks(part, root) for part, root in zip(parts, self._transposed, strict=True)
+            gram_blocks(part, root) for part, root in zip(parts, self._transposed, strict=True)
         ]
-        if layout.wide:
-            wide = self._wide_inverse
-            inner = np.eye(wide.shape[1]) + _gram_blocks(inverse @ self._coupling.T, wide)
-            blocks.append(wide.swapaxes(1, 2) @ inner @ wide)
+        for factor, wide in zip(layout.factors, self._wide_inverses, strict=True):
+            through_core = gram_blocks(inverse @ self._coupling[factor.span].T, wide)
+            blocks.append(wide.mT @ (np.eye(factor.block) + through_core) @ wide)
         return layout.split_blocks(blocks, self.prior.term_roots)
+
+    def _whitened(self, pull: Array) -> Array:
+        """Returns LᵀA⁻¹Rᵀ times the vector."""
+        if len(self.prior.layout.factors) > 1:
+            return conjugate_gradients(self._times_remainder, self._forward(pull))
+        return self._forward(pull)
+
+    def _times_remainder(self, vector: Array) -> Array:
+        """Multiplies by L⁻¹AL⁻ᵀ, which is the identity unless there are crossed factors."""
+        information, first = self.quadratic.information, self.prior.layout.factors[0].span
+        weights = by_blocks(self.prior.roots, self._backward(vector))
+        core, wide = weights[: self._n_core], weights[self._n_core :]
+        assert information.between is not None
+        further, on_wide = information.cross[first.stop :], information.between @ wide
+        on_wide[first.stop :] += further @ core
+        return vector + self._forward(np.concatenate([further.T @ wide[first.stop :], on_wide]))
+
+    def _forward(self, vector: Array) -> Array:
+        """Returns L⁻¹Rᵀ times the vector."""
+        core = by_blocks(self._transposed, vector[: self._n_core])
+        if not self._wide_maps:
+            return self._solve(core)
+        wide = by_blocks(self._wide_maps, vector[self._n_core :])
+        return np.concatenate([self._solve(core - self._coupling.T @ wide), wide])
+
+    def _backward(self, vector: Array) -> Array:
+        """Returns L⁻ᵀ times the vector."""
+        core = self._solve(vector[: self._n_core], trans="T")
+        if not self._wide_maps:
+            return core
+        rest = vector[self._n_core :] - self._coupling @ core
+        return np.concatenate([core, by_blocks([a.mT for a in self._wide_inverses], rest)])
 
     def _solve(self, right: Array, trans: str = "N") -> Array:
         return solve_triangular(self._factor, right, trans=trans, lower=True, check_finite=False)
-
-
-def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) -> Array:
-    """Multiplies a vector or a matrix by the block-diagonal matrix of these stacks of blocks."""
-    result, start = np.empty_like(matrix) if out is None else out, 0
-    for stack in stacks:
-        count, k, _ = stack.shape
-        rows = slice(start, start + count * k)
-        if k == 1:
-            np.multiply(stack[:, 0, 0], matrix[rows].T, out=result[rows].T)
-        else:
-            result[rows] = (stack @ matrix[rows].reshape(count, k, -1)).reshape(matrix[rows].shape)
-        start = rows.stop
-    return result
-
-
-def _gram_blocks(columns: Array, like: Array) -> Array:
-    """Returns the diagonal blocks of columnsᵀ columns, in the shape of `like`."""
-    count, k, _ = like.shape
-    if k == 1:
-        return np.einsum("ij,ij->j", columns, columns)[:, None, None]
-    grouped = columns.T.reshape(count, k, len(columns))
-    return grouped @ grouped.swapaxes(1, 2)

@@ -1,6 +1,7 @@
 """The hyperparameters as one unconstrained vector, and their log posterior over it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -33,6 +34,29 @@ class Coordinates:
         for p in self.parameters:
             values[p.name] = np.asarray(p.constrain(point[self.slices[p.name]], values))
         return values
+
+    def moved(self, name: str, point: Array, values: Values) -> tuple[dict[str, Array], Array]:
+        """Returns `values` and `log_prior` at a point that differs only in this parameter.
+
+        The prior is left at zero where the parameter cannot change it.
+        """
+        moved, prior = dict(values), np.zeros(self.size)
+        for p in self._followers[name]:
+            moved[p.name] = np.asarray(p.constrain(point[self.slices[p.name]], moved))
+        for p in self._followers[name]:
+            prior[self.slices[p.name]] = p.log_density(point[self.slices[p.name]], moved)
+        return moved, prior
+
+    @cached_property
+    def _followers(self) -> dict[str, list[Parameter]]:
+        """For each parameter, itself and all whose value or prior depends on it, in order."""
+        followers = {}
+        for name in self.slices:
+            found = {name}
+            while more := {p.name for p in self.parameters if found & p.depends_on} - found:
+                found |= more
+            followers[name] = [p for p in self.parameters if p.name in found]
+        return followers
 
     def point(self, values: Values) -> Array:
         """Returns the unconstrained point of these hyperparameters."""
@@ -67,11 +91,11 @@ def log_posterior(
         """Derivatives along `moved`: of each coordinate's prior, and of the marginal by part."""
         sides = []
         for there in (point + _STEP * moved, point - _STEP * moved):
-            moved_values = coordinates.values(there)
+            moved_values, prior = coordinates.moved(name, there, values)
             linear = np.hstack(
                 [_linearised(evaluation, i, moved_values) for i in owners.get(name, [None])]
             )
-            sides.append((coordinates.log_prior(there, moved_values), linear))
+            sides.append((prior, linear))
         (prior_up, up), (prior_down, down) = sides
         return (prior_up - prior_down) / (2 * _STEP), (up - down) / (2 * _STEP)
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior, by_blocks
-from hsgp_stan.inference.solvers.layout import JointDesign
+from hsgp_stan.inference.solvers.blocks import by_blocks
+from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
+from hsgp_stan.inference.solvers.design import JointDesign, RowDesign
 from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.support.limits import check_design_size
 
 _MOST_STEPS = 100
 _CONVERGED = 1e-8
@@ -74,14 +74,9 @@ class LaplaceMarginal(MarginalLikelihood):
         return other._quadratic(expansion if expansion.is_concave else expansion.concave(), values)
 
     def log_weights(self, conditional: Conditional, values: Values, noise: Array) -> Array:
-        """Returns the log importance weights of draws from Laplace's approximation.
-
-        Each column of `noise` is a standard normal vector that makes one draw of the weights.
-        """
         constants, prior = self.spec.linked_constants(values), conditional.prior
-        standard = conditional.standard_mean[:, None] + conditional.backward(noise)
-        shape = (-1, *self._baseline.shape)
-        eta = self._baseline + self._design.times(prior.weights(standard)).T.reshape(shape)
+        standard = conditional.standard_at(noise)
+        eta = self._baseline + np.moveaxis(self._design.times(prior.weights(standard)), -1, 0)
         likelihood = np.array([self._rows.log_likelihood(one, constants).sum() for one in eta])
         return likelihood + 0.5 * np.sum(noise**2 - standard**2, axis=0)
 
@@ -95,11 +90,9 @@ class LaplaceMarginal(MarginalLikelihood):
         for move in np.eye(len(mode))[..., None] * sd:
             slopes = [self._rows.expand(mode + node * move, constants).slope for node in nodes]
             pull += np.average(slopes, axis=0, weights=weights) - at_mode
-        step = conditional.backward(
-            conditional.forward(self._design.transposed_times(pull.ravel()))
-        )
+        step = conditional.response_to(self._design.transposed_times(pull))
         shift = self._design.times(by_blocks(conditional.prior.roots, step))
-        skew = np.abs(shift) / np.maximum(sd.ravel(), 1e-300)
+        skew = np.abs(shift) / np.maximum(sd, 1e-300)
         return float(np.nan_to_num(skew, nan=np.inf).max())
 
     def evaluate(self, values: Values) -> Evaluation:
@@ -115,11 +108,11 @@ class LaplaceMarginal(MarginalLikelihood):
             up, down = (self._rows.expand(expansion.eta + s * move, constants) for s in (1, -1))
             change = (up.curvature - down.curvature) / (2 * steps[p])
             by_eta[p] = -0.5 * np.einsum("pqi,pqi->i", covariance, change)
-        by_mode = design.transposed_times(by_eta.ravel())
-        drift = conditional.backward(conditional.forward(by_mode))
+        by_mode = design.transposed_times(by_eta)
+        drift = conditional.response_to(by_mode)
         drift_of_weights = by_blocks(conditional.prior.roots, drift)
         by_mean = (
-            design.transposed_times(expansion.slope.ravel())
+            design.transposed_times(expansion.slope)
             + by_mode
             - conditional.quadratic.information @ drift_of_weights
         )
@@ -133,7 +126,7 @@ class LaplaceMarginal(MarginalLikelihood):
             by_auxiliary[key] = (
                 (up.value - down.value)
                 - 0.5 * np.sum(covariance * (up.curvature - down.curvature))
-                + design.times(drift_of_weights) @ (up.slope - down.slope).ravel()
+                + np.sum(design.times(drift_of_weights) * (up.slope - down.slope))
             ) / (2 * step)
         log_marginal = (
             self._log_posterior(conditional.prior, z, values) - conditional.log_det_factor
@@ -142,17 +135,15 @@ class LaplaceMarginal(MarginalLikelihood):
         return Evaluation(log_marginal, conditional, by_root, by_mean, by_auxiliary)
 
     @cached_property
-    def _design(self) -> JointDesign:
-        frame = self._rows.frame
-        check_design_size(len(frame) * len(self.spec.predictors), self.layout.n_core)
-        return self.layout.design(frame)
+    def _design(self) -> RowDesign:
+        return RowDesign(self.layout, self._rows.frame)
 
     @cached_property
     def _baseline(self) -> Array:
         return np.array([self.spec.baseline(p, self._rows.frame) for p in self.spec.predictors])
 
     def _eta(self, prior: JointPrior, z: Array) -> Array:
-        return self._baseline + self._design.times(prior.weights(z)).reshape(self._baseline.shape)
+        return self._baseline + self._design.times(prior.weights(z))
 
     def _log_posterior(self, prior: JointPrior, z: Array, values: Values) -> float:
         eta, constants = self._eta(prior, z), self.spec.linked_constants(values)
@@ -160,7 +151,7 @@ class LaplaceMarginal(MarginalLikelihood):
 
     def _quadratic(self, expansion: Expansion, values: Values) -> Quadratic:
         working = np.einsum("pqi,qi->pi", expansion.curvature, expansion.eta - self._baseline)
-        shift = self._design.transposed_times((working + expansion.slope).ravel())
+        shift = self._design.transposed_times(working + expansion.slope)
         has_sigma = any(parameter.name == "sigma" for parameter in self.spec.auxiliary)
         sigma = float(values["sigma"]) if has_sigma else None
         return Quadratic(self._design.information(expansion.curvature), shift, sigma)
@@ -176,7 +167,7 @@ class LaplaceMarginal(MarginalLikelihood):
                 expansion = expansion.concave()
                 conditional = Conditional(prior, self._quadratic(expansion, values))
             step = conditional.standard_mean - z
-            pull = expansion.slope.ravel() @ self._design.times(by_blocks(prior.roots, step))
+            pull = np.sum(expansion.slope * self._design.times(by_blocks(prior.roots, step)))
             if pull - z @ step < _CONVERGED:
                 break
             here = expansion.value - 0.5 * z @ z
@@ -206,11 +197,17 @@ class LaplaceMarginal(MarginalLikelihood):
 
     def _row_covariance(self, conditional: Conditional) -> Array:
         """Returns the posterior covariance of each row's predictors, shaped like a curvature."""
-        core, wide = conditional.row_factors(self._design)
-        shape = self._baseline.shape
-        core = core.T.reshape(*shape, len(core))
-        covariance = np.einsum("pim,qim->pqi", core, core)
-        if wide is not None:
-            parts = [wide[:, p * shape[1] : (p + 1) * shape[1]] for p in range(shape[0])]
-            covariance += np.array([[(a * b).sum(axis=0) for b in parts] for a in parts])
-        return covariance
+        blocks = self._design.blocks()
+        return np.concatenate([_covariance(conditional, design) for _, design in blocks], axis=2)
+
+
+def _covariance(conditional: Conditional, design: JointDesign) -> Array:
+    core, wide = conditional.row_factors(design)
+    count = len(design.layout.spec.predictors)
+    n = core.shape[1] // count
+    core = core.T.reshape(count, n, len(core))
+    covariance = np.einsum("pim,qim->pqi", core, core)
+    if wide is not None:
+        parts = [wide[:, p * n : (p + 1) * n] for p in range(count)]
+        covariance += np.array([[(a * b).sum(axis=0) for b in parts] for a in parts])
+    return covariance

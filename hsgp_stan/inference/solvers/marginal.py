@@ -10,8 +10,8 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
 from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Information, Quadratic
-from hsgp_stan.inference.solvers.statistics import Digests, Statistics, gather
+from hsgp_stan.inference.solvers.quadratic import Quadratic
+from hsgp_stan.inference.solvers.statistics import Statistics, StatisticsSource
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
@@ -59,6 +59,26 @@ class MarginalLikelihood(ABC):
         """
         return (self if spec is self.spec else self.carried_to(spec)).quadratic(values)
 
+    def moved_to(self, values: Values) -> "MarginalLikelihood | None":
+        """Returns one that holds better at these hyperparameters, or None if this one holds."""
+        return None
+
+    def exact_at(self, values: Values) -> "MarginalLikelihood":
+        """Returns it without the interpolation that makes a search among bases cheap."""
+        return self
+
+    @property
+    def interpolated(self) -> "MarginalLikelihood":
+        """The same without `exact_at`, to compare with those that `carried_to` returns."""
+        return self
+
+    def log_weights(self, conditional: Conditional, values: Values, noise: Array) -> Array:
+        """Returns the log importance weights of draws from the normal posterior of the weights.
+
+        Each column of `noise` is a standard normal vector that makes one draw.
+        """
+        return np.zeros(noise.shape[1])
+
     def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
         """Returns how far the mean of a row's predictor lies from its mode at most, in sds."""
         return 0.0
@@ -70,19 +90,33 @@ class NormalMarginal(MarginalLikelihood):
     It is computed from sufficient statistics (Solin and Särkkä, section 3.2).
     """
 
-    def __init__(self, spec: Spec, table: Table, digests: Digests | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        table: Table,
+        source: StatisticsSource | None = None,
+        is_exact: bool = False,
+    ) -> None:
         super().__init__(spec, table)
-        self._digests = {} if digests is None else digests
+        self._source = source or StatisticsSource(spec, table)
+        self._is_exact = is_exact or not self._source.is_costly(self.layout)
 
     @cached_property
     def statistics(self) -> Statistics:
-        return gather(self.layout, self.table, self._digests)
+        return (self._source.exact if self._is_exact else self._source.interpolated)(self.layout)
+
+    def exact_at(self, values: Values) -> "NormalMarginal":
+        return self if self._is_exact else NormalMarginal(self.spec, self.table, self._source, True)
+
+    @property
+    def interpolated(self) -> "NormalMarginal":
+        return self.carried_to(self.spec) if self._source.is_costly(self.layout) else self
 
     def quadratic(self, values: Values) -> Quadratic:
         return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
 
     def carried_to(self, spec: Spec) -> "NormalMarginal":
-        return NormalMarginal(spec, self.table, self._digests)
+        return NormalMarginal(spec, self.table, self._source)
 
     def evaluate(self, values: Values) -> Evaluation:
         statistics, sigma = self.statistics, float(values["sigma"])
@@ -106,11 +140,7 @@ class PriorMarginal(MarginalLikelihood):
     has_data = False
 
     def quadratic(self, values: Values) -> Quadratic:
-        core, k = self.layout.n_core, self.layout.block
-        rest = self.layout.size - core
-        zero = Information(
-            np.zeros((core, core)), np.zeros((rest, core)), np.zeros((rest // k, k, k))
-        )
+        zero = self.layout.information(np.zeros((self.layout.n_core,) * 2))
         return Quadratic(zero, np.zeros(self.layout.size), None)
 
     def carried_to(self, spec: Spec) -> "PriorMarginal":

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design import Factor
 from hsgp_stan.inference.solvers.climb import Objective, Summit, climb
@@ -19,6 +18,8 @@ from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal, PriorMarginal
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
+from hsgp_stan.inference.solvers.sums import FEW_ROWS
+from hsgp_stan.inference.solvers.working import WorkingMarginal
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS
@@ -30,6 +31,14 @@ _APART = 0.25
 """The difference in a log lengthscale from which two climbs have ended on different peaks."""
 _CHEAP = 700
 """The most core weights for which the optimisation is tried from a second start."""
+_SHORT_START, _LONG_START = 0.4, 3.0
+"""The lengthscales at which climbs start, as multiples of the prior's typical ones."""
+_ROWS_A_LEVEL = 10
+_MOST_EXPANSIONS = 30
+_UNSETTLED = (
+    "The normal stand-in for the likelihood did not settle, as happens with separated classes or "
+    "long runs of zeros. Fit a sample of the rows in memory, which needs no stand-in."
+)
 
 
 class PilotError(HsgpError):
@@ -166,39 +175,109 @@ def lengthscales_differ(terms: Iterable[Term], first: Values, second: Values) ->
     return any(np.abs(np.log(first[name] / second[name])).max() > _APART for name in names)
 
 
-def marginal_for(spec: Spec, table: Table, prior_only: bool = False) -> MarginalLikelihood:
-    """Returns the marginal likelihood that suits a model: exact, Laplace's, or of no data."""
+def marginal_for(
+    spec: Spec, table: Table, prior_only: bool = False, is_careful: bool = False
+) -> MarginalLikelihood:
+    """Returns the marginal likelihood that suits a model: of no data, exact, or approximate.
+
+    `is_careful` asks for Laplace's approximation even where a stand-in would be faster.
+    """
+    require_solvable(WeightLayout(spec))
     if prior_only:
         return PriorMarginal(spec, table)
     if spec.is_normal:
         return NormalMarginal(spec, table)
-    return LaplaceMarginal(spec, table, RowLikelihood(spec, require_rows(table)))
+    if table.frame is None or (suits_stand_in(spec) and not is_careful):
+        return WorkingMarginal.starting(spec, table, typical_values(spec, _SHORT_START))
+    return LaplaceMarginal(spec, table, RowLikelihood(spec, table.frame))
+
+
+def suits_stand_in(spec: Spec) -> bool:
+    """Says whether the rows are so many, for the weights, that a stand-in may replace them."""
+    indexed = sum(term.size for term in spec.terms if term.block or term.is_exact)
+    return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * indexed)
 
 
 def fit_pilot(
-    marginal: MarginalLikelihood, start: Values | None = None, precision: float = 0.01
+    marginal: MarginalLikelihood,
+    start: Values | None = None,
+    precision: float = 0.01,
+    sds: Array | None = None,
 ) -> Pilot:
     """Finds the hyperparameters' mode, and returns the pilot fit there.
 
     It stops when the log posterior gains less than `precision`, and raises `PilotError` if it
-    cannot start.
+    cannot start. The pilot's marginal likelihood may be a newer expansion than the one given.
     """
     require_solvable(marginal.layout)
-    coordinates = Coordinates(marginal.spec.hyperparameters)
-    starts = [start] if start is not None else _starts(marginal)
-    results = [climb(marginal, coordinates, coordinates.point(s), precision) for s in starts]
-    summit = max(results, key=lambda result: result.log_posterior)
-    if not np.isfinite(summit.log_posterior):
+    first, *others = [start] if start is not None else _starts(marginal)
+    pilot = _settled(_climbed(marginal, first, precision, sds), precision, sds)
+    for other in others:
+        rival = _climbed(pilot.marginal, other, precision)
+        if rival.height > pilot.height:
+            pilot, rival = _settled(rival, precision), pilot
+        if np.isfinite(rival.height) and rival.is_apart(pilot):
+            pilot = pilot.knowing([rival.as_mode()])
+    if not np.isfinite(pilot.height):
         raise PilotError(
             "The marginal likelihood cannot be computed where the search starts. Check any fixed "
             "values and priors against the scale of the data, and look for extreme rows or for "
             "a response without noise."
         )
+    assert pilot.summit is not None
     # The last point that was tried may be a wild one, from which no way leads back.
-    marginal.warm_start = summit.warm_start
-    pilot = Pilot(marginal, coordinates, summit.point, summit=summit)
-    others = (Pilot(marginal, coordinates, r.point, summit=r) for r in results if r is not summit)
-    return pilot.knowing(other.as_mode() for other in others if other.is_apart(pilot))
+    pilot.marginal.warm_start = pilot.summit.warm_start
+    return pilot
+
+
+def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
+    """Climbs on from a pilot's mode, on the same model's marginal likelihood in other bases."""
+    return fit_pilot(marginal, pilot.values, precision, np.sqrt(np.diag(pilot.covariance)))
+
+
+def made_exact(pilot: Pilot) -> Pilot:
+    """Returns the pilot fit without the interpolation that made the search for its bases cheap."""
+    exact = pilot.marginal.exact_at(pilot.values)
+    if exact is pilot.marginal:
+        return pilot
+    return refit(pilot, exact).knowing(pilot.other_modes)
+
+
+def holding_at(marginal: MarginalLikelihood, values: Values) -> MarginalLikelihood:
+    """Returns the marginal likelihood, expanded again until it holds at these hyperparameters."""
+    for _ in range(_MOST_EXPANSIONS):
+        if (moved := marginal.moved_to(values)) is None:
+            return marginal
+        marginal = moved
+    raise PilotError(_UNSETTLED)
+
+
+def _climbed(
+    marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
+) -> Pilot:
+    coordinates = Coordinates(marginal.spec.hyperparameters)
+    summit = climb(marginal, coordinates, coordinates.point(start), precision, sds)
+    return Pilot(marginal, coordinates, summit.point, summit=summit)
+
+
+def _settled(pilot: Pilot, precision: float, sds: Array | None = None) -> Pilot:
+    """Climbs again for as long as the marginal likelihood must be expanded anew at the summit."""
+    for _ in range(_MOST_EXPANSIONS):
+        moved = pilot.marginal.moved_to(pilot.values) if np.isfinite(pilot.height) else None
+        if moved is None:
+            return pilot
+        pilot = _climbed(
+            moved, pilot.values, precision, _first_units(pilot) if sds is None else sds
+        )
+    raise PilotError(_UNSETTLED)
+
+
+def _first_units(pilot: Pilot) -> Array:
+    """Returns a guess of the sds: the family's parameters are far sharper than any others."""
+    units = np.full(pilot.coordinates.size, 0.5)
+    for parameter in pilot.spec.auxiliary:
+        units[pilot.coordinates.slices[parameter.name]] = 2 * pilot.spec.n_rows**-0.5
+    return units
 
 
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
@@ -215,9 +294,7 @@ def require_solvable(layout: WeightLayout) -> None:
         return
     largest = max(layout.core, key=lambda term: term.size)
     remedy = f"Leave out {largest.label}, or give it fewer weights."
-    if largest.grouping:
-        remedy = f"Only one factor can have so many levels: pool those of {largest.grouping.name}."
-    elif isinstance(largest.by, Factor):
+    if isinstance(largest.by, Factor):
         remedy = (
             f"It has a curve for each of the {len(largest.by.levels):,} levels of "
             f"{largest.by.name}: pool them into fewer, or give each level a line as a group effect."
@@ -232,7 +309,7 @@ def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
     # A climb from a long lengthscale can call all detail noise, and one from a short lengthscale
     # can call noise detail.
     spec = marginal.spec
-    yield typical_values(spec, 0.4)
+    yield typical_values(spec, _SHORT_START)
     has_lengthscale = any(p.n_free for term in spec.terms for p in term.lengthscales)
     if has_lengthscale and marginal.layout.n_core <= _CHEAP:
-        yield typical_values(spec, 3.0)
+        yield typical_values(spec, _LONG_START)

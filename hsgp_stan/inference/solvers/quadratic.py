@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hsgp_stan.inference.solvers.blocks import block_diagonal, by_blocks
 from hsgp_stan.support.arrays import Array, Values
 
 
@@ -12,25 +13,34 @@ from hsgp_stan.support.arrays import Array, Values
 class Information:
     """The data's information about the weights, as a symmetric matrix stored in parts.
 
-    The whole is [[core, crossᵀ], [cross, block_diag(blocks)]].
+    The whole is [[core, crossᵀ], [cross, block_diag(blocks) + between]].
     """
 
     core: Array
     cross: Array
-    blocks: Array
+    blocks: tuple[Array, ...] = ()
+    """For each wide grouping factor, a stack with a block for each of its levels."""
+    between: sparse.csr_array | None = None
+    """The entries between the levels of different factors, if there are several."""
 
     def __add__(self, other: "Information") -> "Information":
-        return Information(
-            self.core + other.core, self.cross + other.cross, self.blocks + other.blocks
-        )
+        blocks = tuple(a + b for a, b in zip(self.blocks, other.blocks, strict=True))
+        between = None if self.between is None else self.between + other.between
+        return Information(self.core + other.core, self.cross + other.cross, blocks, between)
 
     def __mul__(self, factor: float) -> "Information":
-        return Information(self.core * factor, self.cross * factor, self.blocks * factor)
+        blocks = tuple(stack * factor for stack in self.blocks)
+        between = None if self.between is None else self.between * factor
+        return Information(self.core * factor, self.cross * factor, blocks, between)
 
     def __matmul__(self, weights: Array) -> Array:
-        core, wide = np.split(weights, [len(self.core)])
-        within = (self.blocks @ wide.reshape(-1, self.blocks.shape[1], 1)).ravel()
-        return np.concatenate([self.core @ core + wide @ self.cross, self.cross @ core + within])
+        core, wide = weights[: len(self.core)], weights[len(self.core) :]
+        if not self.blocks:
+            return self.core @ core
+        within = self.cross @ core + by_blocks(self.blocks, wide)
+        if self.between is not None:
+            within += self.between @ wide
+        return np.concatenate([self.core @ core + self.cross.T @ wide, within])
 
     @property
     def core_rows(self) -> Array:
@@ -39,15 +49,15 @@ class Information:
 
     @property
     def diagonal(self) -> Array:
-        return np.concatenate([np.diag(self.core), np.einsum("bkk->bk", self.blocks).ravel()])
+        wide = (np.einsum("bkk->bk", stack).ravel() for stack in self.blocks)
+        return np.concatenate([np.diag(self.core), *wide])
 
     def among(self, positions: Array) -> sparse.csr_array:
         """Returns the rows and columns at these positions."""
-        count, k, _ = self.blocks.shape
         whole = sparse.csr_array(self.core)
-        if count:
-            starts = np.arange(count + 1)
-            wide = sparse.bsr_array((self.blocks, starts[:-1], starts), (count * k, count * k))
+        if self.blocks:
+            wide = block_diagonal(self.blocks)
+            wide = wide if self.between is None else wide + self.between
             whole = sparse.block_array([[whole, self.cross.T], [self.cross, wide]], format="csr")
         return whole[positions][:, positions]
 

@@ -3,6 +3,7 @@
 A family then needs to supply nothing but its log density.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -14,6 +15,7 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
 _STEP = 2.0**-10
+_REACH = np.sqrt(3)
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,9 @@ class RowLikelihood:
             if len(first) < len(frame):
                 self.frame, self._position = frame.iloc[first], position
 
-    def log_likelihood(self, eta: Array, constants: Values) -> Array:
+    def log_likelihood(self, eta: Array | Sequence[Array], constants: Values) -> Array:
         """Returns the log likelihood of each distinct row, summed over its observations."""
-        by_row = eta if self._position is None else eta[:, self._position]
+        by_row = eta if self._position is None else [one[self._position] for one in eta]
         named = {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
         pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
         return pointwise if self._position is None else np.bincount(self._position, pointwise)
@@ -98,3 +100,39 @@ class RowLikelihood:
             mixed = (both_ways(moves[p] + moves[q])[1] - bend[p] - bend[q]) / 2
             curvature[p, q] = curvature[q, p] = mixed
         return Expansion(eta, float(here.sum()), slope / steps, curvature / steps / steps[:, None])
+
+    def averaged(self, eta: Array, sd: Array, constants: Values, spreads: Values) -> Expansion:
+        """Returns the slope and curvature averaged over normal predictors with these sds.
+
+        The constants that have an sd in `spreads` count as further predictors. Differences with
+        a step of √3 sds are the three-point Gauss-Hermite rule for those averages.
+        """
+        least = self.steps(eta, constants)
+        steps = [
+            *np.clip(_REACH * sd, least, least / _STEP),
+            *(np.clip(_REACH * spread, _STEP, 1.0) for spread in spreads.values()),
+        ]
+        centre = [*eta, *(constants[key] for key in spreads)]
+
+        def moved(*moves: tuple[int, int]) -> Array:
+            point = list(centre)
+            for p, side in moves:
+                point[p] = centre[p] + side * steps[p]
+            return self.log_likelihood(
+                point[: len(eta)],
+                {**constants, **dict(zip(spreads, point[len(eta) :], strict=True))},
+            )
+
+        here, count = moved(), len(centre)
+        plain, curvature = np.empty((count, len(here))), np.empty((count, count, len(here)))
+        for p, step in enumerate(steps):
+            up, down = moved((p, 1)), moved((p, -1))
+            plain[p], curvature[p, p] = (up - down) / (2 * step), (2 * here - up - down) / step**2
+        slope = plain.copy()
+        for p, q in combinations(range(count), 2):
+            a, b, c, d = (moved((p, i), (q, j)) for i in (1, -1) for j in (1, -1))
+            curvature[p, q] = curvature[q, p] = (b + c - a - d) / (4 * steps[p] * steps[q])
+            slope[p] += ((a + b - c - d) / (4 * steps[p]) - plain[p]) / 3
+            slope[q] += ((a - b + c - d) / (4 * steps[q]) - plain[q]) / 3
+        about = np.array(np.broadcast_arrays(*centre))
+        return Expansion(about, float(here.sum()), slope, curvature)

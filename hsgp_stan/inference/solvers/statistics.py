@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 from operator import add
 from typing import TypeAlias
@@ -15,12 +14,20 @@ from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Information
+from hsgp_stan.inference.solvers.sums import (
+    FEW_ROWS,
+    Block,
+    MeshSums,
+    Passes,
+    Summands,
+    Sums,
+    exact_sums,
+)
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
-_BLOCK_ENTRIES = 2_000_000
 _MOST_OTHER_COLUMNS = 32
 _MOST_MOMENTS = 8_000_000
 _LARGEST_FFT = 40_000_000
@@ -44,31 +51,42 @@ class Statistics:
     sum_of_squares: float
     count: float
 
-    def __add__(self, other: "Statistics") -> "Statistics":
-        return Statistics(
-            self.gram + other.gram,
-            self.projection + other.projection,
-            self.sum_of_squares + other.sum_of_squares,
-            self.count + other.count,
-        )
+    @classmethod
+    def of(cls, sums: Sums) -> "Statistics":
+        """Returns the statistics from the sums of `normal_summands`."""
+        return cls(sums.information, sums.projections[0], *map(float, sums.totals))
 
 
-def gather(layout: WeightLayout, table: Table, digests: "Digests") -> Statistics:
-    """Computes the sufficient statistics from blocks of rows or from moments, whichever is cheaper.
+class StatisticsSource:
+    """The source of one normal model's sufficient statistics, in any bases.
 
-    The choice ignores what is cached, so that a seed fixes the draws.
+    Which route it takes never depends on what is cached, so that a seed fixes the draws.
     """
+
+    def __init__(self, spec: Spec, table: Table) -> None:
+        self._passes = Passes(spec, table)
+        self._digests: Digests = {}
+        self._by_meshes = MeshSums(self._passes, normal_summands)
+
+    def exact(self, layout: WeightLayout) -> Statistics:
+        """Computes the statistics from moments or from blocks of rows, whichever is cheaper."""
+        if route := _by_moments(layout):
+            return route.gather(self._passes.table, self._digests)
+        return Statistics.of(exact_sums(layout, self._passes, normal_summands))
+
+    def interpolated(self, layout: WeightLayout) -> Statistics:
+        """Computes the statistics by way of meshes, which seldom takes a new pass over the rows."""
+        return Statistics.of(self._by_meshes.of(layout))
+
+    def is_costly(self, layout: WeightLayout) -> bool:
+        """Says whether exact statistics for each basis that is tried would slow a fit down."""
+        return layout.spec.n_rows > FEW_ROWS and _by_moments(layout) is None
+
+
+def _by_moments(layout: WeightLayout) -> "ByMoments | None":
     route = ByMoments.of(layout)
     in_blocks = layout.spec.n_rows * (_READING + layout.size * (4 + layout.size / 25))
-    if route and route.nanoseconds() < in_blocks:
-        return route.gather(table, digests)
-    return gather_in_blocks(layout, table)
-
-
-def gather_in_blocks(layout: WeightLayout, table: Table) -> Statistics:
-    """Computes the sufficient statistics in one pass, expanding one block of rows at a time."""
-    block_rows = max(_BLOCK_ENTRIES // max(layout.n_core, 1), 2_000)
-    return table.reduce(partial(_of_block, layout), add, block_rows)
+    return route if route and route.nanoseconds() < in_blocks else None
 
 
 def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | None]:
@@ -77,16 +95,13 @@ def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | No
     return spec.likelihood.normal_response(outcome) - spec.baseline("mu", frame), outcome.weights
 
 
-def _of_block(layout: WeightLayout, frame: pd.DataFrame) -> Statistics:
-    design = layout.design(frame)
-    y, weights = centred_response(layout.spec, frame)
-    weighted = y if weights is None else weights * y
-    return Statistics(
-        design.information(None if weights is None else weights[None, None]),
-        design.transposed_times(weighted),
-        float(weighted @ y),
-        float(len(y) if weights is None else np.sum(weights)),
-    )
+def normal_summands(block: Block) -> Summands:
+    """Returns what a block of rows adds to the sufficient statistics."""
+    y, weights = centred_response(block.spec, block.frame)
+    if weights is None:
+        return Summands(None, y[None, None], np.array([y @ y, len(y)]))
+    totals = np.array([weights @ y**2, np.sum(weights)])
+    return Summands(weights[None, None], (weights * y)[None, None], totals)
 
 
 @dataclass(frozen=True)
@@ -155,7 +170,7 @@ class ByMoments:
             own = slice(span.start + level, span.stop, len(digest.moments))
             whole[own, own], cross = self.sinusoids.sums(moments)
             whole[others, own], whole[own, others] = cross, cross.T
-        gram = Information(whole[:-1, :-1].copy(), np.zeros((0, layout.size)), np.zeros((0, 1, 1)))
+        gram = layout.information(whole[:-1, :-1].copy())
         return Statistics(gram, whole[-1, :-1].copy(), float(whole[-1, -1]), digest.count)
 
     def _digest(self, table: Table, digests: Digests) -> Digest:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
 
-STRATEGIES = ("direct", "marginal", "whitened")
+STRATEGIES = ("direct", "marginal", "whitened", "surrogate")
 
 
 class Form(Enum):
@@ -22,6 +22,8 @@ class Form(Enum):
     """Through the covariance of the rows of a normal model, for fewer rows than weights."""
     REWEIGHTED = auto()
     """Through normal statistics that Stan sums anew at each step, since sigma varies by row."""
+    STAND_IN = auto()
+    """Through a normal stand-in for the likelihood, whose draws importance weights must correct."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Arrangement:
     """The terms that the cheap triangular map whitens."""
     low_rank: tuple[Term, ...] = ()
     """The terms that the low-rank map whitens. It follows the hyperparameters more closely."""
+    cholesky: tuple[Term, ...] = ()
+    """The terms with correlated or very many weights, each whitened given those before it."""
     reasons: tuple[str, ...] = ()
 
     @property
@@ -49,7 +53,8 @@ class Arrangement:
     @property
     def plain(self) -> tuple[Term, ...]:
         """The terms that are sampled as they are written, without whitening."""
-        return tuple(term for term in self.sampled if term not in self.triangular + self.low_rank)
+        whitened = self.triangular + self.low_rank + self.cholesky
+        return tuple(term for term in self.sampled if term not in whitened)
 
 
 def size(terms: tuple[Term, ...]) -> int:

@@ -12,6 +12,8 @@ from hsgp_stan.terms import Term
 
 _PER_PRODUCT = 5e-4
 """The cost of a multiplication and an addition in a matrix product, with their gradient."""
+_PER_ENTRY = 6e-3
+"""The same for an entry that is looked up by its index."""
 _WELL_KNOWN = 0.12
 """The sd of a log lengthscale up to which a map that is fitted at one value serves all."""
 
@@ -29,16 +31,21 @@ class Costs:
     def rank(self, terms: tuple[Term, ...]) -> int:
         """Returns how many directions the data inform among the weights of these terms."""
         if terms not in self._ranks:
-            self._ranks[terms] = len(informed_directions(self._pilot, terms))
+            self._ranks[terms] = len(informed_directions(self._pilot, terms, self._pilot.quadratic))
         return self._ranks[terms]
 
     def _steps(self, arrangement: Arrangement) -> float:
         """Estimates the leapfrog steps for an effective draw."""
-        if _correlated(arrangement.plain):
+        if any(term.is_random for term in arrangement.plain):
             return 200
         if not any(term.is_random for term in arrangement.sampled):
             return 6
-        return 15 * max(map(self.triangular_penalty, arrangement.triangular), default=1)
+        penalties = [1.0, *map(self.triangular_penalty, arrangement.triangular)]
+        if arrangement.integrated:
+            # All levels of a factor can then move together as far as their prior lets them.
+            grouped = (term for term in arrangement.sampled if term.grouping)
+            penalties += (self._strongest_signal(term) / 2 for term in grouped)
+        return 15 * max(penalties)
 
     def triangular_penalty(self, term: Term) -> float:
         """Estimates how many times more steps a term needs by the triangular than the low-rank map.
@@ -53,9 +60,13 @@ class Costs:
         variances, slices = np.diag(pilot.covariance), pilot.coordinates.slices
         widest = max(variances[slices[p.name]].max(initial=0) for p in term.lengthscales)
         doubt = widest / _WELL_KNOWN**2
-        own = pilot.layout.places[term.label]
-        signal = pilot.generous_scale[own] ** 2 * np.abs(pilot.quadratic.information.diagonal[own])
-        return min(1.5 * redundancy**1.5 * (1 + doubt), 1 + np.sqrt(signal.max()))
+        return min(1.5 * redundancy**1.5 * (1 + doubt), 1 + self._strongest_signal(term))
+
+    def _strongest_signal(self, term: Term) -> float:
+        """Returns the largest ratio of a weight's prior sd to the sd that the data leave it."""
+        pilot, own = self._pilot, self._pilot.layout.places[term.label]
+        precision = np.abs(pilot.quadratic.information.diagonal[own])
+        return float(np.max(pilot.generous_scale[own] * np.sqrt(precision)))
 
     def _gradient(self, arrangement: Arrangement) -> float:
         spec, form = arrangement.spec, arrangement.form
@@ -64,9 +75,12 @@ class Costs:
         cost = 5 + 0.04 * size(spec.terms)
         if form is Form.COVARIANCE:
             cost += _cholesky(spec.n_rows) + _PER_PRODUCT * spec.n_rows**2 * integrated
-        elif form is Form.STATISTICS:
+        elif form in (Form.STATISTICS, Form.STAND_IN):
             repeats = 5 if _correlated(arrangement.integrated) else 1
             cost += repeats * _cholesky(integrated) + _PER_PRODUCT * unindexed**2
+            indexed = size(arrangement.sampled) - unindexed
+            cost += indexed * min(_PER_PRODUCT * indexed, 2 * _PER_ENTRY * unindexed)
+            cost += _PER_PRODUCT * indexed * integrated
         else:
             products = unindexed + integrated**2 / 2
             cost += _cholesky(integrated) + spec.n_rows * (0.01 + _PER_PRODUCT * products)
@@ -74,7 +88,14 @@ class Costs:
             rank = self.rank(arrangement.low_rank)
             cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * low_rank * rank**2 / 2
         cost += _PER_PRODUCT * max(unindexed - low_rank, 0) * size(arrangement.triangular)
-        return cost + sum(_cholesky(term.size) for term in _correlated(arrangement.plain))
+        for term in arrangement.cholesky:
+            cost += _PER_PRODUCT * term.size * unindexed
+            cost += (
+                _PER_ENTRY * term.size * (5 + term.block**2)
+                if term.block
+                else 4 * _cholesky(term.size)
+            )
+        return cost
 
 
 def _correlated(terms: tuple[Term, ...]) -> list[Term]:

@@ -9,13 +9,16 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.families import Glm
-from hsgp_stan.inference.solvers import NormalMarginal, Pilot
+from hsgp_stan.families.auxiliary import parameter_of
+from hsgp_stan.inference.solvers import Information, NormalMarginal, Pilot
 from hsgp_stan.inference.solvers.statistics import centred_response
-from hsgp_stan.inference.strategies.arrangement import Arrangement, size
+from hsgp_stan.inference.solvers.working import ExactStandIn
+from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import joined, stacked
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import check_design_size
 from hsgp_stan.terms import Term, TermCode
 from hsgp_stan.terms.term import dense
@@ -80,22 +83,61 @@ def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list
 def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragment:
     """Writes a normal likelihood through its sufficient statistics, so that Stan sees no rows."""
     assert isinstance(pilot.marginal, NormalMarginal)
-    statistics, layout = pilot.marginal.statistics, pilot.layout
+    statistics = pilot.marginal.statistics
+    data = {"N_weighted": statistics.count, "y_squared": statistics.sum_of_squares}
+    return _quadratic(arrangement, codes, pilot, statistics.gram, statistics.projection, data)
+
+
+def by_stand_in(arrangement: Arrangement, codes: Codes, names: Names, pilot: Pilot) -> Fragment:
+    """Writes the normal stand-in for a likelihood, as statistics with a known noise of 1."""
+    assert isinstance(pilot.marginal, ExactStandIn)
+    stand_in, declared = pilot.marginal.stand_in, pilot.spec.likelihood.family.auxiliary
+    data: dict[str, Any] = {}
+    linked = [
+        declared[name].stan_linked(key, names[name])
+        for key in stand_in.centre
+        for name in [parameter_of(key)]
+    ]
+    if linked:
+        data |= {"K_family": len(linked), "family_center": np.array([*stand_in.centre.values()])}
+        data |= {"family_slope": stand_in.slope, "family_curvature": stand_in.curvature}
+        for name, terms in (
+            ("integrated", arrangement.integrated),
+            ("sampled", arrangement.sampled),
+        ):
+            if terms:
+                data[f"{name}_by_family"] = stand_in.cross[:, pilot.layout.positions(terms)].T
+    return _quadratic(arrangement, codes, pilot, stand_in.information, stand_in.shift, data, linked)
+
+
+def _quadratic(
+    arrangement: Arrangement,
+    codes: Codes,
+    pilot: Pilot,
+    information: Information,
+    projection: Array,
+    data: dict[str, Any],
+    linked: Sequence[str] = (),
+) -> Fragment:
+    """Writes a log likelihood that is quadratic in the weights, beside its own `data`.
+
+    `linked` are the Stan expressions of the family's parameters that it is quadratic in too.
+    """
+    layout = pilot.layout
     integrated = layout.positions(arrangement.integrated)
     sampled = layout.positions(arrangement.sampled)
-    data: dict[str, Any] = {"N_weighted": statistics.count, "y_squared": statistics.sum_of_squares}
     if len(integrated):
-        rows = statistics.gram.core_rows[integrated]
+        rows = information.core_rows[integrated]
         data |= {
             "M_integrated": len(integrated),
             "integrated_gram": rows[:, integrated],
-            "integrated_y": statistics.projection[integrated],
+            "integrated_y": projection[integrated],
         }
         if len(sampled):
             data["cross_gram"] = rows[:, sampled]
     if len(sampled):
-        data |= {"M_beside": len(sampled), "sampled_y": statistics.projection[sampled]}
-        gram = statistics.gram.among(sampled)
+        data |= {"M_beside": len(sampled), "sampled_y": projection[sampled]}
+        gram = information.among(sampled)
         if gram.nnz < _SPARSE * len(sampled) ** 2 and len(sampled) > 100:
             data |= _entries(gram)
         else:
@@ -105,6 +147,8 @@ def by_statistics(arrangement: Arrangement, codes: Codes, pilot: Pilot) -> Fragm
         "strategies/statistics",
         data,
         declared=data,
+        is_stand_in=arrangement.form is Form.STAND_IN,
+        linked=linked,
         parts=packing(arrangement.integrated, codes),
         has_root=any(not term.has_independent_weights for term in arrangement.integrated),
         scale=stacked(scales) if scales else None,

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.solvers import Pilot, Quadratic
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
@@ -33,14 +33,14 @@ class LowRankMap:
     shift: Array
 
 
-def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
+def informed_directions(pilot: Pilot, terms: tuple[Term, ...], quadratic: Quadratic) -> Array:
     """Returns a row for each direction that the data inform among these terms' weights.
 
     The result P gives B when it multiplies the information matrix of those weights.
     """
     own = pilot.layout.positions(terms)
     scale = pilot.generous_scale[own]
-    standard = scale[:, None] * pilot.quadratic.information.core[np.ix_(own, own)] * scale
+    standard = scale[:, None] * quadratic.information.core[np.ix_(own, own)] * scale
     # A pivoted Cholesky factor stops at the rank, where a full eigendecomposition would take M³.
     least = np.interp(len(own), list(_INFORMED), list(_INFORMED.values()))
     negligible = max(least / 10, 1e-14 * standard.max())
@@ -53,10 +53,11 @@ def informed_directions(pilot: Pilot, terms: tuple[Term, ...]) -> Array:
     return directions * scale
 
 
-def low_rank_map(pilot: Pilot, arrangement: Arrangement) -> LowRankMap:
+def low_rank_map(pilot: Pilot, arrangement: Arrangement, quadratic: Quadratic) -> LowRankMap:
     """Computes the constants of the low-rank map from the pilot fit.
 
-    Weights that are integrated out count as fixed at the pilot's mean.
+    Weights that are integrated out count as fixed at the pilot's mean. `quadratic` is the pilot's,
+    with the terms of the Cholesky map integrated out.
     """
     parts = (
         arrangement.low_rank,
@@ -64,9 +65,7 @@ def low_rank_map(pilot: Pilot, arrangement: Arrangement) -> LowRankMap:
         arrangement.integrated,
     )
     own, others, gone = map(pilot.layout.positions, parts)
-    directions = informed_directions(pilot, arrangement.low_rank)
-    rows = directions @ pilot.quadratic.information.core_rows[own]
+    directions = informed_directions(pilot, arrangement.low_rank, quadratic)
+    rows = directions @ quadratic.information.core_rows[own]
     known = rows[:, gone] @ pilot.conditional.mean[gone]
-    return LowRankMap(
-        rows[:, own], directions @ pilot.quadratic.shift[own] - known, rows[:, others]
-    )
+    return LowRankMap(rows[:, own], directions @ quadratic.shift[own] - known, rows[:, others])

@@ -1,10 +1,11 @@
 """The choice of a strategy, by the estimated cost of a draw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError, unknown
 from hsgp_stan.inference.solvers import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
@@ -43,8 +44,13 @@ def direct(spec: Spec, reason: str, form: Form = Form.ROWS) -> Arrangement:
 
 
 def arrange(pilot: Pilot, strategy: str) -> Arrangement:
-    """Returns the cheapest arrangement for a named strategy, or for "auto" chooses that too."""
+    """Returns the cheapest arrangement for a named strategy, or for "auto" chooses that too.
+
+    Its program has the true likelihood. `arrange_stand_in` serves the surrogate strategy.
+    """
     check_applicable(pilot.spec, strategy)
+    if not pilot.spec.is_normal:
+        require_rows(pilot.marginal.table)
     asked = f"The {strategy} strategy was asked for."
     if strategy == "direct":
         return direct(pilot.spec, asked)
@@ -63,19 +69,31 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
         f"A draw should take {cost(marginal) / 1000:.2g} ms by marginal and "
         f"{cost(whitened) / 1000:.2g} ms by whitened."
     )
-    if cost(marginal) <= 1.5 * cost(whitened) + _CHEAP_DRAW:
+    if _prefers_marginal(cost(marginal), cost(whitened)):
         return _because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")
     return _because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
 
 
+def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
+    """Returns the cheapest arrangement of the normal stand-in for a model's likelihood."""
+    cost, forms = Costs(pilot), [Form.STAND_IN]
+    marginal = min(_with_one_sigma(pilot, forms), key=cost)
+    whitened = min(_whitened(pilot, cost, forms=forms), key=cost)
+    chosen = marginal if _prefers_marginal(cost(marginal), cost(whitened)) else whitened
+    return _because(replace(chosen, strategy="surrogate"), reason)
+
+
+def _prefers_marginal(marginal: float, whitened: float) -> bool:
+    return marginal <= 1.5 * whitened + _CHEAP_DRAW
+
+
 def _whitened(
-    pilot: Pilot, cost: Costs, integrated: tuple[Term, ...] = ()
+    pilot: Pilot, cost: Costs, integrated: tuple[Term, ...] = (), forms: Sequence[Form] = ()
 ) -> Iterator[Arrangement]:
     """Yields arrangements with the low-rank map for all terms, those that need it most, or none."""
     spec, has_rows = pilot.spec, pilot.marginal.table.frame is not None
-    diagonal = tuple(
-        term for term in spec.terms if term.has_independent_weights and term not in integrated
-    )
+    forms = forms or [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows
+    diagonal, cholesky = _by_map(pilot, integrated)
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
         for term in diagonal
@@ -86,12 +104,26 @@ def _whitened(
     ]
     for low_rank in [*filter(cost.rank, choices), ()]:
         triangular = tuple(term for term in diagonal if term not in low_rank)
-        for form in [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows:
-            yield Arrangement(spec, "whitened", form, integrated, triangular, low_rank)
+        for form in forms:
+            yield Arrangement(spec, "whitened", form, integrated, triangular, low_rank, cholesky)
+
+
+def _by_map(pilot: Pilot, integrated: tuple[Term, ...]) -> tuple[tuple[Term, ...], ...]:
+    """Splits the weights that are sampled into independent ones, and those of the Cholesky map."""
+    random = [term for term in pilot.spec.terms if term.is_random and term not in integrated]
+    cholesky = tuple(
+        term
+        for term in random
+        if not term.has_independent_weights or (term.grouping and term in pilot.layout.wide)
+    )
+    return tuple(term for term in random if term not in cholesky), cholesky
 
 
 def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
-    return _with_one_sigma(pilot) if pilot.spec.is_normal else _with_modelled_sigma(pilot, cost)
+    if not pilot.spec.is_normal:
+        return _with_modelled_sigma(pilot, cost)
+    has_rows = pilot.marginal.table.frame is not None
+    return _with_one_sigma(pilot, [Form.STATISTICS] + [Form.COVARIANCE] * has_rows)
 
 
 def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
@@ -107,7 +139,7 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
         yield replace(rest, strategy="marginal", form=Form.REWEIGHTED if integrated else Form.ROWS)
 
 
-def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
+def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement]:
     """Yields the marginal strategy's arrangements for a normal model with a constant sigma."""
     spec = pilot.spec
     everything = tuple(term for term in spec.terms if _can_integrate(term))
@@ -116,13 +148,11 @@ def _with_one_sigma(pilot: Pilot) -> Iterator[Arrangement]:
         # NUTS then takes long paths anyway, and every step of them would pay for the Cholesky.
         choices.append(_smallest(everything))
     for integrated in choices:
-        triangular = tuple(
-            term for term in spec.terms if term.has_independent_weights and term not in integrated
-        )
-        yield Arrangement(spec, "marginal", Form.STATISTICS, integrated, triangular)
+        triangular, cholesky = _by_map(pilot, integrated)
         is_indexed = all(term.has_independent_weights or term.is_exact for term in integrated)
-        if integrated and is_indexed and pilot.marginal.table.frame is not None:
-            yield Arrangement(spec, "marginal", Form.COVARIANCE, integrated, triangular)
+        for form in forms:
+            if form is not Form.COVARIANCE or (integrated and is_indexed):
+                yield Arrangement(spec, "marginal", form, integrated, triangular, (), cholesky)
 
 
 def _can_integrate(term: Term) -> bool:
@@ -153,11 +183,14 @@ def _because(arrangement: Arrangement, reason: str) -> Arrangement:
             ("Integrated out", arrangement.integrated),
             ("Whitened by the low-rank map", arrangement.low_rank),
             ("Whitened by the triangular map", arrangement.triangular),
+            ("Whitened by the Cholesky map", arrangement.cholesky),
         )
         if terms
     ]
     if arrangement.form is Form.STATISTICS:
         details.append("Stan sees sufficient statistics, so a draw's cost does not depend on n.")
+    if arrangement.form is Form.STAND_IN:
+        details.append("Stan sees a normal stand-in, so a draw's cost does not depend on n.")
     if arrangement.form is Form.COVARIANCE:
         details.append("The rows are few for the weights, so Stan factors their n × n covariance.")
     if arrangement.form is Form.REWEIGHTED:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers import Conditional, WeightLayout
+from hsgp_stan.inference.solvers import Conditional, Information, WeightLayout
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 
@@ -39,13 +39,18 @@ class TriangularMap:
     """Each weight's row of `coupling`, from 1; one past the last row if it has none."""
 
 
-def triangular_map(arrangement: Arrangement, conditional: Conditional) -> TriangularMap:
-    """Computes the constants of the triangular map from the pilot's posterior of the weights."""
+def triangular_map(
+    arrangement: Arrangement, conditional: Conditional, information: Information
+) -> TriangularMap:
+    """Computes the constants of the triangular map from the pilot's posterior of the weights.
+
+    `information` is the pilot's, with the terms of the Cholesky map integrated out.
+    """
     layout = conditional.prior.layout
     whitened = layout.positions(arrangement.triangular)
     columns = np.concatenate([whitened, layout.positions(arrangement.plain)])
     is_core = whitened < layout.n_core
-    rows, diagonal = _information(arrangement, conditional, whitened[is_core], columns)
+    rows, diagonal = _information(arrangement, conditional, information, whitened[is_core], columns)
     mean = conditional.mean[columns]
     scale = layout.assembled(part.scale for part in conditional.prior.parts)[whitened]
     # Any prior this tight acts as zero, and the floor keeps 1/v within range.
@@ -89,14 +94,17 @@ def triangular_map(arrangement: Arrangement, conditional: Conditional) -> Triang
 
 
 def _information(
-    arrangement: Arrangement, conditional: Conditional, rows: Array, columns: Array
+    arrangement: Arrangement,
+    conditional: Conditional,
+    information: Information,
+    rows: Array,
+    columns: Array,
 ) -> tuple[Array, Array]:
     """Returns part of H, and its diagonal at those columns.
 
     The weights that depend on these, whether integrated or low-rank, are marginalised out.
     """
     layout: WeightLayout = conditional.prior.layout
-    information = conditional.quadratic.information
     full = information.core_rows
     part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
     if later := arrangement.integrated + arrangement.low_rank:

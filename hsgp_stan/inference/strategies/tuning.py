@@ -11,6 +11,7 @@ from hsgp_stan.inference.solvers.pilot import typical_values
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
 from hsgp_stan.inference.strategies.costs import Costs
+from hsgp_stan.inference.strategies.whitening import noise_of
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
@@ -170,6 +171,8 @@ def initial_values(
         start["whitened_weights"] = rng.uniform(-reach, reach, size(arrangement.triangular))
     if arrangement.low_rank:
         start["low_rank_weights"] = rng.uniform(-reach, reach, size(arrangement.low_rank))
+    for term in arrangement.cholesky:
+        start[noise_of(term, names)] = rng.uniform(-reach, reach, term.size)
     return start
 
 

@@ -118,10 +118,19 @@ class GroupEffects(Term):
         size = f"{count} * {v.levels}" if count else v.levels
         if self.correlation is None:
             scaled = f"{v.scale} .* {{z}}"
-            return TermCode(fragment, size, weights, effect, scale=v.scale, from_standard=scaled)
+            root = f"diag_matrix({sd})" if count else f"rep_matrix({sd}, 1, 1)"
+            return TermCode(
+                fragment,
+                size,
+                weights,
+                effect,
+                scale=v.scale,
+                from_standard=scaled,
+                level_root=root,
+            )
         root = f"diag_pre_multiply({sd}, {self.correlation.sampled_as(names)})"
         correlated = f"to_vector(\n  {root} * to_matrix({{z}}, {count}, {v.levels}))"
-        return TermCode(fragment, size, weights, effect, from_standard=correlated)
+        return TermCode(fragment, size, weights, effect, from_standard=correlated, level_root=root)
 
     def describe(self) -> str:
         return f"group effects {self.text}; {len(self.factor.levels):,} levels"

@@ -79,6 +79,12 @@ class Parameter(Variable):
         return self.prior.above if isinstance(self.prior, Prior) else None
 
     @cached_property
+    def depends_on(self) -> frozenset[str]:
+        """The names of the parameters that its bounds, its prior or its centring refer to."""
+        times = self.prior.times if isinstance(self.prior, Prior) else None
+        return frozenset(filter(None, (self.above, times, *(name for name, _ in self.centring))))
+
+    @cached_property
     def n_free(self) -> int:
         """The number of unconstrained coordinates, which is zero if the parameter is fixed."""
         return 0 if isinstance(self.prior, Fixed) else prod(self.shape)

@@ -26,6 +26,8 @@ class Hat(CorrelatedBasis):
     kernel: Kernel
     half_range: Array
     counts: tuple[int, ...]
+
+    is_smooth = False
     """The knots in each input. The last input runs fastest."""
 
     @property

@@ -30,6 +30,10 @@ class ObservedGp(Gp):
         return tuple(dict.fromkeys((*super().columns, *(self.upper.columns if self.upper else ()))))
 
     @property
+    def is_smooth_in_inputs(self) -> bool:
+        return self.upper is None
+
+    @property
     def latent(self) -> Gp:
         """The process itself, with the same weights."""
         shared = {field.name: getattr(self, field.name) for field in fields(Gp)}

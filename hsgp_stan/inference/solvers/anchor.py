@@ -1,0 +1,110 @@
+"""The predictors about which a likelihood is expanded, in a form that any block of rows can use."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from itertools import combinations
+
+import numpy as np
+
+from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.solvers.sums import Block, Columns, Summands
+from hsgp_stan.support.arrays import Array, Values
+
+_LEAST_SHARE = 0.3
+_MOST_CORRELATION = 0.9
+
+
+class Curvature(Enum):
+    """Which curvature the rows of an expansion get."""
+
+    TRUE = auto()
+    """Their own, which may be negative."""
+    CONCAVE = auto()
+    """One with about the same sum that is nowhere negative, so that any basis can be solved."""
+    SEPARATE = auto()
+    """A concave one that ties no parameter to another, which is safer far from the mode."""
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A fitted value and a posterior sd for the predictors of any row, and for the constants."""
+
+    parts: tuple[tuple[Columns, Array], ...]
+    """Each has coefficients for its columns: of the mean, and then of any deviations from it."""
+    constants: Values
+    """The family's constant parameters, as `Spec.linked_constants` gives them."""
+    spreads: Values
+    """The sd of each constant that is estimated."""
+    guessed: float = 0.0
+    """The share of the mean's predictor that is guessed from each row's own response."""
+
+    @property
+    def width(self) -> int:
+        """The number of dense columns that it needs in a block of rows."""
+        return max((one.dense_width + c.shape[1] for one, c in self.parts), default=0)
+
+    def towards(self, target: "Anchor", share: float) -> "Anchor":
+        """Returns the anchor this share of the way to another, whose sds it has."""
+        if share == 1:
+            return target
+        own = ((one, (1 - share) * c[:, :1]) for one, c in self.parts)
+        new = ((one, np.hstack([share * c[:, :1], c[:, 1:]])) for one, c in target.parts)
+        constants = {k: v + share * (target.constants[k] - v) for k, v in self.constants.items()}
+        return Anchor((*own, *new), constants, target.spreads, (1 - share) * self.guessed)
+
+    def without_spread(self) -> "Anchor":
+        """Returns the anchor of a plain expansion, which averages over nothing."""
+        parts = tuple((one, c[:, :1]) for one, c in self.parts)
+        return replace(self, parts=parts, spreads=dict.fromkeys(self.spreads, np.zeros(())))
+
+    def predictors(self, block: Block, rows: RowLikelihood) -> tuple[Array, Array]:
+        """Returns the fitted predictors and their sds, with the axes (predictor, row)."""
+        columns = max((c.shape[1] for _, c in self.parts), default=1)
+        total = np.zeros((*block.baseline.shape, columns))
+        for one, coefficients in self.parts:
+            p = block.spec.predictors.index(one.term.predictor)
+            total[p, :, : coefficients.shape[1]] += block.matrix(one) @ coefficients
+        eta, deviations = block.baseline + total[..., 0], total[..., 1:]
+        if self.guessed:
+            eta[0] += self.guessed * (rows.rough_link() - block.baseline[0])
+        return eta, np.sqrt(np.einsum("pik,pik->pi", deviations, deviations) / max(columns - 1, 1))
+
+    def expansion(self, block: Block) -> Expansion:
+        """Returns the likelihood of a block of rows, averaged over the anchor's sds."""
+        rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
+        expansion = rows.averaged(*self.predictors(block, rows), self.constants, self.spreads)
+        if self.guessed == 1:
+            # A guess leaves no residuals, so the other parameters are held where they are.
+            others = np.arange(1, len(expansion.eta))
+            expansion.slope[others], expansion.curvature[others, others] = 0, 1
+        return expansion
+
+    def summands(self, kind: Curvature, block: Block) -> Summands:
+        """Returns what a block of rows adds to a `StandIn`."""
+        expansion, count = self.expansion(block), len(block.baseline)
+        slope, whole = expansion.slope, usable_curvature(expansion, count, kind)
+        curvature, cross = whole[:count, :count], whole[count:, :count]
+        fitted = expansion.eta[:count] - block.baseline
+        pull = np.einsum("pqi,qi->pi", curvature, fitted)
+        totals = [
+            expansion.value - np.sum(fitted * (slope[:count] + pull / 2)),
+            float(count > 1 or curvature.min() < 0),
+            slope[count:].sum(axis=1) + np.einsum("kpi,pi->k", cross, fitted),
+            whole[count:, count:].sum(axis=2).ravel(),
+        ]
+        return Summands(curvature, np.array([slope[:count] + pull, *cross]), np.hstack(totals))
+
+
+def usable_curvature(expansion: Expansion, predictors: int, kind: Curvature) -> Array:
+    """Returns the rows' curvature of this kind. Axes after the `predictors` are constants."""
+    curvature = expansion.curvature
+    if kind is Curvature.TRUE:
+        return curvature
+    curvature = curvature * (np.eye(len(curvature))[..., None] if kind is Curvature.SEPARATE else 1)
+    for p in range(predictors):
+        size = np.abs(curvature[p, p])
+        curvature[p, p] = size * max(curvature[p, p].sum() / (size.sum() or 1), _LEAST_SHARE)
+    for p, q in combinations(range(predictors), 2):
+        most = _MOST_CORRELATION / (predictors - 1) * np.sqrt(curvature[p, p] * curvature[q, q])
+        curvature[p, q] = curvature[q, p] = np.clip(curvature[p, q], -most, most)
+    return curvature

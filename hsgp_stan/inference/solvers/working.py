@@ -1,0 +1,259 @@
+"""The marginal likelihood of a model with many rows, by way of a normal stand-in.
+
+While the stand-in is held, the hyperparameters are optimised at no cost in the rows. It is then
+expanded again about the new fit, in one pass (the performance iteration of Wood, Goude and Shaw,
+*Generalized additive models for large data sets*).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hsgp_stan.data import Table
+from hsgp_stan.data.pandas_table import PandasTable
+from hsgp_stan.families.auxiliary import parameter_of
+from hsgp_stan.inference.solvers.anchor import Anchor, Curvature, usable_curvature
+from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
+from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
+from hsgp_stan.inference.solvers.quadratic import Quadratic
+from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.solvers.stand_in import StandIn, true_log_likelihood
+from hsgp_stan.inference.solvers.sums import MeshSums, Passes, exact_sums
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+
+_SAMPLE_ROWS = 20_000
+_STALE, _STALE_IF_EXACT = 2.0, 0.3
+"""A bound on what a new expansion could move, in posterior sds, from which one is made."""
+_FAR = 0.1
+"""The error in a typical row's slope, in sds of that slope, from which a step counts as long."""
+_MOST_HALVINGS = 20
+_DEVIATIONS = 1_000_000
+"""Rows × the posterior draws from which each row's sd is estimated."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A model's rows, and a sample of them on which steps are tried."""
+
+    whole: Passes
+    sample: Passes
+
+    @classmethod
+    def of(cls, spec: Spec, table: Table) -> "_Rows":
+        whole = Passes(spec, table)
+        if table.frame is not None and table.n_rows <= _SAMPLE_ROWS:
+            return cls(whole, whole)
+        return cls(whole, Passes(spec, PandasTable(table.sample(_SAMPLE_ROWS))))
+
+
+@dataclass(frozen=True, eq=False)
+class _Expanded:
+    """An expansion of some rows about an anchor. The model shares it in all its bases."""
+
+    rows: _Rows
+    passes: Passes
+    anchor: Anchor
+    kind: Curvature
+
+    @cached_property
+    def sums(self) -> MeshSums:
+        return MeshSums(self.passes, partial(self.anchor.summands, self.kind), self.anchor.width)
+
+    @cached_property
+    def of_sample(self) -> Expansion:
+        return self.anchor.without_spread().expansion(self.rows.sample.block)
+
+
+class WorkingMarginal(MarginalLikelihood):
+    """The marginal likelihood of a normal stand-in for the likelihood, near a given fit."""
+
+    def __init__(self, spec: Spec, expanded: _Expanded) -> None:
+        super().__init__(spec, expanded.rows.whole.table)
+        self._expanded = expanded
+
+    @classmethod
+    def starting(cls, spec: Spec, table: Table, values: Values) -> "WorkingMarginal":
+        """Returns it after one step from the responses themselves, on a sample if that serves."""
+        rows = _Rows.of(spec, table)
+        # A sample would miss levels of an indexed term.
+        is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and not any(term.block for term in spec.terms)
+        constants = spec.linked_constants(values)
+        guess = Anchor((), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1)
+        passes = rows.sample if is_sampled else rows.whole
+        first = cls(spec, _Expanded(rows, passes, guess, Curvature.SEPARATE))
+        return first.moved_to(values) or first
+
+    @cached_property
+    def stand_in(self) -> StandIn:
+        """The normal stand-in for the likelihood, in these bases."""
+        return StandIn.of(self._expanded.sums.of(self.layout), self._expanded.anchor)
+
+    def carried_to(self, spec: Spec) -> "WorkingMarginal":
+        return WorkingMarginal(spec, self._expanded)
+
+    def quadratic(self, values: Values) -> Quadratic:
+        stand_in = self.stand_in
+        delta = stand_in.deviations(self.spec.linked_constants(values))
+        return Quadratic(stand_in.information, stand_in.shift - delta @ stand_in.cross, None)
+
+    def evaluate(self, values: Values) -> Evaluation:
+        stand_in, constants = self.stand_in, self.spec.linked_constants(values)
+        quadratic, delta = self.quadratic(values), stand_in.deviations(constants)
+        conditional = Conditional(JointPrior(self.layout, values), quadratic)
+        beta, z = conditional.mean, conditional.standard_mean
+        pull = quadratic.shift - quadratic.information @ beta
+        # The expansion says nothing about constants far from its centre, so a wall keeps them near.
+        beyond = delta - np.clip(delta, -1, 1)
+        by_delta = stand_in.slope - stand_in.curvature @ delta
+        log_marginal = (
+            stand_in.level
+            + (beta @ (quadratic.shift + pull) - z @ z + delta @ (stand_in.slope + by_delta)) / 2
+            - self.spec.n_rows * beyond @ beyond
+            - conditional.log_det_factor
+        )
+        by_delta = by_delta - stand_in.cross @ beta - 2 * self.spec.n_rows * beyond
+        by_auxiliary = dict.fromkeys(constants, 0.0) | dict(
+            zip(stand_in.centre, by_delta, strict=True)
+        )
+        by_root = root_derivatives(conditional, np.zeros_like(z))
+        return Evaluation(log_marginal, conditional, by_root, pull, by_auxiliary)
+
+    def moved_to(self, values: Values) -> "WorkingMarginal | None":
+        expanded = self._expanded
+        anchor, error = self._step(self._conditional(values), values)
+        passes = expanded.passes
+        if expanded.kind is Curvature.CONCAVE and error * np.sqrt(passes.table.n_rows) < _STALE:
+            if passes is expanded.rows.whole:
+                return None
+            passes = expanded.rows.whole
+        kind = (
+            Curvature.CONCAVE
+            if error < _FAR and not expanded.anchor.guessed
+            else Curvature.SEPARATE
+        )
+        return WorkingMarginal(self.spec, _Expanded(expanded.rows, passes, anchor, kind))
+
+    def exact_at(self, values: Values) -> "ExactStandIn":
+        conditional = self._conditional(values)
+        anchor = self._anchor_at(conditional, values)
+        return ExactStandIn(self, self._expanded.rows, anchor, conditional.mean)
+
+    def _conditional(self, values: Values) -> Conditional:
+        return Conditional(JointPrior(self.layout, values), self.quadratic(values))
+
+    def _anchor_at(self, conditional: Conditional, values: Values) -> Anchor:
+        sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5
+        spreads = dict(zip(self.stand_in.centre, sds, strict=True))
+        return _anchor(self._expanded.rows.whole, conditional, values, spreads)
+
+    def _step(self, conditional: Conditional, values: Values) -> tuple[Anchor, float]:
+        """Returns the next anchor, and the present one's error there in a typical row's slope.
+
+        The step is halved while the sample's true likelihood bends far more than the stand-in.
+        """
+        expanded, target = self._expanded, self._anchor_at(conditional, values)
+        here, block = expanded.of_sample, expanded.rows.sample.block
+        used = usable_curvature(here, len(self.spec.predictors), expanded.kind)
+        for halvings in range(_MOST_HALVINGS):
+            anchor = expanded.anchor.towards(target, 0.5**halvings)
+            there = anchor.without_spread().expansion(block)
+            move = there.eta - here.eta
+            bend = abs(np.einsum("pi,pqi,qi->", move, used, move))
+            if there.value - here.value > np.sum(here.slope * move) - 0.9 * bend - 1:
+                break
+        errors = there.slope - here.slope + np.einsum("pqi,qi->pi", here.curvature, move)
+        usual = np.maximum(np.einsum("ppi->p", used), np.sum(here.slope**2, axis=1))
+        error = np.sqrt(np.sum(np.sum(errors**2, axis=1) / np.maximum(usual, 1e-300)))
+        return anchor, np.inf if halvings else float(error)
+
+
+class ExactStandIn(WorkingMarginal):
+    """The marginal likelihood of a stand-in that is summed in the model's own bases.
+
+    `source` is the marginal likelihood that it refines, which still serves all other bases.
+    """
+
+    def __init__(self, source: MarginalLikelihood, rows: _Rows, anchor: Anchor, weights: Array):
+        # Negative curvature can be taken out of a dense core, but not out of wide terms.
+        kind = Curvature.CONCAVE if source.layout.wide else Curvature.TRUE
+        super().__init__(source.spec, _Expanded(rows, rows.whole, anchor, kind))
+        self._source, self._weights = source, weights
+
+    @classmethod
+    def about(
+        cls, source: MarginalLikelihood, conditional: Conditional, values: Values, spreads: Values
+    ) -> "ExactStandIn":
+        """Returns the stand-in about another marginal likelihood's posterior of the weights."""
+        rows = _Rows.of(source.spec, source.table)
+        return cls(
+            source, rows, _anchor(rows.whole, conditional, values, spreads), conditional.mean
+        )
+
+    @cached_property
+    def stand_in(self) -> StandIn:
+        expanded = self._expanded
+        summands = partial(expanded.anchor.summands, expanded.kind)
+        stand_in = StandIn.of(exact_sums(self.layout, expanded.passes, summands), expanded.anchor)
+        is_doubtful = stand_in.has_convex_rows and expanded.kind is Curvature.TRUE
+        return stand_in.concave_about(self._weights) if is_doubtful else stand_in
+
+    @property
+    def interpolated(self) -> MarginalLikelihood:
+        return self._source
+
+    def carried_to(self, spec: Spec) -> MarginalLikelihood:  # type: ignore[override]
+        return self._source.carried_to(spec)
+
+    def exact_at(self, values: Values) -> "ExactStandIn":
+        return self
+
+    def moved_to(self, values: Values) -> "ExactStandIn | None":
+        error = self._step(self._conditional(values), values)[1]
+        return None if error * np.sqrt(self.spec.n_rows) < _STALE_IF_EXACT else self.refined(values)
+
+    def refined(self, values: Values) -> "ExactStandIn":
+        """Returns the stand-in that is averaged over this one's own posterior."""
+        conditional = self._conditional(values)
+        anchor = self._step(conditional, values)[0]
+        return ExactStandIn(self._source, self._expanded.rows, anchor, conditional.mean)
+
+    def errors_at(self, weights: Array, constants: Values) -> Array:
+        """Returns the true log likelihood less the stand-in's, for each column of weights."""
+        true = true_log_likelihood(self.layout, self._expanded.passes, weights, constants)
+        shaped = {key: np.broadcast_to(value, true.shape) for key, value in constants.items()}
+        return true - self.stand_in.log_likelihood(weights, shaped)
+
+    def log_weights(self, conditional: Conditional, values: Values, noise: Array) -> Array:
+        weights = conditional.prior.weights(conditional.standard_at(noise))
+        return self.errors_at(weights, self.spec.linked_constants(values))
+
+    def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
+        """Compares the fit with that of a plain expansion about it, on the sample."""
+        rows, averaged = self._expanded.rows, self._anchor_at(conditional, values)
+        plain = ExactStandIn(self._source, rows, averaged.without_spread(), conditional.mean)
+        block = rows.sample.block
+        likelihood = RowLikelihood(self.spec, block.frame, merges_rows=False)
+        mean, sd = averaged.predictors(block, likelihood)
+        mode = plain._anchor_at(plain._conditional(values), values).predictors(block, likelihood)[0]
+        return float(np.nan_to_num(np.abs(mean - mode) / np.maximum(sd, 1e-300), nan=np.inf).max())
+
+
+def _anchor(passes: Passes, conditional: Conditional, values: Values, spreads: Values) -> Anchor:
+    """Returns the anchor at a normal posterior of the weights."""
+    layout, mean = conditional.prior.layout, conditional.mean[:, None]
+    count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 4, 200))
+    draws = conditional.prior.weights(conditional.draw_standard(count, np.random.default_rng(0)))
+    weights = np.hstack([mean, draws - mean])
+    parts = tuple(
+        (columns, columns.of_weights(weights[layout.places[term.label]]))
+        for term, columns in passes.columns(layout.spec).items()
+    )
+    return Anchor(parts, layout.spec.linked_constants(values), spreads)
+
+
+def _estimated(spec: Spec, constants: Values) -> list[str]:
+    """Returns the keys of the constants that are not fixed."""
+    free = {parameter.name for parameter in spec.auxiliary if parameter.n_free}
+    return [key for key in constants if parameter_of(key) in free]

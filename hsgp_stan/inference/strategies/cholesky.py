@@ -1,0 +1,111 @@
+"""A change of variables for correlated weights, and for the effects of a factor with many levels.
+
+Given all earlier weights, the pilot's log likelihood of a term's is pullᵀβ - ½ βᵀHβ. For the
+prior's root R, the standardized weights then have the precision I + RᵀHR, which Stan factors at
+every step: as one matrix in `whiten_dense`, or for all levels at once in `whiten_by_level`.
+These terms come last, so the other maps see the pilot with them integrated out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from hsgp_stan.inference.solvers import Pilot, Quadratic
+from hsgp_stan.inference.solvers.blocks import block_diagonal, diagonal_blocks
+from hsgp_stan.inference.solvers.iterative import conjugate_gradients
+from hsgp_stan.inference.strategies.arrangement import Arrangement
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms import Term
+
+
+@dataclass(frozen=True)
+class CholeskyMap:
+    """One term's constants. Its pull is `pull`, less each coupling times its terms' weights."""
+
+    term: Term
+    information: Array
+    """H, as a stack of blocks: one for each level, or a single one."""
+    pull: Array
+    dense_terms: tuple[Term, ...]
+    dense_coupling: Array
+    indexed_terms: tuple[Term, ...]
+    indexed_coupling: sparse.csr_array
+
+
+def cholesky_maps(arrangement: Arrangement, pilot: Pilot) -> list[CholeskyMap]:
+    """Computes the constants of each term's map, in the order in which Stan applies them."""
+    layout, mean = pilot.layout, pilot.conditional.mean
+    earlier = [term for term in arrangement.sampled if term not in arrangement.cholesky]
+    ordered, maps = _in_order(arrangement.cholesky), []
+    for at, term in enumerate(ordered):
+        later = tuple(ordered[at + 1 :])
+        # Integrating another factor out would tie this one's levels together, and gains little.
+        held = arrangement.integrated + (later if term.grouping else ())
+        quadratic = pilot.quadratic if term.grouping else without(pilot, later)
+        own, fixed = layout.positions([term]), layout.positions(held)
+        rows = quadratic.information.among(np.arange(layout.size))[own]
+        indexed = tuple(other for other in earlier if other.block)
+        others = tuple(other for other in earlier if not other.block)
+        maps.append(
+            CholeskyMap(
+                term,
+                _semidefinite(diagonal_blocks(rows[:, own], term.block or term.size)),
+                quadratic.shift[own] - rows[:, fixed] @ mean[fixed],
+                others,
+                rows[:, layout.positions(others)].toarray(),
+                indexed,
+                rows[:, layout.positions(indexed)],
+            )
+        )
+        earlier.append(term)
+    return maps
+
+
+def without(pilot: Pilot, terms: tuple[Term, ...]) -> Quadratic:
+    """Returns the pilot's quadratic with these terms integrated out, and zeros in their places."""
+    if not terms:
+        return pilot.quadratic
+    layout, quadratic = pilot.layout, pilot.quadratic
+    gone = layout.positions(terms)
+    kept = np.setdiff1d(np.arange(layout.size), gone)
+    whole = quadratic.information.among(np.arange(layout.size))
+    roots = dict(zip(layout.terms, pilot.conditional.prior.term_roots, strict=True))
+    root = block_diagonal([roots[term] for term in terms])
+    coupling = root.T @ np.column_stack([whole[gone][:, kept].toarray(), quadratic.shift[gone]])
+    explained = coupling[:, :-1].T @ _solved(terms, root, whole[gone][:, gone], coupling)
+
+    shift, core = np.zeros(layout.size), kept[kept < layout.n_core]
+    shift[kept] = quadratic.shift[kept] - explained[:, -1]
+    reduced = whole[kept][:, kept].toarray() - explained[:, :-1]
+    columns = np.zeros((layout.size, layout.n_core))
+    columns[np.ix_(kept, core)] = reduced[:, : len(core)]
+    entries = sparse.coo_array(reduced[len(core) :, len(core) :])
+    places = kept[len(core) :] - layout.n_core
+    shape = (layout.size - layout.n_core,) * 2
+    wide = sparse.csr_array((entries.data, (places[entries.row], places[entries.col])), shape)
+    information = layout.information(columns[: layout.n_core], columns[layout.n_core :], wide)
+    return Quadratic(information, shift, quadratic.sigma)
+
+
+def _solved(
+    terms: tuple[Term, ...], root: sparse.csr_array, information: sparse.csr_array, right: Array
+) -> Array:
+    """Solves with I + RᵀHR: directly, or by iteration if only indexed terms take part."""
+    if not all(term.block for term in terms):
+        dense = root.toarray()
+        return cho_solve(cho_factor(np.eye(len(right)) + dense.T @ (information @ dense)), right)
+    precision = sparse.csr_array(sparse.eye_array(len(right)) + root.T @ information @ root)
+    diagonal = np.abs(precision.diagonal())[:, None]
+    return conjugate_gradients(precision.__matmul__, right, lambda residual: residual / diagonal)
+
+
+def _in_order(terms: tuple[Term, ...]) -> list[Term]:
+    return sorted(terms, key=lambda term: (term.grouping is not None, term.size))
+
+
+def _semidefinite(blocks: Array) -> Array:
+    """Removes any negative curvature, which would leave no Cholesky factor at a large sd."""
+    bends, axes = np.linalg.eigh(blocks)
+    return (axes * np.maximum(bends, 0)[:, None]) @ axes.mT

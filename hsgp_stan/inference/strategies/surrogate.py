@@ -1,0 +1,131 @@
+"""The surrogate strategy: Stan samples a normal stand-in, and importance weights correct it.
+
+The prior cancels from the weights, which are the true likelihood over the stand-in's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hsgp_stan.families.auxiliary import parameter_of
+from hsgp_stan.inference.solvers import Conditional, Pilot
+from hsgp_stan.inference.solvers.conditional import JointPrior
+from hsgp_stan.inference.solvers.importance import Importance, resampled
+from hsgp_stan.inference.solvers.working import ExactStandIn
+from hsgp_stan.inference.strategies.arrangement import Arrangement
+from hsgp_stan.inference.strategies.costs import Costs
+from hsgp_stan.posterior import Posterior
+from hsgp_stan.support.arrays import Values
+
+_LEAST_SHARE, _MOST_K = 0.5, 0.5
+_LEAST_SHARE_AHEAD = 0.65
+"""The pilot's draws are a little tamer than real ones, so they must do better."""
+_ROUNDS = 3
+_TRIAL_POINTS = 12
+_MOST_TRIAL_DRAWS, _FEWEST_TRIAL_DRAWS = 400, 24
+_TRIAL_WORK = 30_000_000
+"""Rows × draws for a first look at the weights."""
+_NEGLIGIBLE = 0.5
+"""The share of the tolerance that draws may be off by if they are left unweighted."""
+_WEIGHING = 0.05
+"""Microseconds to weigh one row for one draw."""
+_OVERHEAD = 150.0
+"""Microseconds a draw that must be saved, to pay for making and trying the stand-in."""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The draws after importance weights, and a sentence on what was done to them."""
+
+    posterior: Posterior
+    importance: Importance
+    account: str
+
+    @property
+    def is_good(self) -> bool:
+        return _is_good(self.importance, _LEAST_SHARE)
+
+
+def pays(pilot: Pilot, stand_in: Arrangement, true: Arrangement) -> bool:
+    """Says whether sampling the stand-in and weighing its draws should beat the true likelihood."""
+    cost = Costs(pilot)
+    return 1.3 * cost(stand_in) + _WEIGHING * pilot.spec.n_rows + _OVERHEAD < cost(true)
+
+
+def with_stand_in(pilot: Pilot) -> Pilot:
+    """Returns the pilot with a stand-in that is averaged over its posterior as the likelihood."""
+    if isinstance(pilot.marginal, ExactStandIn):
+        return pilot
+    marginal = ExactStandIn.about(pilot.marginal, pilot.conditional, pilot.values, _spreads(pilot))
+    for _ in range(_ROUNDS - 1):
+        marginal = marginal.refined(pilot.values)
+    return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
+
+
+def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
+    """Weighs draws of a stand-in's pilot, and says whether a run of NUTS on it is promising."""
+    rng, each = np.random.default_rng(0), _trial_draws(pilot) // _TRIAL_POINTS
+    weights, constants = [], []
+    for values in map(pilot.coordinates.values, pilot.draw_points(_TRIAL_POINTS, rng)):
+        conditional = Conditional(
+            JointPrior(pilot.layout, values), pilot.marginal.quadratic(values)
+        )
+        weights.append(conditional.prior.weights(conditional.draw_standard(each, rng)))
+        constants.append(pilot.spec.linked_constants(values))
+    by_key = {key: np.repeat([one[key] for one in constants], each) for key in constants[0]}
+    importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))
+    return importance, _is_good(importance, _LEAST_SHARE_AHEAD)
+
+
+def corrected(
+    posterior: Posterior, pilot: Pilot, tolerance: float, rng: np.random.Generator
+) -> Correction:
+    """Resamples each chain by the importance weights, unless a few draws show them to be even.
+
+    The order is kept, so that R-hat and effective sample sizes stay honest.
+    """
+    (chains, draws), count = posterior.shape, _trial_draws(pilot)
+    if pilot.spec.n_rows * chains * draws > _TRIAL_WORK and count < chains * draws:
+        some = _weighed(posterior.thinned(count).stacked, pilot)
+        if some.largest_shift < _NEGLIGIBLE * tolerance:
+            account = (
+                f"Importance weights against the true likelihood leave {some}. They could move no "
+                f"mean by more than {some.largest_shift:.2g} posterior sd, so the draws stand."
+            )
+            return Correction(posterior, some, account)
+    importance = _weighed(posterior.stacked, pilot)
+    kept = np.array([resampled(own, draws, rng) for own in importance.smoothed.reshape(chains, -1)])
+    chosen = {name: v[np.arange(chains)[:, None], kept] for name, v in posterior.draws.items()}
+    account = (
+        f"Importance weights against the true likelihood leave {importance}. Each chain was "
+        "resampled by them."
+    )
+    return Correction(replace(posterior, draws=chosen), importance, account)
+
+
+def _weighed(draws: Values, pilot: Pilot) -> Importance:
+    weights, constants = pilot.layout.weights(draws), pilot.spec.linked_constants(draws)
+    return Importance(_stand_in(pilot).errors_at(weights, constants))
+
+
+def _is_good(importance: Importance, least_share: float) -> bool:
+    return importance.share >= least_share and not (importance.pareto_k or 0) > _MOST_K
+
+
+def _trial_draws(pilot: Pilot) -> int:
+    return int(np.clip(_TRIAL_WORK / pilot.spec.n_rows, _FEWEST_TRIAL_DRAWS, _MOST_TRIAL_DRAWS))
+
+
+def _stand_in(pilot: Pilot) -> ExactStandIn:
+    assert isinstance(pilot.marginal, ExactStandIn)
+    return pilot.marginal
+
+
+def _spreads(pilot: Pilot) -> Values:
+    """Returns the posterior sd of each of the family's estimated constants, on its link scale."""
+    points = pilot.draw_points(50, np.random.default_rng(0))
+    drawn = [pilot.spec.linked_constants(pilot.coordinates.values(point)) for point in points]
+    free = {parameter.name for parameter in pilot.spec.auxiliary if parameter.n_free}
+    return {
+        key: np.std([one[key] for one in drawn]) for key in drawn[0] if parameter_of(key) in free
+    }
