@@ -17,6 +17,7 @@ from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, numeri
 from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
+from hsgp_stan.inference.adequacy.result import leaving_out
 from hsgp_stan.inference.methods import method_named
 from hsgp_stan.inference.run import check_later
 from hsgp_stan.inference.strategies import Plan
@@ -54,7 +55,7 @@ class Fit:
 
     @property
     def stan_code(self) -> str:
-        """The Stan program that ran. It is empty after method="map", which runs none."""
+        """The Stan program that ran. It is empty after "map" and "laplace", which run none."""
         return self._result.stan_code
 
     @property
@@ -122,7 +123,9 @@ class Fit:
             new_levels: Draw the effects of groups that the training data did not have.
             derivative: A column. Gives the slope of the prediction in it, per day for dates.
         """
-        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels, derivative)
+        target = Target.of(self._posterior.spec, kind, terms)
+        target = target.row_by_row if derivative is None else target
+        frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
         return summarise_blocks(blocks, frame.index, prob)
 
     def predict_draws(
@@ -136,7 +139,8 @@ class Fit:
         derivative: str | None = None,
     ) -> "xr.DataArray":
         """Returns the draws behind `predict`, with the dimensions chain, draw and row."""
-        frame, blocks = self._blocks(newdata, kind, terms, seed, new_levels, derivative)
+        target = Target.of(self._posterior.spec, kind, terms)
+        frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
         name = self._posterior.spec.response.name
         return by_row(self._posterior, np.hstack(list(blocks)), frame, name)
 
@@ -233,6 +237,34 @@ class Fit:
         target = Target.of(self._posterior.spec, options.get("kind", "mean"), options.get("terms"))
         return plot_effect(table, self._covariates, target, x, options.get("by"))
 
+    def plot_map(
+        self,
+        x: str,
+        y: str,
+        *,
+        newdata: Any = None,
+        stat: str | Sequence[str] = ("mean", "sd"),
+        too_far: float | None = 0.1,
+        terms: str | Sequence[str] | None = None,
+    ) -> "Figure":
+        """Plots maps of the expected response over two columns, with equal axes.
+
+        Args:
+            x: The column along the horizontal axis, such as the longitude.
+            y: The column along the vertical axis.
+            newdata: The cells to predict, with every column that the prediction needs. By default
+                a grid over the data, with the other columns at typical values.
+            stat: "mean", "sd", "lower" or "upper", or several of them, each with its own map.
+            too_far: A cell is blank if its nearest observation is further away than this share of
+                the diagonal of the data's region. None leaves nothing blank.
+            terms: Labels of terms to map alone, on the link scale.
+        """
+        from hsgp_stan.output.plots import plot_map
+
+        target = Target.of(self._posterior.spec, "mean", terms)
+        rows = None if newdata is None else self._rows(newdata, target)
+        return plot_map(self._posterior, self._covariates, target, (x, y), rows, stat, too_far)
+
     def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
         """Plots `survival`, with the same arguments, as curves with bands."""
         from hsgp_stan.output.plots import plot_survival
@@ -297,7 +329,7 @@ class Fit:
                 warn(finding.message, SamplingWarning)
         if was_checked:
             try:
-                problems = self.adequacy().problems
+                problems = leaving_out(self.adequacy(), self._result.forewarned).problems
             except HsgpError as failure:
                 problems = [str(failure)]
             for problem in problems:
@@ -306,14 +338,12 @@ class Fit:
     def _blocks(
         self,
         newdata: Any,
-        kind: str,
-        terms: str | Sequence[str] | None,
+        target: Target,
         seed: int | None,
         new_levels: bool,
         derivative: str | None,
     ) -> tuple[pd.DataFrame, Iterator[Array]]:
-        posterior, target = self._posterior, Target.of(self._posterior.spec, kind, terms)
-        frame = self._rows(newdata, target)
+        posterior, frame = self._posterior, self._rows(newdata, target)
         if newdata is not None:
             warn_of_far_rows(posterior, frame, target)
         if derivative is None:

@@ -71,7 +71,10 @@ class Model:
         return priors_of(self._problem.spec)
 
     def stan_code(self, strategy: str = "auto") -> str:
-        """Returns a self-contained program that runs in plain CmdStan on `stan_data(strategy)`."""
+        """Returns a self-contained program that runs in plain CmdStan on `stan_data(strategy)`.
+
+        It has the true likelihood, unless the strategy "surrogate" is named.
+        """
         return self._problem.program(strategy).code
 
     def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
@@ -103,8 +106,9 @@ class Model:
             chains: The number of chains.
             cores: How many chains run at once. By default as many as there are cores.
             seed: The same seed gives the same draws.
-            method: "nuts", or "map" to hold the hyperparameters at their optimum.
-            strategy: "direct", "marginal" or "whitened". All have the same posterior.
+            method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which suits
+                thousands of weights; or "map" to hold them at their optimum.
+            strategy: "direct", "marginal", "whitened" or "surrogate". All have the same posterior.
             engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed.
             target_accept: NUTS's acceptance target. By default the plan decides.
             max_treedepth: NUTS takes at most 2 to this power steps for a draw.

@@ -1,20 +1,28 @@
 """Each problem fitted three ways: automatically, by the published rule, and with a random basis."""
 
+import re
 import warnings
 from dataclasses import asdict
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import PERIOD, Hyperparameters, Problem
+from hsgp_stan.gp.bases.exact.term import sites_of
+from hsgp_stan.inference.methods.map import Map
+from hsgp_stan.inference.methods.nuts import Nuts
 
 _MOST_FUNCTIONS = 2_000
 """A forced or published basis is cut to this size, as anyone who ran it would have to."""
 
 
-def fit(problem: Problem, basis: str, estimate: bool = False, **options) -> tuple[hs.Fit, bool]:
-    """The fit at the true hyperparameters or at their optimum, and whether it warned."""
+def fit(problem: Problem, basis: str, estimate: bool = False, **options) -> tuple[hs.Fit, str]:
+    """Returns the fit at the true hyperparameters or their optimum, and its adequacy warnings.
+
+    It has the bases of a default fit. NUTS itself is left out, since no figure rests on draws.
+    """
     term = f"gp({', '.join(problem.columns)}, cov='{problem.kernel}'"
     if problem.kernel == "periodic":
         term = f"periodic(x, period={PERIOD}, constant=True"
@@ -22,20 +30,26 @@ def fit(problem: Problem, basis: str, estimate: bool = False, **options) -> tupl
     if not estimate:
         priors |= {"f_sd": 1, "f_lengthscale": problem.lengthscale}
         priors |= {} if problem.likelihood == "poisson" else {"sigma": problem.truth.sigma}
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, patch.object(Map, "budget", Nuts.budget):
         warnings.simplefilter("always")
         result = hs.fit(
             f"{problem.response} ~ {term}{basis}, name='f')",
             problem.data,
             family=problem.family,
             priors=priors,
-            method="map",
-            chains=1,
-            draws=1,
-            progress=False,
-            **options,
+            **{"method": "map", "chains": 1, "draws": 1, "progress": False} | options,
         )
-    return result, any(issubclass(warning.category, hs.AdequacyWarning) for warning in caught)
+    ours = (str(one.message) for one in caught if issubclass(one.category, hs.AdequacyWarning))
+    return result, " ".join(ours)
+
+
+def advised(problem: Problem, warning: str) -> tuple[hs.Fit, str]:
+    """Follows the first remedy that a warning gives: a method, a term, or a term with a method."""
+    remedy = re.split(r", or |\. [A-Z]", warning.partition("Use ")[2])[0]
+    method = re.search(r"method='(\w+)'", remedy)
+    arguments = re.findall(r"\b(?:m|c|basis)=(?:\([^)]*\)|[^,)]+)", remedy)
+    basis = "".join(f", {argument}" for argument in arguments)
+    return fit(problem, basis, **{"method": method[1]} if method else {})
 
 
 def hyperparameters(result: hs.Fit) -> Hyperparameters:
@@ -49,10 +63,19 @@ def errors(problem: Problem, result: hs.Fit, exact: tuple[np.ndarray, np.ndarray
     """At the worst point of the domain. The basis's posterior is computed, so no draws blur it."""
     posterior = result._posterior
     term = posterior.spec.terms[-1]
-    scale = term.prior({name: draws[0] for name, draws in posterior.stacked.items()}).scale
-    rows, grid = term.design(problem.data) * scale, term.design(problem.grid) * scale
-    at = hyperparameters(result)
-    mean, sd = problem.posterior(rows @ rows.T, rows @ grid.T, np.sum(grid**2, axis=1), at)
+    values = {name: draws[0] for name, draws in posterior.stacked.items()}
+    if term.is_exact:
+        rows, grid = (sites_of(term.locate(frame)) for frame in (problem.data, problem.grid))
+        prior = [
+            *(term.between(values, rows, other) for other in (rows, grid)),
+            values["f_sd"] ** 2,
+        ]
+    else:
+        rows, grid = (
+            term.design(f) * term.prior(values).scale for f in (problem.data, problem.grid)
+        )
+        prior = [rows @ rows.T, rows @ grid.T, np.sum(grid**2, axis=1)]
+    mean, sd = problem.posterior(*prior, hyperparameters(result))
     return {
         "mean": np.max(np.abs(mean - exact[0]) / exact[1]),
         "sd": np.max(np.abs(sd / exact[1] - 1)),
@@ -76,12 +99,14 @@ def study_one(problem: Problem) -> list[dict]:
         "rule": fit(problem, text(m, c), check=False),
         "random": fit(problem, text(random_m, random_c)),
     }
+    warning = ways["automatic"][1]
+    ways["advised"] = advised(problem, warning) if warning else ways["automatic"]
     exact = dict.fromkeys(ways, problem.exact(problem.truth))
     if problem.inputs == 1:
         ways["estimated"] = fit(problem, "", estimate=True)
         exact["estimated"] = problem.exact(hyperparameters(ways["estimated"][0]))
     return [
-        asdict(problem) | {"way": way, "warned": warned} | errors(problem, result, exact[way])
+        asdict(problem) | {"way": way, "warned": bool(warned)} | errors(problem, result, exact[way])
         for way, (result, warned) in ways.items()
     ]
 
@@ -97,6 +122,7 @@ def report(rows: list[dict]) -> str:
         "… one input": automatic[automatic["inputs"] == 1],
         "… two inputs, squared exponential": automatic[(automatic["inputs"] == 2) & ~is_rough],
         "… two inputs, Matérn": automatic[is_rough],
+        "Automatic, and the warning's advice followed once": way["advised"],
         "Automatic, one input, hyperparameters estimated": way["estimated"],
         "Published rule, all problems": way["rule"],
     }

@@ -7,7 +7,14 @@ from scipy.stats import chisquare
 
 import hsgp_stan as hs
 
-FAMILIES = {"direct": "gaussian", "marginal": "gaussian", "whitened": "poisson"}
+FAMILIES = {
+    "direct": "gaussian",
+    "marginal": "gaussian",
+    "whitened": "poisson",
+    "surrogate": "poisson",
+    "laplace": "poisson",
+}
+"""By strategy, or for "laplace" by method."""
 _M, _C, _ROWS, _KEPT, _THIN, _BINS = 12, 2.0, 30, 49, 20, 10
 _X = np.linspace(-1, 1, _ROWS)
 _PRIORS = {
@@ -39,7 +46,7 @@ def ranks(strategy: str, seed: int) -> dict[str, int]:
             {"x": _X, "y": y},
             family=FAMILIES[strategy],
             priors={name: _PRIORS[name] for name in truth},
-            strategy=strategy,
+            **{"method" if strategy == "laplace" else "strategy": strategy},
             engine="stanli",
             chains=1,
             draws=_KEPT * _THIN,
@@ -64,7 +71,10 @@ def uniformity(replicates: list[dict[str, int]]) -> dict[str, float]:
 
 
 def report(results: dict[str, list[dict[str, int]]]) -> str:
-    lines = ["| Strategy | Family | Replicates | p-values of uniform ranks |", "|---|---|---|---|"]
+    lines = [
+        "| Strategy or method | Family | Replicates | p-values of uniform ranks |",
+        "|---|---|---|---|",
+    ]
     for strategy, replicates in results.items():
         values = ", ".join(f"{name} {p:.2f}" for name, p in uniformity(replicates).items())
         lines.append(f"| {strategy} | {FAMILIES[strategy]} | {len(replicates)} | {values} |")

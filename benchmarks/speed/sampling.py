@@ -64,7 +64,7 @@ def _timed(
 ) -> tuple[hs.Fit, Record]:
     start = time.perf_counter()
     fit = hs.fit(formula, frame, chains=CHAINS, cores=CHAINS, progress=False, **options)
-    samples, stats = _judged_draws(fit, frame), fit.idata["sample_stats"]
+    samples, stats = judged_draws(fit, frame), fit.idata["sample_stats"]
     seconds = time.perf_counter() - start
     return fit, _measure(samples) | {
         "seconds": seconds,
@@ -79,10 +79,11 @@ def _timed(
 
 def least_ess(fit: hs.Fit, frame: pd.DataFrame) -> float:
     """Returns the smallest bulk ESS over the hyperparameters and ten fitted values."""
-    return _measure(_judged_draws(fit, frame))["ess"]
+    return _measure(judged_draws(fit, frame))["ess"]
 
 
-def _judged_draws(fit: hs.Fit, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+def judged_draws(fit: hs.Fit, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Returns the draws of the hyperparameters, and under "fitted" those of ten fitted values."""
     fitted = fit.predict_draws(frame.iloc[_fitted_rows(frame)], kind="link").to_numpy()
     posterior = fit.idata["posterior"]
     names = (name for name in map(str, posterior.data_vars) if name.endswith(_HYPERPARAMETERS))

@@ -20,6 +20,14 @@ def _draw_poisson(rate: Array, rng: np.random.Generator) -> Array:
     return np.where(rate < _LARGEST_RATE, rng.poisson(np.fmin(rate, _LARGEST_RATE)), rate)
 
 
+def _log_ways(y: Array, shape: Array) -> Array:
+    """Returns the negative binomial's log coefficient, once for each count if rows share a shape."""
+    is_shared = y.ndim == 1 and shape.shape[-1:] in ((), (1,))
+    counts, place = np.unique(y, return_inverse=True) if is_shared else (y, ...)
+    log_ways = -special.betaln(shape, counts + 1) - np.log(shape + counts)
+    return log_ways[..., place] if is_shared else log_ways
+
+
 class _Count(Family):
     support = COUNTS
     links = POSITIVE_LINKS
@@ -79,8 +87,10 @@ class NegativeBinomial(_Count):
     def log_density(self, y: Array, p: Values) -> Array:
         shape = p["shape"]
         log_odds = p["mu"] - np.log(shape)
-        log_ways = -special.betaln(shape, y + 1) - np.log(shape + y)
-        return log_ways + y * special.log_expit(log_odds) + shape * special.log_expit(-log_odds)
+        # Both logs of a probability share this term, which is the costly one.
+        shared = np.log1p(np.exp(-np.abs(log_odds)))
+        kernel = y * np.minimum(log_odds, 0) - shape * np.maximum(log_odds, 0)
+        return _log_ways(y, shape) + kernel - (y + shape) * shared
 
     def inner_tails(self, y: Array, p: Values) -> Tails:
         return beta_tails(np.log(p["shape"]) - p["mu"], p["shape"], y + 1)

@@ -84,6 +84,13 @@ class Kernel(ABC):
     def correlation(self, distance: Array) -> Array:
         """Returns the correlation k(r), for a distance in lengthscales."""
 
+    def of_squared_distance(self, squared: Array) -> Array:
+        """Returns `correlation` for a squared distance, in that array's precision.
+
+        Far points are moved in a little, since results that underflow are slow to compute.
+        """
+        return self.correlation(np.sqrt(np.minimum(squared, 1e3)))
+
     @abstractmethod
     def log_density(self, squared_frequency: Array, dimension: int) -> Array:
         """Returns the log spectral density, at a squared angular frequency in 1 / lengthscale."""
@@ -100,6 +107,9 @@ class ExpQuad(Kernel):
 
     def correlation(self, distance: Array) -> Array:
         return np.exp(-0.5 * distance**2)
+
+    def of_squared_distance(self, squared: Array) -> Array:
+        return np.exp(-0.5 * np.minimum(squared, 120))
 
     def log_density(self, squared_frequency: Array, dimension: int) -> Array:
         return 0.5 * (dimension * log(2 * pi) - squared_frequency)
@@ -139,7 +149,7 @@ class Matern(Kernel):
         return _MATERN_RULES[max((nu for nu in _MATERN_RULES if nu <= self.nu), default=0.5)]
 
     def correlation(self, distance: Array) -> Array:
-        r = np.sqrt(2 * self.nu) * distance
+        r = (2 * self.nu) ** 0.5 * distance
         if self.nu in _MATERN_RULES:
             return (1 + (self.nu > 1) * r + (self.nu > 2) * r**2 / 3) * np.exp(-r)
         r = np.maximum(r, 1e-100)

@@ -51,6 +51,8 @@ class Process(Term):
     """
     shares_levels: bool
     """Whether one set of hyperparameters serves all levels."""
+    replaced: "Process | None" = None
+    """The term in whose place the fit chose this exact one, if any."""
 
     @property
     def columns(self) -> tuple[str, ...]:

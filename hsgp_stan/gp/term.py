@@ -39,6 +39,8 @@ class Gp(Process):
     """The kernel and the basis in words."""
     automatic: frozenset[str]
     """The settings of the basis, such as "m" and "c", that the user left to us."""
+    may_be_exact: bool = False
+    """Whether the formula leaves us free to take the exact GP in place of the basis."""
 
     @property
     def size(self) -> int:

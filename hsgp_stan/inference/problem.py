@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from hsgp_stan.data import Table
@@ -12,11 +12,11 @@ from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange, generate
 from hsgp_stan.inference.strategies.planner import arrange_stand_in, check_strategy, direct
 from hsgp_stan.inference.strategies.surrogate import with_stand_in
-from hsgp_stan.inference.threads import blas_threads
 from hsgp_stan.inference.training import train_terms
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.program import Program
-from hsgp_stan.support.limits import sampled_exact_points
+from hsgp_stan.support.limits import Budget, sampling_budget
+from hsgp_stan.support.threads import blas_threads
 
 _SMALL = 500
 """The most weights of a model that is fitted on one BLAS thread.
@@ -35,20 +35,25 @@ class Problem:
     spec: Spec
     table: Table
     tolerance: float
-    _pilots: dict[tuple[bool, int], Pilot] = field(default_factory=dict)
+    _pilots: dict[tuple[bool, Budget], Pilot] = field(default_factory=dict)
 
     def trained(self, seed: int, progress: bool) -> "Problem":
         """Returns the problem with the networks of its deep() terms trained, if it has any."""
         spec = train_terms(self.spec, self.table, seed, progress)
         return self if spec is self.spec else Problem(spec, self.table, self.tolerance)
 
-    def pilot(self, prior_only: bool = False, exact_points: int = 0) -> Pilot:
-        """Returns the pilot fit with the bases chosen, or raises `PilotError`. It is kept."""
-        key = (prior_only, exact_points)
+    def pilot(self, prior_only: bool = False, budget: Budget | None = None) -> Pilot:
+        """Returns the pilot fit with the bases chosen, or raises `PilotError`. It is kept.
+
+        The budget is by default that of NUTS.
+        """
+        budget = budget or sampling_budget(self.spec.is_normal)
+        key = (prior_only, budget)
         if key not in self._pilots:
             with self.linear_algebra():
-                pilot = choose_bases(self._ready, self.table, self.tolerance, *key)
-                pilot.conditional  # noqa: B018 - a failure here is the pilot's too
+                spec = replace(self._ready, budget=Budget(budget.weights) if prior_only else budget)
+                pilot = choose_bases(spec, self.table, self.tolerance, prior_only)
+                pilot.solved  # noqa: B018 - a failure here is the pilot's too
             self._pilots[key] = pilot
         return self._pilots[key]
 
@@ -60,7 +65,7 @@ class Problem:
         """Returns the Stan program that NUTS would run under this strategy."""
         check_strategy(strategy)
         try:
-            pilot = self.pilot(exact_points=sampled_exact_points(self.spec.is_normal))
+            pilot = self.pilot()
         except PilotError as failure:
             written = direct(self.in_generous_bases(), str(failure))
             return generate(written, self.table, None).program

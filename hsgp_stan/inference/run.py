@@ -14,6 +14,7 @@ from hsgp_stan.inference.adequacy.rivals import rival_findings
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
+from hsgp_stan.inference.rehearsal import Rehearsal, rehearse
 from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot, marginal_for
 from hsgp_stan.inference.solvers.pilot import holding_at, made_exact
 from hsgp_stan.inference.stopwatch import Stopwatch
@@ -36,6 +37,8 @@ class Result:
     """The check of the bases; None if it was put off, or could not be computed."""
     findings: tuple[Finding, ...] = ()
     """The checks that failed during the fit, which the draws alone could not repeat."""
+    forewarned: frozenset[str] = frozenset()
+    """The labels of the terms whose bases were warned of before the run."""
 
 
 def infer(problem: Problem, method: Method, options: Options) -> Result:
@@ -44,25 +47,35 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
     stopwatch = Stopwatch()
     with stopwatch.stage("pilot"):
         task = Task(problem.trained(options.seed, options.progress), options, stopwatch)
+    forewarned = frozenset[str]()
     try:
         with task.planning():
-            pilot = task.problem.pilot(options.prior_only, method.exact_points(problem.spec))
+            pilot = task.problem.pilot(options.prior_only, method.budget(problem.spec))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
     else:
-        run, adequacy = _run_until_adequate(task, method, pilot)
+        ready = (
+            rehearse(task, method, pilot)
+            if method.is_slow and not options.prior_only
+            else Rehearsal(pilot)
+        )
+        run, adequacy = _run_until_adequate(task, method, ready.pilot, first=pilot)
+        forewarned = ready.forewarned
     seconds = dict(stopwatch.seconds)
-    return Result(run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings)
+    return Result(
+        run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings, forewarned
+    )
 
 
-def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None]:
-    """Runs the method, and again in better bases while an automatic one fails its check."""
-    problem, options, first = task.problem, task.options, pilot
-    notes = [
-        f"No basis within the budget resolves {term.label}, so the exact GP stands in for it."
-        for term in problem.spec.approximations
-        if pilot.spec.components[term.label].is_exact
-    ]
+def _run_until_adequate(
+    task: Task, method: Method, pilot: Pilot, first: Pilot
+) -> tuple[Run, Adequacy | None]:
+    """Runs the method, and again in better bases while an automatic one fails its check.
+
+    `first` is the pilot that searched for modes.
+    """
+    problem, options = task.problem, task.options
+    notes: list[str] = []
     for refits in range(_MOST_REFITS + 1):
         run, adequacy = method.run(task, pilot), None
         if not options.check:
@@ -78,9 +91,8 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
                 if refits == _MOST_REFITS or not check.to_refit:
                     break
                 marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*check.to_refit))
-                pilot = made_exact(
-                    fit_pilot(marginal, plausible.coordinates.values(plausible.centre))
-                )
+                centre = plausible.coordinates.values(plausible.centre)
+                pilot = made_exact(fit_pilot(marginal, centre))
         except PilotError:
             break
         labels = ", ".join(term.label for term in check.to_refit)
@@ -88,6 +100,12 @@ def _run_until_adequate(task: Task, method: Method, pilot: Pilot) -> tuple[Run, 
         if options.progress:
             print(notes[-1], file=sys.stderr)
     findings = (*run.findings, *rival_findings(first, run.posterior.stacked))
+    notes += (
+        f"{term.label} is the exact GP of its {term.size:,} distinct points, since an adequate "
+        "basis would be larger."
+        for term in run.posterior.spec.processes
+        if term.replaced
+    )
     plan = replace(run.plan, reasons=(*run.plan.reasons, *notes))
     return replace(run, plan=plan, findings=findings), adequacy
 

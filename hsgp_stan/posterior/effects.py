@@ -49,7 +49,7 @@ def conditional_effects(
     rows = inside if len(inside) else grid
     if warns:
         warn_of_far_rows(posterior, rows, scenarios.target)
-    blocks = predicted_blocks(posterior, rows, scenarios.target, seed, new_levels=False)
+    blocks = predicted_blocks(posterior, rows, scenarios.target.row_by_row, seed, new_levels=False)
     summary = summarise_blocks(blocks, rows.index, prob).reindex(grid.index)
     table = side_by_side(grid[list(scenarios.varied)], summary)
     table.attrs["at"] = scenarios.held

@@ -1,7 +1,7 @@
 """Predictions, computed in blocks of rows so that memory does not grow with rows × weights."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,11 @@ class Target:
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*columns_of(self.components), *self.design_columns)))
+
+    @property
+    def row_by_row(self) -> "Target":
+        """The same target for summaries of single rows, which need no joint draws of several."""
+        return replace(self, components=tuple(part.row_by_row for part in self.components))
 
     def require(self, name: str) -> None:
         """Raises an error unless the prediction depends on the column `name`."""

@@ -86,7 +86,9 @@ def _curves(
     spec = posterior.spec
     design = spec.response.design(frame)
     spec.likelihood.check(design, spec.response.names, frame.index)
-    for rows, eta in link_blocks(posterior, frame, target.components, posterior.rng(None)):
+    for rows, eta in link_blocks(
+        posterior, frame, target.row_by_row.components, posterior.rng(None)
+    ):
         for i in range(rows.stop - rows.start):
             own = {name: v[:, [i]] if name in spec.predictors else v for name, v in eta.items()}
             for start in range(0, len(times), _TIMES_AT_ONCE):

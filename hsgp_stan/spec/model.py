@@ -14,6 +14,7 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.spec.response import Response
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import OTHER_BUDGET, Budget
 from hsgp_stan.terms import Component, Offset, Term
 from hsgp_stan.terms.priors import Parameter, Variable
 
@@ -33,6 +34,8 @@ class Spec:
     """The family's parameters that are constant."""
     n_rows: int
     censored: Mapping[str, int]
+    budget: Budget = OTHER_BUDGET
+    """How large an automatic basis may become. A fit sets its method's."""
 
     @property
     def is_normal_given_sigma(self) -> bool:

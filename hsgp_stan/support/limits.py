@@ -1,5 +1,7 @@
 """How large a model may be. Each limit is checked before the memory is asked for."""
 
+from dataclasses import dataclass
+
 from hsgp_stan.errors import HsgpError
 
 MAX_WEIGHTS = 10_000
@@ -8,8 +10,26 @@ MAX_WEIGHTS = 10_000
 MAX_DESIGN_ENTRIES = 500_000_000
 """The most distinct rows × weights of a design matrix that is held. It then takes 4 GB."""
 
-MAX_EXACT_POINTS = 5_000
-"""The most distinct inputs of an exact Gaussian process."""
+MAX_EXACT_POINTS = 7_000
+"""The most distinct inputs of an exact Gaussian process. Its covariance then takes 0.4 GB."""
+
+MAX_STAN_EXACT_POINTS = 5_000
+"""The same for Stan, whose gradient holds many matrices of that size."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How large the automatic choice may make one term, for a method to fit it in minutes."""
+
+    weights: int
+    exact_points: int = 0
+    """The size of the largest exact GP that may take the place of a basis."""
+
+
+NORMAL_BUDGET, OTHER_BUDGET = Budget(1_200, 300), Budget(600, 100)
+"""The budgets of NUTS, for a normal model and for any other."""
+LAPACK_BUDGET = Budget(3_000, MAX_EXACT_POINTS)
+"""The budget of method="laplace", which needs no gradients."""
 
 _FEWER_WEIGHTS = (
     "Leave m out, which keeps only the frequencies that matter; or lower m; or split a GP of "
@@ -41,6 +61,6 @@ def check_design_size(rows: int, weights: int) -> None:
         )
 
 
-def sampled_exact_points(is_normal: bool) -> int:
-    """Returns the size of the largest exact GP that NUTS samples within a few minutes."""
-    return 300 if is_normal else 0
+def sampling_budget(is_normal: bool) -> Budget:
+    """Returns the budget of NUTS."""
+    return NORMAL_BUDGET if is_normal else OTHER_BUDGET

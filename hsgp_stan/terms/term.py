@@ -122,6 +122,11 @@ class Component(ABC):
         """Its weights, if they mean something to the user, as group effects do."""
         return None
 
+    @property
+    def row_by_row(self) -> "Component":
+        """The same part for summaries of single rows, which need no joint draws of several."""
+        return self
+
     def stated_domain(self, d: int) -> tuple[float, float] | None:
         """Returns the ends of the domain in input d, if the formula gave a `domain=`."""
         return None

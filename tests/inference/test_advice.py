@@ -9,8 +9,10 @@ import pytest
 from advice import call_in, finding, fit_and_warnings, noisy, silent_fit
 
 import hsgp_stan as hs
-from hsgp_stan.inference.adequacy import comparison
+from hsgp_stan.inference.methods.map import Map
+from hsgp_stan.inference.methods.nuts import Nuts
 from hsgp_stan.posterior import diagnosis
+from hsgp_stan.support.limits import Budget
 
 X = np.linspace(0, 10, 120)
 WAVE = noisy(X, np.sin(X))
@@ -21,15 +23,18 @@ def setting_in(text, name):
     return {name: ast.literal_eval(re.search(rf"{name}=(\d+(\.\d+)?)", text)[1])}
 
 
+def limit_to(monkeypatch, weights):
+    for method in (Map, Nuts):
+        monkeypatch.setattr(method, "budget", lambda *_: Budget(weights))
+
+
 @pytest.fixture
 def small_budget(monkeypatch):
-    monkeypatch.setattr(comparison, "BUDGET", 40)
+    limit_to(monkeypatch, 40)
 
 
 @pytest.mark.usefixtures("small_budget")
-@pytest.mark.parametrize(
-    "option", ["gp[(]x, basis='exact'", "gp[(]x, m=", "gp[(]x, cov='exp_quad'"]
-)
+@pytest.mark.parametrize("option", ["gp[(]x, m=", "gp[(]x, cov='exp_quad'"])
 def test_each_alternative_beyond_the_budget_passes_the_check(option):
     _, warned = fit_and_warnings("y ~ gp(x, cov='matern32')", WAVE)
     assert "beyond the budget" in warned
@@ -38,8 +43,20 @@ def test_each_alternative_beyond_the_budget_passes_the_check(option):
     silent_fit(f"y ~ {call_in(warned, option)}", WAVE)
 
 
+@pytest.mark.usefixtures("small_budget")
+def test_a_basis_that_will_fail_is_named_once_before_nuts_runs(monkeypatch):
+    formula = "y ~ gp(x, cov='matern32')"
+    _, warned = fit_and_warnings(formula, WAVE, **NUTS)
+    assert warned.count("beyond the budget") == 1
+    assert "Use method='laplace'" in warned
+    assert silent_fit(formula, WAVE, method="laplace").adequacy().ok
+    monkeypatch.setattr(Nuts, "run", lambda *_: pytest.fail("NUTS ran before the warning."))
+    with pytest.raises(hs.AdequacyWarning, match="beyond the budget"):
+        hs.fit(formula, WAVE, progress=False)
+
+
 def test_the_limit_and_the_alternatives_are_those_of_the_fit(monkeypatch):
-    monkeypatch.setattr(comparison, "_ROW_BUDGET", 100 * 400)
+    limit_to(monkeypatch, 100)
     x, z = np.random.default_rng(0).uniform(0, 1, (2, 400))
     y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(25 * x) + np.sin(25 * z)))
     data = {"x": x, "z": z, "y": y}

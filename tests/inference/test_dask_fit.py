@@ -92,7 +92,12 @@ def test_only_summaries_come_back_and_from_few_passes(sampled, rows):
     assert len(pickle.dumps(received)) < rows["y"].nbytes / 10
 
 
-def test_a_worker_killed_in_the_middle_of_the_fit_changes_nothing(rows, spread, tmp_path):
+@pytest.mark.parametrize(
+    ("formula", "family"), [(ONE_GP, "gaussian"), ("count ~ gp(x) + u", "poisson")]
+)
+def test_a_worker_killed_in_the_middle_of_the_fit_changes_nothing(
+    formula, family, rows, spread, tmp_path
+):
     armed, fatal_row = tmp_path / "armed", rows["x"].iloc[ROWS // 2]
 
     def die_once(part):
@@ -101,24 +106,37 @@ def test_a_worker_killed_in_the_middle_of_the_fit_changes_nothing(rows, spread, 
             os._exit(1)
         return part
 
-    model = hs.Model(ONE_GP, spread.map_partitions(die_once, meta=spread.head(0)))
+    model = hs.Model(formula, spread.map_partitions(die_once, meta=spread.head(0)), family=family)
     armed.touch()
-    assert_same_optimum(model, hs.Model(ONE_GP, rows))
+    assert_same_optimum(model, hs.Model(formula, rows, family=family))
     assert not armed.exists()
 
 
 @pytest.mark.parametrize(
-    ("formula", "options"),
+    ("formula", "family"),
     [
-        ("count ~ gp(x)", {"family": "poisson"}),
-        ("y | cens(u > 2) ~ gp(x)", {}),
-        (["y ~ gp(x)", "sigma ~ u"], {}),
-        ("y ~ gp(x)", {"strategy": "direct"}),
+        ("count ~ gp(x) + u", "poisson"),
+        ("y | cens(u > 1) ~ gp(x) + (1 | g)", "gaussian"),
+        (["y ~ gp(x)", "sigma ~ u"], "student"),
     ],
 )
-def test_a_model_that_needs_rows_is_refused(formula, options, spread):
-    with pytest.raises(hs.DataError, match=r"never collected.*data\.compute\(\)"):
-        hs.fit(formula, spread, engine="stanli", progress=False, **options)
+def test_any_family_has_the_posterior_that_it_has_in_memory(formula, family, rows, spread):
+    options = {"family": family, "chains": 2, "draws": 300, "seed": 1, "progress": False}
+    fit = hs.fit(formula, spread, engine="stanli", **options)
+    assert fit.plan.strategy == "surrogate"
+    here, there = (
+        fit.predict(GRID),
+        hs.fit(formula, rows, method="laplace", **options).predict(GRID),
+    )
+    assert ((here["mean"] - there["mean"]).abs() < 0.3 * there["sd"]).all()
+    np.testing.assert_allclose(here["sd"], there["sd"], rtol=0.2)
+
+
+@pytest.mark.parametrize(("family", "strategy"), [("poisson", "whitened"), ("gaussian", "direct")])
+def test_a_strategy_that_needs_rows_is_refused(family, strategy, spread):
+    options = {"family": family, "strategy": strategy, "engine": "stanli", "progress": False}
+    with pytest.raises(hs.DataError, match=r"never collected.*'auto'.*data\.compute\(\)"):
+        hs.fit("count ~ gp(x)", spread, **options)
 
 
 def test_predictions_need_rows_in_memory(sampled, spread):

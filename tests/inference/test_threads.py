@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from hsgp_stan.inference.threads import blas_threads
+from hsgp_stan.support.threads import blas_threads
 
 
 def threads():

@@ -121,3 +121,21 @@ def stan_values(model, statement, **vectors):
     )
     fit = program.sample(chains=1, warmup=0, samples=1, max_depth=1, adapt_engaged=False, refresh=0)
     return np.ravel(fit.draws())[[name.startswith("result") for name in fit.names]]
+
+
+def estimates(fit):
+    """The mean and its Monte Carlo error, of each parameter and of some fitted values."""
+    from arviz_stats.base import array_stats
+
+    fitted = np.moveaxis(fit.predict_draws(kind="link").values[..., :4], -1, 0)
+    summary = fit.summary()
+    ess = np.concatenate([summary["ess_bulk"], array_stats.ess(fitted, method="bulk")])
+    sd = np.concatenate([summary["sd"], fitted.std(axis=(1, 2))])
+    assert ess.min() > 100
+    return np.concatenate([summary["mean"], fitted.mean(axis=(1, 2))]), sd / np.sqrt(ess), sd
+
+
+def assert_same_posterior(a, b):
+    (mean_a, error_a, sd_a), (mean_b, error_b, sd_b) = estimates(a), estimates(b)
+    assert np.all(np.abs(mean_a - mean_b) < 4 * np.hypot(error_a, error_b))
+    assert np.allclose(sd_a[-4:], sd_b[-4:], rtol=0.12)

@@ -13,6 +13,8 @@ from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.context import Context
 
+AUTO = "auto"
+"""The default of `basis=`: the Hilbert basis, or the exact GP where that is smaller."""
 PLACEHOLDER_C = 1.5
 """The boundary factor that stands in, with the fewest functions, until c is chosen."""
 

@@ -8,7 +8,7 @@ from hsgp_stan.formula import Call
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.gp.arguments.kernel import read_kernel
 from hsgp_stan.gp.arguments.process import MOST_INPUTS, bind_inputs
-from hsgp_stan.gp.arguments.request import Request
+from hsgp_stan.gp.arguments.request import AUTO, Request
 from hsgp_stan.gp.bases.disk.arguments import bind_disk
 from hsgp_stan.gp.bases.exact.arguments import bind_exact
 from hsgp_stan.gp.bases.fourier.arguments import bind_fourier
@@ -74,9 +74,10 @@ def bind_gp(call: Call, context: Context) -> Process:
     """Binds a call of gp() to the data, in the basis that it names."""
     arguments = Arguments(call, (*_SPECIFIC, *_COMMON), aliases={"k": "m"})
     inputs, kernel = bind_inputs(call, context), read_kernel(arguments)
-    name = arguments.text("basis", "hilbert")
+    asked = arguments.text("basis", AUTO)
+    name = "hilbert" if asked == AUTO else asked
     if name not in BASES:
-        raise arguments.error("basis", unknown("basis", name, BASES))
+        raise arguments.error("basis", unknown("basis", name, (AUTO, *BASES)))
     if not BASES[name].serves(kernel, len(inputs)):
         offers = "".join(f"\n  {other}: {offer}" for other, offer in BASES.items())
         raise arguments.error(

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 from hsgp_stan.data import Table
-from hsgp_stan.gp.bases.exact.twin import can_be_written_exact, distinct_sites
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
+from hsgp_stan.inference.adequacy.exactness import affordable_sites
 from hsgp_stan.inference.adequacy.stretch import stretch_of
+from hsgp_stan.inference.solvers.integration import why_not_laplace
 from hsgp_stan.inference.solvers.pilot import typical_values
 from hsgp_stan.spec import Spec
-from hsgp_stan.support.limits import MAX_EXACT_POINTS, sampled_exact_points
+from hsgp_stan.support.limits import LAPACK_BUDGET, MAX_EXACT_POINTS, sampling_budget
 
 _COUNT_ARGUMENTS = ("m", "k", "accuracy")
 
@@ -25,17 +26,27 @@ def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None, is_at_bud
     It offers only what applies to this term. `ample` is the term in a basis beyond the budget,
     and `is_at_budget` says whether it is the budget that stands in the way.
     """
-    options = []
-    if table.frame is not None and can_be_written_exact(term):
-        points = len(distinct_sites(term, table.frame))
-        if points <= MAX_EXACT_POINTS:
-            exact = term.rewritten(
-                {"basis": "'exact'"}, (*_COUNT_ARGUMENTS, "c", "lengthscales", "radius")
-            )
-            is_quick = points <= sampled_exact_points(spec.is_normal)
-            options.append(exact if is_quick else f"{exact} with method='map'")
+    options, budget = [], spec.budget
+    method = "laplace" if why_not_laplace(spec) is None else "map"
+    sites = affordable_sites(term, table, MAX_EXACT_POINTS)
+    is_reached = (sites is not None and term.may_be_exact) or bool(
+        ample and "m" in term.automatic and ample.size <= LAPACK_BUDGET.weights
+    )
+    if is_at_budget and is_reached and method == "laplace" and budget != LAPACK_BUDGET:
+        options.append("method='laplace', whose budget is large enough")
+    elif sites is not None:
+        exact = term.rewritten(
+            {"basis": "'exact'"}, (*_COUNT_ARGUMENTS, "c", "lengthscales", "radius")
+        )
+        options.append(
+            exact if len(sites) <= budget.exact_points else f"{exact} with method={method!r}"
+        )
     if ample:
-        options.append(in_basis(term, ample.sizer.arguments))
+        is_slow = ample.sizer.written_size * len(term.levels) > 2 * budget.weights
+        needs_method = is_slow and budget == sampling_budget(spec.is_normal)
+        options.append(
+            in_basis(term, ample.sizer.arguments) + f" with method={method!r}" * needs_method
+        )
     kernel = term.latent.kernel_at(typical_values(spec))
     if kernel and kernel.has_power_law_tail:
         smooth = term.rewritten({"cov": "'exp_quad'"}, (*_COUNT_ARGUMENTS, "c", "nu"))

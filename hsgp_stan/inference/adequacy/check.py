@@ -20,6 +20,7 @@ from hsgp_stan.inference.adequacy.comparison import (
     has_spent_budget,
     most_functions,
 )
+from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
 from hsgp_stan.inference.solvers import MarginalLikelihood
 from hsgp_stan.inference.solvers.pilot import Mode
@@ -48,7 +49,7 @@ class Check:
     """The outcome of the check: the table that users read, and what a fit can mend by itself."""
 
     adequacy: Adequacy
-    to_refit: tuple[Gp, ...]
+    to_refit: tuple[Process, ...]
     """The terms that failed only for settings that are automatic, in better bases."""
 
 
@@ -65,7 +66,7 @@ class _Judgement:
     """Whether it fails, and no larger basis that is better was found."""
     is_beyond_budget: bool = False
     advice: str = ""
-    mended: Gp | None = None
+    mended: Process | None = None
     """The term in a better basis, if only automatic settings are at fault."""
 
     @property
@@ -90,14 +91,15 @@ def check_adequacy(
     draws: Values,
     tolerance: float,
     other_modes: Sequence[Mode],
+    terms: Sequence[Gp] | None = None,
 ) -> Check:
-    """Measures every basis against a richer one, across the posterior's hyperparameters.
+    """Measures every basis, or those of `terms`, against a richer one, across the posterior.
 
     `draws` are stacked on their first axis, and `plausible` describes them. A basis also fails
     if one of the `other_modes` is higher than the fitted one, and beyond its reach.
     """
     found, to_refit = {}, []
-    for term in marginal.spec.approximations:
+    for term in marginal.spec.approximations if terms is None else terms:
         missed = (m for m in other_modes if m.beyond_basis_of == term.label)
         judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
         found[term.label] = _findings(term, judgement)
@@ -109,13 +111,26 @@ def check_adequacy(
 def tabulated(
     spec: Spec, draws: Values, tolerance: float, found: Mapping[str, list[dict[str, Any]]]
 ) -> Adequacy:
-    """Returns the table of the check, from the entries for each basis. Other GPs are exact."""
+    """Returns the table of the check, from the entries for each basis."""
     rows = [
         row
         for term in spec.processes
-        for row in _rows(term, draws, found.get(term.label, [_EXACT] * len(term.inputs)))
+        if term.label in found or term.is_exact
+        for row in _rows(term, draws, found.get(term.label) or _as_exact(term))
     ]
     return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
+
+
+def _as_exact(term: Process) -> list[dict[str, Any]]:
+    """Returns the entries of an exact GP. If the fit chose it, m and c are the basis's it replaced."""
+    if not isinstance(replaced := term.replaced, Gp):
+        return [_EXACT] * len(term.inputs)
+    return [
+        _EXACT
+        | {"functions": term.size}
+        | {key: v[d] for key, v in replaced.sizer.settings.items()}
+        for d in range(len(term.inputs))
+    ]
 
 
 def _judge(
@@ -156,10 +171,14 @@ def _judge(
     if missed:
         near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
-    at_fault, mended = set(strays or (name for names in faults for name in names)), None
+    at_fault = set(strays or (name for names in faults for name in names))
+    mended: Process | None = None
     if at_fault and at_fault <= term.automatic:
         # Half the error leaves room for the posterior to move again.
         mended = replace(term, basis=comparison.cheapest(term.automatic, allowed / 2).basis)
+    exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
+    if exact and (mended is None or mended.size > largest_rival(exact) * len(term.levels)):
+        mended = exact
     return _Judgement(shift, faults, strays, not at_fault, is_beyond_budget, advice, mended)
 
 

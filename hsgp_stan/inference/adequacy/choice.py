@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hsgp_stan.data import Table
+from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
+from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
+from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
 from hsgp_stan.inference.solvers import (
     MarginalLikelihood,
@@ -30,28 +32,24 @@ _MOST_ROUNDS = 5
 _SUSPECT_NOISE = 3e-3
 _TRUSTED = 0.3
 """The error of a basis, in posterior sds, up to which the pilot's hyperparameters are usable."""
+_ROOM = 1.6
+_HOPELESS = 1.5
+"""How far a rough estimate of a basis must exceed its limit for no candidate to be measured."""
 _START_WEIGHTS = 600
 _START_WORK = 3e7
 """The limit on rows × weights², a Newton step's cost, in a first pilot that is not normal."""
 
 
-def choose_bases(
-    spec: Spec, table: Table, tolerance: float, prior_only: bool = False, exact_points: int = 0
-) -> Pilot:
-    """Finds the highest mode, chooses every omitted m and c for it, and returns that pilot fit.
-
-    `exact_points` is the size of the largest exact GP that may stand in for a basis.
-    """
+def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = False) -> Pilot:
+    """Finds the highest mode, chooses every omitted m and c for it, and returns that pilot fit."""
     start = fallback_bases(spec)
     if suits_stand_in(start) and table.frame is not None and not prior_only:
         with suppress(PilotError, np.linalg.LinAlgError):
-            return _searched(marginal_for(start, table), tolerance, exact_points)
-    return _searched(
-        marginal_for(start, table, prior_only, is_careful=True), tolerance, exact_points
-    )
+            return _searched(marginal_for(start, table), tolerance)
+    return _searched(marginal_for(start, table, prior_only, is_careful=True), tolerance)
 
 
-def _searched(marginal: MarginalLikelihood, tolerance: float, exact_points: int) -> Pilot:
+def _searched(marginal: MarginalLikelihood, tolerance: float) -> Pilot:
     """Does the work of `choose_bases` on one marginal likelihood."""
     first = with_terms_recombined(fit_pilot(marginal))
     require_noise(first)
@@ -62,7 +60,7 @@ def _searched(marginal: MarginalLikelihood, tolerance: float, exact_points: int)
         require_noise(first, _SUSPECT_NOISE)
         raise
     for _ in range(_MOST_ROUNDS + len(marginal.spec.processes)):
-        highest = highest_mode(pilot, exact_points)
+        highest = highest_mode(pilot)
         if highest.marginal is pilot.marginal:
             pilot = highest
             break
@@ -96,11 +94,11 @@ def fallback_bases(spec: Spec) -> Spec:
     The first pilot runs on them.
     """
     terms = _automatic(spec)
-    total = _START_WEIGHTS
+    several_inputs = any(len(term.inputs) > 1 for term in terms)
+    total = _START_WEIGHTS if several_inputs else _START_WEIGHTS // 2
     if not spec.is_normal:
-        several_inputs = any(len(term.inputs) > 1 for term in terms)
-        floor = (150 if several_inputs else 64) * len(terms)
-        total = int(np.clip(np.sqrt(_START_WORK / spec.n_rows), floor, total))
+        floor = (150 if several_inputs else 48) * len(terms)
+        total = int(min(max(np.sqrt(_START_WORK / spec.n_rows), floor), _START_WEIGHTS))
     return spec.with_terms(
         *(
             replace(t, basis=t.sizer.start(max(total // len(terms) // len(t.levels), 16)))
@@ -131,14 +129,32 @@ def _choose(
     marginal: MarginalLikelihood, terms: list[Gp], plausible: PlausibleRange, tolerance: float
 ) -> tuple[Spec, set[str]]:
     """Returns better bases, and the labels of terms whose own were too poor to choose them from."""
-    doubted, chosen = set(), []
+    doubted, chosen = set(), list[Process]()
     for term in terms:
         comparison = Comparison(marginal, term, plausible, tolerance)
-        choice = comparison.cheapest(term.automatic, SAFETY * tolerance)
-        if not comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error):
+        better, is_trusted = _better(marginal, term, comparison, SAFETY * tolerance)
+        chosen.append(better)
+        if not is_trusted:
             doubted.add(term.label)
-        chosen.append(replace(term, basis=choice.basis))
     return marginal.spec.with_terms(*chosen), doubted
+
+
+def _better(
+    marginal: MarginalLikelihood, term: Gp, comparison: Comparison, allowed: float
+) -> tuple[Process, bool]:
+    """Returns the term in its cheapest basis or as an exact GP, and whether that can be trusted."""
+    exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
+    cap = min(most_functions(marginal.spec, term), largest_rival(exact) if exact else np.inf)
+    if exact and comparison.rough_size() > _HOPELESS * cap:
+        return exact, False
+    choice = comparison.cheapest(term.automatic, allowed, cap)
+    if exact and not choice.is_enough:
+        return replace(exact, replaced=replace(term, basis=choice.basis)), False
+    basis, is_trusted = choice.basis, comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
+    if not is_trusted and choice.resized and basis.size > term.basis.size:
+        # Too few functions inflated the lengthscale, so the next climb needs room to shorten it.
+        basis = choice.resized(max(int(min(_ROOM * basis.size, 0.95 * cap)), basis.size))
+    return replace(term, basis=basis), is_trusted
 
 
 def _improvable(spec: Spec) -> list[Gp]:

@@ -1,5 +1,6 @@
 """One term's basis measured against a clearly richer one, by linear algebra on the pilot."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,13 +21,6 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS
 
-BUDGET = 1_200
-"""The most weights that the automatic choice gives one term."""
-_ROW_BUDGET = 20_000_000
-"""The most rows × weights for one term of a model that is not normal.
-
-Such a term also gets no more than half of `BUDGET`.
-"""
 _HOPELESS = 1e100
 _NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
@@ -57,6 +51,10 @@ class Choice:
     basis: Basis
     error: float
     """`Shift.size`, at the worst of the plausible hyperparameters or else on average."""
+    is_enough: bool = False
+    """Whether it keeps within what was allowed."""
+    resized: Callable[[int], Basis] | None = None
+    """Builds the same basis at another size, if its functions nest."""
 
 
 class Comparison:
@@ -112,20 +110,22 @@ class Comparison:
                 return richer - own
         return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
 
-    def cheapest(self, automatic: frozenset[str], allowed: float) -> Choice:
+    def cheapest(self, automatic: frozenset[str], allowed: float, cap: float = np.inf) -> Choice:
         """Returns the smallest basis that keeps within `allowed` at all plausible hyperparameters.
 
-        If the budget holds none, the best on average that it can buy.
+        If neither the budget nor `cap` functions hold one, the best on average that it can buy.
         """
         sizer, is_nested = replace(self._term, automatic=automatic).sizer, "m" in automatic
         best: Choice | None = None
-        whole = []
+        whole, budget = [], min(most_functions(self._marginal.spec, self._term), cap)
         for candidate in sizer.candidates(self._resolution):
-            most = best.basis.size if best else most_functions(self._marginal.spec, self._term)
+            most = best.basis.size if best else budget
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
             whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
             found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
+            if found and is_nested and not sizer.tries_rising_sizes:
+                found = replace(found, resized=candidate.build)
             best = min(filter(None, (best, found)), key=_economy, default=None)
             if sizer.tries_rising_sizes and candidate.enough > most:
                 break
@@ -136,6 +136,11 @@ class Comparison:
         attainable = _NEAR_BEST * min(choice.error for choice in whole)
         near_best = (choice for choice in whole if choice.error <= attainable)
         return min(near_best, key=lambda choice: choice.basis.reach.sum())
+
+    def rough_size(self) -> float:
+        """Estimates from the kernel's spectrum alone how many functions the term needs."""
+        ample = min(one.enough for one in self._term.sizer.candidates(self._resolution))
+        return ample / 2 ** len(self._term.inputs)
 
     def ample(self) -> Gp | None:
         """Returns the term in a basis that is ample whatever the budget, if a model can hold it."""
@@ -196,8 +201,7 @@ class Comparison:
 
 def most_functions(spec: Spec, term: Gp) -> int:
     """Returns the most basis functions that the automatic choice gives each level of the term."""
-    most = BUDGET if spec.is_normal else int(np.clip(_ROW_BUDGET / spec.n_rows, 100, BUDGET // 2))
-    return max(most // len(term.levels), 20)
+    return max(spec.budget.weights // len(term.levels), 20)
 
 
 def has_spent_budget(spec: Spec, term: Gp) -> bool:
@@ -212,7 +216,7 @@ def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> 
     if is_nested:
         failing = np.flatnonzero(errors > allowed)
         basis = basis.first(failing[-1] + 2 if failing.size else 1)
-    return Choice(basis, float(errors[basis.size - 1]))
+    return Choice(basis, float(errors[basis.size - 1]), is_enough=True)
 
 
 def _economy(choice: Choice) -> tuple[int, float]:

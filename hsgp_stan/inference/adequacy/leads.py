@@ -56,7 +56,12 @@ def _lead(
     sets = term.hyperparameter_sets
     values = {name: np.array(value) for name, value in pilot.values.items()}
     gain, precision, noise = 0.0, 0.0, 1.0
-    is_blind = has_free_noise and _degrees_of_freedom(pilot, term) > _BLINDING * pilot.spec.n_rows
+    blinding = _BLINDING * pilot.spec.n_rows
+    is_blind = (
+        has_free_noise
+        and term.size >= blinding
+        and pilot.solved.degrees_of_freedom(term) > blinding
+    )
     for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
         rows = np.flatnonzero((alone.level == level) | (sets == 1))
         match = _best_match(term, alone.take(rows), with_effect.take(rows), lengthscale, is_blind)
@@ -76,7 +81,7 @@ def _lead(
     point = coordinates.point(values)
     there = coordinates.values(point)
     by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(pilot.mode, pilot.values)
-    rise = gain + by_prior.sum() + _cost_of_weights(pilot, term)
+    rise = gain + by_prior.sum() + pilot.solved.cost_of(term)
     return Lead(there, rise, precision / share) if rise > -_SLACK else None
 
 
@@ -112,18 +117,3 @@ def _best_match(
     variances = _VARIANCE_FACTORS * variance / seen.noise**2
     best = max((match_closely(with_effect, at, variances) for at in nearby), key=attrgetter("gain"))
     return replace(best, gain=best.gain - fitted)
-
-
-def _degrees_of_freedom(pilot: Pilot, term: Process) -> float:
-    """Returns the effective number of the term's weights, or zero if it has too few to matter."""
-    if term.size < _BLINDING * pilot.spec.n_rows:
-        return 0.0
-    blocks = pilot.conditional.covariance_blocks[pilot.layout.terms.index(term)]
-    return term.size - float(np.einsum("bkk->", blocks))
-
-
-def _cost_of_weights(pilot: Pilot, term: Process) -> float:
-    """Returns about how much the term's weights take from the pilot's log marginal likelihood."""
-    conditional, own = pilot.conditional, pilot.layout.places[term.label]
-    z = conditional.standard_mean[own]
-    return float(z @ z / 2 + conditional.log_core_pivots[own].sum())

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from hsgp_stan.gp.bases.exact.twin import can_be_written_exact, distinct_sites, exact_twin
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
+from hsgp_stan.inference.adequacy.exactness import exact_alternative
 from hsgp_stan.inference.adequacy.leads import Lead, shorter_lead
 from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot
 from hsgp_stan.inference.solvers.pilot import Mode, lengthscales_differ
@@ -27,12 +27,11 @@ _CLEAR = 3.0
 """How much higher a lead must seem to be reported, where no climb can confirm it."""
 
 
-def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
+def highest_mode(pilot: Pilot) -> Pilot:
     """Follows each term's lead, and returns the pilot at the highest mode that its bases allow.
 
     The result has the bases of `pilot`, and more `other_modes`, unless a higher mode was within
-    reach. Where no automatic Hilbert basis reaches one, a term of up to `exact_points` points
-    becomes exact.
+    reach. Where no automatic Hilbert basis reaches one, a term becomes exact if the budget allows.
     """
     if not (pilot.marginal.has_data and pilot.spec.processes):
         return pilot
@@ -40,7 +39,7 @@ def highest_mode(pilot: Pilot, exact_points: int) -> Pilot:
     for term in pilot.spec.processes:
         if (lead := shorter_lead(pilot, term, residuals)) is None:
             continue
-        allowed = _allowed_to_reach(pilot, term, lead, exact_points)
+        allowed = _allowed_to_reach(pilot, term, lead)
         trial = _climb(pilot, allowed, lead.values) if allowed else None
         if trial is None:
             pilot = _with_mode(pilot, _out_of_reach(pilot, term, lead))
@@ -126,20 +125,14 @@ def _with_mode(pilot: Pilot, mode: Mode | None) -> Pilot:
     return pilot.knowing((*pilot.other_modes, mode)) if mode else pilot
 
 
-def _allowed_to_reach(pilot: Pilot, term: Process, lead: Lead, exact_points: int) -> Process | None:
+def _allowed_to_reach(pilot: Pilot, term: Process, lead: Lead) -> Process | None:
     """Returns the term in a form that resolves the lead and keeps to what the formula says."""
     approximate = _approximation(pilot, term)
     if approximate is None:
         return term
     if resolving := _resolving(pilot, approximate, [lead.values], lead.precision):
         return resolving
-    frame = pilot.marginal.table.frame
-    is_open = {"m", "c"} <= approximate.automatic and "basis" not in term.call.kwargs
-    if is_open and frame is not None and can_be_written_exact(approximate):
-        sites = distinct_sites(term, frame)
-        if len(sites) <= exact_points:
-            return exact_twin(approximate, sites)
-    return None
+    return exact_alternative(approximate, pilot.marginal.table, pilot.spec.budget.exact_points)
 
 
 def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:

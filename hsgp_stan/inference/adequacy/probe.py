@@ -12,12 +12,15 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
 from hsgp_stan.inference.solvers.conditional import JointPrior
 from hsgp_stan.inference.solvers.design import JointDesign
+from hsgp_stan.inference.solvers.sites import SiteConditional, large_exact
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.term import dense
 
 _MOST_POINTS = 1_500
 _SAMPLE_ROWS = 500
+_MANY_SITES = 500
+"""From this size on, an exact GP beside the term is integrated out and counts as indexed."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,13 @@ class Probe:
         distance = cdist(here, there)
         nearest = np.argmin(distance + (distance.max() + 1) * unsuitable, axis=1)
         self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
+        self._beside = large_exact(marginal.layout, _MANY_SITES)
         self._others = {
             other.label: dense(other.design(sample))[nearest]
             for other in (spec.terms if marginal.has_data else ())
-            if other.predictor == term.predictor and other is not term and not other.block
+            if other.predictor == term.predictor
+            and other not in (term, self._beside)
+            and not other.block
         }
 
     def model_with(self, term: Process) -> Spec:
@@ -80,14 +86,16 @@ class Probe:
         The term's weights come last in one Cholesky factor, so that leaving the last ones out
         just cuts a sum short.
         """
-        layout, term = WeightLayout(spec), spec.processes[-1]
-        rows, own = self._rows(layout, term), layout.places[term.label]
+        whole, term = WeightLayout(spec), spec.processes[-1]
         results = []
         for values in points:
-            prior, unexplained = JointPrior(layout, values), np.zeros(len(rows))
+            conditional = self._conditional(whole, values, quadratic.at(values))
+            prior, layout = conditional.prior, conditional.prior.layout
+            if not results:
+                rows, own = self._rows(layout, term), layout.places[term.label]
+            unexplained = np.zeros(len(rows))
             root, count = prior.roots[len(layout.core) - 1], len(self.points.x)
             rows[:count, own], unexplained[:count] = term.given_weights(self.points, values, root)
-            conditional = Conditional(prior, quadratic.at(values))
             factors = conditional.row_factors(JointDesign(layout, rows))[0]
             mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
             variance = np.cumsum(factors**2, axis=0)
@@ -96,6 +104,13 @@ class Probe:
             known = rows @ prior.mean[: layout.n_core]
             results.append(PointMoments(known + mean[kept], unexplained + variance[kept]))
         return results
+
+    def _conditional(
+        self, layout: WeightLayout, values: Values, quadratic: Quadratic
+    ) -> Conditional:
+        if self._beside:
+            return SiteConditional(layout, self._beside, values, quadratic).rest
+        return Conditional(JointPrior(layout, values), quadratic)
 
     def _rows(self, layout: WeightLayout, term: Process) -> Array:
         """Returns the design at the points, with the term's own columns left to be filled.

@@ -1,5 +1,6 @@
 """The outcome of the adequacy check."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from html import escape
 
@@ -77,6 +78,11 @@ class Adequacy:
             f"the tolerance is {self.tolerance:g} and {self.tolerance / 2:.0%}. "
             f"Use {first['advice']}."
         )
+
+
+def leaving_out(adequacy: Adequacy, labels: Collection[str]) -> Adequacy:
+    """Returns the result of the check without these terms."""
+    return Adequacy(adequacy.table[~adequacy.table["term"].isin(labels)], adequacy.tolerance)
 
 
 def headline(adequacy: Adequacy) -> str:

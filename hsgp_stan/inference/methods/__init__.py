@@ -4,13 +4,14 @@ from dataclasses import fields
 from typing import Any
 
 from hsgp_stan.errors import look_up
+from hsgp_stan.inference.methods.laplace import Laplace
 from hsgp_stan.inference.methods.map import Map
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.methods.nuts import Nuts
 
 __all__ = ["METHODS", "Method", "Run", "Task", "choose_method", "method_named"]
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Nuts, Map)}
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Nuts, Laplace, Map)}
 
 
 def method_named(name: str) -> type[Method]:

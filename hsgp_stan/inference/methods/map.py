@@ -1,7 +1,7 @@
 """method="map": the hyperparameters at their mode, and exact or Laplace draws of the weights."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.importance import at_fixed_hyperparameters
 from hsgp_stan.inference.solvers.pilot import refit
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
-from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.inference.strategies.plan import Plan, plan_without_stan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.limits import Budget, sampling_budget
 
-_CHEAP = 1_000
+_CHEAP = 500
 """The most weights for which the mode is found to rounding, not to a twentieth of an sd."""
 _CONVERGED = 1e-3
 """The climb's own estimate of what is left to gain, below which it is believed."""
@@ -51,8 +52,10 @@ class Map(Method):
             raise HsgpError("prior_only=True samples the prior. Leave out method='map'.")
 
     @classmethod
-    def exact_points(cls, spec: Spec) -> int:
-        return 1_500 if spec.is_normal else 700
+    def budget(cls, spec: Spec) -> Budget:
+        return replace(
+            sampling_budget(spec.is_normal), exact_points=1_500 if spec.is_normal else 700
+        )
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         with task.stage("optimise", "Optimising"):
@@ -95,9 +98,9 @@ def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
 
 def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
     """Yields a finding if importance weights show the weights' posterior to be far from normal."""
-    marginal, conditional = pilot.marginal, pilot.conditional
     if pilot.spec.is_normal:
         return
+    marginal, conditional = pilot.marginal, pilot.conditional
     importance = at_fixed_hyperparameters(marginal, conditional, pilot.values)
     # Unlike their effective number, this also sees a few impossible draws, which can rule a mean.
     if np.std(importance.log_weights) < _EVEN:
@@ -117,26 +120,17 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
 
 
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:
-    shape, conditional = (options.chains, options.draws), pilot.conditional
-    standard = conditional.draw_standard(shape[0] * shape[1], options.rng())
-    draws = pilot.layout.publish(conditional.prior.weights(standard).T.reshape(*shape, -1))
+    shape = (options.chains, options.draws)
+    weights = pilot.solved.draw_weights(shape[0] * shape[1], options.rng())
+    draws = pilot.layout.publish(weights.T.reshape(*shape, -1))
     draws |= {name: np.broadcast_to(v, shape + v.shape).copy() for name, v in pilot.values.items()}
     return Posterior(pilot.spec, draws, {}, options.seed)
 
 
 def _plan(spec: Spec) -> Plan:
     how = "exactly" if spec.is_normal else "by Laplace's approximation"
-    return Plan(
-        method=Map.name,
-        strategy="marginal",
-        engine="lapack",
-        metric=None,
-        warmup=0,
-        target_accept=None,
-        max_treedepth=None,
-        prior_only=False,
-        reasons=(
-            f"The weights were integrated out {how}, and are drawn with the hyperparameters held "
-            "at their mode. Intervals leave out the uncertainty of the hyperparameters.",
-        ),
+    reason = (
+        f"The weights were integrated out {how}, and are drawn with the hyperparameters held at "
+        "their mode. Intervals leave out the uncertainty of the hyperparameters."
     )
+    return plan_without_stan(Map.name, "marginal", [reason])

@@ -19,6 +19,8 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.names import comment
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.limits import Budget
 from hsgp_stan.support.progress_bar import counting_steps
 
 
@@ -73,6 +75,8 @@ class Method(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
     """What it does, in a few words for the command line's help."""
+    is_slow: ClassVar[bool] = False
+    """Whether a run takes so long that it is worth a rehearsal."""
     runs_chains: ClassVar[bool] = False
     """Whether R-hat and effective sample sizes mean anything for its draws."""
     caveat: ClassVar[str | None] = None
@@ -86,8 +90,12 @@ class Method(ABC):
 
     @classmethod
     @abstractmethod
-    def exact_points(cls, spec: Spec) -> int:
-        """Returns the size of the largest exact GP that it fits in reasonable time."""
+    def budget(cls, spec: Spec) -> Budget:
+        """Returns the largest basis and exact GP that it fits in reasonable time."""
+
+    def preview(self, task: Task, pilot: Pilot) -> Array | None:
+        """Returns rough draws of the unconstrained hyperparameters, if they could save a slow run."""
+        return None
 
     @abstractmethod
     def run(self, task: Task, pilot: Pilot) -> Run:

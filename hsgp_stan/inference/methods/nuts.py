@@ -13,8 +13,10 @@ from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options, require_count
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.solvers import Pilot, PilotError
+from hsgp_stan.inference.solvers.integration import surveyed, why_not_laplace
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
+from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import (
     arrange_stand_in,
     check_applicable,
@@ -25,11 +27,18 @@ from hsgp_stan.inference.strategies.surrogate import corrected, pays, tried_ahea
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
+from hsgp_stan.posterior.summary import summarise
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.engines import Engine, Samples, Settings, choose_engine
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, sampled_exact_points
+from hsgp_stan.support.limits import (
+    MAX_DESIGN_ENTRIES,
+    MAX_STAN_EXACT_POINTS,
+    Budget,
+    TooLargeError,
+    sampling_budget,
+)
 from hsgp_stan.support.parallel import usable_cores
 
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
@@ -38,6 +47,13 @@ _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 The limit for the centre is in sds, and that for the spread is a ratio of sds.
 """
 _FEWEST_TO_JUDGE = 100
+_GOOD_ESS = 0.15
+"""The effective share of the draws from which a second run would gain too little."""
+_WORTH_A_SURVEY, _WORTH_A_SHORT_RUN = 2.0, 60.0
+"""The estimated CPU seconds of a run from which its posterior is previewed, in either way."""
+_SURVEY_SHARE = 0.1
+_USUAL_WARMUP = 200
+_SHORT_DRAWS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +62,7 @@ class Nuts(Method):
 
     name = "nuts"
     description = "sample the whole posterior with Stan"
-    runs_chains = True
+    is_slow = runs_chains = True
 
     strategy: str
     engine: str
@@ -68,34 +84,80 @@ class Nuts(Method):
 
     def check(self, problem: Problem, options: Options) -> None:
         self._engine  # noqa: B018 - a missing engine is reported before the pilot fit
+        for term in problem.spec.processes:
+            if term.is_exact and term.size > MAX_STAN_EXACT_POINTS:
+                raise TooLargeError(
+                    f"Stan takes an exact GP of at most {MAX_STAN_EXACT_POINTS:,} distinct points, "
+                    f"and {term.label} has {term.size:,}. Use method='laplace'."
+                )
         if not options.prior_only:
             check_applicable(problem.spec, self.strategy)
             if not (problem.spec.is_normal or self.strategy in ("auto", "surrogate")):
                 require_rows(problem.table)
 
     @classmethod
-    def exact_points(cls, spec: Spec) -> int:
-        return sampled_exact_points(spec.is_normal)
+    def budget(cls, spec: Spec) -> Budget:
+        return sampling_budget(spec.is_normal)
+
+    def preview(self, task: Task, pilot: Pilot) -> Array | None:
+        if self.strategy == "direct":
+            return None
+        options = task.options
+        with task.planning():
+            cost, arrangements = Costs(pilot), []
+            if self._has_true_program(task, pilot):
+                arrangements.append(arrange(pilot, self.strategy))
+            if self._may_stand_in(pilot):
+                arrangements.append(arrange_stand_in(pilot, ""))
+            seconds = (
+                1e-6
+                * options.chains
+                * (options.draws + _USUAL_WARMUP)
+                * min(map(cost, arrangements))
+            )
+            if any(mode.share for mode in pilot.other_modes):
+                seconds = max(seconds, _WORTH_A_SURVEY)
+            if seconds < _WORTH_A_SURVEY:
+                return None
+            if why_not_laplace(pilot.spec) is None:
+                quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
+                return surveyed(quadratic, _SURVEY_SHARE * seconds)
+        if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
+            return None
+        short = replace(task, options=replace(options, chains=2, draws=_SHORT_DRAWS // 2))
+        draws = self.run(short, pilot).posterior.stacked
+        each = ({name: values[i] for name, values in draws.items()} for i in range(_SHORT_DRAWS))
+        return np.array([pilot.coordinates.point(values) for values in each])
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         if task.options.prior_only:
             return self._as_written(task, pilot.spec, "The prior is sampled as it is written.")
-        spec, frame = pilot.spec, task.problem.table.frame
-        dense_entries = spec.n_rows * sum(term.size for term in spec.terms if not term.block)
-        can_hold_rows = frame is not None and dense_entries <= MAX_DESIGN_ENTRIES
         if self.strategy == "surrogate":
             return self._by_surrogate(task, pilot, "The surrogate strategy was asked for.", None)
-        if self.strategy == "auto" and not (spec.is_normal or can_hold_rows):
+        if not self._has_true_program(task, pilot):
             reason = "Stan cannot be given all rows, so it samples a stand-in for the likelihood."
             return self._by_surrogate(task, pilot, reason, None)
         with task.planning():
             arrangement = arrange(pilot, self.strategy)
-            may_stand_in = self.strategy == "auto" and not spec.is_normal
-            is_faster = may_stand_in and pays(pilot, arrange_stand_in(pilot, ""), arrangement)
+            is_faster = self._may_stand_in(pilot) and pays(
+                pilot, arrange_stand_in(pilot, ""), arrangement
+            )
         if is_faster:
             reason = "A normal stand-in for the likelihood is faster, and its weights are good."
             return self._by_surrogate(task, pilot, reason, arrangement)
         return self._until_untroubled(task, pilot, arrangement)
+
+    def _has_true_program(self, task: Task, pilot: Pilot) -> bool:
+        """Says whether a program with the true likelihood may run."""
+        if self.strategy != "auto" or pilot.spec.is_normal:
+            return self.strategy != "surrogate"
+        entries = pilot.spec.n_rows * sum(term.size for term in pilot.spec.terms if not term.block)
+        return task.problem.table.frame is not None and entries <= MAX_DESIGN_ENTRIES
+
+    def _may_stand_in(self, pilot: Pilot) -> bool:
+        return self.strategy == "surrogate" or (
+            self.strategy == "auto" and not pilot.spec.is_normal
+        )
 
     def _by_surrogate(
         self, task: Task, pilot: Pilot, reason: str, fallback: Arrangement | None
@@ -267,9 +329,11 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
     is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
     if needs_spread:
         is_unlike |= seen > _UNLIKE_SPREAD * expected
-    if is_unlike.any() and np.prod(run.posterior.shape) >= _FEWEST_TO_JUDGE:
-        return "A first run found a posterior unlike the pilot's"
-    return None
+    draws = np.prod(run.posterior.shape)
+    if not is_unlike.any() or draws < _FEWEST_TO_JUDGE:
+        return None
+    has_mixed = summarise(run.posterior)["ess_bulk"].min() > _GOOD_ESS * draws
+    return None if has_mixed else "A first run found a posterior unlike the pilot's"
 
 
 def _divergences(run: Run) -> int:

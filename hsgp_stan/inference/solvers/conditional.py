@@ -12,7 +12,7 @@ from hsgp_stan.inference.solvers.iterative import conjugate_gradients, inverse_r
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms import WeightPrior
+from hsgp_stan.terms import Term, WeightPrior
 
 
 class JointPrior:
@@ -93,6 +93,28 @@ class Conditional:
     def draw_standard(self, count: int, rng: np.random.Generator) -> Array:
         """Returns posterior draws of z, one in each column."""
         return self.standard_at(rng.standard_normal((count, len(self.standard_mean))).T)
+
+    def draw_weights(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns posterior draws of β, one in each column."""
+        return self.prior.weights(self.draw_standard(count, rng))
+
+    @property
+    def log_integral(self) -> float:
+        """The log of the quadratic's exponential, averaged over the prior of the weights."""
+        beta, z, quadratic = self.mean, self.standard_mean, self.quadratic
+        at_mode = beta @ (quadratic.shift - quadratic.information @ beta / 2) - z @ z / 2
+        return float(at_mode - self.log_det_factor)
+
+    def degrees_of_freedom(self, term: Term) -> float:
+        """Returns the effective number of a term's weights."""
+        blocks = self.covariance_blocks[self.prior.layout.terms.index(term)]
+        return term.size - float(np.einsum("bkk->", blocks))
+
+    def cost_of(self, term: Term) -> float:
+        """Returns about how much a core term's weights take from the log marginal likelihood."""
+        own = self.prior.layout.places[term.label]
+        z = self.standard_mean[own]
+        return float(z @ z / 2 + self.log_core_pivots[own].sum())
 
     def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
         """Returns L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.

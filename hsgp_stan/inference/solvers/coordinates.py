@@ -6,11 +6,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood
+from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, QuadraticMarginal
+from hsgp_stan.inference.solvers.sites import large_exact
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Parameter
 
 _STEP = 1e-5
+_MANY_SITES, _MOST_DIFFERENCES = 500, 12
 
 
 class Coordinates:
@@ -34,6 +36,11 @@ class Coordinates:
         for p in self.parameters:
             values[p.name] = np.asarray(p.constrain(point[self.slices[p.name]], values))
         return values
+
+    def stacked(self, points: Array) -> dict[str, Array]:
+        """Returns `values` for each row of points, stacked on their first axis."""
+        each = [self.values(point) for point in points]
+        return {name: np.array([values[name] for values in each]) for name in self.slices}
 
     def moved(self, name: str, point: Array, values: Values) -> tuple[dict[str, Array], Array]:
         """Returns `values` and `log_prior` at a point that differs only in this parameter.
@@ -77,6 +84,13 @@ def log_posterior(
     hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
     distribution has to supply derivatives.
     """
+    is_few = coordinates.size <= _MOST_DIFFERENCES
+    if (
+        is_few
+        and isinstance(marginal, QuadraticMarginal)
+        and large_exact(marginal.layout, _MANY_SITES)
+    ):
+        return _by_differences(marginal, coordinates, point)
     values = coordinates.values(point)
     evaluation = marginal.evaluate(values)
     owners: dict[str, list[int | None]] = {
@@ -108,6 +122,22 @@ def log_posterior(
             for index in unit[own]:
                 gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
     return evaluation.log_marginal + coordinates.log_prior(point, values).sum(), gradient
+
+
+def _by_differences(
+    marginal: QuadraticMarginal, coordinates: Coordinates, point: Array
+) -> tuple[float, Array]:
+    """Does the work of `log_posterior` by forward differences.
+
+    Beside a large exact GP, a few more factorisations cost less than the analytic gradient.
+    """
+
+    def at(there: Array) -> float:
+        values = coordinates.values(there)
+        return marginal.log_marginal(values) + coordinates.log_prior(there, values).sum()
+
+    here, step = at(point), _STEP / 10
+    return here, np.array([at(point + move) - here for move in step * np.eye(len(point))]) / step
 
 
 def _linearised(evaluation: Evaluation, owner: int | None, values: Values) -> Array:

@@ -12,7 +12,7 @@ from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array, Values
 
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 8
-_WORK = 4_000_000
+_WORK = 1_000_000
 """Rows × draws. With many rows the weights vary little, and few draws are enough to show it."""
 _FEWEST_FOR_A_TAIL = 100
 _HARMLESS = 4.0

@@ -11,6 +11,7 @@ from hsgp_stan.data import Table
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Quadratic
+from hsgp_stan.inference.solvers.sites import Solved, solve
 from hsgp_stan.inference.solvers.statistics import Statistics, StatisticsSource
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -84,7 +85,23 @@ class MarginalLikelihood(ABC):
         return 0.0
 
 
-class NormalMarginal(MarginalLikelihood):
+class QuadraticMarginal(MarginalLikelihood):
+    """A marginal likelihood whose log likelihood is `level` plus `quadratic`, and no more."""
+
+    @abstractmethod
+    def level(self, values: Values) -> float:
+        """Returns the log likelihood where all weights are zero, up to a constant."""
+
+    def solved(self, values: Values) -> Solved:
+        """Returns the posterior of the weights at these hyperparameters."""
+        return solve(self.layout, values, self.quadratic(values))
+
+    def log_marginal(self, values: Values) -> float:
+        """Returns the value of `evaluate` alone, which takes a single Cholesky factor."""
+        return self.level(values) + self.solved(values).log_integral
+
+
+class NormalMarginal(QuadraticMarginal):
     """The exact marginal likelihood of a normal model.
 
     It is computed from sufficient statistics (Solin and Särkkä, section 3.2).
@@ -114,6 +131,10 @@ class NormalMarginal(MarginalLikelihood):
 
     def quadratic(self, values: Values) -> Quadratic:
         return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
+
+    def level(self, values: Values) -> float:
+        statistics, sigma = self.statistics, float(values["sigma"])
+        return -statistics.count * np.log(sigma) - statistics.sum_of_squares / sigma**2 / 2
 
     def carried_to(self, spec: Spec) -> "NormalMarginal":
         return NormalMarginal(spec, self.table, self._source)

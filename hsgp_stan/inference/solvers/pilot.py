@@ -18,6 +18,7 @@ from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal, PriorMarginal
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
+from hsgp_stan.inference.solvers.sites import Solved, large_exact, solve
 from hsgp_stan.inference.solvers.sums import FEW_ROWS
 from hsgp_stan.inference.solvers.working import WorkingMarginal
 from hsgp_stan.spec import Spec
@@ -72,6 +73,8 @@ class Pilot:
     summit: Summit | None = None
     """The end of the climb that found `mode`, if one in these bases did."""
     other_modes: tuple[Mode, ...] = ()
+    has_moments: bool = False
+    """Whether `mode` and `covariance` are instead the mean and covariance of the whole posterior."""
 
     @property
     def spec(self) -> Spec:
@@ -106,6 +109,13 @@ class Pilot:
     def conditional(self) -> Conditional:
         """The normal posterior of the weights, with the hyperparameters at their mode."""
         return Conditional(JointPrior(self.layout, self.values), self.quadratic)
+
+    @cached_property
+    def solved(self) -> Solved:
+        """The same as `conditional`, or a faster form of it beside a large exact GP."""
+        if large_exact(self.layout):
+            return solve(self.layout, self.values, self.quadratic)
+        return self.conditional
 
     @cached_property
     def covariance(self) -> Array:
@@ -194,8 +204,8 @@ def marginal_for(
 
 def suits_stand_in(spec: Spec) -> bool:
     """Says whether the rows are so many, for the weights, that a stand-in may replace them."""
-    indexed = sum(term.size for term in spec.terms if term.block or term.is_exact)
-    return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * indexed)
+    levels = sum(term.size for term in spec.terms if term.block)
+    return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * levels)
 
 
 def fit_pilot(

@@ -61,7 +61,12 @@ class PlausibleRange:
         total = len(next(iter(draws.values())))
         names = [parameter.name for parameter in coordinates.parameters]
         kept = range(0, total, max(total // _DRAWS_USED, 1))
-        points = np.array([coordinates.point({n: draws[n][i] for n in names}) for i in kept])
+        points = [coordinates.point({n: draws[n][i] for n in names}) for i in kept]
+        return cls.of_points(coordinates, np.array(points))
+
+    @classmethod
+    def of_points(cls, coordinates: Coordinates, points: Array) -> Self:
+        """Returns the range of posterior draws on the unconstrained scale, one in each row."""
         low, centre, high = np.quantile(points, [_TAIL, 0.5, 1 - _TAIL], axis=0)
         deviations = points - points.mean(axis=0)
         covariance = deviations.T @ deviations / len(points)

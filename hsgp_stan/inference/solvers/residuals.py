@@ -19,7 +19,7 @@ class WorkingResiduals:
     def __init__(self, pilot: Pilot, most_rows: int = _SAMPLE_ROWS) -> None:
         spec, places = pilot.spec, pilot.layout.places
         self._spec, self.frame = spec, working_sample(pilot.marginal.table, most_rows)
-        weights = pilot.conditional.mean
+        weights = pilot.solved.mean
         self._effects = {
             t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms
         }

@@ -80,7 +80,11 @@ class StatisticsSource:
 
     def is_costly(self, layout: WeightLayout) -> bool:
         """Says whether exact statistics for each basis that is tried would slow a fit down."""
-        return layout.spec.n_rows > FEW_ROWS and _by_moments(layout) is None
+        return (
+            bool(layout.spec.approximations)
+            and layout.spec.n_rows > FEW_ROWS
+            and _by_moments(layout) is None
+        )
 
 
 def _by_moments(layout: WeightLayout) -> "ByMoments | None":

@@ -18,11 +18,11 @@ from hsgp_stan.inference.solvers.design import JointDesign, block_rows, symmetri
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.mesh import DistinctPoints, Mesh
 from hsgp_stan.inference.solvers.quadratic import Information
-from hsgp_stan.inference.threads import blas_threads
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.parallel import in_threads
 from hsgp_stan.support.progress_bar import report_step
+from hsgp_stan.support.threads import blas_threads
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Matrix, dense
 

@@ -15,9 +15,16 @@ from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.inference.solvers.anchor import Anchor, Curvature, usable_curvature
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
+from hsgp_stan.inference.solvers.layout import WeightLayout
+from hsgp_stan.inference.solvers.marginal import (
+    Evaluation,
+    MarginalLikelihood,
+    QuadraticMarginal,
+    root_derivatives,
+)
 from hsgp_stan.inference.solvers.quadratic import Quadratic
 from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.solvers.sites import Solved
 from hsgp_stan.inference.solvers.stand_in import StandIn, true_log_likelihood
 from hsgp_stan.inference.solvers.sums import MeshSums, Passes, exact_sums
 from hsgp_stan.spec import Spec
@@ -66,7 +73,7 @@ class _Expanded:
         return self.anchor.without_spread().expansion(self.rows.sample.block)
 
 
-class WorkingMarginal(MarginalLikelihood):
+class WorkingMarginal(QuadraticMarginal):
     """The marginal likelihood of a normal stand-in for the likelihood, near a given fit."""
 
     def __init__(self, spec: Spec, expanded: _Expanded) -> None:
@@ -98,31 +105,31 @@ class WorkingMarginal(MarginalLikelihood):
         delta = stand_in.deviations(self.spec.linked_constants(values))
         return Quadratic(stand_in.information, stand_in.shift - delta @ stand_in.cross, None)
 
+    def level(self, values: Values) -> float:
+        stand_in, delta, beyond = self.stand_in, *self._deviations(values)
+        own = delta @ (stand_in.slope - stand_in.curvature @ delta / 2)
+        return stand_in.level + own - self.spec.n_rows * beyond @ beyond
+
     def evaluate(self, values: Values) -> Evaluation:
-        stand_in, constants = self.stand_in, self.spec.linked_constants(values)
-        quadratic, delta = self.quadratic(values), stand_in.deviations(constants)
+        stand_in, quadratic = self.stand_in, self.quadratic(values)
         conditional = Conditional(JointPrior(self.layout, values), quadratic)
-        beta, z = conditional.mean, conditional.standard_mean
-        pull = quadratic.shift - quadratic.information @ beta
-        # The expansion says nothing about constants far from its centre, so a wall keeps them near.
-        beyond = delta - np.clip(delta, -1, 1)
-        by_delta = stand_in.slope - stand_in.curvature @ delta
-        log_marginal = (
-            stand_in.level
-            + (beta @ (quadratic.shift + pull) - z @ z + delta @ (stand_in.slope + by_delta)) / 2
-            - self.spec.n_rows * beyond @ beyond
-            - conditional.log_det_factor
+        beta, (delta, beyond) = conditional.mean, self._deviations(values)
+        by_delta = stand_in.slope - stand_in.curvature @ delta - stand_in.cross @ beta
+        by_auxiliary = dict.fromkeys(self.spec.linked_constants(values), 0.0)
+        by_auxiliary.update(
+            zip(stand_in.centre, by_delta - 2 * self.spec.n_rows * beyond, strict=True)
         )
-        by_delta = by_delta - stand_in.cross @ beta - 2 * self.spec.n_rows * beyond
-        by_auxiliary = dict.fromkeys(constants, 0.0) | dict(
-            zip(stand_in.centre, by_delta, strict=True)
+        return Evaluation(
+            self.level(values) + conditional.log_integral,
+            conditional,
+            root_derivatives(conditional, np.zeros_like(beta)),
+            quadratic.shift - quadratic.information @ beta,
+            by_auxiliary,
         )
-        by_root = root_derivatives(conditional, np.zeros_like(z))
-        return Evaluation(log_marginal, conditional, by_root, pull, by_auxiliary)
 
     def moved_to(self, values: Values) -> "WorkingMarginal | None":
         expanded = self._expanded
-        anchor, error = self._step(self._conditional(values), values)
+        anchor, error = self._step(self.solved(values), values)
         passes = expanded.passes
         if expanded.kind is Curvature.CONCAVE and error * np.sqrt(passes.table.n_rows) < _STALE:
             if passes is expanded.rows.whole:
@@ -136,19 +143,24 @@ class WorkingMarginal(MarginalLikelihood):
         return WorkingMarginal(self.spec, _Expanded(expanded.rows, passes, anchor, kind))
 
     def exact_at(self, values: Values) -> "ExactStandIn":
-        conditional = self._conditional(values)
+        conditional = self.solved(values)
         anchor = self._anchor_at(conditional, values)
         return ExactStandIn(self, self._expanded.rows, anchor, conditional.mean)
 
-    def _conditional(self, values: Values) -> Conditional:
-        return Conditional(JointPrior(self.layout, values), self.quadratic(values))
+    def _deviations(self, values: Values) -> tuple[Array, Array]:
+        """Returns the stand-in's δ, and how far that lies within the wall that keeps it near.
 
-    def _anchor_at(self, conditional: Conditional, values: Values) -> Anchor:
+        The expansion says nothing about constants that are far from its centre.
+        """
+        delta = self.stand_in.deviations(self.spec.linked_constants(values))
+        return delta, delta - np.clip(delta, -1, 1)
+
+    def _anchor_at(self, conditional: Solved, values: Values) -> Anchor:
         sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5
         spreads = dict(zip(self.stand_in.centre, sds, strict=True))
-        return _anchor(self._expanded.rows.whole, conditional, values, spreads)
+        return _anchor(self.layout, self._expanded.rows.whole, conditional, values, spreads)
 
-    def _step(self, conditional: Conditional, values: Values) -> tuple[Anchor, float]:
+    def _step(self, conditional: Solved, values: Values) -> tuple[Anchor, float]:
         """Returns the next anchor, and the present one's error there in a typical row's slope.
 
         The step is halved while the sample's true likelihood bends far more than the stand-in.
@@ -183,12 +195,15 @@ class ExactStandIn(WorkingMarginal):
 
     @classmethod
     def about(
-        cls, source: MarginalLikelihood, conditional: Conditional, values: Values, spreads: Values
+        cls, source: MarginalLikelihood, conditional: Solved, values: Values, spreads: Values
     ) -> "ExactStandIn":
         """Returns the stand-in about another marginal likelihood's posterior of the weights."""
         rows = _Rows.of(source.spec, source.table)
         return cls(
-            source, rows, _anchor(rows.whole, conditional, values, spreads), conditional.mean
+            source,
+            rows,
+            _anchor(source.layout, rows.whole, conditional, values, spreads),
+            conditional.mean,
         )
 
     @cached_property
@@ -210,12 +225,12 @@ class ExactStandIn(WorkingMarginal):
         return self
 
     def moved_to(self, values: Values) -> "ExactStandIn | None":
-        error = self._step(self._conditional(values), values)[1]
+        error = self._step(self.solved(values), values)[1]
         return None if error * np.sqrt(self.spec.n_rows) < _STALE_IF_EXACT else self.refined(values)
 
     def refined(self, values: Values) -> "ExactStandIn":
         """Returns the stand-in that is averaged over this one's own posterior."""
-        conditional = self._conditional(values)
+        conditional = self.solved(values)
         anchor = self._step(conditional, values)[0]
         return ExactStandIn(self._source, self._expanded.rows, anchor, conditional.mean)
 
@@ -236,15 +251,17 @@ class ExactStandIn(WorkingMarginal):
         block = rows.sample.block
         likelihood = RowLikelihood(self.spec, block.frame, merges_rows=False)
         mean, sd = averaged.predictors(block, likelihood)
-        mode = plain._anchor_at(plain._conditional(values), values).predictors(block, likelihood)[0]
+        mode = plain._anchor_at(plain.solved(values), values).predictors(block, likelihood)[0]
         return float(np.nan_to_num(np.abs(mean - mode) / np.maximum(sd, 1e-300), nan=np.inf).max())
 
 
-def _anchor(passes: Passes, conditional: Conditional, values: Values, spreads: Values) -> Anchor:
+def _anchor(
+    layout: WeightLayout, passes: Passes, conditional: Solved, values: Values, spreads: Values
+) -> Anchor:
     """Returns the anchor at a normal posterior of the weights."""
-    layout, mean = conditional.prior.layout, conditional.mean[:, None]
+    mean = conditional.mean[:, None]
     count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 4, 200))
-    draws = conditional.prior.weights(conditional.draw_standard(count, np.random.default_rng(0)))
+    draws = conditional.draw_weights(count, np.random.default_rng(0))
     weights = np.hstack([mean, draws - mean])
     parts = tuple(
         (columns, columns.of_weights(weights[layout.places[term.label]]))

@@ -8,6 +8,7 @@ import numpy as np
 from hsgp_stan.inference.solvers import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.inference.strategies.low_rank import informed_directions
+from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
 
 _PER_PRODUCT = 5e-4
@@ -27,6 +28,11 @@ class Costs:
 
     def __call__(self, arrangement: Arrangement) -> float:
         return self._steps(arrangement) * self._gradient(arrangement)
+
+    @staticmethod
+    def of_dense_metric(parameters: int) -> float:
+        """Returns what a dense metric adds to a draw: products at each step, and one factor."""
+        return 15 * 1.5 * _PER_PRODUCT * parameters**2 + 4e-5 * parameters**3
 
     def rank(self, terms: tuple[Term, ...]) -> int:
         """Returns how many directions the data inform among the weights of these terms."""
@@ -83,7 +89,7 @@ class Costs:
             cost += _PER_PRODUCT * indexed * integrated
         else:
             products = unindexed + integrated**2 / 2
-            cost += _cholesky(integrated) + spec.n_rows * (0.01 + _PER_PRODUCT * products)
+            cost += _cholesky(integrated) + spec.n_rows * _PER_PRODUCT * products + _of_rows(spec)
         if low_rank:
             rank = self.rank(arrangement.low_rank)
             cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * low_rank * rank**2 / 2
@@ -96,6 +102,15 @@ class Costs:
                 else 4 * _cholesky(term.size)
             )
         return cost
+
+
+def _of_rows(spec: Spec) -> float:
+    """Estimates what the family's own statements cost for all rows."""
+    form, sources = spec.likelihood.family.stan, spec.response.sources
+    is_truncated = bool(sources.keys() & {"lower_bound", "upper_bound"})
+    tails = sum(spec.censored.values()) + spec.n_rows * is_truncated
+    is_fused = form.glm is not None and not tails and "weights" not in sources
+    return spec.n_rows * (0.015 if is_fused else 0.06) + tails * (0.05 if form.vectorised else 5)
 
 
 def _correlated(terms: tuple[Term, ...]) -> list[Term]:

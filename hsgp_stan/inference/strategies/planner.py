@@ -69,7 +69,7 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
         f"A draw should take {cost(marginal) / 1000:.2g} ms by marginal and "
         f"{cost(whitened) / 1000:.2g} ms by whitened."
     )
-    if _prefers_marginal(cost(marginal), cost(whitened)):
+    if _prefers_marginal(marginal, whitened, cost):
         return _because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")
     return _because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
 
@@ -79,12 +79,14 @@ def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
     cost, forms = Costs(pilot), [Form.STAND_IN]
     marginal = min(_with_one_sigma(pilot, forms), key=cost)
     whitened = min(_whitened(pilot, cost, forms=forms), key=cost)
-    chosen = marginal if _prefers_marginal(cost(marginal), cost(whitened)) else whitened
+    chosen = marginal if _prefers_marginal(marginal, whitened, cost) else whitened
     return _because(replace(chosen, strategy="surrogate"), reason)
 
 
-def _prefers_marginal(marginal: float, whitened: float) -> bool:
-    return marginal <= 1.5 * whitened + _CHEAP_DRAW
+def _prefers_marginal(marginal: Arrangement, whitened: Arrangement, cost: Costs) -> bool:
+    """Says whether to integrate out. That is safer only if it leaves no GP to be whitened."""
+    is_safer = not any(term.lengthscales for term in marginal.triangular)
+    return cost(marginal) <= (1.5 * cost(whitened) + _CHEAP_DRAW if is_safer else cost(whitened))
 
 
 def _whitened(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hsgp_stan.inference.solvers import Conditional, Pilot
 from hsgp_stan.inference.solvers.conditional import JointPrior
@@ -15,7 +16,9 @@ from hsgp_stan.inference.strategies.whitening import noise_of
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 
-_DIAGONAL = "the diagonal of the pilot's covariance"
+_DENSE, _DIAGONAL = "the pilot's covariance", "the diagonal of the pilot's covariance"
+_DENSE_SHARE = 0.5
+"""How much a dense metric may add to the cost of a draw."""
 _STEP_SIZE_ONLY, _FEWEST_TO_ADAPT = 100, 150
 """The length of a warm-up that adapts only the step size.
 
@@ -83,14 +86,21 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
         unit = np.ones(sum(p.n_free for p in parameters) + n_weights)
         return Tuning(unit, 1000, _VERY_CAREFUL, "the identity")
     if not n_weights:
-        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, "the pilot's covariance")
+        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, _DENSE)
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
     # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
     has_funnel = len(arrangement.spec.predictors) > 1 and not arrangement.integrated
     accept = _VERY_CAREFUL if has_funnel else _CAREFUL
-    is_white = not (arrangement.triangular or _has_faint_process(pilot)) or variances.min() < _SHARP
+    is_white = (
+        not (arrangement.triangular or (_has_faint_process(pilot) and not pilot.has_moments))
+        or variances.min() < _SHARP
+    )
     if is_white and not (has_plain or has_locals):
+        # Stan's dense metric covers all parameters, though only the hyperparameters need it.
+        if Costs(pilot).of_dense_metric(len(variances)) < _DENSE_SHARE * Costs(pilot)(arrangement):
+            dense = block_diag(pilot.covariance, np.eye(n_weights))
+            return Tuning(dense, _STEP_SIZE_ONLY, accept, _DENSE)
         return Tuning(variances, _STEP_SIZE_ONLY, accept, _DIAGONAL)
     return Tuning(variances, 500 if has_plain else 300, accept, _DIAGONAL)
 

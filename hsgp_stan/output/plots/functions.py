@@ -12,6 +12,7 @@ from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.output.plots.canvas import COLOURS, DATA, Panel, mark_calendar, plain, set_title
 from hsgp_stan.output.plots.effects import draw_curves, scale_name
 from hsgp_stan.output.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
+from hsgp_stan.output.plots.plane import TOO_FAR, Plane
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
@@ -80,7 +81,7 @@ class FunctionPlot:
         return cases
 
     def _draws(self, frame: pd.DataFrame) -> Array:
-        target = Target("link", self.component.predictor, (self.component,))
+        target = Target("link", self.component.predictor, (self.component.row_by_row,))
         return np.hstack(list(predicted_blocks(self.posterior, frame, target, None, False)))
 
     def _over(self, grid: pd.DataFrame, cases: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -119,7 +120,11 @@ class FunctionPlot:
         x, y = self._inputs
         grids = {n: grid_of(self.covariates, n, [self.component], None, 2) for n in (x, y)}
         frame, summary = self._over(crossed(grids), self._cases.iloc[[case]])
-        draw_surface(axes, frame[x], frame[y], summary["mean"], self._quantity, signed=True)
+        plane = Plane(self.covariates, x, y)
+        mean = summary["mean"].where(plane.is_near(frame, TOO_FAR))
+        draw_surface(axes, frame[x], frame[y], mean, self._quantity, signed=True)
+        if plane.shares_a_unit:
+            axes.set_aspect(plane.aspect)
         sample, note = self.sample, self._note
         if isinstance(by := self._by, Factor):
             level = self._cases.index[case]

@@ -13,7 +13,8 @@ from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.solvers import WeightLayout, marginal_for
-from hsgp_stan.inference.solvers.statistics import ByMoments, gather_in_blocks
+from hsgp_stan.inference.solvers.statistics import ByMoments, Statistics, normal_summands
+from hsgp_stan.inference.solvers.sums import Passes, exact_sums
 
 
 def simulate(n):
@@ -39,7 +40,10 @@ def with_basis(spec, **changes):
 
 def assert_routes_agree(spec, table, tolerance=1e-12):
     layout = WeightLayout(spec)
-    fast, slow = ByMoments.of(layout).gather(table, {}), gather_in_blocks(layout, table)
+    fast, slow = (
+        ByMoments.of(layout).gather(table, {}),
+        Statistics.of(exact_sums(layout, Passes(layout.spec, table), normal_summands)),
+    )
     size = np.sqrt(np.diag(slow.gram.core))
     # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
     own = layout.places[ByMoments.of(layout).term.label]

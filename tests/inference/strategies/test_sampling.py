@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from model.support import assert_same_posterior
 
 import hsgp_stan as hs
 from hsgp_stan.inference.problem import Problem
@@ -29,36 +30,19 @@ def simulated(n=60):
     )
 
 
-def estimates(fit):
-    """The mean and its Monte Carlo error, of each parameter and of some fitted values."""
-    from arviz_stats.base import array_stats
-
-    fitted = np.moveaxis(fit.predict_draws(kind="link").values[..., :4], -1, 0)
-    summary = fit.summary()
-    ess = np.concatenate([summary["ess_bulk"], array_stats.ess(fitted, method="bulk")])
-    sd = np.concatenate([summary["sd"], fitted.std(axis=(1, 2))])
-    assert ess.min() > 100
-    return np.concatenate([summary["mean"], fitted.mean(axis=(1, 2))]), sd / np.sqrt(ess), sd
-
-
-def assert_same_posterior(a, b):
-    (mean_a, error_a, sd_a), (mean_b, error_b, sd_b) = estimates(a), estimates(b)
-    assert np.all(np.abs(mean_a - mean_b) < 4 * np.hypot(error_a, error_b))
-    assert np.allclose(sd_a[-4:], sd_b[-4:], rtol=0.12)
-
-
 GP = "gp(x, m=10, c=2, name='f')"
 PRIORS = {"f_sd": "gamma(4, 4)", "f_lengthscale": "gamma(8, 16)"}
+# With its default of 4 degrees of freedom the slab has no variance, and so no Monte Carlo error.
 MODELS = {
     "normal": (f"y ~ z + {GP}", {}),
-    "horseshoe": (f"y ~ {GP} + horseshoe(z + g, df=3, scale_slab=1)", {}),
+    "horseshoe": (f"y ~ {GP} + horseshoe(z + g, df=3, scale_slab=1, df_slab=12)", {}),
     "student intercept": (f"y ~ z + {GP}", {"priors": {"Intercept": "student_t(5, 0, 1)"}}),
     "exact": ("y ~ z + gp(rounded, basis='exact', name='f')", {}),
     "poisson": (f"k ~ z + {GP} + (1 | g)", {"family": "poisson"}),
     "censored": (f"t | cens(late) ~ z + {GP}", {"family": "lognormal"}),
     "distributional": ([f"y ~ {GP}", "sigma ~ z"], {}),
     "distributional, sampled mean": (
-        [f"t ~ {GP} + horseshoe(g, df=3, scale_slab=1) + offset(z / 2)", "sigma ~ x"],
+        [f"t ~ {GP} + horseshoe(g, df=3, scale_slab=1, df_slab=12) + offset(z / 2)", "sigma ~ x"],
         {"family": "lognormal"},
     ),
 }
@@ -76,7 +60,7 @@ def test_every_strategy_has_the_direct_posterior(name):
     model = model_of(name)
     direct = model.fit(strategy="direct", warmup=300, **QUIET)
     is_normal = name not in ("poisson", "censored")
-    for strategy in ["marginal"] * is_normal + ["whitened"] * (name != "exact"):
+    for strategy in ["marginal"] * is_normal + ["whitened"]:
         fit = model.fit(strategy=strategy, **QUIET)
         assert fit.plan.strategy == strategy
         assert set(fit.idata.posterior) == set(direct.idata.posterior)

@@ -1,22 +1,28 @@
 """gp(basis="exact"): the weights are the process itself at the distinct training inputs."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections import deque
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from hsgp_stan.formula.design import Factor, Numeric
+from hsgp_stan.gp.bases.exact.kriging import Kriging
 from hsgp_stan.gp.kernels import JITTER, Kernel
 from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.parallel import in_threads
 from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
+
+_ENTRIES_AT_ONCE = 100_000
+_FEW_POINTS = 50
+"""The most new points that are always drawn jointly, since that costs no more."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +32,8 @@ class ExactGp(Process):
     kernel: Kernel
     sites: Array
     """A row for each weight: the centred inputs, then the level."""
-    stands_in: bool = False
-    """Whether the fit chose it in place of a basis. A saved fit must then hold its sites."""
+    is_drawn_jointly: bool = True
+    """False draws many new points each by itself, which is all that their summaries need."""
 
     @property
     def size(self) -> int:
@@ -41,21 +47,38 @@ class ExactGp(Process):
     def is_exact(self) -> bool:
         return True
 
+    @property
+    def row_by_row(self) -> "ExactGp":
+        return replace(self, is_drawn_jointly=False)
+
     def design_at(self, points: Points) -> sparse.csr_array:
         """Returns the design at points among the training inputs; `conditional` serves others."""
         return indexed_rows(self._site_of(points)[:, None], points.gain[:, None], self.size)
 
     def prior(self, values: Values) -> WeightPrior:
-        covariance = self._covariance(values, self.sites, self.sites)
-        covariance[np.diag_indices(self.size)] *= 1 + JITTER
-        return WeightPrior(cholesky(covariance, lower=True, check_finite=False)[None])
+        root = cholesky(self.covariance(values), lower=True, overwrite_a=True, check_finite=False)
+        return WeightPrior(root[None])
+
+    def covariance(self, values: Values) -> Array:
+        """Returns the prior covariance of the weights. Only its lower triangle is filled."""
+        whole = np.zeros((self.size, self.size), order="F")
+        step = max(_ENTRIES_AT_ONCE // self.size, 1)
+
+        def fill(start: int) -> None:
+            some = slice(start, start + step)
+            whole[start:, some] = self.between(values, self.sites[some], self.sites[start:]).T
+
+        starts = range(0, self.size, step)
+        deque((in_threads if len(starts) > 4 else map)(fill, starts), maxlen=0)
+        whole[np.diag_indices(self.size)] *= 1 + JITTER
+        return whole
 
     def conditional(self, values: Values, root: Array, sites: Array) -> Array:
         """Returns the matrix V that conditions the process at `sites` on the weights.
 
         f(sites) then has the mean Vᵀ root⁻¹ weights and the covariance K - VᵀV.
         """
-        cross = self._covariance(values, self.sites, sites)
+        cross = self.between(values, self.sites, sites)
         return solve_triangular(root, cross, lower=True, check_finite=False)
 
     def given_weights(self, points: Points, values: Values, root: Array) -> tuple[Array, Array]:
@@ -68,7 +91,7 @@ class ExactGp(Process):
         return self.kernel
 
     def state(self) -> dict[str, Any]:
-        return {"exact_sites": self.sites.tolist()} if self.stands_in else {}
+        return {"exact_sites": self.sites.tolist()} if self.replaced else {}
 
     def predict(
         self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
@@ -77,7 +100,11 @@ class ExactGp(Process):
         site = self._site_of(points)
         if (new := site >= self.size).any():
             unseen = distinct_rows(sites_of(points.take(new)))[0]
-            weights = np.hstack([weights, self._draw_at(unseen, draws, weights, rng)])
+            kriging = Kriging(self, draws, weights)
+            is_joint = self.is_drawn_jointly or len(unseen) <= _FEW_POINTS
+            weights = np.hstack(
+                [weights, (kriging.jointly if is_joint else kriging.each)(unseen, rng)]
+            )
         return lambda rows: weights[:, site[rows]] * points.gain[rows]
 
     def stan(self, names: Names, frame: pd.DataFrame | None) -> TermCode:
@@ -134,46 +161,16 @@ class ExactGp(Process):
         """Returns the index of each point's weight. Unseen points are numbered on from the last."""
         return distinct_rows(np.vstack([self.sites, sites_of(points)]))[1][self.size :]
 
-    def _covariance(self, values: Values, a: Array, b: Array) -> Array:
+    def between(self, values: Values, a: Array, b: Array) -> Array:
+        """Returns the prior covariance between two sets of sites."""
         sd, lengthscale = self.by_level(values)
         level_a, level_b = a[:, -1].astype(int), b[:, -1].astype(int)
         distance = cdist(a[:, :-1] / lengthscale[level_a], b[:, :-1] / lengthscale[level_b])
-        covariance = self.kernel.correlation(distance) * sd[level_a, None] ** 2
+        # The floor keeps LAPACK clear of subnormal numbers, which are very slow.
+        covariance = self.kernel.correlation(distance).clip(min=1e-30) * sd[level_a, None] ** 2
         return covariance * (level_a[:, None] == level_b) if len(self.levels) > 1 else covariance
-
-    def _draw_at(
-        self, sites: Array, draws: Values, weights: Array, rng: np.random.Generator
-    ) -> Array:
-        """Draws the process at new sites given its weights, jointly within each batch of sites."""
-        result = np.empty((len(weights), len(sites)))
-        # A chain that stays put, and every draw of method="map", repeats its hyperparameters.
-        stacked = np.hstack([draws[p.name].reshape(len(weights), -1) for p in self.parameters])
-        group = distinct_rows(stacked)[1]
-        for members in np.split(np.argsort(group), np.cumsum(np.bincount(group))[:-1]):
-            values = {p.name: np.asarray(draws[p.name][members[0]]) for p in self.parameters}
-            root = self.prior(values).root[0]
-            standard = solve_triangular(root, weights[members].T, lower=True, check_finite=False)
-            for batch in self._batches(len(sites)):
-                explained = self.conditional(values, root, sites[batch])
-                prior = self._covariance(values, sites[batch], sites[batch])
-                spread = _semidefinite_root(prior - explained.T @ explained, prior.max() * JITTER)
-                noise = spread @ rng.standard_normal((spread.shape[1], len(members)))
-                result[members, batch] = (explained.T @ standard + noise).T
-        return result
-
-    @cached_property
-    def _batch_size(self) -> int:
-        return max(500, self.size)
-
-    def _batches(self, count: int) -> list[slice]:
-        return [slice(i, i + self._batch_size) for i in range(0, count, self._batch_size)]
 
 
 def sites_of(points: Points) -> Array:
     """Returns a row for each point: its centred inputs, then its level."""
     return np.column_stack([points.x, points.level])
-
-
-def _semidefinite_root(covariance: Array, negligible: float) -> Array:
-    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=True, tol=negligible)
-    return np.tril(factor)[np.argsort(pivots), :rank]

@@ -12,7 +12,7 @@ from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.formula.design import Numeric, bind_numeric
 from hsgp_stan.gp.arguments.lengthscale import Extent
 from hsgp_stan.gp.arguments.process import check_size, left_out
-from hsgp_stan.gp.arguments.request import PLACEHOLDER_C, Request
+from hsgp_stan.gp.arguments.request import AUTO, PLACEHOLDER_C, Request
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert, tensor_orders
 from hsgp_stan.gp.bases.hilbert.operated_sizing import OperatedSizer
 from hsgp_stan.gp.bases.hilbert.operated_term import ObservedGp
@@ -30,11 +30,16 @@ from hsgp_stan.support.arrays import Array
 
 
 def bind_hilbert(request: Request) -> Gp:
-    """Builds the term of a call of gp() with basis="hilbert", which is the default."""
+    """Builds the term of a call of gp() with basis="hilbert" or "auto"."""
     operator, kind = _operator(request), request.kind("Hilbert-space")
     upper, c = _upper(request, operator), _boundary(request, operator)
     if operator is None:
-        return Gp(**_with_basis(request, request.fields(), c), sizing=HilbertSizer, kind=kind)
+        fields = _with_basis(request, request.fields(), c)
+        is_open = request.arguments.text("basis", AUTO) == AUTO and fields["automatic"] == {
+            "m",
+            "c",
+        }
+        return Gp(**fields, sizing=HilbertSizer, kind=kind, may_be_exact=is_open)
     # The domain has to hold the intervals from end to end.
     whole = replace(request, inputs=(_reaching(request.inputs[0], upper),)) if upper else request
     ranges = Extent.of(whole.inputs).range

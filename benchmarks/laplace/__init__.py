@@ -1,0 +1,1 @@
+"""method="laplace" beside NUTS and beside GPBoost."""

@@ -1,0 +1,51 @@
+"""One table with a response for every family, and a model for each kind of likelihood."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+GP = "gp(x, m=10, c=2, name='f')"
+PRIORS = {"f_sd": "gamma(4, 4)", "f_lengthscale": "gamma(8, 16)"}
+MODELS = {
+    "gaussian": (f"normal | weights(w) ~ z + {GP}", "gaussian"),
+    "student": (f"heavy ~ z + {GP}", "student"),
+    "censored": (f"time | cens(late) ~ z + {GP}", "lognormal"),
+    "truncated": (f"positive | trunc(lb=0) ~ {GP}", "gaussian"),
+    "modelled sigma": ([f"varying ~ {GP}", "sigma ~ z"], "gaussian"),
+    "poisson": (f"count ~ z + {GP} + (1 | g)", "poisson"),
+    "negbinomial": (f"clumped ~ z + {GP}", "negbinomial"),
+    "bernoulli": (f"hit ~ z + {GP}", "bernoulli"),
+    "binomial": (f"hits | trials(tries) ~ z + {GP}", "binomial"),
+    "beta": (f"share ~ z + {GP}", "beta"),
+    "gamma": (f"size ~ z + {GP}", "gamma"),
+    "weibull": (f"time | cens(late) ~ z + {GP}", "weibull"),
+    "exponential": (f"time | cens(late) ~ z + {GP}", "exponential"),
+}
+
+
+def responses(n):
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(-1, 1, n), rng.normal(size=n)
+    eta = np.sin(3 * x) + 0.3 * z
+    time, limit, p = rng.lognormal(eta, 0.6), rng.lognormal(1, 0.7, n), expit(eta)
+    return pd.DataFrame(
+        {
+            "x": x,
+            "z": z,
+            "w": rng.uniform(0.5, 2, n),
+            "g": rng.choice(list("abcdefgh"), n),
+            "normal": rng.normal(eta, 0.5),
+            "heavy": eta + 0.4 * rng.standard_t(4, n),
+            "time": np.minimum(time, limit),
+            "late": time > limit,
+            "positive": np.abs(rng.normal(2 + eta, 0.7)),
+            "varying": rng.normal(eta, np.exp(0.3 * z - 1)),
+            "count": rng.poisson(np.exp(1 + eta)),
+            "clumped": rng.poisson(rng.gamma(3, np.exp(1.5 + eta) / 3)),
+            "hit": rng.random(n) < p,
+            "tries": 6,
+            "hits": rng.binomial(6, p),
+            "share": rng.beta(12 * p, 12 * (1 - p)),
+            "size": rng.gamma(3, np.exp(eta) / 3),
+        }
+    )
