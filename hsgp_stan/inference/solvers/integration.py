@@ -27,6 +27,7 @@ _FEWEST_POINTS = 0.024
 """The number of points that is taken whatever they cost, as a share of the draws."""
 _EFFECTIVE_SHARE = 0.4
 """The effective number of points, as a share of the draws, at which there are enough."""
+_GOOD_K = 0.6
 _SURVEY = 300
 """The effective number of points that tune a sampler well enough."""
 _SMALLEST_BATCH = 24
@@ -125,7 +126,8 @@ def _weighed(
         points = np.vstack([points, new])
         mixture: Any = logsumexp([one.log_density(points) for one in proposals], axis=0)
         importance = Importance(np.array(heights) - mixture)
-        if importance.share * len(points) >= wanted or len(points) + batch > most:
+        is_enough = importance.share * len(points) >= wanted
+        if (is_enough and (importance.pareto_k or 0) < _GOOD_K) or len(points) + batch > most:
             return Integrated(points, importance, weights)
         # Each other mode that is known to hold mass gets a batch of its own.
         proposal = (

@@ -50,7 +50,7 @@ class Costs:
         if arrangement.integrated:
             # All levels of a factor can then move together as far as their prior lets them.
             grouped = (term for term in arrangement.sampled if term.grouping)
-            penalties += (self._strongest_signal(term) / 2 for term in grouped)
+            penalties += (self._strongest_signal(term) for term in grouped)
         return 15 * max(penalties)
 
     def triangular_penalty(self, term: Term) -> float:

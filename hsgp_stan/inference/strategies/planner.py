@@ -84,8 +84,8 @@ def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
 
 
 def _prefers_marginal(marginal: Arrangement, whitened: Arrangement, cost: Costs) -> bool:
-    """Says whether to integrate out. That is safer only if it leaves no GP to be whitened."""
-    is_safer = not any(term.lengthscales for term in marginal.triangular)
+    """Says whether to integrate out. That is safer only if it leaves little to be whitened."""
+    is_safer = not (marginal.cholesky or any(term.lengthscales for term in marginal.triangular))
     return cost(marginal) <= (1.5 * cost(whitened) + _CHEAP_DRAW if is_safer else cost(whitened))
 
 

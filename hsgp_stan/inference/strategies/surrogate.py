@@ -17,6 +17,8 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.support.arrays import Values
 
 _LEAST_SHARE, _MOST_K = 0.5, 0.5
+_EVEN_SHARE, _MOST_K_IF_EVEN = 0.8, 0.7
+"""The estimate of k is rough, so weights that are nearly even are allowed a higher one."""
 _LEAST_SHARE_AHEAD = 0.65
 """The pilot's draws are a little tamer than real ones, so they must do better."""
 _ROUNDS = 3
@@ -105,7 +107,8 @@ def _weighed(draws: Values, pilot: Pilot) -> Importance:
 
 
 def _is_good(importance: Importance, least_share: float) -> bool:
-    return importance.share >= least_share and not (importance.pareto_k or 0) > _MOST_K
+    most_k = _MOST_K_IF_EVEN if importance.share > _EVEN_SHARE else _MOST_K
+    return importance.share >= least_share and not (importance.pareto_k or 0) > most_k
 
 
 def _trial_draws(pilot: Pilot) -> int:

@@ -99,7 +99,9 @@ def test_the_table_has_a_row_for_each_term_level_and_input():
 def test_beyond_the_budget_it_warns_with_the_figure_and_the_alternatives(data):
     priors = {"f_sd": 1, "f_lengthscale": 0.05, "sigma": 0.02}
     with pytest.warns(hs.AdequacyWarning, match=r"budget.*posterior sd.*basis='exact'.*1,200"):
-        fit = hs.fit("y ~ gp(x, cov='matern12', name='f')", data, priors=priors, **MAP)
+        fit = hs.fit(
+            "y ~ gp(x, cov='matern12', basis='hilbert', name='f')", data, priors=priors, **MAP
+        )
     assert not any("refitted" in reason for reason in fit.plan.reasons)
 
 

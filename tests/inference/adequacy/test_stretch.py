@@ -39,7 +39,7 @@ def test_by_default_the_fit_is_the_exact_gps(rows):
     fit, exact = (silent_fit(f"y ~ gp(x{basis})", rows()) for basis in ("", ", basis='exact'"))
     assert_right(fit)
     assert_frame_equal(fit.summary().iloc[1:], exact.summary().iloc[1:], rtol=0.02)
-    assert "the exact GP stands in" in str(fit.plan)
+    assert "is the exact GP" in str(fit.plan)
 
 
 def test_nuts_samples_the_exact_stand_in_and_the_fit_is_saved_whole(tmp_path):
@@ -73,7 +73,7 @@ def test_leaving_out_the_rows_at_fault_mends_counts_too():
     options = {"family": "poisson", "method": "nuts", "draws": 500}
     _, warned = fit_and_warnings("y ~ gp(x)", data, **options)
     assert "row 149" in warned
-    assert "basis='exact') with method='map'" in warned
+    assert "Use method='laplace'" in warned
     silent_fit("y ~ gp(x)", data.drop(index=149), **options)
 
 
