@@ -28,7 +28,7 @@ from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.loo import psis_loo
 from hsgp_stan.posterior.pointwise import extended_tree, training_rows
-from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
+from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_rows
 from hsgp_stan.posterior.residuals import model_findings
 from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.summary import summarise
@@ -111,6 +111,7 @@ class Fit:
         seed: int | None = None,
         new_levels: bool = False,
         derivative: str | None = None,
+        dpar: str | None = None,
     ) -> pd.DataFrame:
         """Returns the mean, sd and central interval of a prediction for each row, on its index.
 
@@ -123,10 +124,10 @@ class Fit:
             new_levels: Draw the effects of groups that the training data did not have.
             derivative: A column. Gives the slope of the prediction in it, per day for dates.
         """
-        target = Target.of(self._posterior.spec, kind, terms)
+        target = Target.of(self._posterior.spec, kind, terms, dpar)
         target = target.row_by_row if derivative is None else target
         frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
-        return summarise_blocks(blocks, frame.index, prob)
+        return summarise_rows(blocks, frame.index, target, prob)
 
     def predict_draws(
         self,
@@ -137,12 +138,13 @@ class Fit:
         seed: int | None = None,
         new_levels: bool = False,
         derivative: str | None = None,
+        dpar: str | None = None,
     ) -> "xr.DataArray":
         """Returns the draws behind `predict`, with the dimensions chain, draw and row."""
-        target = Target.of(self._posterior.spec, kind, terms)
+        target = Target.of(self._posterior.spec, kind, terms, dpar)
         frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
-        name = self._posterior.spec.response.name
-        return by_row(self._posterior, np.hstack(list(blocks)), frame, name)
+        name = dpar or self._posterior.spec.response.name
+        return by_row(self._posterior, np.hstack(list(blocks)), frame, name, target.categories)
 
     def conditional_effects(
         self,
@@ -155,6 +157,7 @@ class Fit:
         prob: float = 0.95,
         points: int | None = None,
         seed: int | None = None,
+        dpar: str | None = None,
     ) -> pd.DataFrame:
         """Predicts over a grid of `x`, with the other columns at their median or commonest level.
 
@@ -166,7 +169,7 @@ class Fit:
             at: By column, a value to hold it at, or for `x` and `by` the values to use.
             points: The size of the grid in each continuous column of `x`.
         """
-        target = Target.of(self._posterior.spec, kind, terms)
+        target = Target.of(self._posterior.spec, kind, terms, dpar)
         return conditional_effects(
             self._posterior,
             self._covariates,
@@ -234,7 +237,8 @@ class Fit:
         from hsgp_stan.output.plots import plot_effect
 
         table = self.conditional_effects(x, **options)
-        target = Target.of(self._posterior.spec, options.get("kind", "mean"), options.get("terms"))
+        asked = (options.get("kind", "mean"), options.get("terms"), options.get("dpar"))
+        target = Target.of(self._posterior.spec, *asked)
         return plot_effect(table, self._covariates, target, x, options.get("by"))
 
     def plot_map(
@@ -261,7 +265,8 @@ class Fit:
         """
         from hsgp_stan.output.plots import plot_map
 
-        target = Target.of(self._posterior.spec, "mean", terms)
+        spec = self._posterior.spec
+        target = Target.of(spec, "link" if spec.likelihood.family.categories else "mean", terms)
         rows = None if newdata is None else self._rows(newdata, target)
         return plot_map(self._posterior, self._covariates, target, (x, y), rows, stat, too_far)
 

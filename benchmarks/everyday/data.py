@@ -30,13 +30,13 @@ def four_effects(rows: int, family: str, seed: int = 0) -> pd.DataFrame:
     return frame.assign(y=responses[family]())
 
 
-def monthly_co2(folder: Path) -> pd.DataFrame:
-    """Returns the monthly means at Mauna Loa up to 1991, with the time `t` in years."""
+def monthly_co2(folder: Path, before: int = 1992) -> pd.DataFrame:
+    """Returns the monthly means at Mauna Loa before a year, with the time `t` in years."""
     weeks = pd.read_csv(folder / "mauna_loa_co2_weekly.csv")
     month = pd.to_datetime(weeks.iloc[:, 0]).dt.to_period("M")
     means = weeks.iloc[:, 1].groupby(month).mean()
     years = means.index.year + (means.index.month - 0.5) / 12
-    return pd.DataFrame({"t": years, "co2": means.to_numpy()}).query("t < 1992")
+    return pd.DataFrame({"t": years, "co2": means.to_numpy()}).query(f"t < {before}")
 
 
 def from_r(package: str, name: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hsgp_stan.cli import flags, outputs
@@ -50,7 +51,9 @@ def predict(arguments: Namespace) -> None:
     rows = table.frame.rename(
         columns={name: _input_name(name, table.columns) for name in predicted}
     )
-    text = csv_text(pd.concat([rows, predicted], axis=1))
+    # An ordinal response has several predictions for each row.
+    rows = rows.take(np.repeat(np.arange(len(rows)), len(predicted) // len(rows)))
+    text = csv_text(pd.concat([part.reset_index(drop=True) for part in (rows, predicted)], axis=1))
     if arguments.out is None:
         print(text, end="")
     else:

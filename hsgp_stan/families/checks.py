@@ -75,7 +75,8 @@ def _response_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
         outside |= y != np.floor(y)
     else:
         # A censoring point may lie on the edge: an interval can start at time 0.
-        outside |= ((y == support.low) | (y == support.high)) & ~outcome.censored
+        is_on_edge = ((y == support.low) & (not support.has_zero)) | (y == support.high)
+        outside |= is_on_edge & ~outcome.censored
     yield _Fault(
         outside,
         f"The {family.name} family needs a response that is {support.description}, "

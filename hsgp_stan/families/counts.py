@@ -16,7 +16,8 @@ from hsgp_stan.support.arrays import Array, Values
 _LARGEST_RATE = 1e18
 
 
-def _draw_poisson(rate: Array, rng: np.random.Generator) -> Array:
+def draw_poisson(rate: Array, rng: np.random.Generator) -> Array:
+    """Draws a count for each rate, however large."""
     return np.where(rate < _LARGEST_RATE, rng.poisson(np.fmin(rate, _LARGEST_RATE)), rate)
 
 
@@ -64,7 +65,7 @@ class Poisson(_Count):
         return self.mean(p) * self.share_of_mean(low, high, p, biased=p)
 
     def draw(self, p: Values, rng: np.random.Generator) -> Array:
-        return _draw_poisson(self.mean(p), rng)
+        return draw_poisson(self.mean(p), rng)
 
 
 class NegativeBinomial(_Count):
@@ -100,4 +101,4 @@ class NegativeBinomial(_Count):
         return self.mean(p) * self.share_of_mean(low, high, p, biased)
 
     def draw(self, p: Values, rng: np.random.Generator) -> Array:
-        return _draw_poisson(rng.gamma(p["shape"], self.mean(p) / p["shape"]), rng)
+        return draw_poisson(rng.gamma(p["shape"], self.mean(p) / p["shape"]), rng)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Support:
     low: float = -np.inf
     high: float = np.inf
     discrete: bool = False
+    has_zero: bool = False
+    """Whether a real response may also be exactly `low`, with a probability of its own."""
 
     def none_below(self, y: Array) -> Array:
         """Says where P(Y <= y) = 0."""
@@ -60,6 +62,12 @@ class StanForm:
     """Whether the tails take vectors. Otherwise they are called row by row."""
     glm: str | None = None
     """The GLM form under the default link, with the field `linear` for its three arguments."""
+    pointwise: str | None = None
+    """The vector of all rows' log densities, for a family that Stan has no distribution for.
+
+    It has the field `linked`, with each auxiliary parameter on its link scale for every row.
+    """
+    pointwise_needs: tuple[str, ...] = ()
 
 
 class Family(ABC):
@@ -79,6 +87,8 @@ class Family(ABC):
     takes_trials: ClassVar[bool] = False
     is_location: ClassVar[bool] = False
     """Whether `mu` shifts the response itself."""
+    has_thresholds: ClassVar[bool] = False
+    """Whether the response is an ordered category, whose thresholds replace the intercept."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
@@ -91,6 +101,19 @@ class Family(ABC):
     def has_tails(self) -> bool:
         """Whether the family can be censored and truncated, and has a survival curve."""
         return self.stan.below is not None
+
+    @property
+    def categories(self) -> tuple[Any, ...]:
+        """The categories of an ordinal response, each of which `mean` gives a probability."""
+        return ()
+
+    def under(self, link: Link) -> "Family":
+        """Returns the family as it is under this link, which changes only an ordinal one."""
+        return self
+
+    def longest_step(self, eta: Values) -> float:
+        """Returns how far any constant parameter can be moved on its link scale, and stay valid."""
+        return 1.0
 
     def stan_predictor(self, name: str) -> str:
         """Returns the name of the Stan vector that holds a parameter on its link scale."""

@@ -97,10 +97,12 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def mean(self, outcome: Outcome, eta: Values) -> Array:
-        """Returns the expected response within the truncation."""
+        """Returns the expected response within the truncation, or each category's probability."""
         family, p = self.family, self._parameters(outcome, eta)
         if outcome.is_truncated:
             return family.mean_between(*outcome.window(family.discrete), p)
+        if family.categories:
+            return family.mean(p)
         return np.broadcast_to(family.mean(p), _shape(outcome, p)).copy()
 
     @np.errstate(all="ignore")
@@ -115,6 +117,11 @@ class Likelihood:
         low, high = (np.broadcast_to(end, shape).ravel() for end in window)
         flat = {name: value.ravel() for name, value in p.items()}
         return draw_between(self.family, low, high, flat, rng).reshape(shape)
+
+    @np.errstate(over="ignore")
+    def unlinked(self, name: str, linked: Array) -> Array:
+        """Returns one of the family's parameters on its own scale, from its link scale."""
+        return (self.link if name == "mu" else self.family.auxiliary[name].link).inverse(linked)
 
     def rough_link(self, outcome: Outcome) -> Array:
         """Returns a finite guess of `mu`'s link value for each row, from that row's response."""
@@ -168,12 +175,10 @@ def choose_likelihood(family: str, link: str | None = None) -> Likelihood:
     """
     name = str(family).casefold()
     chosen = look_up("family", ALIASES.get(name, name), FAMILIES, FormulaError)
-    if link is None:
-        return Likelihood(chosen, chosen.links[0])
     links = {option.name: option for option in chosen.links}
-    return Likelihood(
-        chosen, look_up(f"{chosen.name} link", str(link).casefold(), links, FormulaError)
-    )
+    asked = chosen.links[0].name if link is None else str(link).casefold()
+    linked = look_up(f"{chosen.name} link", asked, links, FormulaError)
+    return Likelihood(chosen.under(linked), linked)
 
 
 def _at_rows(p: Values, rows: Array) -> Values:

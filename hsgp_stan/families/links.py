@@ -21,6 +21,7 @@ class Link:
     name: str
     of_mean: Callable[[Array], Array]
     """The link function, for rough guesses of the mean."""
+    inverse: Callable[[Array], Array]
     to_working: Callable[[Array], Array] = np.asarray
     stan_local: tuple[str, str] | None = None
     """The name and value of a Stan vector on the working scale, unless `mu` is on it already."""
@@ -37,6 +38,10 @@ def _cloglog(probability: Array) -> Array:
     return np.log(-np.log1p(-probability))
 
 
+def _inverse_cloglog(eta: Array) -> Array:
+    return -np.expm1(-np.exp(eta))
+
+
 def _log_odds_of_probit(eta: Array) -> Array:
     return np.subtract(*normal_tails(eta))
 
@@ -45,15 +50,16 @@ def _log_odds_of_cloglog(eta: Array) -> Array:
     return np.subtract(*exponential_tails(eta))
 
 
-IDENTITY = Link("identity", np.asarray)
+IDENTITY = Link("identity", np.asarray, np.asarray)
 
-LOCATION_LINKS = (IDENTITY, Link("log", rough_log, np.exp, ("location", "exp(mu)")))
-POSITIVE_LINKS = (Link("log", rough_log),)
+LOCATION_LINKS = (IDENTITY, Link("log", rough_log, np.exp, np.exp, ("location", "exp(mu)")))
+POSITIVE_LINKS = (Link("log", rough_log, np.exp),)
 PROBABILITY_LINKS = (
-    Link("logit", special.logit),
+    Link("logit", special.logit, special.expit),
     Link(
         "probit",
         special.ndtri,
+        special.ndtr,
         _log_odds_of_probit,
         ("log_odds", "log_Phi(mu) - log_Phi(-mu)"),
         ("log_Phi",),
@@ -61,6 +67,7 @@ PROBABILITY_LINKS = (
     Link(
         "cloglog",
         _cloglog,
+        _inverse_cloglog,
         _log_odds_of_cloglog,
         ("log_odds", "log_inv_cloglog(mu) + exp(mu)"),
         ("log_inv_cloglog",),

@@ -52,8 +52,19 @@ class _Speller:
         for name, auxiliary in self.family.auxiliary.items():
             by_row = f"{auxiliary.link.stan_inverse}({self.family.stan_predictor(name)}{at})"
             fields[name] = by_row if name in self.modelled else name
+        linked = {
+            name: self.family.stan_predictor(name)
+            if name in self.modelled
+            else f"rep_vector({one.stan_linked(name, name)}, N)"
+            for name, one in self.family.auxiliary.items()
+        }
         return text.format(
-            mu=mu + at, trials="trials" + at, times=dot + "*", over=dot + "/", **fields
+            linked=linked,
+            mu=mu + at,
+            trials="trials" + at,
+            times=dot + "*",
+            over=dot + "/",
+            **fields,
         )
 
 
@@ -66,7 +77,11 @@ def likelihood_fragment(
     groups = event_groups(family, outcome)
 
     data: dict[str, Any] = {}
-    if observed.size:
+    if family.has_thresholds:
+        data["y"] = (outcome.response - family.support.low + 1).astype(int)
+    elif family.stan.pointwise:
+        data |= {"y": outcome.response, "is_zero": (outcome.response == 0).astype(float)}
+    elif observed.size:
         data["y"] = outcome.response[observed].astype(int if family.discrete else float)
         if is_censored:
             data |= {"N_observed": len(observed), "observed_rows": observed + 1}
@@ -77,7 +92,7 @@ def likelihood_fragment(
     for group in groups:
         data |= group.data()
 
-    functions = list(link.stan_functions)
+    functions = [*link.stan_functions, *family.stan.pointwise_needs]
     for group in groups:
         functions += family.stan.below_needs if "to" in group.ends else ()
         functions += family.stan.above_needs if "from" in group.ends else ()

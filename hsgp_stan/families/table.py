@@ -5,8 +5,16 @@ from collections.abc import Mapping
 from hsgp_stan.families.counts import NegativeBinomial, Poisson
 from hsgp_stan.families.family import Family
 from hsgp_stan.families.location import Gaussian, Lognormal, Student
+from hsgp_stan.families.ordinal import Cumulative
 from hsgp_stan.families.positive import Exponential, Gamma, Weibull
 from hsgp_stan.families.proportions import Bernoulli, Beta, Binomial
+from hsgp_stan.families.zeros import (
+    HurdleGamma,
+    HurdleLognormal,
+    HurdlePoisson,
+    ZeroInflatedNegativeBinomial,
+    ZeroInflatedPoisson,
+)
 
 FAMILIES: Mapping[str, Family] = {
     family.name: family
@@ -22,6 +30,12 @@ FAMILIES: Mapping[str, Family] = {
         Beta(),
         Weibull(),
         Exponential(),
+        Cumulative(),
+        ZeroInflatedPoisson(),
+        ZeroInflatedNegativeBinomial(),
+        HurdlePoisson(),
+        HurdleLognormal(),
+        HurdleGamma(),
     )
 }
 

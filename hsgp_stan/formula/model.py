@@ -96,7 +96,11 @@ def read_formulas(
 def horseshoe_terms(call: Call, dot: Sequence[str]) -> Terms:
     """Returns the linear terms inside horseshoe()."""
     terms = expand_terms(call.args[0], dot) if len(call.args) == 1 else None
-    if terms is None or not terms.interactions or terms.specials or terms.groups or terms.offsets:
+    if (
+        terms is None
+        or not terms.interactions
+        or any((terms.specials, terms.groups, terms.offsets, terms.products))
+    ):
         raise call.error("horseshoe() takes a sum of linear terms, as in horseshoe(a + b + C(g)).")
     return terms
 
@@ -116,7 +120,7 @@ def _term_nodes(terms: Terms, dot: Sequence[str]) -> Iterator[Node]:
     yield from terms.offsets
     for group in terms.groups:
         yield from (*_term_nodes(group.terms, dot), *group.factors)
-    for call in terms.specials:
+    for call in (*terms.specials, *(call for one in terms.products for call in one.factors)):
         if call.function == "horseshoe":
             yield from _term_nodes(horseshoe_terms(call, dot), dot)
         elif call.function == "deep":

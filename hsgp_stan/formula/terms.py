@@ -6,8 +6,9 @@ from itertools import chain
 
 from hsgp_stan.formula.algebra import Algebra, Interactions, interaction
 from hsgp_stan.formula.nodes import Binary, Call, Dot, Items, Literal, Name, Node, Unary
-from hsgp_stan.formula.vocabulary import SPECIALS
+from hsgp_stan.formula.vocabulary import PROCESSES, SPECIALS
 
+_MOST_FACTORS = 3
 _USE_I = "Put arithmetic inside I(), as in I(x / 10)."
 
 
@@ -21,11 +22,20 @@ class Terms:
     groups: tuple["Group", ...] = ()
     offsets: tuple[Node, ...] = ()
     """The argument of each `offset()`."""
+    products: tuple["Product", ...] = ()
+
+
+@dataclass(frozen=True)
+class Product:
+    """`gp(x):periodic(t, period=1)`: one process whose kernel is the product of the factors'."""
+
+    factors: tuple[Call, ...]
+    node: Node
 
 
 @dataclass(frozen=True)
 class Group:
-    """`(terms | factors)`: coefficients that vary over the combinations of the factors."""
+    """`(terms | factors)`: coefficients or curves that vary by the factors' combinations."""
 
     terms: Terms
     factors: tuple[Node, ...]
@@ -46,7 +56,7 @@ class _Sum:
     interactions: Interactions = field(default_factory=dict)
     intercept: bool | None = None
     """None until a 0 or a 1 is met."""
-    standalone: list[Call | Group] = field(default_factory=list)
+    standalone: list[Call | Group | Product] = field(default_factory=list)
     """Terms that can only be added."""
 
     def finish(self) -> Terms:
@@ -57,10 +67,17 @@ class _Sum:
             specials=tuple(call for call in calls if call.function in SPECIALS),
             groups=tuple(term for term in self.standalone if isinstance(term, Group)),
             offsets=tuple(call.args[0] for call in calls if call.function == "offset"),
+            products=tuple(term for term in self.standalone if isinstance(term, Product)),
         )
 
-    def refuse_standalone(self, how: str) -> None:
+    def refuse_standalone(self, how: str, but_processes: bool = False) -> None:
         for term in self.standalone:
+            if but_processes and isinstance(term, Call) and term.function in PROCESSES:
+                continue
+            if isinstance(term, Product):
+                raise term.node.error(
+                    f"A product of GPs cannot be {how}. Add it on its own with +."
+                )
             if isinstance(term, Group):
                 raise term.node.error(f"A group effect cannot be {how}. Add it on its own with +.")
             raise _misplaced(term, how)
@@ -91,6 +108,10 @@ class _Expander:
             case Binary(first, [("+" | "-", _), *_] as rest):
                 return self._sum([("+", first), *rest])
             case Binary(_, rest) if all(operator in "*/:" for operator, _ in rest):
+                if any(
+                    isinstance(part, Call) and part.function in PROCESSES for part in node.walk()
+                ):
+                    return _Sum(standalone=[*self._of_processes(node)])
                 return _Sum(self._product(node))
             case Binary(base, [("^", exponent)]):
                 return _Sum(self._power(node, base, exponent))
@@ -127,6 +148,25 @@ class _Expander:
             self._algebra.add(total, product, node)
         return total
 
+    def _of_processes(self, node: Binary) -> list[Call | Product]:
+        """Expands a product in which GPs take part, and then nothing else may."""
+        sides = [self.expand(operand) for operand in (node.first, *(one for _, one in node.rest))]
+        is_plain = all(operator != "/" for operator, _ in node.rest)
+        if not is_plain or any(side.interactions or side.intercept is not None for side in sides):
+            for side in sides:
+                side.refuse_standalone("part of an interaction")
+        total, *rest = ([_factors_of(term) for term in side.standalone] for side in sides)
+        for (operator, _), right in zip(node.rest, rest, strict=True):
+            self._algebra.charge(len(total) * len(right), len(total) * len(right), node)
+            crossed = [(*a, *b) for a in total for b in right]
+            if any(len(factors) > _MOST_FACTORS for factors in crossed):
+                raise node.error(
+                    f"A product takes at most {_MOST_FACTORS} factors. Give one gp() several "
+                    "inputs, as in gp(x, z)."
+                )
+            total = crossed if operator == ":" else [*total, *right, *crossed]
+        return [Product(factors, node) if factors[1:] else factors[0] for factors in total]
+
     def _power(self, node: Node, base: Node, exponent: Node) -> Interactions:
         terms = self._crossable(base)
         if len(terms) == 1 and not isinstance(base, Dot):
@@ -140,9 +180,9 @@ class _Expander:
 
     def _groups(self, node: Node, left: Node, right: Node, *, correlated: bool) -> list[Group]:
         varying = self.expand(left)
-        varying.refuse_standalone("part of a group effect")
+        varying.refuse_standalone("part of a group effect", but_processes=True)
         terms = varying.finish()
-        if not terms.intercept and not terms.interactions:
+        if not (terms.intercept or terms.interactions or terms.specials):
             raise left.error("Nothing varies in this group effect. Write (1 | g) or (0 + x | g).")
         groupings = self._crossable(right, "a grouping factor").values()
         if not groupings:
@@ -155,6 +195,19 @@ class _Expander:
         if part.intercept is not None:
             raise node.error(f"0 and 1 set the intercept and cannot be {how}. {_USE_I}")
         return part.interactions
+
+
+def _factors_of(term: Call | Group | Product) -> tuple[Call, ...]:
+    if isinstance(term, Product):
+        return term.factors
+    if isinstance(term, Call) and term.function in PROCESSES:
+        return (term,)
+    node, name = (
+        (term, f"{term.function}()") if isinstance(term, Call) else (term.node, "A group effect")
+    )
+    raise node.error(
+        f"{name} cannot be a factor of a product: only gp() and periodic() can. Add it with +."
+    )
 
 
 def _refuse_nested(node: Node) -> None:

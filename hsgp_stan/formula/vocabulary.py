@@ -62,7 +62,8 @@ ELEMENTWISE: dict[str, np.ufunc] = {
     "asinh": np.arcsinh,
 }
 TRANSFORMS = (*ELEMENTWISE, "scale", "center", "clock", "I")
-SPECIALS = ("gp", "hsgp", "periodic", "horseshoe", "deep")
+PROCESSES = ("gp", "hsgp", "periodic")
+SPECIALS = (*PROCESSES, "horseshoe", "deep")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
 ADDITIONS = ("cens", "trials", "weights", "trunc")
 

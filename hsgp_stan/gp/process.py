@@ -79,6 +79,10 @@ class Process(Term):
         return 1 if self.shares_levels else len(self.levels)
 
     @property
+    def factors(self) -> "tuple[Process, ...]":
+        return (self,)
+
+    @property
     def latent(self) -> "Process":
         """The process that `sd` and `lengthscale` describe. An operator may stand between."""
         return self

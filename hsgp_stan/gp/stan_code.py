@@ -38,7 +38,9 @@ def gp_code(
     rows = _RowCode({})
     if frame is not None:
         points = term.locate(frame)
-        if isinstance(term.design_at(points.take(slice(1))), sparse.csr_array):
+        if term.block:
+            rows = _indexed_rows(basis, points, v, weights)
+        elif isinstance(term.design_at(points.take(slice(1))), sparse.csr_array):
             rows = _sparse_rows(sparse.csr_array(term.design_at(points)), v, size, weights)
         else:
             rows = _dense_rows(term, basis, points, v, weights, is_built=code.design is not None)
@@ -52,17 +54,26 @@ def gp_code(
         if has_levels:
             data[v.places] = np.arange(term.size).reshape(basis.size, -1).T + 1
     own = render(
-        "terms/gp", data, v=v, declared=data, D=len(term.inputs), design=code.design, scale=scale
+        "terms/gp",
+        data,
+        v=v,
+        declared=data,
+        D=len(term.inputs),
+        design=code.design,
+        scale=scale,
+        is_indexed=bool(term.block),
     )
+    scales = f"to_vector(rep_matrix({v.scale}', {v.levels}))" if term.block else v.scale
     return TermCode(
         joined([render("title", title=comment(title)), code.fragment, own]),
         size,
         weights,
         rows.effect,
         matrix=rows.matrix,
-        scale=scale and v.scale,
+        scale=scale and scales,
+        level_scale=v.scale if term.block else None,
         root=root,
-        from_standard=f"{v.scale} .* {{z}}" if root is None else f"{_escaped(root)} * {{z}}",
+        from_standard=f"{scales} .* {{z}}" if root is None else f"{_escaped(root)} * {{z}}",
     )
 
 
@@ -92,6 +103,14 @@ def _dense_rows(
     check_design_size(len(x), basis.size)
     design = {v.x: x} if is_built else {v.basis: basis.design(x)}
     return _RowCode(data | design, effect, None if data else v.basis)
+
+
+def _indexed_rows(basis: Basis, points: Points, v: Scope, weights: str) -> _RowCode:
+    """Returns the data and the effect for many levels, at a cost that is linear in them."""
+    check_design_size(len(points.x), basis.size)
+    by_row = f"to_matrix({weights}, {v.levels}, {v.M})[{v.level}]"
+    data = {v.x: basis.stan_inputs(points.x), v.level: points.level + 1}
+    return _RowCode(data, f"({v.basis} .* {by_row}) * ones_vector({v.M})")
 
 
 def _sparse_rows(design: sparse.csr_array, v: Scope, size: str, weights: str) -> _RowCode:

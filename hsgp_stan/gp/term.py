@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from hsgp_stan.errors import AdequacyWarning, DataError, describe_rows, warn
-from hsgp_stan.formula.design import Numeric
+from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.criterion import Criterion
 from hsgp_stan.gp.kernels import Kernel
@@ -19,7 +20,7 @@ from hsgp_stan.gp.sizing.sizer import Sizer
 from hsgp_stan.gp.stan_code import gp_code
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, WeightPrior
+from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, WeightPrior, indexed_rows
 
 ROUNDING = 1 + 1e-9
 _SIZE_ARGUMENTS = ("m", "k", "c", "accuracy", "lengthscales")
@@ -41,6 +42,8 @@ class Gp(Process):
     """The settings of the basis, such as "m" and "c", that the user left to us."""
     may_be_exact: bool = False
     """Whether the formula leaves us free to take the exact GP in place of the basis."""
+    is_indexed: bool = False
+    """Whether its levels are solved one by one, which needs them to share hyperparameters."""
 
     @property
     def size(self) -> int:
@@ -49,6 +52,18 @@ class Gp(Process):
     @property
     def has_independent_weights(self) -> bool:
         return self.basis.has_independent_weights
+
+    @property
+    def block(self) -> int | None:
+        return self.basis.size if self.is_indexed else None
+
+    @property
+    def indexed_by(self) -> Factor | None:
+        return self.by if self.is_indexed and isinstance(self.by, Factor) else None
+
+    @property
+    def by_level_order(self) -> Array:
+        return np.arange(self.size).reshape(self.basis.size, -1).T.ravel()
 
     @property
     def period(self) -> float | None:
@@ -65,7 +80,7 @@ class Gp(Process):
     @property
     def is_smooth_in_inputs(self) -> bool:
         """Whether a row's design is a smooth function of its `inputs` alone."""
-        return self.has_plain_inputs and self.basis.is_smooth
+        return self.has_plain_inputs and self.basis.is_smooth and not self.is_indexed
 
     @property
     def sizer(self) -> Sizer:
@@ -79,6 +94,9 @@ class Gp(Process):
             columns = design.indices * len(self.levels) + points.level[row]
             entries = (design.data * points.gain[row], columns, design.indptr)
             return sparse.csr_array(entries, (len(points.x), self.size))
+        if self.is_indexed:
+            columns = np.arange(self.basis.size) * len(self.levels) + points.level[:, None]
+            return indexed_rows(columns, design, self.size)
         if isinstance(self.by, Numeric):
             return design * points.gain[:, None]
         if len(self.levels) == 1:
@@ -89,6 +107,9 @@ class Gp(Process):
 
     def prior(self, values: Values) -> WeightPrior:
         sd, lengthscale = self.by_level(values)
+        if self.shares_levels and self.has_independent_weights:
+            one = self.basis.prior(sd[:1], lengthscale[:1], **self.shapes_at(values))
+            return WeightPrior(np.repeat(one.root, len(sd), axis=0))
         return self.basis.prior(sd, lengthscale, **self.shapes_at(values))
 
     def kernel_at(self, values: Values) -> Kernel | None:
@@ -119,7 +140,16 @@ class Gp(Process):
     ) -> RowDraws:
         points, weights = self.locate(frame), self.weights(draws)
         self.check_range(points, frame.index)
+        if self.is_indexed:
+            return partial(
+                self._by_level_at, points, weights.reshape(len(weights), self.basis.size, -1)
+            )
         return lambda rows: weights @ self.design_at(points.take(rows)).T
+
+    def _by_level_at(self, points: Points, weights: Array, rows: slice) -> Array:
+        """Evaluates weights with the axes (draw, function, level) at some of the points."""
+        design, level = self.basis.design(points.x[rows]), points.level[rows]
+        return sum(weights[:, j, level] * design[:, j] for j in range(self.basis.size))
 
     def state(self) -> dict[str, Any]:
         return self.basis.state()

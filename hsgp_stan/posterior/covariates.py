@@ -113,7 +113,7 @@ class Covariates:
         return tied.iloc[[(len(tied) - 1) // 2]].reset_index(drop=True)
 
     def _domains(self, name: str, components: Iterable[Component]) -> Iterator[tuple[float, float]]:
-        for term in components:
+        for term in (factor for component in components for factor in component.factors):
             if term.period:
                 continue
             for d, part in enumerate(term.inputs):

@@ -50,8 +50,11 @@ def conditional_effects(
     if warns:
         warn_of_far_rows(posterior, rows, scenarios.target)
     blocks = predicted_blocks(posterior, rows, scenarios.target.row_by_row, seed, new_levels=False)
-    summary = summarise_blocks(blocks, rows.index, prob).reindex(grid.index)
-    table = side_by_side(grid[list(scenarios.varied)], summary)
+    keys = target.keyed(grid[list(scenarios.varied)])
+    is_shown, keys = keys.index.isin(rows.index), keys.reset_index(drop=True)
+    table = side_by_side(
+        keys, summarise_blocks(blocks, keys.index[is_shown], prob).reindex(keys.index)
+    )
     table.attrs["at"] = scenarios.held
     return table
 

@@ -18,7 +18,7 @@ _SLOW_SPAN = 10
 def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) -> None:
     """Warns once if any row is further beyond the data than the longest lengthscale in an input."""
     longest: dict[tuple[str, str], tuple[float, Process, int]] = {}
-    for term in posterior.spec.processes:
+    for term in posterior.spec.factors:
         if term.is_global or term.latent is not term or not term.has_plain_inputs:
             continue
         lengthscales = np.median(term.by_level(posterior.stacked)[1], axis=0).max(axis=0)
@@ -27,7 +27,7 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
             if lengthscales[d] > longest.get(key, (0.0,))[0]:
                 longest[key] = (float(lengthscales[d]), term, d)
     for lengthscale, term, d in longest.values():
-        if term not in target.components:
+        if all(part.label != term.label for part in target.components):
             continue
         part, points = term.inputs[d], term.locate(frame)
         x = points.x[:, d] + term.centre[d]

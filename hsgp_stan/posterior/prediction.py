@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,18 @@ _BLOCK_ENTRIES = 2_000_000
 
 @dataclass(frozen=True)
 class Target:
-    """What is to be predicted: a sum of components, or with them a quantity of the response."""
+    """What is to be predicted: a sum of components, or with them a quantity of the response.
+
+    Beside the user's kinds there is "parameter", for `predictor` on its own scale.
+    """
 
     kind: str
     predictor: str
     components: tuple[Component, ...]
     design_columns: tuple[str, ...] = ()
     """The columns of trials and truncation, where the prediction depends on them."""
+    categories: tuple[Any, ...] = ()
+    """The categories of an ordinal response, if each row has a probability for each of them."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -44,12 +50,18 @@ class Target:
             )
 
     @classmethod
-    def of(cls, spec: Spec, kind: str, terms: str | Sequence[str] | None) -> "Target":
-        """Reads the arguments `kind` and `terms` of a prediction."""
+    def of(
+        cls, spec: Spec, kind: str, terms: str | Sequence[str] | None, dpar: str | None = None
+    ) -> "Target":
+        """Reads the arguments `kind`, `terms` and `dpar` of a prediction."""
         if kind not in KINDS:
             raise HsgpError(unknown("kind", kind, KINDS))
+        if dpar is not None:
+            return cls._of_parameter(spec, kind, terms, dpar)
         if terms is None and kind != "link":
-            return cls(kind, "mu", tuple(spec.components.values()), spec.response.design_columns)
+            categories = spec.likelihood.family.categories if kind == "mean" else ()
+            everything = tuple(spec.components.values())
+            return cls(kind, "mu", everything, spec.response.design_columns, categories)
         if kind == "response":
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
         parts = [part for part in spec.components.values() if part.predictor == "mu"]
@@ -58,6 +70,36 @@ class Target:
             if len({part.predictor for part in parts}) != 1:
                 raise HsgpError("terms must name one or more terms, all from the same formula.")
         return cls("link", parts[0].predictor, tuple(parts))
+
+    @classmethod
+    def _of_parameter(
+        cls, spec: Spec, kind: str, terms: str | Sequence[str] | None, dpar: str
+    ) -> "Target":
+        family = spec.likelihood.family
+        known = ("mu", *(name for name, one in family.auxiliary.items() if not one.labels))
+        if dpar not in known:
+            raise HsgpError(unknown(f"dpar of the {family.name} family", dpar, known))
+        if kind == "response":
+            raise HsgpError(
+                f"{dpar} is a parameter and is never observed. Leave out kind='response'."
+            )
+        if terms is None:
+            parts = tuple(part for part in spec.components.values() if part.predictor == dpar)
+            return cls("link" if kind == "link" else "parameter", dpar, parts)
+        if (target := cls.of(spec, kind, terms)).predictor != dpar:
+            raise HsgpError(
+                f"These terms are in the formula for {target.predictor}. Leave out dpar."
+            )
+        return target
+
+    def keyed(self, keys: pd.DataFrame) -> pd.DataFrame:
+        """Returns these rows, each repeated for every category, in a column of that name."""
+        if not self.categories:
+            return keys
+        repeated = keys.take(np.repeat(np.arange(len(keys)), len(self.categories)))
+        codes = np.tile(np.arange(len(self.categories)), len(keys))
+        category = pd.Categorical.from_codes(codes, self.categories, ordered=True)
+        return repeated.rename(columns={"category": "category_"}).assign(category=category)
 
 
 def components_named(spec: Spec, terms: str | Sequence[str]) -> list[Component]:
@@ -97,19 +139,38 @@ def link_blocks(
 def predicted_blocks(
     posterior: Posterior, frame: pd.DataFrame, target: Target, seed: int | None, new_levels: bool
 ) -> Iterator[Array]:
-    """Yields draws of the target for blocks of rows, as (draws, rows)."""
+    """Yields draws of the target for blocks of rows, as (draws, rows).
+
+    The probabilities of a row's categories are neighbouring columns.
+    """
     spec, rng = posterior.spec, posterior.rng(seed)
     for rows, eta in link_blocks(posterior, frame, target.components, rng, new_levels):
-        if target.kind == "link":
-            yield eta[target.predictor]
+        if target.kind in ("link", "parameter"):
+            linked = np.broadcast_to(eta[target.predictor], eta["mu"].shape)
+            yield (
+                linked
+                if target.kind == "link"
+                else spec.likelihood.unlinked(target.predictor, linked)
+            )
             continue
         block = frame.iloc[rows]
         outcome = spec.response.design(block)
         spec.likelihood.check(outcome, spec.response.names, block.index)
         if target.kind == "mean":
-            yield spec.likelihood.mean(outcome, eta)
+            yield spec.likelihood.mean(outcome, eta).reshape(len(eta["mu"]), -1)
         else:
             yield spec.likelihood.draw(outcome, eta, rng)
+
+
+def summarise_rows(
+    blocks: Iterator[Array], index: pd.Index, target: Target, prob: float
+) -> pd.DataFrame:
+    """Returns `summarise_blocks` of a target, after the column of its categories if it has any."""
+    keys = target.keyed(pd.DataFrame(index=index))
+    summary = summarise_blocks(blocks, keys.index, prob)
+    if target.categories:
+        summary.insert(0, "category", keys["category"].array)
+    return summary
 
 
 @np.errstate(invalid="ignore", over="ignore")

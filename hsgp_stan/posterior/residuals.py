@@ -35,7 +35,7 @@ _CLEAR_GAIN = 5.0
 def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
     """Yields what the residuals and the lengthscales say against the model's GP terms."""
     spec = posterior.spec
-    terms = [term for term in spec.processes if term.has_plain_inputs]
+    terms = [term for term in spec.factors if term.has_plain_inputs]
     if not terms:
         return
     frame = table.sample(_MOST_ROWS)
@@ -99,9 +99,10 @@ def _left_along(
         remedy = f"Add periodic({inputs}, period={period:.12g}){where}."
         if known := _with_that_period(spec, term, cycle):
             period = known.period or period
+            drifting = f"periodic({inputs}, period={period:.12g}):gp({inputs})"
             remedy = (
                 f"{known.label} has that period, so the pattern may change along the way. Let it "
-                "differ between parts of the data, with a factor in its by=."
+                f"drift, by adding {drifting}{where}."
             )
         yield Finding(
             "residuals",
@@ -111,7 +112,7 @@ def _left_along(
         )
     elif match.gain > _CLEAR_GAIN + np.log(tests):
         about = " and ".join(_length(rounded(one), in_days) for one in match.lengthscale)
-        by = f", by={term.call.kwargs['by'].code}" if term.by else ""
+        by = f", by={term.call.kwargs['by'].code}" if "by" in term.call.kwargs else ""
         shorter = f"gp({inputs}{by}, lengthscale={ranges_around(match.lengthscale, 3)})"
         yield Finding(
             "residuals",
@@ -127,7 +128,7 @@ def _with_that_period(spec: Spec, along: Process, cycle: Cycle) -> Process | Non
     A pattern that drifts leaves its power just beside the term's own frequency.
     """
     span = along.inputs[0].summary.high - along.inputs[0].summary.low
-    for term in spec.processes:
+    for term in spec.factors:
         is_alike = term.predictor == along.predictor and term.inputs[0].name == along.inputs[0].name
         if is_alike and term.period:
             harmonic = round(term.period / cycle.period)

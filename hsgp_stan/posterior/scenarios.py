@@ -136,7 +136,8 @@ def _without_groups(target: Target, named: set[str]) -> Target:
 def _shortest_period(name: str, components: Sequence[Component]) -> float:
     periods = (
         term.period
-        for term in components
+        for component in components
+        for term in component.factors
         if term.period and follows_column(term.inputs[0]) and term.inputs[0].columns == (name,)
     )
     return min(periods, default=np.inf)

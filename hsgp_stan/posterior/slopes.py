@@ -54,8 +54,9 @@ def slope_blocks(
     for block in predicted_blocks(
         posterior, pairs, replace(target, components=parts), seed, new_levels
     ):
-        rise = block[:, 1::2] - block[:, ::2]
-        yield rise / run[done : done + rise.shape[1]]
+        sided = block.reshape(len(block), -1, 2, len(target.categories) or 1)
+        rise = sided[:, :, 1] - sided[:, :, 0]
+        yield (rise / run[done : done + rise.shape[1], None]).reshape(len(block), -1)
         done += rise.shape[1]
 
 
@@ -75,7 +76,7 @@ def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
     low, high = covariates.observed(name)
     users = [part for part in target.components if name in part.columns]
     fraction = _EXACT_STEP if any(part.is_exact for part in users) else _STEP
-    period = min((part.period or np.inf for part in users), default=np.inf)
+    period = min((one.period or np.inf for part in users for one in part.factors), default=np.inf)
     step = np.full(len(x), min(fraction * (high - low or 1.0), 1e-3 * period))
     if low > 0:
         # A positive column may run over many orders of magnitude inside a logarithm.

@@ -1,5 +1,6 @@
 """A posterior as ArviZ's DataTree."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -48,13 +49,25 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
     return xr.DataTree.from_dict(groups)
 
 
-def by_row(posterior: Posterior, draws: Array, frame: pd.DataFrame, name: str) -> "xr.DataArray":
-    """Labels draws of shape (draws of all chains, rows) by chain, draw and row."""
+def by_row(
+    posterior: Posterior,
+    draws: Array,
+    frame: pd.DataFrame,
+    name: str,
+    categories: Sequence[Any] = (),
+) -> "xr.DataArray":
+    """Labels draws of shape (draws of all chains, rows) by chain, draw, row and any category."""
     import xarray as xr
 
     chains, per_chain = posterior.shape
-    coords = {"chain": range(chains), "draw": range(per_chain), "row": row_labels(frame)}
-    shaped = draws.reshape(chains, per_chain, len(frame))
+    coords: dict[str, Any] = {
+        "chain": range(chains),
+        "draw": range(per_chain),
+        "row": row_labels(frame),
+    }
+    if categories:
+        coords["category"] = list(categories)
+    shaped = draws.reshape([len(labels) for labels in coords.values()])
     return xr.DataArray(shaped, coords, tuple(coords), name=row_variable(name))
 
 

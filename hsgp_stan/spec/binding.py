@@ -6,14 +6,18 @@ from collections.abc import Callable, Mapping
 from hsgp_stan.errors import FormulaError
 from hsgp_stan.families import Likelihood
 from hsgp_stan.families.auxiliary import Auxiliary
+from hsgp_stan.families.ordinal import THRESHOLDS, Cumulative
 from hsgp_stan.formula import Call, Terms
 from hsgp_stan.formula.design import Survey, bind_numeric
 from hsgp_stan.formula.model import ModelSyntax
+from hsgp_stan.gp.arguments.curves import bind_curves
 from hsgp_stan.gp.arguments.lengthscale import ordered_twins
 from hsgp_stan.gp.bases.deep.arguments import bind_deep
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
+from hsgp_stan.gp.bases.product.arguments import bind_product
 from hsgp_stan.gp.bases.table import bind_gp
 from hsgp_stan.spec.model import Spec
+from hsgp_stan.spec.ordinal import thresholds_of
 from hsgp_stan.spec.response import Response
 from hsgp_stan.spec.response_binding import bind_response, count_censored, measure_scales
 from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError, too_many_weights
@@ -44,7 +48,7 @@ def bind(
     Everything that is learnt from the data here is learnt through the survey.
     """
     given = UserPriors(priors)
-    response = bind_response(syntax.main, likelihood, survey)
+    response, likelihood = bind_response(syntax.main, likelihood, survey)
     censored = count_censored(response, likelihood, survey)
     offsets = {name: _offset(name, terms, survey) for name, terms in syntax.terms.items()}
     scales = measure_scales(response, likelihood, offsets["mu"], survey)
@@ -53,6 +57,8 @@ def bind(
         name: _auxiliary(name, one, scales.noise, response, survey)
         for name, one in declared.items()
     }
+    if isinstance(likelihood.family, Cumulative):
+        defaults[THRESHOLDS] = thresholds_of(likelihood.family)
     auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
 
     labels = {offset.label for offset in offsets.values() if offset}
@@ -63,7 +69,15 @@ def bind(
         if name != "mu":
             centre, spread = float(declared[name].link.apply(defaults[name].typical)), 1.0
         context = Context(
-            survey, given, name, centre, spread, has_sigma and name == "mu", syntax.dot, labels
+            survey,
+            given,
+            name,
+            centre,
+            spread,
+            has_sigma and name == "mu",
+            syntax.dot,
+            labels,
+            likelihood.family.has_thresholds,
         )
         bound += _bind_terms(terms, context)
     given.check_all_used()
@@ -79,19 +93,28 @@ def bind(
         censored=censored,
     )
     _check(spec)
-    return spec.with_terms(*ordered_twins(spec.processes))
+    return spec.with_terms(
+        *ordered_twins([term for term in spec.processes if term.factors == (term,)])
+    )
+
+
+def _bind_special(call: Call, context: Context) -> Term:
+    return SPECIAL_TERMS[call.function](call, context)
 
 
 def _bind_terms(terms: Terms, context: Context) -> list[Term]:
     bound = [
         *bind_linear(terms, context),
-        *(SPECIAL_TERMS[call.function](call, context) for call in terms.specials),
-        *(bind_group(group, context) for group in terms.groups),
+        *(_bind_special(call, context) for call in terms.specials),
+        *(bind_product(product, context, _bind_special) for product in terms.products),
     ]
+    for group in terms.groups:
+        if group.terms.intercept or group.terms.interactions:
+            bound.append(bind_group(group, context))
+        bound += (bind_curves(call, group, context, _bind_special) for call in group.terms.specials)
     if not bound and context.predictor == "mu":
-        raise FormulaError(
-            "The formula has nothing to estimate. Add a term, or keep the intercept."
-        )
+        advice = "" if context.has_thresholds else ", or keep the intercept"
+        raise FormulaError(f"The formula has nothing to estimate. Add a term{advice}.")
     return bound
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.families import Likelihood
+from hsgp_stan.families.auxiliary import LOG
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.spec.response import Response
@@ -50,8 +51,9 @@ class Spec:
 
     @property
     def has_free_noise(self) -> bool:
-        """Whether the family's first other parameter, its scale or dispersion, is estimated."""
-        name = next(iter(self.likelihood.family.auxiliary), None)
+        """Whether the family's scale or dispersion is estimated."""
+        declared = self.likelihood.family.auxiliary
+        name = next((name for name, one in declared.items() if one.link is LOG), None)
         return name in self.predictors or any(p.name == name and p.n_free for p in self.auxiliary)
 
     @cached_property
@@ -81,6 +83,11 @@ class Spec:
     def processes(self) -> tuple[Process, ...]:
         """The terms that are Gaussian processes."""
         return tuple(term for term in self.terms if isinstance(term, Process))
+
+    @cached_property
+    def factors(self) -> tuple[Process, ...]:
+        """The Gaussian processes, with each product's factors in its place."""
+        return tuple(factor for term in self.processes for factor in term.factors)
 
     @cached_property
     def approximations(self) -> tuple[Gp, ...]:

@@ -1,7 +1,7 @@
 """The response and its additions: read, checked, and measured for the default priors."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -10,10 +10,12 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError
 from hsgp_stan.families import Likelihood
+from hsgp_stan.families.ordinal import Cumulative
 from hsgp_stan.families.outcome import INTERVAL, LEFT, RIGHT
 from hsgp_stan.formula import Call, Formula, Literal, Node
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Factor, Survey, bind_numeric, bind_variable, evaluate_raw
+from hsgp_stan.spec.ordinal import bind_ordinal
 from hsgp_stan.spec.response import Response, Source
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Offset
@@ -43,9 +45,19 @@ class Scales:
     noise: float
 
 
-def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> Response:
-    """Binds a formula's response and its additions, such as cens(), to their columns."""
-    sources = {"y": _observed(formula.response, likelihood, survey)}
+def bind_response(
+    formula: Formula, likelihood: Likelihood, survey: Survey
+) -> tuple[Response, Likelihood]:
+    """Binds a formula's response and its additions, such as cens(), to their columns.
+
+    The likelihood comes back with the response's categories, if it has any.
+    """
+    if isinstance(likelihood.family, Cumulative) and formula.response.columns:
+        family, observed = bind_ordinal(formula.response, likelihood.family, survey)
+        likelihood = replace(likelihood, family=family)
+    else:
+        observed = _observed(formula.response, likelihood, survey)
+    sources = {"y": observed}
     for name, call in formula.additions.items():
         for field, node in _addition_nodes(name, call).items():
             if field == "censoring":
@@ -60,7 +72,7 @@ def bind_response(formula: Formula, likelihood: Likelihood, survey: Survey) -> R
                         DataError,
                     )
                 sources[field] = Source(node, part.evaluate)
-    return Response(sources)
+    return Response(sources), likelihood
 
 
 def count_censored(response: Response, likelihood: Likelihood, survey: Survey) -> dict[str, int]:

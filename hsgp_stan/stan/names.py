@@ -49,6 +49,10 @@ class Scope:
     def __init__(self, names: Names, label: str) -> None:
         self._names, self._label = names, label
 
+    def within(self, part: str) -> "Scope":
+        """Returns the private identifiers of something inside this part of the model."""
+        return Scope(self._names, f"{self._label}_{part}")
+
     def __getattr__(self, role: str) -> str:
         if role.startswith("_") or role.startswith("jinja_"):
             raise AttributeError(role)

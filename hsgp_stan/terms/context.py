@@ -1,7 +1,7 @@
 """What the terms of one formula are bound with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Survey
@@ -25,18 +25,28 @@ class Context:
     dot: Sequence[str]
     labels: set[str]
     """The labels that are taken, in all formulas of the model."""
+    has_thresholds: bool = False
+    """Whether the family's thresholds take the place of the intercept."""
 
     @property
     def prefix(self) -> str:
         return "" if self.predictor == "mu" else f"{self.predictor}_"
 
+    def apart(self) -> "Context":
+        """Returns a context for binding part of a term, which takes no label and no given prior."""
+        return replace(self, priors=UserPriors(None), predictor="mu", labels=set())
+
     def label(self, stem: str) -> str:
         """Makes from `stem` a label that no other term has, and reserves it."""
+        self.labels.add(label := self.free_label(stem))
+        return label
+
+    def free_label(self, stem: str) -> str:
+        """Returns the label that `label` would reserve."""
         label, repeat = self.prefix + stem, 1
         while label in self.labels:
             repeat += 1
             label = f"{self.prefix}{stem}_{repeat}"
-        self.labels.add(label)
         return label
 
     def label_of(self, arguments: Arguments, function: str, columns: Sequence[str]) -> str:

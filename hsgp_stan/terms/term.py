@@ -61,6 +61,8 @@ class TermCode:
     """The lower-triangular root of the weights' prior covariance, if it is one dense matrix."""
     level_root: str | None = None
     """The same for the weights of one level, if it is a group effect."""
+    level_scale: str | None = None
+    """The prior sds of one level's weights, if it has a curve for each of many levels."""
     covariance: str | None = None
     """The weights' prior covariance, if the term `is_exact`."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
@@ -121,6 +123,11 @@ class Component(ABC):
     def reported_weights(self) -> Variable | None:
         """Its weights, if they mean something to the user, as group effects do."""
         return None
+
+    @property
+    def factors(self) -> "tuple[Component, ...]":
+        """The processes whose kernels multiply to its own: itself, unless it is a product."""
+        return (self,)
 
     @property
     def row_by_row(self) -> "Component":
@@ -219,6 +226,16 @@ class Term(Component):
     def block(self) -> int | None:
         """The number of weights for each level, if each row touches only those of one level."""
         return None
+
+    @property
+    def indexed_by(self) -> Factor | None:
+        """The factor whose levels each have a `block` of weights, if there is one."""
+        return self.grouping
+
+    @property
+    def by_level_order(self) -> Array | slice:
+        """The index that puts the weights in order of their levels."""
+        return slice(None)
 
     @property
     def needs_training(self) -> bool:

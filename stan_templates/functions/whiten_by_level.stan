@@ -1,17 +1,16 @@
-// Standardized effects z, level after level, then the log Jacobian. Each row of `information` holds
-// one level's k x k matrix H. Its precision I + root' * H * root is factored for all levels at once.
-vector whiten_by_level(vector noise, matrix root, matrix information, vector pull) {
-  int k = rows(root);
-  int n = rows(information);
-  matrix[n, k] pulled = to_matrix(pull, k, n)' * root;
-  matrix[n, k] by_effect = to_matrix(noise, k, n)';
+// Standardized weights z, with a row for each level, as a vector; then the log Jacobian. A level's
+// precision is I + H, with the k x k entries of H in its row, and all levels are factored at once.
+vector whiten_by_level(vector noise, matrix H, matrix pull) {
+  int n = rows(pull);
+  int k = cols(pull);
+  matrix[n, k] by_effect = to_matrix(noise, n, k);
   array[k, k] vector[n] factor;
   array[k] vector[n] forward;
   matrix[n, k] z;
   real log_jacobian = 0;
   for (j in 1:k) {
     for (i in j:k) {
-      vector[n] entry = information * to_vector(root[:, i] * root[:, j]');
+      vector[n] entry = H[:, (j - 1) * k + i];
       for (m in 1:(j - 1)) {
         entry -= factor[i, m] .* factor[j, m];
       }
@@ -21,7 +20,7 @@ vector whiten_by_level(vector noise, matrix root, matrix information, vector pul
         factor[i, j] = entry ./ factor[j, j];
       }
     }
-    vector[n] rest = pulled[:, j];
+    vector[n] rest = pull[:, j];
     for (m in 1:(j - 1)) {
       rest -= factor[j, m] .* forward[m];
     }
@@ -36,5 +35,5 @@ vector whiten_by_level(vector noise, matrix root, matrix information, vector pul
     }
     z[:, j] = rest ./ factor[j, j];
   }
-  return append_row(to_vector(z'), log_jacobian);
+  return append_row(to_vector(z), log_jacobian);
 }

@@ -7,12 +7,6 @@ from scipy import integrate, special, stats
 from hsgp_stan.families import FAMILIES, Outcome, choose_likelihood
 from hsgp_stan.stan.fragments import function_source
 
-LIKELIHOODS = [
-    choose_likelihood(family.name, link.name)
-    for family in FAMILIES.values()
-    for link in family.links
-]
-
 INVERSE_LINKS = {
     "identity": lambda eta: eta,
     "log": np.exp,
@@ -34,6 +28,11 @@ SCIPY = {
     "weibull": lambda mu, shape: stats.weibull_min(shape, scale=mu / special.gamma(1 + 1 / shape)),
     "exponential": lambda mu: stats.expon(scale=mu),
 }
+
+# The families that SciPy lacks have their own contract, in test_mixtures.py.
+LIKELIHOODS = [
+    choose_likelihood(name, link.name) for name in SCIPY for link in FAMILIES[name].links
+]
 
 TYPICAL = {"sigma": 0.8, "nu": 5.0, "shape": 2.0, "phi": 6.0}
 

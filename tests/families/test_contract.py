@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from families.reference import (
     LIKELIHOODS,
+    SCIPY,
     InStan,
     distribution,
     label,
@@ -27,7 +28,7 @@ ADDITIONS = {
     "trunc": {"truncated": True},
     "cens+trunc+weights": {"codes": ALL_CODES, "truncated": True, "weighted": True},
 }
-DEFAULTS = [choose_likelihood(name) for name in FAMILIES]
+DEFAULTS = [choose_likelihood(name) for name in SCIPY]
 CENSORABLE = [likelihood for likelihood in DEFAULTS if likelihood.family.has_tails]
 
 every_likelihood = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=label)

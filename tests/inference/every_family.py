@@ -20,6 +20,12 @@ MODELS = {
     "gamma": (f"size ~ z + {GP}", "gamma"),
     "weibull": (f"time | cens(late) ~ z + {GP}", "weibull"),
     "exponential": (f"time | cens(late) ~ z + {GP}", "exponential"),
+    "cumulative": (f"grade ~ z + {GP}", "cumulative"),
+    "zero-inflated poisson": ([f"sparse ~ z + {GP}", "zi ~ z"], "zero_inflated_poisson"),
+    "zero-inflated negbinomial": (f"patchy ~ z + {GP}", "zero_inflated_negbinomial"),
+    "hurdle poisson": (f"sparse ~ z + {GP}", "hurdle_poisson"),
+    "hurdle lognormal": ([f"amount ~ z + {GP}", "hu ~ z"], "hurdle_lognormal"),
+    "hurdle gamma": (f"amount ~ z + {GP}", "hurdle_gamma"),
 }
 
 
@@ -47,5 +53,9 @@ def responses(n):
             "hits": rng.binomial(6, p),
             "share": rng.beta(12 * p, 12 * (1 - p)),
             "size": rng.gamma(3, np.exp(eta) / 3),
+            "grade": np.digitize(eta + rng.logistic(size=n), [-1, 0, 1.5]),
+            "sparse": rng.poisson(np.exp(1.5 + eta)) * (rng.random(n) > expit(z - 1)),
+            "patchy": rng.poisson(rng.gamma(3, np.exp(2.5 + eta) / 3)) * (rng.random(n) > 0.3),
+            "amount": rng.gamma(3, np.exp(eta) / 3) * (rng.random(n) > expit(z - 1)),
         }
     )

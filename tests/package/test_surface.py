@@ -40,11 +40,11 @@ FIT = {
     "to_arviz": "(log_likelihood=False, posterior_predictive=False, *, seed=None)",
     "summary": "(prob=0.95, *, effects=False)",
     "predict": "(newdata=None, *, kind='mean', terms=None, prob=0.95, seed=None, "
-    "new_levels=False, derivative=None)",
+    "new_levels=False, derivative=None, dpar=None)",
     "predict_draws": "(newdata=None, *, kind='mean', terms=None, seed=None, new_levels=False, "
-    "derivative=None)",
+    "derivative=None, dpar=None)",
     "conditional_effects": "(x, *, by=None, at=None, kind='mean', terms=None, prob=0.95, "
-    "points=None, seed=None)",
+    "points=None, seed=None, dpar=None)",
     "survival": "(newdata=None, times=None, *, by=None, at=None, prob=0.95)",
     "loo": "()",
     "adequacy": "()",
@@ -75,7 +75,7 @@ FLAGS = {
     "fit": f"out {MODELLING} {READING} seed draws warmup chains cores method engine "
     "target-accept max-treedepth prior-only quiet",
     "code": f"data-out {MODELLING} {READING}",
-    "predict": f"out kind term prob seed new-levels {READING}",
+    "predict": f"out kind term prob seed new-levels dpar {READING}",
     "report": "out",
     "doctor": "",
 }

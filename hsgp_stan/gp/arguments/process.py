@@ -13,6 +13,7 @@ from hsgp_stan.terms.context import Context, scale_prior
 from hsgp_stan.terms.priors import Axis, Parameter
 
 MOST_INPUTS = 20
+_MANY_LEVELS = 12
 
 
 def bind_inputs(call: Call, context: Context) -> tuple[Numeric, ...]:
@@ -86,11 +87,20 @@ def process_fields(
     }
 
 
-def check_size(arguments: Arguments, fields: dict[str, Any], functions: int) -> None:
+def check_size(
+    arguments: Arguments, fields: dict[str, Any], functions: int, can_index: bool = False
+) -> None:
     """Raises an error if this many functions for each level of `by` make too many weights."""
-    weights = functions * (len(fields["by"].levels) if isinstance(fields["by"], Factor) else 1)
+    is_dense = isinstance(fields["by"], Factor) and not (can_index and is_indexed(fields))
+    weights = functions * (len(fields["by"].levels) if is_dense else 1)
     if weights > MAX_WEIGHTS:
         raise arguments.error("m", too_many_weights(fields["label"], weights))
+
+
+def is_indexed(fields: dict[str, Any]) -> bool:
+    """Says whether a process has so many levels of one kernel that they are solved one by one."""
+    by = fields["by"]
+    return isinstance(by, Factor) and fields["shares_levels"] and len(by.levels) >= _MANY_LEVELS
 
 
 def left_out(**settings: object) -> frozenset[str]:

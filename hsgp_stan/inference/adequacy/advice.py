@@ -51,7 +51,7 @@ def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None, is_at_bud
     if kernel and kernel.has_power_law_tail:
         smooth = term.rewritten({"cov": "'exp_quad'"}, (*_COUNT_ARGUMENTS, "c", "nu"))
         options.append(f"a smoother kernel, as in {smooth}")
-    if len(term.inputs) > 1 and term.has_plain_inputs:
+    if len({part.name for part in term.inputs}) > 1 and term.has_plain_inputs:
         options.append("a sum of GPs of fewer inputs")
     if not options:
         options.append("a periodic() term for what repeats, or separate fits to parts of the data")

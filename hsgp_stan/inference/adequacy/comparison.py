@@ -24,6 +24,8 @@ from hsgp_stan.support.limits import MAX_WEIGHTS
 _HOPELESS = 1e100
 _NEAR_BEST = 1.25
 _LARGEST_REFERENCE = 3_000
+_CURVE_BUDGET, _LARGEST_CURVE_REFERENCE = 50, 100
+"""The same limits for each of many levels that are solved one by one."""
 _WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
 """The most weights for which a reference is refitted, and the longest step taken instead.
 
@@ -74,7 +76,7 @@ class Comparison:
         own = information[marginal.layout.places[term.label]]
         self._resolution = Resolution.of(term, self._values, own, tolerance)
         count = term.sizer.probe_points(self._resolution)
-        self._probe = Probe(marginal, term, count)
+        self._probe = Probe(marginal, term, self._values[0], count)
 
     def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
         """Returns the error of the term's own basis, averaged over the hyperparameters.
@@ -149,6 +151,7 @@ class Comparison:
             return None
         widest = max(term.sizer.candidates(self._resolution), key=attrgetter("enough"))
         room = (MAX_WEIGHTS - self._marginal.layout.n_core + term.size) // len(term.levels)
+        room = 2 * _LARGEST_CURVE_REFERENCE if term.block else room
         if widest.enough > room:
             return None
         ample = replace(term, basis=widest.build(int(widest.enough)))
@@ -188,11 +191,13 @@ class Comparison:
         """The marginal likelihood with a rich basis, or the exact GP if that is about as small."""
         term, sizer, frame = self._term, self._term.sizer, self._marginal.table.frame
         wanted = sizer.reference_size(self._resolution) * len(term.levels)
-        size = min(wanted, max(_LARGEST_REFERENCE, 1.5 * term.size))
+        largest = _LARGEST_CURVE_REFERENCE * len(term.levels) if term.block else _LARGEST_REFERENCE
+        size = min(wanted, max(largest, 1.5 * term.size))
         richer: Process = replace(
             term, basis=sizer.reference(self._resolution, int(size) // len(term.levels))
         )
-        if sizer.exact_kernel and frame is not None and (wanted > size or len(frame) < 100_000):
+        may_be_exact = sizer.exact_kernel and not term.block
+        if may_be_exact and frame is not None and (wanted > size or len(frame) < 100_000):
             sites = distinct_sites(term, frame)
             if len(sites) <= min(wanted, _LARGEST_REFERENCE):
                 richer = exact_twin(term, sites)
@@ -201,7 +206,7 @@ class Comparison:
 
 def most_functions(spec: Spec, term: Gp) -> int:
     """Returns the most basis functions that the automatic choice gives each level of the term."""
-    return max(spec.budget.weights // len(term.levels), 20)
+    return max(spec.budget.weights // len(term.levels), _CURVE_BUDGET if term.block else 20)
 
 
 def has_spent_budget(spec: Spec, term: Gp) -> bool:

@@ -42,6 +42,9 @@ def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Le
     """Returns where to look for a mode with a shorter lengthscale of this term, if anywhere."""
     if not term.lengthscale.n_free or len(term.inputs) > MOST_SCANNED_INPUTS:
         return None
+    # Residuals along one factor of a product say nothing without the others.
+    if len(term.factors) > 1:
+        return None
     lead = _lead(pilot, term, residuals, has_free_noise=True)
     if lead is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
         # Where the family fixes the noise, a process can also gain by taking up more of it.

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from hsgp_stan.data.table import working_sample
@@ -15,10 +18,11 @@ from hsgp_stan.inference.solvers.design import JointDesign
 from hsgp_stan.inference.solvers.sites import SiteConditional, large_exact
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import dense
+from hsgp_stan.terms.term import Term, dense
 
 _MOST_POINTS = 1_500
 _SAMPLE_ROWS = 500
+_PROBED_LEVELS = 12
 _MANY_SITES = 500
 """From this size on, an exact GP beside the term is integrated out and counts as indexed."""
 
@@ -50,14 +54,17 @@ class Probe:
     Without data that holds for all other terms.
     """
 
-    def __init__(self, marginal: MarginalLikelihood, term: Gp, count: int) -> None:
+    def __init__(self, marginal: MarginalLikelihood, term: Gp, values: Values, count: int) -> None:
         spec, sample = marginal.spec, working_sample(marginal.table, _SAMPLE_ROWS)
         self._spec, self._label = spec, term.label
         rows = term.locate(sample)
-        per_level = max(min(count, _MOST_POINTS // len(term.levels)), 12)
+        self._levels = (
+            _best_informed(marginal, term, values) if term.block else np.arange(len(term.levels))
+        )
+        per_level = max(min(count, _MOST_POINTS // len(self._levels)), 12)
         grid = term.cover(_unit_grid(len(term.inputs), per_level), rows.x)
-        x = np.tile(grid, (len(term.levels), 1))
-        level = np.repeat(np.arange(len(term.levels)), len(grid))
+        x = np.tile(grid, (len(self._levels), 1))
+        level = np.repeat(self._levels, len(grid))
         seen = rows.x[:, : len(term.inputs)]
         here, there = (term.basis.stan_inputs(at) / term.half_range for at in (x, seen))
         unsuitable = (level[:, None] != rows.level) | (rows.gain == 0)
@@ -65,6 +72,11 @@ class Probe:
         nearest = np.argmin(distance + (distance.max() + 1) * unsuitable, axis=1)
         self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
         self._beside = large_exact(marginal.layout, _MANY_SITES)
+        self._in_level = {
+            other.label: _of_own_level(other, sample.iloc[nearest])
+            for other in spec.terms
+            if term.block and other is not term and other.indexed_by == term.indexed_by
+        }
         self._others = {
             other.label: dense(other.design(sample))[nearest]
             for other in (spec.terms if marginal.has_data else ())
@@ -91,6 +103,9 @@ class Probe:
         for values in points:
             conditional = self._conditional(whole, values, quadratic.at(values))
             prior, layout = conditional.prior, conditional.prior.layout
+            if term.block:
+                results.append(self._within_levels(conditional, term))
+                continue
             if not results:
                 rows, own = self._rows(layout, term), layout.places[term.label]
             unexplained = np.zeros(len(rows))
@@ -104,6 +119,22 @@ class Probe:
             known = rows @ prior.mean[: layout.n_core]
             results.append(PointMoments(known + mean[kept], unexplained + variance[kept]))
         return results
+
+    def _within_levels(self, conditional: Conditional, term: Any) -> PointMoments:
+        """Does the work of `moments` for curves of many levels, given the terms that all share."""
+        layout = conditional.prior.layout
+        at, factor = next(pair for pair in enumerate(layout.factors) if term in pair[1].terms)
+        columns = self._in_level | {term.label: term.basis.design(self.points.x)}
+        rows = np.hstack([columns[t.label] * (t.predictor == term.predictor) for t in factor.terms])
+        maps, whitened = conditional.within_levels(at, self._levels)
+        factors = maps @ rows.reshape(len(maps), -1, factor.block).mT
+        mean, variance = (
+            np.hstack(np.cumsum(part, axis=1)) for part in (factors * whitened, factors**2)
+        )
+        shared = sum(
+            x @ conditional.mean[layout.places[label]] for label, x in self._others.items()
+        )
+        return PointMoments(shared + mean[-term.block :], variance[-term.block :])
 
     def _conditional(
         self, layout: WeightLayout, values: Values, quadratic: Quadratic
@@ -125,6 +156,23 @@ class Probe:
         latent = np.zeros_like(rows)
         latent[:, layout.places[term.label]] = dense(term.latent.design_at(self.points))
         return np.vstack([rows, latent])
+
+
+def _best_informed(marginal: MarginalLikelihood, term: Gp, values: Values) -> Array:
+    """Returns the few levels at which a term with many is probed: mostly those with the most data."""
+    information = marginal.quadratic_in(marginal.spec, values).information.diagonal
+    by_level = information[marginal.layout.places[term.label]].reshape(-1, len(term.levels))
+    ranked = np.argsort(-by_level.sum(axis=0), kind="stable")
+    return np.unique(ranked[np.geomspace(1, len(ranked), _PROBED_LEVELS).astype(int) - 1])
+
+
+def _of_own_level(term: Term, rows: pd.DataFrame) -> Array:
+    """Returns an indexed term's design at these rows, in the columns of each row's own level."""
+    assert term.block is not None
+    entries = sparse.coo_array(sparse.csr_array(term.design(rows))[:, term.by_level_order])
+    columns = np.zeros((len(rows), term.block))
+    columns[entries.row, entries.col % term.block] = entries.data
+    return columns
 
 
 def _unit_grid(dimension: int, count: int) -> Array:

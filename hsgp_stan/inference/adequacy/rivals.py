@@ -24,7 +24,7 @@ def rival_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
     # The lengthscale that differs most stands for the two modes.
     ratios = (
         (term, np.ravel(np.log(mode.values[name] / pilot.values[name])))
-        for term in pilot.spec.processes
+        for term in pilot.spec.factors
         for name in [term.lengthscale.name]
     )
     term, ratio = max(ratios, key=lambda pair: np.abs(pair[1]).max())

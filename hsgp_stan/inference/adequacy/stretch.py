@@ -20,7 +20,7 @@ _IN_THE_OLD_UNIT = ("m", "k", "c", "domain", "lengthscale", "lengthscales", "rad
 
 def stretch_of(term: Gp, table: Table) -> str | None:
     """Returns a sentence with the cause and the remedy, if one of the inputs is stretched."""
-    if term.is_global or not term.has_plain_inputs:
+    if term.is_global or len(term.factors) > 1 or not term.has_plain_inputs:
         return None
     frame = working_sample(table, table.n_rows)
     for d, part in enumerate(term.inputs):

@@ -32,13 +32,12 @@ def block_diagonal(stacks: Sequence[Array]) -> sparse.csr_array:
 
 
 def diagonal_blocks(matrix: sparse.sparray, k: int) -> Array:
-    """Returns the k × k blocks along the diagonal of a sparse matrix, as a stack."""
+    """Returns the k × k blocks along the diagonal of a compressed sparse matrix, as a stack."""
     entries = sparse.coo_array(matrix)
-    entries.sum_duplicates()
     row, column, value = entries.row, entries.col, entries.data
     inside = row // k == column // k
     blocks = np.zeros((matrix.shape[0] // k, k, k))
-    blocks[row[inside] // k, row[inside] % k, column[inside] % k] = value[inside]
+    blocks.reshape(-1, k)[row[inside], column[inside] % k] = value[inside]
     return blocks
 
 

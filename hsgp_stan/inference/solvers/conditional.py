@@ -64,11 +64,9 @@ class Conditional:
             self._coupling[layout.factors[0].span.stop :] = 0
             precision -= self._coupling.T @ self._coupling
         self._factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
-        self.log_core_pivots = np.log(np.diag(self._factor))
-        wide_pivots = (np.einsum("bkk->bk", factor) for factor in factors)
-        self.log_det_factor = float(
-            self.log_core_pivots.sum() + sum(np.log(pivots).sum() for pivots in wide_pivots)
-        )
+        wide_pivots = (np.einsum("bkk->bk", factor).ravel() for factor in factors)
+        self._log_pivots = np.log(np.concatenate([np.diag(self._factor), *wide_pivots]))
+        self.log_det_factor = float(self._log_pivots.sum())
         if not np.isfinite(self.log_det_factor):
             raise np.linalg.LinAlgError("The precision of the weights is not finite.")
         self.whitened_shift = self._whitened(quadratic.shift - information @ prior.mean)
@@ -111,10 +109,19 @@ class Conditional:
         return term.size - float(np.einsum("bkk->", blocks))
 
     def cost_of(self, term: Term) -> float:
-        """Returns about how much a core term's weights take from the log marginal likelihood."""
+        """Returns about how much a term's weights take from the log marginal likelihood."""
         own = self.prior.layout.places[term.label]
         z = self.standard_mean[own]
-        return float(z @ z / 2 + self.log_core_pivots[own].sum())
+        return float(z @ z / 2 + self._log_pivots[own].sum())
+
+    def within_levels(self, at: int, levels: Array) -> tuple[Array, Array]:
+        """Returns L⁻¹Rᵀ and Lᵀ times the mean of z, for some levels of a wide factor.
+
+        They describe those levels' weights given all others.
+        """
+        factor = self.prior.layout.factors[at]
+        z = self.standard_mean[self._n_core :][factor.span].reshape(-1, factor.block, 1)[levels]
+        return self._wide_maps[at][levels], np.linalg.solve(self._wide_inverses[at][levels].mT, z)
 
     def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
         """Returns L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.

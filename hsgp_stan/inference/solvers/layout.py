@@ -19,7 +19,7 @@ from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 
 _NARROW = 64
-"""The most weights for which an indexed term stays in the core, where it is then cheaper."""
+"""The most weights for which a factor stays in the core, where it is then cheaper."""
 _CROSSED = 600
 """The most weights of a further factor that stays in the core, where all about it is exact."""
 
@@ -50,7 +50,9 @@ class WeightLayout:
         places: list[Any] = _consecutive([term.size for term in self.core])
         for factor in self.factors:
             by_level = np.arange(self.n_core, self.size)[factor.span].reshape(-1, factor.block)
-            places += [by_level[:, own].ravel() for own in factor.within_block]
+            for term, own in zip(factor.terms, factor.within_block, strict=True):
+                places.append(np.empty(term.size, dtype=int))
+                places[-1][term.by_level_order] = by_level[:, own].ravel()
         self.places: dict[str, Any] = {t.label: p for t, p in zip(self.terms, places, strict=True)}
         """By label, the index of a term's weights: a slice, or for a wide term an array."""
 
@@ -65,18 +67,23 @@ class WeightLayout:
         """Returns the core terms' stacks of diagonal blocks, then a stack for each wide factor."""
         joined = [np.zeros((f.levels, f.block, f.block)) for f in self.factors]
         wide = stacks[len(self.core) :]
-        for stack, (at, own) in zip(wide, self._wide_places(), strict=True):
+        for stack, (term, at, own) in zip(wide, self._wide_places(), strict=True):
             rows, columns = _diagonal_entries(own, stack.shape[1])
-            joined[at][:, rows, columns] = stack.reshape(len(joined[at]), -1, *stack.shape[1:])
+            joined[at][:, rows, columns] = stack[term.by_level_order].reshape(
+                len(joined[at]), -1, *stack.shape[1:]
+            )
         return [*stacks[: len(self.core)], *joined]
 
     def split_blocks(self, joined: Sequence[Array], like: Sequence[Array]) -> list[Array]:
         """Undoes `joined_blocks`, and gives each term a stack with the shape of its `like`."""
         count = len(self.core)
         stacks = list(joined[:count])
-        for shaped, (at, own) in zip(like[count:], self._wide_places(), strict=True):
+        for shaped, (term, at, own) in zip(like[count:], self._wide_places(), strict=True):
             rows, columns = _diagonal_entries(own, shaped.shape[1])
-            stacks.append(joined[count + at][:, rows, columns].reshape(shaped.shape))
+            stacks.append(np.empty(shaped.shape))
+            stacks[-1][term.by_level_order] = joined[count + at][:, rows, columns].reshape(
+                shaped.shape
+            )
         return stacks
 
     def positions(self, terms: Iterable[Term]) -> Array:
@@ -113,21 +120,29 @@ class WeightLayout:
         between = wide - block_diagonal(blocks) if len(blocks) > 1 else None
         return Information(core, cross, blocks, between)
 
-    def _wide_places(self) -> Iterator[tuple[int, slice]]:
-        """Yields for each wide term the number of its factor, and its place within a level."""
-        return ((at, own) for at, factor in enumerate(self.factors) for own in factor.within_block)
+    def _wide_places(self) -> Iterator[tuple[Term, int, slice]]:
+        """Yields each wide term with the number of its factor, and its place within a level."""
+        for at, factor in enumerate(self.factors):
+            yield from (
+                (term, at, own) for term, own in zip(factor.terms, factor.within_block, strict=True)
+            )
 
 
 def _wide_groups(terms: Sequence[Term]) -> list[tuple[Term, ...]]:
     """Returns the indexed terms of the factor that has most weights, and of any other large one."""
     groups: dict[object, tuple[Term, ...]] = {}
     for term in terms:
-        if term.block and term.size > _NARROW:
-            factor = term.grouping
+        if term.block:
+            factor = term.indexed_by
             key = term if factor is None else (factor.name, factor.levels)
             groups[key] = (*groups.get(key, ()), term)
     ordered = sorted(groups.values(), key=_size, reverse=True)
-    return ordered[:1] + [group for group in ordered[1:] if _size(group) > _CROSSED]
+    return [
+        group
+        for at, group in enumerate(ordered)
+        # Curves are always wide, so that all their bases are measured alike.
+        if _size(group) > (_CROSSED if at else _NARROW) or any(term.lengthscales for term in group)
+    ]
 
 
 def _size(terms: Iterable[Term]) -> int:

@@ -108,9 +108,10 @@ class RowLikelihood:
         a step of √3 sds are the three-point Gauss-Hermite rule for those averages.
         """
         least = self.steps(eta, constants)
+        longest = self._spec.likelihood.family.longest_step(constants)
         steps = [
             *np.clip(_REACH * sd, least, least / _STEP),
-            *(np.clip(_REACH * spread, _STEP, 1.0) for spread in spreads.values()),
+            *(np.clip(_REACH * spread, _STEP, longest) for spread in spreads.values()),
         ]
         centre = [*eta, *(constants[key] for key in spreads)]
 

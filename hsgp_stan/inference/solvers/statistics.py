@@ -148,7 +148,7 @@ class ByMoments:
         terms = layout.spec.approximations
         if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
             return None
-        if (sinusoids := terms[0].sinusoids()) is None:
+        if layout.wide or (sinusoids := terms[0].sinusoids()) is None:
             return None
         route = cls(layout, terms[0], sinusoids)
         moments = len(route.term.levels) * route._n_signals * prod(sinusoids.shape)

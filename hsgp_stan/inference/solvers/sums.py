@@ -106,7 +106,7 @@ class Passes:
         """Returns what stands for each term of the model, which may have other bases by now."""
         for term in spec.approximations:
             if term.label not in self._points:
-                frame = self.table.frame if term.has_plain_inputs else None
+                frame = self.table.frame if term.has_plain_inputs and not term.block else None
                 self._points[term.label] = None if frame is None else DistinctPoints.of(term, frame)
             if term not in self._meshes:
                 points = self._points[term.label]

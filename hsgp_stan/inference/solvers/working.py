@@ -153,7 +153,14 @@ class WorkingMarginal(QuadraticMarginal):
         The expansion says nothing about constants that are far from its centre.
         """
         delta = self.stand_in.deviations(self.spec.linked_constants(values))
-        return delta, delta - np.clip(delta, -1, 1)
+        # Thresholds that all move alike only shift the predictor, which the weights can undo.
+        bounded = (
+            delta - delta.mean()
+            if self.spec.likelihood.family.has_thresholds and delta.size
+            else delta
+        )
+        beyond = bounded - np.clip(bounded, -1, 1)
+        return delta, beyond
 
     def _anchor_at(self, conditional: Solved, values: Values) -> Anchor:
         sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5

@@ -39,20 +39,30 @@ def cholesky_maps(arrangement: Arrangement, pilot: Pilot) -> list[CholeskyMap]:
     layout, mean = pilot.layout, pilot.conditional.mean
     earlier = [term for term in arrangement.sampled if term not in arrangement.cholesky]
     ordered, maps = _in_order(arrangement.cholesky), []
+    everything = np.arange(layout.size)
     for at, term in enumerate(ordered):
         later = tuple(ordered[at + 1 :])
-        # Integrating another factor out would tie this one's levels together, and gains little.
-        held = arrangement.integrated + (later if term.grouping else ())
-        quadratic = pilot.quadratic if term.grouping else without(pilot, later)
-        own, fixed = layout.positions([term]), layout.positions(held)
-        rows = quadratic.information.among(np.arange(layout.size))[own]
+        quadratic = pilot.quadratic if term.indexed_by else without(pilot, later)
+        own, whole = (
+            layout.positions([term])[term.by_level_order],
+            quadratic.information.among(everything),
+        )
+        rows, pull, held = whole[own], quadratic.shift[own], arrangement.integrated
+        if term.indexed_by:
+            # Integrating another factor out would tie this one's levels together, and gains little.
+            held += tuple(other for other in later if other.indexed_by != term.indexed_by)
+            if alike := tuple(other for other in later if other not in held):
+                gone, spread = _within_levels(pilot, alike, whole)
+                gain = rows[:, gone] @ spread
+                rows, pull = rows - gain @ whole[gone], pull - gain @ quadratic.shift[gone]
+        fixed = layout.positions(held)
         indexed = tuple(other for other in earlier if other.block)
         others = tuple(other for other in earlier if not other.block)
         maps.append(
             CholeskyMap(
                 term,
                 _semidefinite(diagonal_blocks(rows[:, own], term.block or term.size)),
-                quadratic.shift[own] - rows[:, fixed] @ mean[fixed],
+                pull - rows[:, fixed] @ mean[fixed],
                 others,
                 rows[:, layout.positions(others)].toarray(),
                 indexed,
@@ -71,8 +81,7 @@ def without(pilot: Pilot, terms: tuple[Term, ...]) -> Quadratic:
     gone = layout.positions(terms)
     kept = np.setdiff1d(np.arange(layout.size), gone)
     whole = quadratic.information.among(np.arange(layout.size))
-    roots = dict(zip(layout.terms, pilot.conditional.prior.term_roots, strict=True))
-    root = block_diagonal([roots[term] for term in terms])
+    root = _root(pilot, terms)
     coupling = root.T @ np.column_stack([whole[gone][:, kept].toarray(), quadratic.shift[gone]])
     explained = coupling[:, :-1].T @ _solved(terms, root, whole[gone][:, gone], coupling)
 
@@ -89,6 +98,27 @@ def without(pilot: Pilot, terms: tuple[Term, ...]) -> Quadratic:
     return Quadratic(information, shift, quadratic.sigma)
 
 
+def _within_levels(
+    pilot: Pilot, terms: tuple[Term, ...], whole: sparse.csr_array
+) -> tuple[Array, sparse.csr_array]:
+    """Returns the positions of some terms of one factor, and their covariance given all others."""
+    layout = pilot.layout
+    in_terms, order = layout.positions(terms), np.argsort(layout.positions(terms))
+    if terms[0] not in layout.wide:
+        levels = np.concatenate([np.arange(term.size) // (term.block or 1) for term in terms])
+        order = np.argsort(levels, kind="stable")
+    k, positions = sum(term.block or 1 for term in terms), in_terms[order]
+    root = diagonal_blocks(_root(pilot, terms)[order][:, order], k)
+    precision = np.eye(k) + root.mT @ diagonal_blocks(whole[positions][:, positions], k) @ root
+    return positions, block_diagonal([root @ np.linalg.solve(precision, root.mT)])
+
+
+def _root(pilot: Pilot, terms: tuple[Term, ...]) -> sparse.csr_array:
+    """Returns the root of these terms' prior covariance, one term after another."""
+    roots = dict(zip(pilot.layout.terms, pilot.conditional.prior.term_roots, strict=True))
+    return block_diagonal([roots[term] for term in terms])
+
+
 def _solved(
     terms: tuple[Term, ...], root: sparse.csr_array, information: sparse.csr_array, right: Array
 ) -> Array:
@@ -102,7 +132,7 @@ def _solved(
 
 
 def _in_order(terms: tuple[Term, ...]) -> list[Term]:
-    return sorted(terms, key=lambda term: (term.grouping is not None, term.size))
+    return sorted(terms, key=lambda term: (term.indexed_by is not None, term.size))
 
 
 def _semidefinite(blocks: Array) -> Array:

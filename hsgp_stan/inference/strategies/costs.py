@@ -15,6 +15,7 @@ _PER_PRODUCT = 5e-4
 """The cost of a multiplication and an addition in a matrix product, with their gradient."""
 _PER_ENTRY = 6e-3
 """The same for an entry that is looked up by its index."""
+_UNFOLLOWED = 8.0
 _WELL_KNOWN = 0.12
 """The sd of a log lengthscale up to which a map that is fitted at one value serves all."""
 
@@ -49,8 +50,11 @@ class Costs:
         penalties = [1.0, *map(self.triangular_penalty, arrangement.triangular)]
         if arrangement.integrated:
             # All levels of a factor can then move together as far as their prior lets them.
-            grouped = (term for term in arrangement.sampled if term.grouping)
+            grouped = (term for term in arrangement.sampled if term.indexed_by)
             penalties += (self._strongest_signal(term) for term in grouped)
+        if arrangement.spec.likelihood.family.has_thresholds:
+            # No map follows the thresholds, which move with the level of the predictor.
+            penalties.append(_UNFOLLOWED)
         return 15 * max(penalties)
 
     def triangular_penalty(self, term: Term) -> float:

@@ -116,7 +116,7 @@ def _by_map(pilot: Pilot, integrated: tuple[Term, ...]) -> tuple[tuple[Term, ...
     cholesky = tuple(
         term
         for term in random
-        if not term.has_independent_weights or (term.grouping and term in pilot.layout.wide)
+        if not term.has_independent_weights or (term.indexed_by and term in pilot.layout.wide)
     )
     return tuple(term for term in random if term not in cholesky), cholesky
 
@@ -136,7 +136,7 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     of_mean = (
         term for term in pilot.spec.terms if term.predictor == "mu" and term.has_independent_weights
     )
-    integrated = tuple(filter(_can_integrate, of_mean))
+    integrated = tuple(term for term in of_mean if _can_integrate(pilot, term))
     for rest in _whitened(pilot, cost, integrated):
         yield replace(rest, strategy="marginal", form=Form.REWEIGHTED if integrated else Form.ROWS)
 
@@ -144,7 +144,7 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
 def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement]:
     """Yields the marginal strategy's arrangements for a normal model with a constant sigma."""
     spec = pilot.spec
-    everything = tuple(term for term in spec.terms if _can_integrate(term))
+    everything = tuple(term for term in spec.terms if _can_integrate(pilot, term))
     choices = [everything]
     if any(term.is_random and term not in everything for term in spec.terms):
         # NUTS then takes long paths anyway, and every step of them would pay for the Cholesky.
@@ -157,14 +157,15 @@ def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement
                 yield Arrangement(spec, "marginal", form, integrated, triangular, (), cholesky)
 
 
-def _can_integrate(term: Term) -> bool:
+def _can_integrate(pilot: Pilot, term: Term) -> bool:
     """Says whether the marginal strategy integrates out this term's weights.
 
     Local scales must be sampled in any case, and many levels would make a large Cholesky.
     """
     if any(parameter.is_local for parameter in term.hyperparameters) or not term.is_random:
         return False
-    return term.has_independent_weights and term.size <= _FEW if term.block else True
+    is_few = term.has_independent_weights and term.size <= _FEW and term not in pilot.layout.wide
+    return is_few or not term.block
 
 
 def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:

@@ -121,10 +121,15 @@ def _stand_in(pilot: Pilot) -> ExactStandIn:
 
 
 def _spreads(pilot: Pilot) -> Values:
-    """Returns the posterior sd of each of the family's estimated constants, on its link scale."""
-    points = pilot.draw_points(50, np.random.default_rng(0))
-    drawn = [pilot.spec.linked_constants(pilot.coordinates.values(point)) for point in points]
+    """Returns the sd of each of the family's estimated constants, on its link scale.
+
+    Thresholds are far less certain than their gaps, and only the gaps bend the likelihood.
+    """
+    drawn = pilot.coordinates.stacked(pilot.draw_points(50, np.random.default_rng(0)))
     free = {parameter.name for parameter in pilot.spec.auxiliary if parameter.n_free}
-    return {
-        key: np.std([one[key] for one in drawn]) for key in drawn[0] if parameter_of(key) in free
+    linked = {
+        k: v for k, v in pilot.spec.linked_constants(drawn).items() if parameter_of(k) in free
     }
+    has_level = pilot.spec.likelihood.family.has_thresholds and linked
+    level = np.mean([*linked.values()], axis=0) if has_level else 0.0
+    return {key: np.std(values - level) for key, values in linked.items()}

@@ -80,7 +80,9 @@ def _cholesky(whitening: CholeskyMap, codes: Codes, names: Names, has_sigma: boo
     term, blocks, links = whitening.term, whitening.information, whitening.indexed_coupling
     v = names.scope(f"{term.label}_pilot")
     data: dict[str, Any] = {v.block: blocks.shape[1], v.pull: whitening.pull}
-    data[v.information] = blocks.reshape(len(blocks), -1) if term.grouping else blocks[0]
+    data[v.information] = blocks.reshape(len(blocks), -1) if term.indexed_by else blocks[0]
+    if term.indexed_by:
+        data[v.levels] = len(blocks)
     dense = indexed = None
     if whitening.dense_terms:
         dense = stacked([codes[other].weights for other in whitening.dense_terms])

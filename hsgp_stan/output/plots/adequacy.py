@@ -23,7 +23,7 @@ _BOUNDARY_FACTORS = (1.2, 1.5, 2.0, 3.0, 5.0)
 def plot_adequacy(posterior: Posterior) -> Figure:
     """Draws each GP's lengthscales against what its basis can represent."""
     # Of a process that is seen through an operator, the kernel is that of the process itself.
-    processes = [term.latent for term in posterior.spec.processes]
+    processes = [term.latent for term in posterior.spec.factors]
     panels = [panel for term in processes for panel in _panels(posterior, term)]
     if not panels:
         raise HsgpError(

@@ -29,7 +29,7 @@ COLOURS = (
     *("#56b4e9", "#5d3a9b", "#8c564b", "#999933", "#444444"),
 )
 MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#555555"
-_MOST_PANELS = 24
+_MOST_PANELS, _MOST_SMALL_PANELS = 24, 36
 _LONGEST_NAME = 60
 
 
@@ -48,6 +48,31 @@ def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
         panel(axes)
     if len(panels) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(panels):,} panels")
+    return figure
+
+
+def small_multiples(panels: Sequence[Panel]) -> Figure:
+    """Draws many panels of one kind small, on shared axes that are labelled once."""
+    shown = panels[:_MOST_SMALL_PANELS]
+    columns = min(ceil(np.sqrt(1.3 * len(shown))), 6)
+    rows = ceil(len(shown) / columns)
+    figure = released(
+        plt.figure(figsize=(1.9 * columns + 0.5, 1.5 * rows + 0.6), layout="constrained")
+    )
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for at, (axes, panel) in enumerate(zip(grid, shown, strict=False)):
+        panel(axes)
+        labels = axes.get_xlabel(), axes.get_ylabel()
+        axes.set(xlabel="", ylabel="")
+        axes.set_title(axes.get_title("left"), loc="left", fontsize="small", pad=3)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize="small", labelbottom=at + columns >= len(shown))
+    for axes in grid[len(shown) :]:
+        axes.remove()
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    if len(panels) > len(shown):
+        figure.suptitle(f"The first {len(shown)} of {len(panels):,} panels", fontsize="medium")
     return figure
 
 

@@ -85,6 +85,8 @@ def _has_one_input(covariates: Covariates) -> bool:
     spec = covariates.spec
     if len(spec.predictor_columns) != 1 or spec.response.design_columns or spec.censored:
         return False
+    if spec.likelihood.family.categories:
+        return False
     return not covariates.is_discrete(spec.predictor_columns[0])
 
 

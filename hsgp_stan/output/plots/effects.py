@@ -1,13 +1,15 @@
 """Conditional effects and survival curves, drawn from their tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.output.plots.canvas import (
     COLOURS,
@@ -16,6 +18,7 @@ from hsgp_stan.output.plots.canvas import (
     figure_of,
     plain,
     set_title,
+    small_multiples,
     spelt,
 )
 from hsgp_stan.output.plots.marks import (
@@ -39,7 +42,7 @@ _SUMMARY = ["mean", "sd", "lower", "upper"]
 def scale_name(spec: Spec, predictor: str = "mu") -> str:
     """Returns an axis label that says what a predictor's link scale measures."""
     if predictor != "mu":
-        return f"log {predictor}"
+        return f"{spec.likelihood.family.auxiliary[predictor].link.name} {predictor}"
     likelihood, name = spec.likelihood, spec.response.name
     if likelihood.has_units:
         return name
@@ -57,34 +60,61 @@ def plot_effect(
     spec, inputs = covariates.spec, input_names(x)
     names = [*inputs, *([] if by is None else [by])]
     keys, summary = table.iloc[:, : len(names)].set_axis(names, axis=1), table[_SUMMARY]
-    is_link = target.kind == "link"
-    quantity = scale_name(spec, target.predictor) if is_link else spec.response.name
     # A column with few values goes into the legend, and one with many along the axis.
     first, *rest = sorted(inputs, key=lambda name: _is_few(covariates, keys[name]))
-    sample = covariates.sample(MOST_POINTS)
+    is_surface = bool(rest) and not _is_few(covariates, keys[rest[0]])
+    splits = [keys[name] for name in (*([] if is_surface else rest), by) if name is not None]
+    if target.categories:
+        splits.insert(0, table["category"])
+    is_coloured = bool(splits) and not is_surface and splits[0].nunique() <= len(COLOURS)
+    hue = splits.pop(0) if is_coloured else None
+    quantity, sample = _quantity(spec, target), covariates.sample(MOST_POINTS)
+    is_response = target.kind in ("mean", "response") and not target.categories
+    is_whole = is_response and set(spec.predictor_columns) <= set(names)
 
-    def draw(axes: Axes, rows: pd.Index, title: str) -> None:
+    def draw(axes: Axes, rows: pd.Index, levels: Mapping[Any, Any]) -> None:
         own = keys.loc[rows]
-        if rest and not _is_few(covariates, keys[rest[0]]):
+        if is_surface:
             draw_surface(axes, own[first], own[rest[0]], summary.loc[rows, "mean"], quantity)
             draw_sites(axes, sample[first], sample[rest[0]])
         else:
-            hue = rest[0] if rest else by
             is_discrete = _is_few(covariates, keys[first])
-            draw_curves(axes, own[first], own[hue] if hue else None, summary.loc[rows], is_discrete)
+            colours = None if hue is None else hue.loc[rows]
+            draw_curves(axes, own[first], colours, summary.loc[rows], is_discrete)
             if not is_discrete:
-                is_whole = not is_link and set(spec.predictor_columns) <= set(names)
-                _draw_data(axes, spec, sample, own[first], is_whole)
+                _draw_data(axes, spec, _rows_at(covariates, levels), own[first], is_whole)
             axes.set_ylabel(plain(quantity))
-        set_title(axes, title)
+        set_title(axes, ", ".join(_equation(*pair) for pair in levels.items()) or _held(table))
 
-    if by is None or not rest:
-        return figure_of([partial(draw, rows=keys.index, title=_held(table))])
-    groups = keys.groupby(by, observed=True, sort=False).groups
+    groups = keys.groupby(splits, observed=True, sort=False) if splits else [((), keys)]
     panels: list[Panel] = [
-        partial(draw, rows=rows, title=_equation(by, level)) for level, rows in groups.items()
+        partial(
+            draw, rows=rows.index, levels={s.name: v for s, v in zip(splits, level, strict=True)}
+        )
+        for level, rows in groups
     ]
-    return figure_of(panels)
+    return (
+        small_multiples(panels)
+        if len(panels) > len(COLOURS) and not is_surface
+        else figure_of(panels)
+    )
+
+
+def _quantity(spec: Spec, target: Target) -> str:
+    if target.kind == "link":
+        return scale_name(spec, target.predictor)
+    if target.kind == "parameter":
+        return target.predictor
+    return "probability" if target.categories else spec.response.name
+
+
+def _rows_at(covariates: Covariates, levels: Mapping[Any, Any]) -> pd.DataFrame:
+    """Returns some of the training rows that have these levels of their factors."""
+    frame = covariates.frame
+    for name, level in levels.items():
+        if name in frame and covariates.is_factor(name):
+            frame = frame[frame[name] == level]
+    return frame.iloc[spread_positions(len(frame), MOST_POINTS)]
 
 
 def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:

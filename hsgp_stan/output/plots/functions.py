@@ -104,8 +104,11 @@ class FunctionPlot:
         """
         term, components = self.component, self.posterior.spec.components.values()
         has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
+        has_intercept |= self.posterior.spec.likelihood.family.has_thresholds
         is_scaled = isinstance(term.by, Numeric)
-        return has_intercept and not is_scaled and not term.period
+        return has_intercept and not (
+            is_scaled or term.grouping or any(f.period for f in term.factors)
+        )
 
     @cached_property
     def _at_sample(self) -> Array:

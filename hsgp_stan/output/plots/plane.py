@@ -36,7 +36,7 @@ class Plane:
         names = {self.x, self.y}
         if self.is_map or self._latitude:
             return True
-        for term in self.covariates.spec.processes:
+        for term in self.covariates.spec.factors:
             own = {name for part in term.inputs if is_column(part) for name in part.columns}
             if names <= own and len(term.lengthscale.axes) == len(term.sd.axes):
                 return True

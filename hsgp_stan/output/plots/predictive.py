@@ -1,6 +1,6 @@
 """The posterior predictive check: the response against replications of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from hsgp_stan.families import Outcome
 from hsgp_stan.output.plots.canvas import MODEL, add_legend, figure_of, plain, released, set_title
+from hsgp_stan.output.plots.marks import draw_intervals, name_levels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.nonparametric import kaplan_meier, turnbull
@@ -33,6 +34,16 @@ def plot_predictive_check(posterior: Posterior, covariates: Covariates, seed: in
     note = f"{len(frame):,} of {spec.n_rows:,} rows" if len(frame) < spec.n_rows else ""
     if spec.censored:
         return figure_of([partial(_draw_survival, spec, outcome, replicated, note)])
+    family = spec.likelihood.family
+    if family.categories:
+        return figure_of([partial(_draw_categories, spec, outcome.response, replicated, note)])
+    if family.support.has_zero:
+        return figure_of(
+            [
+                partial(draw, spec, outcome.response, replicated, note)
+                for draw in (_draw_zeros, _draw_positive)
+            ]
+        )
     return _by_arviz(spec, outcome.response, replicated, note)
 
 
@@ -68,6 +79,54 @@ def _draw_survival(spec: Spec, outcome: Outcome, replicated: Array, note: str, a
     add_legend(axes, [(data, f"observed ({estimator})"), (model[0], "replicated")])
     axes.set(xlabel=plain(spec.response.name), ylabel="probability of survival", ylim=(0, 1.02))
     set_title(axes, "predictive check", note)
+
+
+def _draw_categories(spec: Spec, y: Array, replicated: Array, note: str, axes: Axes) -> None:
+    """Draws each category's count as a bar, with the interval of its replications."""
+    family = spec.likelihood.family
+    values = family.support.low + np.arange(len(family.categories))
+    _draw_counts(axes, y[:, None] == values, replicated[..., None] == values, family.categories)
+    axes.set_xlabel(plain(spec.response.name))
+    set_title(axes, "predictive check", note)
+
+
+def _draw_zeros(spec: Spec, y: Array, replicated: Array, note: str, axes: Axes) -> None:
+    kinds = np.array([True, False])
+    _draw_counts(
+        axes,
+        (y == 0)[:, None] == kinds,
+        (replicated == 0)[..., None] == kinds,
+        ("zero", "positive"),
+    )
+    axes.set_xlabel(plain(spec.response.name))
+    set_title(axes, "predictive check", note)
+
+
+def _draw_counts(axes: Axes, observed: Array, replicated: Array, names: Sequence[Any]) -> None:
+    """Draws how many rows are of each kind. The last axis of both masks is that of the kinds."""
+    at, counts = np.arange(len(names)), replicated.sum(axis=1)
+    bars = axes.bar(at, observed.sum(axis=0), color="0.8", width=0.7)
+    lower, upper = np.quantile(counts, [0.025, 0.975], axis=0)
+    table = pd.DataFrame({"mean": counts.mean(axis=0), "lower": lower, "upper": upper})
+    dots = draw_intervals(axes, at, table)
+    name_levels(axes, names)
+    axes.set_ylabel("rows")
+    add_legend(axes, [(bars, "observed"), (dots, "replicated, with 95% interval")])
+
+
+def _draw_positive(spec: Spec, y: Array, replicated: Array, note: str, axes: Axes) -> None:
+    """Draws the distribution of the values beyond a hurdle, on a log scale."""
+    shown = [*replicated[:: max(len(replicated) // _CURVES, 1)], y]
+    styles: list[dict[str, Any]] = [{"color": MODEL, "alpha": 0.25, "lw": 0.8}] * (len(shown) - 1)
+    for values, style in zip(shown, [*styles, {"color": "black"}], strict=True):
+        if (values > 0).any():
+            axes.ecdf(values[values > 0], **style)
+    add_legend(
+        axes,
+        [(Line2D([], [], color="black"), "observed"), (Line2D([], [], color=MODEL), "replicated")],
+    )
+    axes.set(xscale="log", xlabel=plain(spec.response.name), ylabel="share at or below")
+    set_title(axes, "the positive values")
 
 
 def _by_arviz(spec: Spec, y: Array, replicated: Array, note: str) -> Figure:

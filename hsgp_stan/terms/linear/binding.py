@@ -1,5 +1,7 @@
 """Binds the intercept and the linear coefficients to the data, with their default priors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hsgp_stan.formula import Terms
@@ -20,7 +22,11 @@ def bind_linear(terms: Terms, context: Context) -> list[Linear]:
 
     One holds the coefficients with normal priors, and one the others.
     """
-    design = bind_design(terms, context.survey)
+    # Thresholds are an intercept too, so a factor keeps its reference level beside them.
+    has_intercept = terms.intercept and not context.has_thresholds
+    design = bind_design(
+        replace(terms, intercept=terms.intercept or context.has_thresholds), context.survey
+    )
     if design.width > MAX_WEIGHTS:
         widest = max(design.effects, key=lambda effect: effect.width)
         raise TooLargeError(
@@ -30,11 +36,11 @@ def bind_linear(terms: Terms, context: Context) -> list[Linear]:
         )
     taken = {effect.name for effect in design.effects}
     coefficients = [_slope(effect, context, taken) for effect in design.effects]
-    if terms.intercept:
+    if has_intercept:
         coefficients.insert(0, _intercept(design.effects, context))
     sampled = [c for c in coefficients if not _has_usable_normal_prior(c.parameter)]
     # A column far from zero is nearly the intercept's, and only centring tells the two apart.
-    entangled = [c for c in coefficients if terms.intercept and _is_like_the_intercept(c)]
+    entangled = [c for c in coefficients if has_intercept and _is_like_the_intercept(c)]
     if any(c in sampled for c in entangled):
         sampled += entangled
     parts = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -66,6 +66,9 @@ class Parameter(Variable):
     """Whether each element scales one weight and nothing else, as a horseshoe's do."""
     centring: tuple[tuple[str, Array], ...] = ()
     """For an intercept, the slopes and their columns' means that are added to sample it."""
+
+    stan_type: ClassVar[str | None] = None
+    """Stan's type for it, if that is not a plain real or vector."""
 
     @cached_property
     def bounds(self) -> Interval:
@@ -175,6 +178,7 @@ class Parameter(Variable):
             declared=self.sampled_as(names),
             is_centred=bool(self.centring),
             limits=limits,
+            special=self.stan_type,
             prior=f"{self.prior.name}({', '.join(arguments)})",
             **common,
         )

@@ -13,6 +13,7 @@ from hsgp_stan.errors import PriorError, unknown
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.priors.correlation import Correlation
 from hsgp_stan.terms.priors.distributions import POSITIVE, Fixed, Prior, parse_prior
+from hsgp_stan.terms.priors.ordered import Ordered
 from hsgp_stan.terms.priors.parameters import Parameter
 
 P = TypeVar("P", bound=Parameter)
@@ -73,6 +74,8 @@ def _checked(parameter: P) -> P:
         labels = parameter.axes[-1].labels if parameter.axes else ()
         wanted = f", or one for each of {', '.join(labels)}" if labels else ""
         raise PriorError(f"it has {given.size} entries. Give one{wanted}.")
+    if isinstance(parameter, Ordered):
+        _check_ordered(parameter)
     low, high = parameter.support
     if isinstance(prior, Fixed) and ((prior.value <= low) | (prior.value >= high)).any():
         wanted = "positive" if (low, high) == POSITIVE else f"between {low:g} and {high:g}"
@@ -80,6 +83,14 @@ def _checked(parameter: P) -> P:
     if parameter.bounds[0] >= parameter.bounds[1]:
         raise PriorError(f"{prior} has no mass where the parameter can be. Check its limits.")
     return parameter
+
+
+def _check_ordered(parameter: Ordered) -> None:
+    if not isinstance(prior := parameter.prior, Fixed):
+        if np.isfinite(parameter.bounds).any():
+            raise PriorError("thresholds take a prior on all real numbers, such as normal(0, 5).")
+    elif (np.diff(np.broadcast_to(prior.value, parameter.shape)) <= 0).any():
+        raise PriorError("fixed thresholds must rise. Give one for each, from the lowest up.")
 
 
 def _check_correlation(parameter: Correlation) -> None:

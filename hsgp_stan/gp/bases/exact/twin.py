@@ -26,4 +26,9 @@ def exact_twin(term: Gp, sites: Array) -> ExactGp:
 def can_be_written_exact(term: Gp) -> bool:
     """Says whether the same call with basis='exact' would be accepted, and be the same model."""
     kernel = term.sizer.exact_kernel
-    return term.has_plain_inputs and kernel is not None and kernel.has_stan_correlation
+    return (
+        term.has_plain_inputs
+        and not term.is_indexed
+        and kernel is not None
+        and kernel.has_stan_correlation
+    )

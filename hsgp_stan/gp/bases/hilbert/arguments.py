@@ -11,7 +11,7 @@ import pandas as pd
 from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.formula.design import Numeric, bind_numeric
 from hsgp_stan.gp.arguments.lengthscale import Extent
-from hsgp_stan.gp.arguments.process import check_size, left_out
+from hsgp_stan.gp.arguments.process import check_size, is_indexed, left_out
 from hsgp_stan.gp.arguments.request import AUTO, PLACEHOLDER_C, Request
 from hsgp_stan.gp.bases.hilbert.basis import Hilbert, tensor_orders
 from hsgp_stan.gp.bases.hilbert.operated_sizing import OperatedSizer
@@ -34,12 +34,18 @@ def bind_hilbert(request: Request) -> Gp:
     operator, kind = _operator(request), request.kind("Hilbert-space")
     upper, c = _upper(request, operator), _boundary(request, operator)
     if operator is None:
-        fields = _with_basis(request, request.fields(), c)
+        fields = _with_basis(request, request.fields(), c, can_index=True)
         is_open = request.arguments.text("basis", AUTO) == AUTO and fields["automatic"] == {
             "m",
             "c",
         }
-        return Gp(**fields, sizing=HilbertSizer, kind=kind, may_be_exact=is_open)
+        return Gp(
+            **fields,
+            sizing=HilbertSizer,
+            kind=kind,
+            may_be_exact=is_open,
+            is_indexed=is_indexed(fields),
+        )
     # The domain has to hold the intervals from end to end.
     whole = replace(request, inputs=(_reaching(request.inputs[0], upper),)) if upper else request
     ranges = Extent.of(whole.inputs).range
@@ -54,9 +60,11 @@ def bind_hilbert(request: Request) -> Gp:
     )
 
 
-def _with_basis(request: Request, fields: dict[str, Any], c: Array | None) -> dict[str, Any]:
+def _with_basis(
+    request: Request, fields: dict[str, Any], c: Array | None, can_index: bool = False
+) -> dict[str, Any]:
     m, dimension = request.orders(), len(request.inputs)
-    check_size(request.arguments, fields, 1 if m is None else prod(m.tolist()))
+    check_size(request.arguments, fields, 1 if m is None else prod(m.tolist()), can_index)
     orders = tensor_orders([1] * dimension if m is None else m)
     box = np.full(dimension, PLACEHOLDER_C) if c is None else c
     basis = Hilbert(request.kernel, fields["half_range"], box, orders)

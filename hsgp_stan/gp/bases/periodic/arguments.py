@@ -16,6 +16,7 @@ from hsgp_stan.gp.arguments.lengthscale import Extent
 from hsgp_stan.gp.arguments.process import (
     bind_inputs,
     check_size,
+    is_indexed,
     label_of,
     left_out,
     process_fields,
@@ -46,7 +47,7 @@ def bind_periodic(call: Call, context: Context) -> Gp:
     label = label_of(arguments, context, "periodic", inputs)
     fields = process_fields(arguments, context, label, inputs, extent)
     m = arguments.per_input("m", 1, least=1, whole=True)
-    check_size(arguments, fields, 2 if m is None else 2 * int(m[0]))
+    check_size(arguments, fields, 2 if m is None else 2 * int(m[0]), can_index=True)
     return Gp(
         **fields,
         centre=np.array([inputs[0].summary.low]),
@@ -55,6 +56,7 @@ def bind_periodic(call: Call, context: Context) -> Gp:
         sizing=PeriodicSizer,
         kind="periodic GP",
         automatic=left_out(m=m),
+        is_indexed=is_indexed(fields),
     )
 
 

@@ -1,0 +1,1 @@
+"""Products of kernels and curves by subject, at full size."""

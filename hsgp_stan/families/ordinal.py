@@ -1,0 +1,90 @@
+"""The cumulative family for ordered categories: P(Y <= k) = F(Intercept[k] - mu)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from hsgp_stan.families.auxiliary import UNLINKED, Auxiliary, elements
+from hsgp_stan.families.family import Family, StanForm, Support
+from hsgp_stan.families.links import Link
+from hsgp_stan.families.special import Tails, log_between, normal_tails
+from hsgp_stan.support.arrays import Array, Values
+
+THRESHOLDS = "Intercept"
+_QUANTILES = {"logit": special.logit, "probit": special.ndtri}
+
+
+def _between(low: float, high: float) -> tuple[str, ...]:
+    return tuple(map(str, range(1, int(high - low) + 1)))
+
+
+@dataclass(frozen=True, repr=False)
+class Cumulative(Family):
+    """The cumulative family. The response is a whole number from `lowest`, one for each name."""
+
+    link_name: str = "logit"
+    names: tuple[Any, ...] = ()
+    lowest: int = 1
+    shares: tuple[float, ...] = ()
+    """The share of the rows in each category, from which searches start."""
+
+    name = "cumulative"
+    has_thresholds = True
+    links = tuple(Link(name, np.zeros_like, np.asarray) for name in _QUANTILES)
+    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {
+        THRESHOLDS: Auxiliary("student_t(3, 0, 2.5)", 0.0, UNLINKED, (-np.inf, np.inf), _between)
+    }
+
+    @property
+    def support(self) -> Support:  # type: ignore[override]
+        high = self.lowest + len(self.names) - 1 if self.names else np.inf
+        return Support("one of its ordered categories", self.lowest, high, discrete=True)
+
+    @property
+    def stan(self) -> StanForm:  # type: ignore[override]
+        function = f"cumulative_{self.link_name}"
+        needs = ("log_Phi",) * (self.link_name == "probit")
+        pointwise = f"{function}(y, mu, {THRESHOLDS})"
+        return StanForm("", "", pointwise=pointwise, pointwise_needs=(*needs, function))
+
+    @property
+    def categories(self) -> tuple[Any, ...]:
+        return self.names
+
+    @property
+    def typical_thresholds(self) -> Array:
+        """The thresholds that give the categories their shares where `mu` is zero."""
+        return _QUANTILES[self.link_name](np.cumsum(self.shares)[:-1])
+
+    def under(self, link: Link) -> Self:
+        return replace(self, link_name=link.name)
+
+    def longest_step(self, eta: Values) -> float:
+        return float(np.min(np.diff(elements(eta, THRESHOLDS)) / 3, initial=1.0))
+
+    def log_density(self, y: Array, p: Values) -> Array:
+        at = (y - self.lowest).astype(int)
+        edges = np.stack(np.broadcast_arrays(-np.inf, *elements(p, THRESHOLDS), np.inf), axis=-1)
+        # Thresholds are the same in every row, so the rows' axis can be that of the categories.
+        edges = edges[..., 0, :] if edges.ndim > 1 else edges
+        return log_between(*(self._tails(edges[..., at + side] - p["mu"]) for side in (0, 1)))
+
+    def mean(self, p: Values) -> Array:
+        """Returns the probability of each category, on a further, last axis."""
+        return np.diff(self._below(p), axis=-1, prepend=0, append=1)
+
+    def draw(self, p: Values, rng: np.random.Generator) -> Array:
+        return self.lowest + np.sum(self._below(p) < rng.random((*p["mu"].shape, 1)), axis=-1)
+
+    def _below(self, p: Values) -> Array:
+        gaps = np.stack([one - p["mu"] for one in elements(p, THRESHOLDS)], axis=-1)
+        return (special.expit if self.link_name == "logit" else special.ndtr)(gaps)
+
+    def _tails(self, z: Array) -> Tails:
+        if self.link_name == "probit":
+            return normal_tails(z)
+        shared = np.log1p(np.exp(-np.abs(z)))
+        return Tails(np.minimum(z, 0) - shared, np.minimum(-z, 0) - shared)

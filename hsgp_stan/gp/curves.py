@@ -1,0 +1,69 @@
+"""(gp(x) | id): a curve for each level of a factor, as a group effect."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.errors import DataError
+from hsgp_stan.formula.design import Factor
+from hsgp_stan.gp.process import Points
+from hsgp_stan.gp.term import Gp
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.term import RowDraws
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupCurves(Gp):
+    """Curves with one sd and lengthscale, which a population curve leaves out."""
+
+    by: Factor
+
+    @classmethod
+    def of(cls, term: Gp, factor: Factor) -> "GroupCurves":
+        """Returns the curves of a term that was bound without a `by`."""
+        shared = {field.name: getattr(term, field.name) for field in fields(Gp)}
+        return cls(**shared | {"by": factor, "is_indexed": True, "may_be_exact": False})
+
+    @property
+    def grouping(self) -> Factor:
+        return self.by
+
+    def predict(
+        self, frame: pd.DataFrame, draws: Values, rng: np.random.Generator, new_levels: bool
+    ) -> RowDraws:
+        try:
+            level = self.by.codes(frame, allow_new=new_levels)
+        except DataError as error:
+            raise DataError(f"{error} Or pass new_levels=True to draw their curves.") from None
+        x = np.column_stack([part.evaluate(frame) for part in self.inputs]) - self.centre
+        used, level = np.unique(level, return_inverse=True)
+        points, is_known = Points(x, level, np.ones(len(x))), used < len(self.levels)
+        self.check_range(points, frame.index)
+        weights = self.weights(draws).reshape(-1, self.basis.size, len(self.levels))
+        if len(used) < len(self.levels) or not is_known.all():
+            new = self._prior_draws(draws, int(np.sum(~is_known)), rng)
+            weights = np.concatenate([weights[..., used[is_known]], new], axis=2)
+        return partial(self._by_level_at, points, weights)
+
+    def rewritten(
+        self, new: Mapping[str, str], without: Collection[str] = (), inputs: Sequence[str] = ()
+    ) -> str:
+        return f"{super().rewritten(new, without, inputs)} within the group term of {self.by.name}"
+
+    def describe(self) -> str:
+        return f"{super().describe()}; a curve for each of {len(self.levels):,} levels"
+
+    def _prior_draws(self, draws: Values, count: int, rng: np.random.Generator) -> Array:
+        """Draws the weights of new levels, with the axes (draw, function, level)."""
+        total = len(draws[self.sd.name])
+        if not count:
+            return np.empty((total, self.basis.size, 0))
+        one_level = replace(self, by=replace(self.by, cells=self.by.cells[:1]))
+        each = (
+            {p.name: np.asarray(draws[p.name][i]) for p in self.parameters} for i in range(total)
+        )
+        scales = np.array([one_level.prior(values).scale for values in each])
+        return scales[..., None] * rng.standard_normal((*scales.shape, count))

@@ -1,0 +1,34 @@
+"""A vector whose elements rise, such as the thresholds of an ordinal family."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.priors.distributions import Fixed
+from hsgp_stan.terms.priors.parameters import Parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ordered(Parameter):
+    """A rising vector. As in Stan, it is unconstrained as its first element and its log gaps."""
+
+    stan_type = "ordered"
+
+    @property
+    def is_unbounded(self) -> bool:  # type: ignore[override]
+        return False
+
+    def constrain(self, free: Array, others: Values) -> Array:
+        if isinstance(self.prior, Fixed):
+            return np.broadcast_to(self.prior.value, self.shape)
+        return np.cumsum(np.concatenate([free[:1], np.exp(free[1:])]))
+
+    def unconstrain(self, values: Values) -> Array:
+        value = np.broadcast_to(values[self.name], self.shape)
+        return np.concatenate([value[:1], np.log(np.diff(value))])[: self.n_free]
+
+    def log_density(self, free: Array, values: Values) -> Array:
+        if isinstance(self.prior, Fixed):
+            return free
+        return self.prior.log_density(values[self.name], 1.0) + np.concatenate([[0.0], free[1:]])
