@@ -14,9 +14,23 @@ from hsgp_stan.posterior.pointwise import training_rows
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Ranks fits by ArviZ's PSIS-LOO, and returns a row for each, the best first.
+    """Ranks fits by ArviZ's PSIS-LOO.
 
-    The table includes stacking weights. The fits must be of the same response in the same rows.
+    Args:
+        fits: Two or more fits by name, all of the same response in the same rows.
+
+    Returns:
+        A row for each fit, the best first, with its ELPD, its distance from the best and its
+            stacking weight.
+
+    Raises:
+        DataError: The fits' likelihoods do not measure the same thing.
+        HsgpError: There are fewer than two fits.
+
+    Example:
+        ```python
+        hs.compare({"with weekdays": fit, "without": hs.fit("births ~ gp(date)", data)})
+        ```
     """
     import arviz_stats
 

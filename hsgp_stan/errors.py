@@ -52,6 +52,10 @@ class AdequacyWarning(UserWarning):
     """A basis may not represent its Gaussian process."""
 
 
+class EngineWarning(UserWarning):
+    """CmdStan could not be used, so stanli ran in its place."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warns from the caller's own line, however deep in the package the cause was found."""
     frame, level = currentframe(), 1

@@ -1,10 +1,9 @@
 """`Model` and `fit`: where users start."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from numbers import Real
-from typing import Any
+from typing import Any, Never
 
 from hsgp_stan.data import open_table
 from hsgp_stan.errors import HsgpError, unknown
@@ -31,6 +30,17 @@ class Model:
         priors: By parameter name, a distribution in Stan's notation or a number to fix it at.
         tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
             Its sd may be off by half that fraction.
+
+    Raises:
+        FormulaError: The formula cannot be read, or names something that does not exist.
+        DataError: The data cannot be read, or do not suit the model.
+        PriorError: A prior cannot be read, or matches no parameter.
+
+    Example:
+        ```python
+        model = hs.Model("births ~ gp(date)", data, priors={"sigma": "normal(0, 2000)"})
+        model.priors
+        ```
     """
 
     def __init__(
@@ -73,12 +83,39 @@ class Model:
     def stan_code(self, strategy: str = "auto") -> str:
         """Returns a self-contained program that runs in plain CmdStan on `stan_data(strategy)`.
 
-        It has the true likelihood, unless the strategy "surrogate" is named.
+        Args:
+            strategy: As in `fit`. The program has the true likelihood unless "surrogate" is named.
+
+        Returns:
+            The text of the program.
+
+        Raises:
+            HsgpError: The strategy is unknown, or does not apply to the model.
+
+        Example:
+            ```python
+            print(hs.Model("births ~ gp(date)", data).stan_code("direct"))
+            ```
         """
         return self._problem.program(strategy).code
 
     def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
-        """Returns the data of `stan_code(strategy)`, as numbers and NumPy arrays."""
+        """Returns the data of `stan_code(strategy)`.
+
+        Args:
+            strategy: As in `stan_code`.
+
+        Returns:
+            Numbers and NumPy arrays by name, as cmdstanpy takes them.
+
+        Raises:
+            HsgpError: The strategy is unknown, or does not apply to the model.
+
+        Example:
+            ```python
+            sorted(hs.Model("births ~ gp(date)", data).stan_data("direct"))
+            ```
+        """
         return self._problem.program(strategy).data
 
     def fit(
@@ -101,20 +138,33 @@ class Model:
         """Fits the model: chooses any omitted m and c, samples, and checks the bases.
 
         Args:
-            draws: Draws to keep from each chain.
-            warmup: Draws to discard before them. By default the plan decides.
+            draws: The draws to keep from each chain.
+            warmup: The draws to discard before them. By default the plan decides.
             chains: The number of chains.
             cores: How many chains run at once. By default as many as there are cores.
-            seed: The same seed gives the same draws.
-            method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which suits
-                thousands of weights; or "map" to hold them at their optimum.
-            strategy: "direct", "marginal", "whitened" or "surrogate". All have the same posterior.
-            engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed.
+            seed: A whole number. On one machine, the same seed gives the same draws.
+            method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which
+                suits thousands of weights; or "map" to hold them at their optimum.
+            strategy: The program that NUTS samples: "direct", "marginal", "whitened" or
+                "surrogate". All have the same posterior, and "auto" takes the fastest.
+            engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed and compiles.
             target_accept: NUTS's acceptance target. By default the plan decides.
             max_treedepth: NUTS takes at most 2 to this power steps for a draw.
             prior_only: Ignore the response and sample the prior.
-            progress: Show a progress bar on standard error.
+            progress: Show progress on standard error.
             check: False puts the check of the bases off until `Fit.adequacy` is called.
+
+        Returns:
+            The fit. A check that fails gives a warning, and the fit is returned all the same.
+
+        Raises:
+            EngineError: Stan is missing or has failed.
+            HsgpError: An argument is out of range, or the model is too large for the method.
+
+        Example:
+            ```python
+            hs.Model("births ~ gp(date)", data).fit(method="laplace", seed=1)
+            ```
         """
         options = Options(
             draws=draws,
@@ -141,19 +191,86 @@ class Model:
         return describe(self._problem.spec)
 
 
-def fit(formula: str | Sequence[str], data: Any, **options: Any) -> Fit:
+def fit(
+    formula: str | Sequence[str],
+    data: Any,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    tolerance: float = 0.1,
+    draws: int = 1000,
+    warmup: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    method: str = "nuts",
+    strategy: str = "auto",
+    engine: str = "auto",
+    target_accept: float | None = None,
+    max_treedepth: int = 10,
+    prior_only: bool = False,
+    progress: bool = True,
+    check: bool = True,
+    **misspelt: Never,
+) -> Fit:
     """Builds a model and fits it in one call, as `Model(formula, data, ...).fit(...)` does.
 
-    It takes the keyword arguments of both.
+    Args:
+        formula: `response | additions ~ terms`, or a list that goes on with formulas for other
+            parameters of the family, such as `sigma ~ gp(x)`.
+        data: A pandas, Polars or Dask frame, a dict of arrays, or the path of a file.
+        family: The distribution of the response, by its brms name.
+        link: The link of the mean, if not the family's default.
+        priors: By parameter name, a distribution in Stan's notation or a number to fix it at.
+        tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
+        draws: The draws to keep from each chain.
+        warmup: The draws to discard before them. By default the plan decides.
+        chains: The number of chains.
+        cores: How many chains run at once. By default as many as there are cores.
+        seed: A whole number. On one machine, the same seed gives the same draws.
+        method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which
+            suits thousands of weights; or "map" to hold them at their optimum.
+        strategy: The program that NUTS samples: "direct", "marginal", "whitened" or
+            "surrogate". All have the same posterior, and "auto" takes the fastest.
+        engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed and compiles.
+        target_accept: NUTS's acceptance target. By default the plan decides.
+        max_treedepth: NUTS takes at most 2 to this power steps for a draw.
+        prior_only: Ignore the response and sample the prior.
+        progress: Show progress on standard error.
+        check: False puts the check of the bases off until `Fit.adequacy` is called.
+        **misspelt: Any other keyword is an error, which names the nearest one above.
+
+    Returns:
+        The fit. A check that fails gives a warning, and the fit is returned all the same.
+
+    Raises:
+        FormulaError: The formula cannot be read, or names something that does not exist.
+        DataError: The data cannot be read, or do not suit the model.
+        PriorError: A prior cannot be read, or matches no parameter.
+        EngineError: Stan is missing or has failed.
+        HsgpError: An argument is out of range, or the model is too large for the method.
+
+    Example:
+        ```python
+        hs.fit("births ~ gp(date) + C(day_of_week)", data, family="lognormal", seed=1)
+        ```
     """
-    of_model, of_fit = (_keywords(function) for function in (Model, Model.fit))
-    for name in options:
-        if name not in (*of_model, *of_fit):
-            raise HsgpError(unknown("argument", name, (*of_model, *of_fit)))
-    model = Model(formula, data, **{k: v for k, v in options.items() if k in of_model})
-    return model.fit(**{k: v for k, v in options.items() if k in of_fit})
-
-
-def _keywords(function: Any) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    for name in misspelt:
+        raise HsgpError(unknown("argument", name, fit.__kwdefaults__ or ()))
+    model = Model(formula, data, family=family, link=link, priors=priors, tolerance=tolerance)
+    return model.fit(
+        draws=draws,
+        warmup=warmup,
+        chains=chains,
+        cores=cores,
+        seed=seed,
+        method=method,
+        strategy=strategy,
+        engine=engine,
+        target_accept=target_accept,
+        max_treedepth=max_treedepth,
+        prior_only=prior_only,
+        progress=progress,
+        check=check,
+    )

@@ -78,7 +78,8 @@ def speed(folder: Path) -> Iterator[str]:
             fit = hs.fit(formula, frame, **_QUIET | options)
             seconds, ess = time.perf_counter() - start, least_ess(fit, frame)
             weights = fit._posterior.spec.processes[0].size
-            yield f"| {title} | {weights:,} | {method} | {seconds:.1f} | {ess:,.0f} | {ess / seconds:.3g} |"
+            rate = f"{seconds:.1f} | {ess:,.0f} | {ess / seconds:.3g}"
+            yield f"| {title} | {weights:,} | {method} | {rate} |"
 
 
 def _columns(fit: hs.Fit, frame: pd.DataFrame) -> np.ndarray:

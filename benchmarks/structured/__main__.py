@@ -38,7 +38,8 @@ def subjects(_: Path) -> Iterator[str]:
         with peak_memory() as readings:
             fit, seconds = _timed("y ~ gp(t) + (gp(t) | id)", data)
         functions = fit.adequacy().table["functions"].iloc[-1]
-        yield f"| {count:,} | {seconds:.0f} | {max(readings) / 2**30:.2f} | {functions} | {_health(fit)} |"
+        memory = max(readings) / 2**30
+        yield f"| {count:,} | {seconds:.0f} | {memory:.2f} | {functions} | {_health(fit)} |"
 
 
 def crossed(_: Path) -> Iterator[str]:
@@ -57,7 +58,7 @@ def crossed(_: Path) -> Iterator[str]:
 
 def forecast(folder: Path) -> Iterator[str]:
     """Yields how well the CO₂ at Mauna Loa up to 1991 foretells that of the next ten years."""
-    yield "| Season | RMSE, ppm | Within the 95% interval | Seconds | Least ESS | Serious findings |"
+    yield "| Season | RMSE, ppm | In the 95% interval | Seconds | Least ESS | Serious findings |"
     yield "|---" * 6 + "|"
     months, domain = monthly_co2(folder, before=2002), "domain=(None, 2002)"
     past, future = months.query("t < 1992"), months.query("t >= 1992")

@@ -63,10 +63,20 @@ def _collect(source: pl.LazyFrame) -> pd.DataFrame:
         collected = source.collect()
     except (pl.exceptions.PolarsError, OSError) as error:
         raise DataError(f"Polars cannot compute the lazy frame: {error}") from error
-    frame = collected.to_pandas()
+    frame = pl.DataFrame([_for_arrow(column) for column in collected]).to_pandas()
     for name, dtype in collected.schema.items():
         # Only an Enum has an order of its own; a Categorical's is an accident of reading.
         if dtype == pl.Categorical:
             levels = sorted(frame[name].dropna().unique())
             frame[name] = frame[name].cat.set_categories(levels)
     return frame
+
+
+def _for_arrow(column: pl.Series) -> pl.Series:
+    """Returns the column in a type that Arrow can hand on to pandas."""
+    if column.dtype == pl.Time:
+        return column.to_physical().cast(pl.Duration("ns"))
+    if str(column.dtype) in ("Int128", "UInt128"):
+        narrow = column.cast(pl.Int64, strict=False)
+        return narrow if narrow.null_count() == column.null_count() else column.cast(pl.Float64)
+    return column

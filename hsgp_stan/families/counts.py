@@ -22,7 +22,7 @@ def draw_poisson(rate: Array, rng: np.random.Generator) -> Array:
 
 
 def _log_ways(y: Array, shape: Array) -> Array:
-    """Returns the negative binomial's log coefficient, once for each count if rows share a shape."""
+    """Returns the negative binomial's log coefficient, once a count if rows share a shape."""
     is_shared = y.ndim == 1 and shape.shape[-1:] in ((), (1,))
     counts, place = np.unique(y, return_inverse=True) if is_shared else (y, ...)
     log_ways = -special.betaln(shape, counts + 1) - np.log(shape + counts)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,9 @@ class GroupCurves(Gp):
     @classmethod
     def of(cls, term: Gp, factor: Factor) -> "GroupCurves":
         """Returns the curves of a term that was bound without a `by`."""
-        shared = {field.name: getattr(term, field.name) for field in fields(Gp)}
-        return cls(**shared | {"by": factor, "is_indexed": True, "may_be_exact": False})
+        shared: dict[str, Any] = {field.name: getattr(term, field.name) for field in fields(Gp)}
+        shared |= {"by": factor, "is_indexed": True, "may_be_exact": False}
+        return cls(**shared)
 
     @property
     def grouping(self) -> Factor:

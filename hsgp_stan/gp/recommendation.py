@@ -14,11 +14,24 @@ def recommend_basis(
 ) -> tuple[int, float | None]:
     """Returns the basis size m and the boundary factor c that the published rule recommends.
 
-    `half_range` is half the range of the input, in the units of `lengthscale`. For
-    `cov="periodic"`, c is None.
-
     The rule is a guide to the prior covariance only. A fit without `m` and `c` chooses them for
     the posterior, which usually takes more functions.
+
+    Args:
+        cov: The name of a kernel, or "periodic".
+        lengthscale: The lengthscale that the basis has to represent.
+        half_range: Half the range of the input, in the units of `lengthscale`.
+
+    Returns:
+        The pair (m, c). For "periodic", c is None.
+
+    Raises:
+        HsgpError: The kernel is unknown, or a number is not positive.
+
+    Example:
+        ```python
+        m, c = hs.recommend_basis("matern32", lengthscale=30, half_range=183)
+        ```
     """
     name = canonical_kernel_name(str(cov))
     kernel = look_up("kernel", name, {**KERNELS, "periodic": None})

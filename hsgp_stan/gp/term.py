@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -149,7 +149,7 @@ class Gp(Process):
     def _by_level_at(self, points: Points, weights: Array, rows: slice) -> Array:
         """Evaluates weights with the axes (draw, function, level) at some of the points."""
         design, level = self.basis.design(points.x[rows]), points.level[rows]
-        return sum(weights[:, j, level] * design[:, j] for j in range(self.basis.size))
+        return reduce(np.add, (weights[:, j, level] * design[:, j] for j in range(self.basis.size)))
 
     def state(self) -> dict[str, Any]:
         return self.basis.state()

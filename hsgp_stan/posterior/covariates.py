@@ -12,6 +12,7 @@ from hsgp_stan.data import Table
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import HsgpError, unknown
 from hsgp_stan.formula.design import Numeric
+from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.variables import (
     factors_of,
     from_numbers,
@@ -33,13 +34,17 @@ class Covariates:
     `frame` holds the training rows, or a sample if they were never collected.
     """
 
-    spec: Spec
+    posterior: Posterior
     frame: pd.DataFrame
 
     @classmethod
-    def of(cls, spec: Spec, table: Table) -> Self:
+    def of(cls, posterior: Posterior, table: Table) -> Self:
         """Takes the rows of a table, or a sample of them if they are not in memory."""
-        return cls(spec, table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame)
+        return cls(posterior, table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame)
+
+    @property
+    def spec(self) -> Spec:
+        return self.posterior.spec
 
     def sample(self, rows: int) -> pd.DataFrame:
         """Returns at most this many training rows, spread evenly over the data."""

@@ -1,6 +1,7 @@
 """Conditional effects: a prediction over a grid of one or two columns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -56,6 +57,23 @@ def conditional_effects(
         keys, summarise_blocks(blocks, keys.index[is_shown], prob).reindex(keys.index)
     )
     table.attrs["at"] = scenarios.held
+    return table
+
+
+def steady_effects(
+    posterior: Posterior,
+    covariates: Covariates,
+    target: Target,
+    x: str | Sequence[str],
+    **options: Any,
+) -> pd.DataFrame:
+    """Returns `conditional_effects` of a new observation, free of noise from point to point."""
+    table = conditional_effects(
+        posterior, covariates, replace(target, is_steady=True), x, **options
+    )
+    if not posterior.spec.likelihood.family.categories:
+        mean, options["warns"] = replace(target, kind="mean"), False
+        table["mean"] = conditional_effects(posterior, covariates, mean, x, **options)["mean"]
     return table
 
 

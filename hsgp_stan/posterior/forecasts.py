@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import AdequacyWarning, describe_rows, rounded, warn
+from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.process import Process, ranges_around
 from hsgp_stan.gp.term import input_literal
 from hsgp_stan.posterior.draws import Posterior
@@ -29,9 +30,12 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
     for lengthscale, term, d in longest.values():
         if all(part.label != term.label for part in target.components):
             continue
-        part, points = term.inputs[d], term.locate(frame)
-        x = points.x[:, d] + term.centre[d]
-        beyond = np.maximum(part.summary.low - x, x - part.summary.high) * (points.gain != 0)
+        part = term.inputs[d]
+        x, gain = (
+            part.evaluate(frame),
+            term.by.evaluate(frame) if isinstance(term.by, Numeric) else 1,
+        )
+        beyond = np.maximum(part.summary.low - x, x - part.summary.high) * (gain != 0)
         if (is_far := beyond > lengthscale).any():
             unit = " days" if part.is_date or part.is_duration else ""
             warn(

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from hsgp_stan.data import Table
 from hsgp_stan.errors import DataError
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, link_blocks, predicted_blocks
-from hsgp_stan.posterior.tree import build_tree, by_row, row_variable
+from hsgp_stan.posterior.tree import by_row, row_variable
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, TooLargeError
 
@@ -39,17 +40,32 @@ def log_likelihood_blocks(posterior: Posterior, frame: pd.DataFrame) -> Iterator
         yield spec.likelihood.log_likelihood(outcome.take(rows), eta)
 
 
-def extended_tree(
+def log_scores(
+    posterior: Posterior, frame: pd.DataFrame, target: Target, seed: int | None, new_levels: bool
+) -> pd.Series:
+    """Returns the log of each row's likelihood averaged over the draws, without its weight."""
+    spec, response = posterior.spec, posterior.spec.response.unweighted
+    outcome = response.outcome(frame)
+    spec.likelihood.check(outcome, response.names, frame.index)
+    blocks = link_blocks(posterior, frame, target.components, posterior.rng(seed), new_levels)
+    sums = [
+        logsumexp(spec.likelihood.log_likelihood(outcome.take(rows), eta), axis=0)
+        for rows, eta in blocks
+    ]
+    scores = np.concatenate(sums) - np.log(np.prod(posterior.shape))
+    return pd.Series(scores, frame.index, name="log_score")
+
+
+def add_pointwise(
+    tree: "xr.DataTree",
     posterior: Posterior,
     table: Table,
     log_likelihood: bool,
     posterior_predictive: bool,
     seed: int | None,
-) -> "xr.DataTree":
-    """Builds ArviZ's DataTree, with log likelihoods and replications where they are asked for."""
-    spec, tree = posterior.spec, build_tree(posterior, table.frame)
-    if not (log_likelihood or posterior_predictive):
-        return tree
+) -> None:
+    """Adds log likelihoods, replications or both to ArviZ's DataTree."""
+    spec = posterior.spec
     frame, name = training_rows(table, "A pointwise group"), spec.response.name
     groups = {}
     if log_likelihood:
@@ -70,7 +86,6 @@ def extended_tree(
         # plot_ppc_censored looks here for 1 at an event, the reverse of cens().
         events = {row_variable(name): ("row", (~outcome.censored).astype(int))}
         tree["constant_data"] = tree["constant_data"].to_dataset().assign(events)
-    return tree
 
 
 def _joined(parts: Iterator[Array], draws: int, rows: int) -> Array:

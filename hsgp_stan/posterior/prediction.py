@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import HsgpError, listing, look_up, numerically_guarded, unknown
+from hsgp_stan.families import Outcome
 from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
-from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component
 
 KINDS = ("link", "mean", "response")
@@ -31,6 +32,8 @@ class Target:
     """The columns of trials and truncation, where the prediction depends on them."""
     categories: tuple[Any, ...] = ()
     """The categories of an ordinal response, if each row has a probability for each of them."""
+    is_steady: bool = False
+    """Whether all rows draw their observations from the same random numbers."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -158,8 +161,21 @@ def predicted_blocks(
         spec.likelihood.check(outcome, spec.response.names, block.index)
         if target.kind == "mean":
             yield spec.likelihood.mean(outcome, eta).reshape(len(eta["mu"]), -1)
+        elif target.is_steady:
+            yield np.hstack(
+                [_observed(posterior, outcome, eta, i, seed) for i in range(len(block))]
+            )
         else:
             yield spec.likelihood.draw(outcome, eta, rng)
+
+
+def _observed(
+    posterior: Posterior, outcome: Outcome, eta: Values, row: int, seed: int | None
+) -> Array:
+    """Draws the observations of one row, from the same random numbers whichever row it is."""
+    own = {key: value[:, [min(row, value.shape[1] - 1)]] for key, value in eta.items()}
+    rng = posterior.rng(seed).spawn(1)[0]
+    return posterior.spec.likelihood.draw(outcome.take(slice(row, row + 1)), own, rng)
 
 
 def summarise_rows(

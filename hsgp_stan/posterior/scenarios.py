@@ -14,12 +14,14 @@ from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design.columns import Column
 from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.posterior.covariates import Covariates
+from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target
 from hsgp_stan.posterior.variables import follows_column, from_numbers, to_numbers
 from hsgp_stan.terms import Component
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
-_POINTS_A_PERIOD, _MOST_CURVE_POINTS = 20, 10_000
+_POINTS_A_PERIOD, _POINTS_A_LENGTHSCALE = 20, 8
+_MOST_CURVE_POINTS, _MOST_SURFACE_POINTS = 10_000, 120
 _MOST_ROWS = 1_000_000
 _BY_QUANTILES = [0.1, 0.5, 0.9]
 
@@ -87,14 +89,16 @@ def grid_of(
     if covariates.is_discrete(name):
         return covariates.levels(name)
     column, (low, high) = covariates.frame[name], covariates.span(name, components)
+    lengthscales = (high - low) / _shortest_lengthscale(covariates.posterior, name, components)
     if points is None and dimensions > 1:
-        points = SURFACE_POINTS
+        points = int(np.clip(2 * lengthscales, SURFACE_POINTS, _MOST_SURFACE_POINTS))
     if points is not None:
         _check_rows(points)
         return pd.Series(from_numbers(np.linspace(low, high, points), column))
     # Too few points to a period would show a slow wave that is not there.
     cycles = (high - low) / _shortest_period(name, components)
-    count = int(np.clip(_POINTS_A_PERIOD * cycles, CURVE_POINTS, _MOST_CURVE_POINTS))
+    needed = max(_POINTS_A_PERIOD * cycles, _POINTS_A_LENGTHSCALE * lengthscales)
+    count = int(np.clip(needed, CURVE_POINTS, _MOST_CURVE_POINTS))
     grid = pd.Series(from_numbers(np.linspace(low, high, count), column))
     if column.dtype.kind == "M" and high - low >= CURVE_POINTS and _is_daily(column):
         return _at_midnight(grid)
@@ -141,6 +145,20 @@ def _shortest_period(name: str, components: Sequence[Component]) -> float:
         if term.period and follows_column(term.inputs[0]) and term.inputs[0].columns == (name,)
     )
     return min(periods, default=np.inf)
+
+
+def _shortest_lengthscale(
+    posterior: Posterior, name: str, components: Sequence[Component]
+) -> float:
+    labels = {component.label for component in components}
+    medians = (
+        np.median(term.by_level(posterior.stacked)[1][..., d], axis=0).min()
+        for term in posterior.spec.factors
+        if term.label in labels and not term.period and term.has_plain_inputs
+        for d, part in enumerate(term.inputs)
+        if follows_column(part) and part.columns == (name,)
+    )
+    return min(medians, default=np.inf)
 
 
 def _is_daily(column: pd.Series) -> bool:

@@ -1,6 +1,6 @@
 """A posterior as ArviZ's DataTree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from hsgp_stan.data.zones import in_utc, zone_of
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.priors import Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,26 +19,21 @@ def tree_name(name: str) -> str:
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
-def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree":
+def build_tree(
+    posterior: Posterior, frame: pd.DataFrame | None, max_treedepth: int | None
+) -> "xr.DataTree":
     """Builds ArviZ's DataTree of the draws, the sampler's statistics and the data.
 
     The data groups are left out for a frame that was never collected.
     """
     import xarray as xr
 
-    spec, (chains, draws) = posterior.spec, posterior.shape
-    sample = {"chain": range(chains), "draw": range(draws)}
-    variables = {}
-    coords: dict[str, Any] = dict(sample)
-    for variable in spec.variables:
-        axes = {tree_name(axis.name): list(axis.labels) for axis in variable.axes}
-        variables[tree_name(variable.name)] = ((*sample, *axes), posterior.draws[variable.name])
-        coords |= axes
-    stats = {name: (tuple(sample), values) for name, values in posterior.stats.items()}
-    attrs = {"inference_library": "hsgp_stan", "sample_dims": list(sample)}
+    spec, stats = posterior.spec, dict(posterior.stats)
+    if "tree_depth" in stats and max_treedepth:
+        stats["reached_max_treedepth"] = stats["tree_depth"] >= max_treedepth
     groups = {
-        "posterior": xr.Dataset(variables, coords, attrs),
-        "sample_stats": xr.Dataset(stats, sample, attrs),
+        "posterior": draws_group(posterior),
+        "sample_stats": _group(posterior, ((Variable(name), one) for name, one in stats.items())),
     }
     if frame is not None:
         rows = {"row": row_labels(frame)}
@@ -47,6 +43,41 @@ def build_tree(posterior: Posterior, frame: pd.DataFrame | None) -> "xr.DataTree
         groups["observed_data"] = xr.Dataset(observed, rows)
         groups["constant_data"] = xr.Dataset(constant, rows)
     return xr.DataTree.from_dict(groups)
+
+
+def draws_group(posterior: Posterior) -> "xr.Dataset":
+    """Returns the draws of every variable as one of ArviZ's groups."""
+    return _group(posterior, ((v, posterior.draws[v.name]) for v in posterior.spec.variables))
+
+
+def log_prior_group(posterior: Posterior) -> "xr.Dataset":
+    """Returns the log prior density of each free parameter's draws, on its own scale.
+
+    A horseshoe's local scales are left out. Like group effects they are a level of the
+    hierarchy, and a sensitivity analysis scales only the priors at its top.
+    """
+    draws, densities = posterior.draws, []
+    for parameter in posterior.spec.parameters:
+        if parameter.n_free and not parameter.is_local:
+            density = parameter.log_prior(draws)
+            densities.append(
+                (Variable(parameter.name, parameter.axes[: density.ndim - 2]), density)
+            )
+    return _group(posterior, densities)
+
+
+def _group(posterior: Posterior, draws: Iterable[tuple[Variable, Array]]) -> "xr.Dataset":
+    import xarray as xr
+
+    sample = dict(zip(("chain", "draw"), map(range, posterior.shape), strict=True))
+    variables = {}
+    coords: dict[str, Any] = dict(sample)
+    for variable, values in draws:
+        axes = {tree_name(axis.name): list(axis.labels) for axis in variable.axes}
+        variables[tree_name(variable.name)] = ((*sample, *axes), values)
+        coords |= axes
+    attrs = {"inference_library": "hsgp_stan", "sample_dims": list(sample)}
+    return xr.Dataset(variables, coords, attrs)
 
 
 def by_row(

@@ -41,6 +41,20 @@ class Response:
         known = [self.sources[field] for field in _KNOWN_IN_ADVANCE if field in self.sources]
         return tuple(dict.fromkeys(name for source in known for name in source.node.columns))
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for one in self.sources.values() for n in one.node.columns))
+
+    @property
+    def optional_columns(self) -> set[str]:
+        """The columns whose gaps are left to the family to judge, as those of open bounds are."""
+        fields = self.sources.keys() & {*_KNOWN_IN_ADVANCE, "upper"}
+        return {name for field in fields for name in self.sources[field].node.columns}
+
+    @property
+    def unweighted(self) -> "Response":
+        return Response({field: one for field, one in self.sources.items() if field != "weights"})
+
     def outcome(self, frame: pd.DataFrame) -> Outcome:
         """Returns the response of these rows, with its additions such as censoring and weights."""
         return Outcome(**{field: self._field(field, frame) for field in self.sources})

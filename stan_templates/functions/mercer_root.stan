@@ -22,8 +22,10 @@ matrix projection_root(int m, real anchor, real lengthscale) {
 // The Kronecker product of such roots, one for each input.
 matrix mercer_root(array[] int m, array[,] int order, vector anchor, vector lengthscale) {
   matrix[prod(m), prod(m)] root = rep_matrix(1, prod(m), prod(m));
+  // Indexing the vector itself gives C++ that does not compile under --O1.
+  array[size(m)] real scale = to_array_1d(lengthscale);
   for (d in 1:size(m)) {
-    matrix[m[d], m[d]] own = projection_root(m[d], anchor[d], lengthscale[d]);
+    matrix[m[d], m[d]] own = projection_root(m[d], anchor[d], scale[d]);
     root = root .* own[order[d], order[d]];
   }
   return root;

@@ -189,6 +189,19 @@ def test_polars(lazy):
     assert table.select([]).n_rows == table.reduce(len, operator.add) == len(table.sample(5)) == 2
 
 
+def test_polars_columns_that_arrow_lacks():
+    frame = pl.DataFrame(
+        {
+            "small": pl.Series([1, 2], dtype=pl.Int128),
+            "huge": pl.Series([1, 2**100], dtype=pl.Int128),
+            "time": pl.Series([1, 3_600 * 10**9]).cast(pl.Time),
+        }
+    )
+    rows = open_table(frame).select(frame.columns).frame
+    assert (rows["small"].dtype, rows["huge"][1]) == (np.int64, 2.0**100)
+    assert list(rows["time"]) == [pd.Timedelta(1, "ns"), pd.Timedelta(hours=1)]
+
+
 def test_polars_and_dask_are_not_imported_for_other_data():
     script = (
         "import sys; from hsgp_stan.data import open_table;"

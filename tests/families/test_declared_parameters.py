@@ -72,7 +72,7 @@ def test_a_probability_is_sampled_within_its_support(strategy, stanc):
 
 def test_its_formula_takes_its_own_link(stanc):
     data = rows(lambda x: special.expit(-1 + 2 * x))
-    fit = sample(["y ~ x", "share ~ x"], data, family="narrow")
+    fit = sample(["y ~ x", "share ~ x"], data, family="narrow", strategy="whitened")
     assert_recovers(fit, {"share_Intercept": -1, "share_b_x": 2})
     assert "inv_logit(logit_share)" in fit.stan_code
     stanc(fit.stan_code)

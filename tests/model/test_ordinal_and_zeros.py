@@ -10,6 +10,7 @@ from model.support import assert_recovers, optimum, sample
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.tools.numdiff import approx_hess
 
 import hsgp_stan as hs
 from hsgp_stan.cli import main
@@ -90,7 +91,9 @@ def test_zero_inflated_poisson_agrees_with_statsmodels_on_the_biochemists():
     )
     ours = fit.summary().loc[["zi_Intercept", "zi_b_phd", "Intercept", "b_kid5", "b_ment"]]
     assert (np.abs(ours["mean"] - theirs.params.to_numpy()) < 0.2 * ours["sd"]).all()
-    assert_allclose(ours["sd"], theirs.bse, rtol=0.12)
+    # The standard errors of statsmodels leave out what ties the two parts together.
+    curvature = -approx_hess(theirs.params.to_numpy(), theirs.model.loglike)
+    assert_allclose(ours["sd"], np.sqrt(np.diag(np.linalg.inv(curvature))), rtol=0.12)
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,10 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 FUNCTIONS = {
     "Model": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1)",
-    "fit": "(formula, data, **options)",
+    "fit": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1, "
+    "draws=1000, warmup=None, chains=4, cores=None, seed=None, method='nuts', strategy='auto', "
+    "engine='auto', target_accept=None, max_treedepth=10, prior_only=False, progress=True, "
+    "check=True, **misspelt)",
     "load": "(path)",
     "compare": "(fits)",
     "recommend_basis": "(cov, lengthscale, half_range=1.0)",
@@ -26,7 +29,7 @@ FUNCTIONS = {
     "sheet=None, header=None, missing=None)",
 }
 ERRORS = ("FormulaError", "DataError", "PriorError", "EngineError", "StorageError")
-WARNINGS = ("DataWarning", "SamplingWarning", "AdequacyWarning")
+WARNINGS = ("DataWarning", "SamplingWarning", "AdequacyWarning", "EngineWarning")
 MODEL = {
     "priors": None,
     "stan_code": "(strategy='auto')",
@@ -37,7 +40,9 @@ MODEL = {
 }
 FIT = {
     **dict.fromkeys(["stan_code", "plan", "timings", "seed", "idata"]),
-    "to_arviz": "(log_likelihood=False, posterior_predictive=False, *, seed=None)",
+    "to_arviz": "(log_likelihood=False, posterior_predictive=False, *, seed=None, "
+    "log_prior=False, prior=False)",
+    "score": "(newdata, *, seed=None, new_levels=False)",
     "summary": "(prob=0.95, *, effects=False)",
     "predict": "(newdata=None, *, kind='mean', terms=None, prob=0.95, seed=None, "
     "new_levels=False, derivative=None, dpar=None)",
@@ -49,11 +54,11 @@ FIT = {
     "loo": "()",
     "adequacy": "()",
     "diagnose": "()",
-    "plot": "(terms=None, *, prob=0.95)",
+    "plot": "(terms=None, *, prob=0.95, residuals=True)",
     "plot_effect": "(x, **options)",
     "plot_map": "(x, y, *, newdata=None, stat=('mean', 'sd'), too_far=0.1, terms=None)",
     "plot_survival": "(newdata=None, times=None, **options)",
-    "plot_adequacy": "()",
+    "plot_adequacy": "(terms=None)",
     "pp_check": "(*, seed=None)",
     "report": "(path)",
     "save": "(path)",

@@ -43,7 +43,7 @@ def read_table(
     header: int | None = None,
     missing: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text, a spreadsheet, Parquet or Feather, compressed or not.
+    """Reads delimited text, a spreadsheet, Parquet or Feather, compressed or not.
 
     Every option is found from the file unless it is given. Where the file could mean two
     things, a `DataError` names the option that settles it.
@@ -57,6 +57,18 @@ def read_table(
         sheet: A sheet's name, or its number from 1.
         header: The line of the column names, from 1; 0 if there is none.
         missing: The cells that mean a missing value, in place of the usual ones such as NA.
+
+    Returns:
+        The table, with numbers, dates and booleans in their own types.
+
+    Raises:
+        DataError: The file cannot be read, or could be read in two ways.
+
+    Example:
+        ```python
+        data.to_csv("births.csv", sep=";", index=False)
+        hs.read_table("births.csv")
+        ```
     """
     frame, doubts = read_with_doubts(
         path, encoding, delimiter, decimal, dayfirst, sheet, header, missing

@@ -122,7 +122,7 @@ def tabulated(
 
 
 def _as_exact(term: Process) -> list[dict[str, Any]]:
-    """Returns the entries of an exact GP. If the fit chose it, m and c are the basis's it replaced."""
+    """Returns the entries of an exact GP. If it replaced a basis, they have its m and c."""
     if not isinstance(replaced := term.replaced, Gp):
         return [_EXACT] * len(term.inputs)
     return [
@@ -237,7 +237,8 @@ def _remedy(
 def _rows(term: Process, draws: Values, findings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     lengthscales = term.by_level(draws)[1]
     lower, median, upper = np.quantile(lengthscales, [0.025, 0.5, 0.975], axis=0)
-    for position, level in enumerate(term.levels):
+    # The curves of a group term are all alike.
+    for position, level in enumerate([""] if term.grouping else term.levels):
         for d, (part, found) in enumerate(zip(term.inputs, findings, strict=True)):
             own, limits = (
                 lengthscales[:, position, d],

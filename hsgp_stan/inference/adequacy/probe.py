@@ -129,7 +129,7 @@ class Probe:
         maps, whitened = conditional.within_levels(at, self._levels)
         factors = maps @ rows.reshape(len(maps), -1, factor.block).mT
         mean, variance = (
-            np.hstack(np.cumsum(part, axis=1)) for part in (factors * whitened, factors**2)
+            np.hstack([*np.cumsum(part, axis=1)]) for part in (factors * whitened, factors**2)
         )
         shared = sum(
             x @ conditional.mean[layout.places[label]] for label, x in self._others.items()
@@ -159,7 +159,7 @@ class Probe:
 
 
 def _best_informed(marginal: MarginalLikelihood, term: Gp, values: Values) -> Array:
-    """Returns the few levels at which a term with many is probed: mostly those with the most data."""
+    """Returns the few levels at which a term with many is probed: mostly the best informed."""
     information = marginal.quadratic_in(marginal.spec, values).information.diagonal
     by_level = information[marginal.layout.places[term.label]].reshape(-1, len(term.levels))
     ranked = np.argsort(-by_level.sum(axis=0), kind="stable")

@@ -67,7 +67,7 @@ class Adequacy:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _problem(self, rows: pd.DataFrame) -> str:
-        first, inputs = rows.iloc[0], rows.drop_duplicates("input")
+        first, inputs = rows.iloc[0], rows.drop_duplicates(["input", "verdict"])
         faults = first["verdict"]
         if inputs["verdict"].nunique() > 1:
             named = inputs[inputs["verdict"] != BLAMELESS]

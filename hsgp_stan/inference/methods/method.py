@@ -94,7 +94,7 @@ class Method(ABC):
         """Returns the largest basis and exact GP that it fits in reasonable time."""
 
     def preview(self, task: Task, pilot: Pilot) -> Array | None:
-        """Returns rough draws of the unconstrained hyperparameters, if they could save a slow run."""
+        """Returns rough draws of the unconstrained hyperparameters, if they could save a run."""
         return None
 
     @abstractmethod

@@ -267,9 +267,11 @@ class Nuts(Method):
                 for _ in range(options.chains)
             ]
         moves = bool(tuning.inverse_metric.size)
+        warmup = tuning.warmup if self.warmup is None else self.warmup
         settings = Settings(
             draws=options.draws,
-            warmup=tuning.warmup if self.warmup is None else self.warmup,
+            warmup=warmup,
+            adapts_metric=replace(tuning, warmup=warmup).adapts_metric,
             chains=options.chains,
             cores=min(self.cores or usable_cores(), options.chains),
             seed=options.seed,
@@ -307,6 +309,7 @@ class Nuts(Method):
                 tuning.reason_for(settings.warmup),
                 *reasons,
                 why_this_engine,
+                *samples.notes,
             ),
         )
         draws = _named_draws(spec, names, samples, (options.chains, options.draws))

@@ -91,7 +91,7 @@ def at_fixed_hyperparameters(
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Returns `count` positions, in order, by systematic resampling in proportion to the weights."""
+    """Returns `count` positions, in order, by systematic resampling with these weights."""
     if not weights.any():
         weights = np.ones(len(weights))
     edges = np.cumsum(weights) / weights.sum()

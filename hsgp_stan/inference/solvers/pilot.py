@@ -74,7 +74,7 @@ class Pilot:
     """The end of the climb that found `mode`, if one in these bases did."""
     other_modes: tuple[Mode, ...] = ()
     has_moments: bool = False
-    """Whether `mode` and `covariance` are instead the mean and covariance of the whole posterior."""
+    """Whether `mode` and `covariance` are instead the moments of the whole posterior."""
 
     @property
     def spec(self) -> Spec:

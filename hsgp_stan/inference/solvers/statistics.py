@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from math import prod
 from operator import add
 from typing import TypeAlias
@@ -28,6 +29,8 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import dense
 
+_HAS_FINUFFT = find_spec("finufft") is not None
+"""It has no wheels for some platforms, where meshes and blocks of rows do its work."""
 _MOST_OTHER_COLUMNS = 32
 _MOST_MOMENTS = 8_000_000
 _LARGEST_FFT = 40_000_000
@@ -146,7 +149,7 @@ class ByMoments:
     def of(cls, layout: WeightLayout) -> "ByMoments | None":
         """Returns the route for a model, or None if it does not apply or needs too much memory."""
         terms = layout.spec.approximations
-        if len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
+        if not _HAS_FINUFFT or len(terms) != 1 or layout.size - terms[0].size > _MOST_OTHER_COLUMNS:
             return None
         if layout.wide or (sinusoids := terms[0].sinusoids()) is None:
             return None

@@ -26,7 +26,7 @@ _HEADINGS = {
     "direct": "Each term's weights are their prior sds times standard normal parameters.",
     "marginal": "Weights are integrated out of the normal likelihood, and drawn back exactly.",
     "whitened": "NUTS moves over weights that a pilot fit has whitened. The posterior is exact.",
-    "surrogate": "A normal stand-in replaces the likelihood. Importance weights must correct its draws.",
+    "surrogate": "A normal stand-in replaces the likelihood. Its draws need importance weights.",
 }
 
 

@@ -132,4 +132,4 @@ def _spreads(pilot: Pilot) -> Values:
     }
     has_level = pilot.spec.likelihood.family.has_thresholds and linked
     level = np.mean([*linked.values()], axis=0) if has_level else 0.0
-    return {key: np.std(values - level) for key, values in linked.items()}
+    return {key: np.asarray(np.std(values - level)) for key, values in linked.items()}

@@ -20,10 +20,7 @@ _DENSE, _DIAGONAL = "the pilot's covariance", "the diagonal of the pilot's covar
 _DENSE_SHARE = 0.5
 """How much a dense metric may add to the cost of a draw."""
 _STEP_SIZE_ONLY, _FEWEST_TO_ADAPT = 100, 150
-"""The length of a warm-up that adapts only the step size.
-
-Below 150 warm-up draws Stan keeps the metric that it is given.
-"""
+"""The length of a warm-up that adapts only the step size, and the least that adapts a metric."""
 _CAREFUL = 0.9
 """The usual target acceptance rate.
 

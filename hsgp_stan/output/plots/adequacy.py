@@ -1,6 +1,6 @@
 """What a basis can represent, after figures 6, 7 and B.1 of Riutort-Mayol et al."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,15 +15,18 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, add_legend, figure_of, set_title
 from hsgp_stan.output.plots.covariance import covariance_panels, medians
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.prediction import components_named
 from hsgp_stan.support.arrays import Array
 
 _BOUNDARY_FACTORS = (1.2, 1.5, 2.0, 3.0, 5.0)
 
 
-def plot_adequacy(posterior: Posterior) -> Figure:
+def plot_adequacy(posterior: Posterior, terms: str | Sequence[str] | None) -> Figure:
     """Draws each GP's lengthscales against what its basis can represent."""
+    spec = posterior.spec
+    labels = spec.components if terms is None else [p.label for p in components_named(spec, terms)]
     # Of a process that is seen through an operator, the kernel is that of the process itself.
-    processes = [term.latent for term in posterior.spec.factors]
+    processes = [term.latent for term in spec.factors if term.label in labels]
     panels = [panel for term in processes for panel in _panels(posterior, term)]
     if not panels:
         raise HsgpError(

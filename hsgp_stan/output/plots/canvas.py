@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from math import ceil
 from typing import Any, TypeAlias
+from weakref import WeakSet
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +19,7 @@ from matplotlib.dates import (
     MonthLocator,
 )
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from hsgp_stan.data.zones import spell_times, zone_of
 from hsgp_stan.formula.design.levels import label
@@ -31,6 +33,7 @@ COLOURS = (
 MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#555555"
 _MOST_PANELS, _MOST_SMALL_PANELS = 24, 36
 _LONGEST_NAME = 60
+_MADE: WeakSet[Figure] = WeakSet()
 
 
 def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
@@ -41,11 +44,12 @@ def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
     shown, columns = panels[:_MOST_PANELS], min(columns, len(panels))
     rows = ceil(len(shown) / columns)
     size = (7.0, 4.2) if len(shown) == 1 else (5.0 * columns, 3.3 * rows)
-    figure = released(plt.figure(figsize=size, layout="constrained"))
+    figure = plt.figure(**figure_options(*size))
     for position, panel in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, position)
         axes.spines[["top", "right"]].set_visible(False)
         panel(axes)
+        _thin_long_ticks(axes)
     if len(panels) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(panels):,} panels")
     return figure
@@ -56,9 +60,7 @@ def small_multiples(panels: Sequence[Panel]) -> Figure:
     shown = panels[:_MOST_SMALL_PANELS]
     columns = min(ceil(np.sqrt(1.3 * len(shown))), 6)
     rows = ceil(len(shown) / columns)
-    figure = released(
-        plt.figure(figsize=(1.9 * columns + 0.5, 1.5 * rows + 0.6), layout="constrained")
-    )
+    figure = plt.figure(**figure_options(1.9 * columns + 0.5, 1.5 * rows + 0.6))
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for at, (axes, panel) in enumerate(zip(grid, shown, strict=False)):
         panel(axes)
@@ -76,14 +78,36 @@ def small_multiples(panels: Sequence[Panel]) -> Figure:
     return figure
 
 
-def released(figure: Figure) -> Figure:
-    """Returns the figure, after taking it from pyplot unless there is a window to show it in.
+def _thin_long_ticks(axes: Axes) -> None:
+    """Asks for fewer ticks where their numbers are long. Matplotlib allows for four digits."""
+    if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
+        longest = max((len(text.get_text()) for text in axes.get_xticklabels()), default=0)
+        if longest > 4:
+            axes.locator_params(axis="x", nbins=3 if axes.get_aspect() != "auto" else 5)
 
-    A notebook would otherwise show it twice, and a script without a screen would never free it.
+
+class ShownOnce(Figure):
+    """A figure that leaves pyplot once a notebook has displayed it, lest it appear twice."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        _MADE.add(self)
+
+    def _repr_html_(self) -> str | None:
+        plt.close(self)
+        return super()._repr_html_()
+
+
+def figure_options(width: float, height: float) -> dict[str, Any]:
+    """Returns the arguments for a new pyplot figure, after freeing ours that nobody can see.
+
+    The newest stays with pyplot, for `plt.savefig`. An earlier one can still save itself.
     """
-    if figure.canvas.required_interactive_framework is None:
-        plt.close(figure)
-    return figure
+    for figure in list(_MADE):
+        has_window = figure.canvas.required_interactive_framework is not None
+        if not (has_window or "inline" in plt.get_backend()):
+            plt.close(figure)
+    return {"figsize": (width, height), "layout": "constrained", "FigureClass": ShownOnce}
 
 
 def spelt(value: Any) -> str:

@@ -1,6 +1,7 @@
 """One figure with a panel or a few for every component of a model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.formula.design import Numeric
 from hsgp_stan.output.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
 from hsgp_stan.output.plots.functions import FunctionPlot
 from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points
@@ -20,12 +22,17 @@ from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.prediction import Target, components_named, predicted_blocks
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
+from hsgp_stan.terms.priors import Variable
 
 _MOST_DRAWS = 1000
 
 
 def plot_components(
-    posterior: Posterior, covariates: Covariates, terms: str | Sequence[str] | None, prob: float
+    posterior: Posterior,
+    covariates: Covariates,
+    terms: str | Sequence[str] | None,
+    prob: float,
+    shows_residuals: bool,
 ) -> Figure:
     """Draws the named terms, or all of them, each on its link scale."""
     interval_ends(prob)
@@ -39,32 +46,39 @@ def plot_components(
             panels.append(partial(_draw_fit, posterior, covariates, prob))
     else:
         chosen = components_named(spec, terms)
-    panels += _panels(posterior, covariates, chosen, prob)
+    panels += _panels(posterior, covariates, chosen, prob, shows_residuals)
     if not panels:
         raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")
     return figure_of(panels)
 
 
 def _panels(
-    posterior: Posterior, covariates: Covariates, components: Sequence[Component], prob: float
+    posterior: Posterior,
+    covariates: Covariates,
+    components: Sequence[Component],
+    prob: float,
+    shows_residuals: bool,
 ) -> Iterator[Panel]:
     sample = covariates.sample(MOST_POINTS)
-    residuals = _residuals(posterior, sample)
+    residuals = _residuals(posterior, sample) if shows_residuals else None
     for predictor in posterior.spec.predictors:
-        coefficients = []
+        coefficients: dict[bool, list[Variable]] = {}
         for part in components:
             if part.predictor != predictor or part.is_known:
                 continue
             if part.coefficient:
-                coefficients.append(part.coefficient)
+                is_slope = any(isinstance(one, Numeric) for one in part.variables) and not all(
+                    map(covariates.is_discrete, part.columns)
+                )
+                coefficients.setdefault(is_slope, []).append(part.coefficient)
             elif part.reported_weights:
                 yield from weight_panels(posterior, part, part.reported_weights, prob)
             else:
                 yield from FunctionPlot(
                     posterior, covariates, part, sample, residuals, prob
                 ).panels()
-        if coefficients:
-            yield coefficient_panel(posterior, coefficients, predictor, prob)
+        for are_slopes, variables in coefficients.items():
+            yield coefficient_panel(posterior, variables, predictor, prob, are_slopes)
 
 
 def _residuals(posterior: Posterior, sample: pd.DataFrame) -> Array | None:
@@ -94,9 +108,10 @@ def _draw_fit(posterior: Posterior, covariates: Covariates, prob: float, axes: A
     """Draws the prediction of the whole model over the data."""
     spec, sample = posterior.spec, covariates.sample(MOST_POINTS)
     (name,) = spec.predictor_columns
+    expected = Target.of(spec, "mean", None)
     mean, new = (
-        conditional_effects(posterior, covariates, Target.of(spec, kind, None), name, prob=prob)
-        for kind in ("mean", "response")
+        conditional_effects(posterior, covariates, target, name, prob=prob)
+        for target in (expected, replace(expected, kind="response", is_steady=True))
     )
     x, title = mean.iloc[:, 0].rename(name), "the expected response"
     if spec.likelihood.family.name != "bernoulli":

@@ -21,12 +21,16 @@ from hsgp_stan.posterior.variables import (
     clock_offsets,
     follows_column,
     from_numbers,
+    to_numbers,
     within_round_domains,
 )
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 
 _MOST_SURFACES, _MOST_SLICES = 4, 8
+_TOLERABLE_SCATTER = 1.5
+"""The height of the residuals, in heights of the curve, beyond which they are averaged."""
+_FEWEST_DOTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,13 +154,13 @@ class FunctionPlot:
         is_discrete = self.covariates.is_discrete(name) and not period
         draw_zero(axes)
         draw_curves(axes, frame[name], hue, summary, is_discrete)
-        if not is_discrete:
-            self._draw_data(axes, seen)
+        height = summary["upper"].max() - summary["lower"].min()
+        dots = "" if is_discrete else self._draw_data(axes, seen, height)
         if period and seen.dtype.kind == "M":
             mark_calendar(axes, period, seen.dt.tz)
         axes.set_ylabel(plain(self._quantity))
         held = "other inputs typical" if len(self._inputs) > 1 else ""
-        set_title(axes, self.component.label, "one period" if period else held, self._note)
+        set_title(axes, self.component.label, "one period" if period else held, self._note, dots)
 
     def _one_period(self, name: str, period: float) -> tuple[pd.Series, pd.Series]:
         """Returns a grid over one period, and the sample's values folded into that period."""
@@ -168,20 +172,30 @@ class FunctionPlot:
         phase = (part.evaluate(self.sample) - part.evaluate(grid.to_frame(name))[0]) % period
         return grid, pd.Series(from_numbers(start + phase, seen))
 
-    def _draw_data(self, axes: Axes, seen: pd.Series) -> None:
-        """Draws partial residuals where they scatter about the curves, else a rug."""
+    def _draw_data(self, axes: Axes, seen: pd.Series, height: float) -> str:
+        """Draws partial residuals where they scatter about the curves, else a rug.
+
+        Returns a note for the title, if the dots are not single rows.
+        """
         is_whole = len(self._inputs) == 1 and not isinstance(self._by, Numeric)
         if self.residuals is None or self.component.predictor != "mu" or not is_whole:
             draw_rug(axes, seen)
-            return
+            return ""
         partial_residuals = self.residuals + self._at_sample.mean(axis=0) - self._level.mean()
-        if not isinstance(by := self._by, Factor):
-            draw_points(axes, seen, partial_residuals, DATA)
-            return
-        codes = by.codes(self.sample)
-        for level, colour in zip(self._cases.index, COLOURS, strict=False):
-            own = codes == by.levels.index(level)
-            draw_points(axes, seen[own], partial_residuals[own], colour)
+        groups = [(np.ones(len(seen), dtype=bool), DATA)]
+        if isinstance(by := self._by, Factor):
+            codes, shown = by.codes(self.sample), zip(self._cases.index, COLOURS, strict=False)
+            groups = [(codes == by.levels.index(level), colour) for level, colour in shown]
+        # An average of k rows scatters √k times less than they do.
+        scatter = 4 * np.std(self.residuals) / (height or np.inf)
+        most = len(seen) // (_FEWEST_DOTS * len(groups))
+        size = max(min(int(np.ceil(scatter**2)), most), 1) if scatter > _TOLERABLE_SCATTER else 1
+        low, high = axes.get_ylim()
+        for own, colour in groups:
+            draw_points(axes, *_averaged(seen[own], partial_residuals[own], size), colour)
+        wide = axes.get_ylim()
+        axes.set_ylim(max(wide[0], low - height), min(wide[1], high + height))
+        return f"dots average {size} rows" if size > 1 else ""
 
     @property
     def _period(self) -> float | None:
@@ -199,3 +213,13 @@ class FunctionPlot:
             return f"where {by.name}" if by.expression.kind == "boolean" else f"times {by.name}"
         hidden = isinstance(by, Factor) and len(by.levels) > len(self._cases)
         return f"first {len(self._cases)} levels" if hidden else ""
+
+
+def _averaged(x: pd.Series, y: Array, size: int) -> tuple[pd.Series, Array]:
+    """Returns the averages of both over runs of about `size` rows that are neighbours in x."""
+    if size == 1 or x.empty:
+        return x, y
+    at = to_numbers(x)
+    runs = np.array_split(np.argsort(at, kind="stable"), max(len(at) // size, 1))
+    centres, means = np.array([(at[run].mean(), y[run].mean()) for run in runs]).T
+    return pd.Series(from_numbers(centres, x)), means

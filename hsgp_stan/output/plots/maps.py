@@ -39,7 +39,7 @@ def _checked_stats(covariates: Covariates, x: str, y: str, stat: Any, too_far: A
             raise HsgpError(f"A map needs two numeric columns, and {name!r} is a factor.")
     if x == y:
         raise HsgpError(f"A map needs two different columns, and both are {x!r}.")
-    if not (too_far is None or (isinstance(too_far, Real) and too_far > 0)):
+    if not (too_far is None or (isinstance(too_far, Real) and float(too_far) > 0)):
         raise HsgpError(
             f"too_far must be a positive share of the diagonal, or None to leave nothing blank, "
             f"not {too_far!r}."
@@ -82,7 +82,7 @@ def plot_map(
     figure = figure_of([partial(_draw_map, plane, cells, shown[name], quantity) for name in stats])
     width, height = (np.ptp(drawable(cells[name])) for name in (plane.x, plane.y))
     if isinstance(width, Real) and isinstance(height, Real) and width and height:
-        rows, tall = -(-len(stats) // 2), plane.aspect * height / width
+        rows, tall = -(-len(stats) // 2), plane.aspect * float(height) / float(width)
         figure.set_size_inches(5.5 * min(len(stats), 2), rows * np.clip(4 * tall + 0.9, 2.6, 6.5))
     return figure
 

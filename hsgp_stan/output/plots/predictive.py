@@ -9,9 +9,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from hsgp_stan.families import Outcome
-from hsgp_stan.output.plots.canvas import MODEL, add_legend, figure_of, plain, released, set_title
+from hsgp_stan.output.plots.canvas import (
+    MODEL,
+    add_legend,
+    figure_of,
+    figure_options,
+    plain,
+    set_title,
+)
 from hsgp_stan.output.plots.marks import draw_intervals, name_levels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
@@ -159,16 +167,20 @@ def _by_arviz(spec: Spec, y: Array, replicated: Array, note: str) -> Figure:
             {"chain": [0], "draw": range(len(replicated))},
         ),
     }
-    layout = {"figsize": (7.0, 4.2), "layout": "constrained"}
+    layout = figure_options(7.0, 4.2)
     plots = draw(
         xr.DataTree.from_dict(groups), backend="matplotlib", figure_kwargs=layout, **options
     )
-    figure = released(plots.viz["figure"].item())
+    figure = plots.viz["figure"].item()
     axes = figure.axes[0]
     axes.set(title="", xlabel=plain(labels[0]), ylabel=labels[1])
     axes.spines[["top", "right"]].set_visible(False)
     if is_few and family.name != "bernoulli":
         axes.locator_params(axis="x", integer=True)
+        # The scale is a square root, so round squares are evenly spread on it.
+        top = axes.get_ylim()[1]
+        roots = np.array(MaxNLocator(6, integer=True).tick_values(0, np.sqrt(top)))
+        axes.set_yticks(roots[roots**2 <= top] ** 2)
     if family.name != "bernoulli":
         style: dict[str, Any] = {"marker": "o", "linestyle": ""} if is_few else {}
         sources = {"observed": "black", "replicated": "C0"}

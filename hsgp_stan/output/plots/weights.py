@@ -45,9 +45,13 @@ def weight_panels(
 
 
 def coefficient_panel(
-    posterior: Posterior, variables: Sequence[Variable], predictor: str, prob: float
+    posterior: Posterior,
+    variables: Sequence[Variable],
+    predictor: str,
+    prob: float,
+    are_slopes: bool,
 ) -> Panel:
-    """Returns a panel with an interval for each linear coefficient of a predictor."""
+    """Returns a panel with an interval for each slope, or for each difference between levels."""
     columns = {
         name: np.moveaxis(posterior.stacked[variable.name], 0, -1)[index]
         for variable in variables
@@ -55,8 +59,11 @@ def coefficient_panel(
     }
     table = _summary(np.column_stack(list(columns.values())), list(columns), prob)
     clearest = _largest((table["mean"] / table["sd"]).fillna(0).to_numpy(), _MOST_COEFFICIENTS)
-    title = ("linear coefficients", _share(len(clearest), len(table)))
-    quantity = scale_name(posterior.spec, predictor)
+    title = (
+        "slopes" if are_slopes else "differences between levels",
+        _share(len(clearest), len(table)),
+    )
+    quantity = scale_name(posterior.spec, predictor) + " per unit" * are_slopes
     return partial(_draw_coefficients, table.iloc[clearest], title, quantity)
 
 
@@ -110,7 +117,7 @@ def _draw_coefficients(
     axes.hlines(at, table["lower"], table["upper"], color=MODEL, alpha=0.5)
     axes.plot(table["mean"], at, "o", color=MODEL, markersize=5)
     axes.set_yticks(at, [plain(name) for name in table.index])
-    axes.set(ylim=(len(table) - 0.5, -0.5), xlabel=plain(f"{quantity} per unit"))
+    axes.set(ylim=(len(table) - 0.5, -0.5), xlabel=plain(quantity))
     set_title(axes, *title)
 
 

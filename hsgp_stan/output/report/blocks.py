@@ -54,6 +54,8 @@ class Picture:
     """In base 64. Thousands of points make a far smaller PNG than SVG."""
     inches: float
     caption: str
+    folded_as: str = ""
+    """If given, the figure is hidden behind this line until the reader opens it."""
 
     @classmethod
     def of(cls, figure: "Figure", caption: str) -> "Picture":

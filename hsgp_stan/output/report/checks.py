@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -51,7 +52,12 @@ def adequacy(fit: Subject, spec: Spec) -> Iterator[Block]:
         "richer basis would move the fitted mean, in posterior sds, and its sd."
     )
     yield from (Text(problem, is_warning=True) for problem in result.problems)
-    yield Picture.of(fit.plot_adequacy(), "Each lengthscale against what its basis can represent.")
+    has_passed = result.table.groupby("term", sort=False)["ok"].all()
+    for is_ok, terms in has_passed.groupby(has_passed):
+        with suppress(HsgpError):  # A network's features have no kernel to draw.
+            figure = fit.plot_adequacy(list(terms.index))
+            picture = Picture.of(figure, "Each lengthscale against what its basis can represent.")
+            yield replace(picture, folded_as="Plots of the bases that passed" if is_ok else "")
 
 
 def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:

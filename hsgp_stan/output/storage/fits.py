@@ -40,7 +40,7 @@ _PLAN = (
 def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Path:
     """Writes a fit to one netCDF file, atomically."""
     posterior, frame, adequacy = result.posterior, table.frame, result.adequacy
-    writer = ArchiveWriter(build_tree(posterior, frame))
+    writer = ArchiveWriter(build_tree(posterior, frame, result.plan.max_treedepth))
     record = {
         "versions": installed_versions(),
         "recipe": {key: getattr(recipe, key) for key in _RECIPE},

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from hsgp_stan.errors import EngineError
 from hsgp_stan.support.arrays import Array
 
 
@@ -28,6 +29,8 @@ class Settings:
     step_size: float | None = None
     adapts: bool = True
     """False keeps the step size and the metric as they are given, in warm-up too."""
+    adapts_metric: bool = True
+    """False keeps the metric as it is given, so that warm-up only finds a step size."""
     progress: bool = True
 
     @property
@@ -47,6 +50,12 @@ class Samples:
     """The sampler's statistics, (chain, draw), by ArviZ's names."""
     timings: dict[str, float]
     """Seconds spent to "compile" and to "sample"."""
+    notes: tuple[str, ...] = ()
+    """What the plan should say about how the engine ran."""
+
+
+class CompileError(EngineError):
+    """CmdStan could not turn a program into an executable."""
 
 
 class Engine(Protocol):

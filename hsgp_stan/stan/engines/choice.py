@@ -1,7 +1,11 @@
 """Which engine to use. Each is imported only when chosen, since importing one takes time."""
 
-from hsgp_stan.errors import EngineError, look_up
-from hsgp_stan.stan.engines.base import Engine
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hsgp_stan.errors import EngineError, EngineWarning, look_up, warn
+from hsgp_stan.stan.engines.base import CompileError, Engine, Samples, Settings
 from hsgp_stan.stan.engines.installation import HOW_TO_INSTALL, Installation, find_cmdstan
 from hsgp_stan.support.cache import cache_folder
 
@@ -37,7 +41,29 @@ def _best_available() -> tuple[Engine, str]:
         found = find_cmdstan()
     except EngineError as absence:
         return _stanli(), str(absence)
-    return _cmdstan(found), f"CmdStan {found.version} is installed in {found.folder}."
+    reason = f"CmdStan {found.version} is installed in {found.folder}."
+    return _CmdStanOrStanli(_cmdstan(found)), reason
+
+
+class _CmdStanOrStanli:
+    """The engine that is CmdStan until that fails to compile, and stanli from then on."""
+
+    def __init__(self, cmdstan: Engine) -> None:
+        self._engine, self.name = cmdstan, cmdstan.name
+        self._notes: tuple[str, ...] = ()
+
+    def sample(
+        self, code: str, data: Mapping[str, Any], settings: Settings, variables: Collection[str]
+    ) -> Samples:
+        try:
+            samples = self._engine.sample(code, data, settings, variables)
+        except CompileError as failure:
+            warn(f"stanli runs in place of CmdStan. {failure}", EngineWarning)
+            self._engine = _stanli()
+            self.name = self._engine.name
+            self._notes = ("CmdStan could not compile the program, so stanli ran it.",)
+            samples = self._engine.sample(code, data, settings, variables)
+        return replace(samples, notes=self._notes)
 
 
 def _ask_for_cmdstan() -> tuple[Engine, str]:

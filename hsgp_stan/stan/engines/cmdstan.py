@@ -62,6 +62,12 @@ def _run(
 ) -> tuple[tuple[str, ...], Array]:
     """Samples, and returns the names of Stan's columns and its output as (chain, draw, column)."""
     adapt = settings.adapts and settings.warmup > 0
+    # The whole warm-up is then Stan's last phase, which adapts the step size alone.
+    phases: dict[str, Any] = {
+        "adapt_init_phase": 0,
+        "adapt_metric_window": 0,
+        "adapt_step_size": settings.warmup,
+    }
     with tempfile.TemporaryDirectory(prefix="hsgp_stan_", ignore_cleanup_errors=True) as folder:
         try:
             fit = model.sample(
@@ -83,6 +89,7 @@ def _run(
                 refresh=refresh,
                 show_progress=False,
                 force_one_process_per_chain=True,
+                **(phases if adapt and not settings.adapts_metric else {}),
             )
             return fit.column_names, fit.draws().swapaxes(0, 1)
         except (OSError, RuntimeError, ValueError) as error:

@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from hsgp_stan.errors import EngineError
+from hsgp_stan.stan.engines.base import CompileError
 from hsgp_stan.stan.engines.installation import EXE, Installation
 from hsgp_stan.support.cache import cache_folder
 
@@ -93,7 +94,7 @@ def _compile(source: Path, cmdstan: Installation) -> None:
             raise
     if process.returncode:
         ending = "\n".join(console.strip().splitlines()[-40:])
-        raise EngineError(
+        raise CompileError(
             f"CmdStan could not compile the program:\n{ending}\n"
             "If the C++ compiler is at fault, engine='stanli' needs none."
         )

@@ -64,6 +64,8 @@ def _run(model: stanli.Model, settings: Settings, progress: Progress) -> stanli.
             metric=settings.metric,
             inv_metric=settings.inverse_metric,
             step_size=settings.step_size,
+            # stanli has no setting for `adapts_metric`. The release that is pinned keeps the metric
+            # in a warm-up of under 150 draws, and a test holds it to that.
             # With no parameters every step is accepted, and the step size would grow without end.
             adapt_engaged=settings.adapts and settings.warmup > 0 and model.n_unconstrained > 0,
             refresh=progress.refresh if settings.progress else 0,

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import betaln
 
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.priors.distributions import Fixed
+from hsgp_stan.terms.priors.distributions import Fixed, Prior
 from hsgp_stan.terms.priors.parameters import Parameter
 
 
@@ -44,9 +45,19 @@ class Correlation(Parameter):
     def log_density(self, free: Array, values: Values) -> Array:
         if isinstance(self.prior, Fixed):
             return free
-        # Under LKJ the partial correlations are independent symmetric betas.
-        concentration = self.prior.arguments[0] + (self.shape[0] - 2 - self._below[1]) / 2
-        return -2 * concentration * np.log(np.cosh(free))
+        return -2 * self._concentration * np.log(np.cosh(free))
+
+    def log_prior(self, draws: Values) -> Array:
+        assert isinstance(self.prior, Prior)
+        each = (2 * self._concentration - 1) * np.log(2) + betaln(*[self._concentration] * 2)
+        return self.prior.log_density(draws[self.name]) - each.sum()
+
+    def draw_prior(self, count: int, others: Values, rng: np.random.Generator) -> Array:
+        if isinstance(self.prior, Fixed):
+            return super().draw_prior(count, others, rng)
+        shares = rng.beta(self._concentration, self._concentration, (count, self.n_free))
+        free = np.arctanh((2 * shares - 1).clip(-1 + 1e-9, 1 - 1e-9))
+        return np.array([self.constrain(point, {}) for point in free])
 
     def sampled_as(self, names: Names) -> str:
         return names.private(self.name, "cholesky")
@@ -65,6 +76,12 @@ class Correlation(Parameter):
             size=self.axes[0].size_in(names),
             eta=None if isinstance(prior, Fixed) else prior.arguments[0],
         )
+
+    @cached_property
+    def _concentration(self) -> Array:
+        """The parameter of each partial correlation, which under LKJ is a symmetric beta."""
+        assert isinstance(self.prior, Prior)
+        return self.prior.arguments[0] + (self.shape[0] - 2 - self._below[1]) / 2
 
     @cached_property
     def _below(self) -> tuple[Array, ...]:

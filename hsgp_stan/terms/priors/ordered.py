@@ -16,7 +16,7 @@ class Ordered(Parameter):
     stan_type = "ordered"
 
     @property
-    def is_unbounded(self) -> bool:  # type: ignore[override]
+    def is_unbounded(self) -> bool:
         return False
 
     def constrain(self, free: Array, others: Values) -> Array:
@@ -32,3 +32,11 @@ class Ordered(Parameter):
         if isinstance(self.prior, Fixed):
             return free
         return self.prior.log_density(values[self.name], 1.0) + np.concatenate([[0.0], free[1:]])
+
+    def draw_prior(self, count: int, others: Values, rng: np.random.Generator) -> Array:
+        draws = super().draw_prior(count, others, rng)
+        are_alike = isinstance(self.prior, Fixed) or not any(map(np.ndim, self.prior.arguments))
+        return np.sort(draws, axis=1) if are_alike else draws
+
+    def is_in_order(self, draws: Values) -> Array:
+        return np.diff(draws[self.name], axis=1).min(axis=1, initial=np.inf) > 0

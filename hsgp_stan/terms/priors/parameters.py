@@ -13,6 +13,7 @@ from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors.distributions import POSITIVE, REALS, Fixed, Interval, Prior
+from hsgp_stan.terms.priors.laws import law_of
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,27 @@ class Parameter(Variable):
             return density
         return density + (free if self.bounds[1] == np.inf else log_expit(free) + log_expit(-free))
 
+    def log_prior(self, draws: Values) -> Array:
+        """Returns the log prior density of each draw and element, normalised within the bounds."""
+        law, (low, high) = self._law(draws), self.bounds
+        return law.logpdf(draws[self.name]) - np.log(law.sf(low) - law.sf(high))
+
+    def draw_prior(self, count: int, others: Values, rng: np.random.Generator) -> Array:
+        """Returns draws from the prior, given as many of any parameter that scales it.
+
+        They need not be in order with another parameter; `is_in_order` says which are.
+        """
+        if isinstance(self.prior, Fixed):
+            return np.broadcast_to(self.constrain(np.empty(0), {}), (count, *self.shape))
+        law, (low, high) = self._law(others), self.bounds
+        return law.isf(rng.uniform(law.sf(high), law.sf(low), (count, *self.shape)))
+
+    def is_in_order(self, draws: Values) -> Array:
+        """Marks the stacked draws that lie above the parameter that bounds this one."""
+        own = draws[self.name].reshape(len(draws[self.name]), -1)
+        lowest = draws[self.above].reshape(len(own), -1) if self.above else -np.inf
+        return (own - lowest).min(axis=1) >= 0
+
     def sampled_as(self, names: Names) -> str:
         """Returns the identifier in Stan's parameters block."""
         return names.private(self.name, "centered") if self.centring else names[self.name]
@@ -182,6 +204,12 @@ class Parameter(Variable):
             prior=f"{self.prior.name}({', '.join(arguments)})",
             **common,
         )
+
+    def _law(self, draws: Values) -> Any:
+        assert isinstance(self.prior, Prior)
+        if not self.prior.times:
+            return law_of(self.prior)
+        return law_of(self.prior, draws[self.prior.times][(..., *[None] * len(self.shape))])
 
     def _lowest(self, values: Values) -> Any:
         return values[self.above] if self.above else self.bounds[0]

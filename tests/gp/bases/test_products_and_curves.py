@@ -184,7 +184,8 @@ def test_a_fitted_product_has_slopes_plots_and_a_report(tmp_path):
         fit.predict(at, derivative="t")["mean"], 2 * np.pi * np.array([2 / 3, -1.25]), atol=1.5
     )
     assert len(fit.plot_adequacy().axes) == 6
-    assert "periodic_t_by_gp_t" in fit.report(tmp_path / "report.html").read_text("utf-8")
+    page = fit.report(tmp_path / "report.html").read_text("utf-8")
+    assert "periodic_t_by_gp_t" in page.replace("<wbr>", "")
     with pytest.raises(hs.DataError, match="only defined for t"):
         fit.predict(at.assign(t=500.0))
 
@@ -207,7 +208,7 @@ def subjects(levels, each=10):
 
 @pytest.fixture(scope="module")
 def curves():
-    return sample("y ~ gp(t) + (gp(t) | id)", subjects(60), draws=300)
+    return sample("y ~ gp(t) + (gp(t) | id)", subjects(60), draws=300, check=True)
 
 
 def test_curves_by_subject_recover_their_parameters(curves):

@@ -5,7 +5,9 @@ import subprocess
 import sys
 
 import pytest
+from quick_fits import noisy_wave
 
+import hsgp_stan as hs
 from hsgp_stan.errors import EngineError
 from hsgp_stan.stan.engines import choose_engine, describe_engines
 from hsgp_stan.stan.engines.installation import EXE
@@ -104,3 +106,16 @@ print(sorted({"cmdstanpy", "stanli"} & set(sys.modules)))
 """
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.splitlines() == ["[]", "['stanli']"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="cmdstanpy finds the toolchain on Windows")
+def test_stanli_runs_where_cmdstan_cannot_compile(tmp_path, monkeypatch):
+    install(tmp_path, "2.37.0")
+    monkeypatch.setenv("HSGP_STAN_CACHE", str(tmp_path / "cache"))
+    options = {"draws": 300, "chains": 2, "progress": False, "seed": 1}
+    with pytest.warns(hs.EngineWarning, match="stanli runs in place of CmdStan.*could not compile"):
+        fit = hs.fit("y ~ x", noisy_wave(), **options)
+    assert fit.plan.engine == "stanli"
+    assert "could not compile" in str(fit.plan)
+    with pytest.raises(EngineError, match="could not compile"):
+        hs.fit("y ~ x", noisy_wave(), engine="cmdstan", **options)

@@ -192,7 +192,23 @@ def test_an_invalid_program_gives_the_compilers_message(engine):
         engine.sample("model { missing ~ std_normal(); }", {}, SETTINGS, [])
 
 
-def test_one_bar_counts_all_chains_on_standard_error(engine, capfd):
+def test_a_log_gets_a_few_plain_lines(engine, capfd):
+    run(engine, progress=True)
+    out, err = capfd.readouterr()
+    assert (out, err.count("\n"), err.count("\r")) == ("", 4, 0)
+    assert "Sampling: 100% (900/900)" in err
+
+
+def test_a_short_warm_up_keeps_the_metric(engine):
+    diagonal = np.ones(8)
+    diagonal[1] = 1e-16
+    mu = run(engine, warmup=100, adapts_metric=False, inverse_metric=diagonal).draws["mu"]
+    assert mu[..., 0].std(axis=1).min() > 0.1
+    assert mu[..., 1].std(axis=1).max() < 1e-4
+
+
+def test_one_bar_counts_all_chains_on_a_terminal(engine, capfd, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True, raising=False)
     run(engine, progress=True)
     out, err = capfd.readouterr()
     assert out == ""
@@ -237,6 +253,7 @@ ENDLESS_FIT = """
 import runpy, signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
 tests = runpy.run_path(sys.argv[1])
+sys.stderr.isatty = lambda: True
 engine, _ = tests["choose_engine"](sys.argv[2])
 try:
     tests["run"](engine, warmup=10**8, chains=4, progress=True)

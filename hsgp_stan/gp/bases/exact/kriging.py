@@ -111,7 +111,7 @@ class Kriging:
         return np.maximum(1 - explained / variance, 0)
 
     def _means(self, values: Values, root: Array, weights: Array, sites: Array) -> Array:
-        """Returns K(sites, training) K⁻¹ weights, a few sites at a time to stay within the cache."""
+        """Returns K(sites, training) K⁻¹ weights, a few sites at a time to stay in the cache."""
         term, means = self._term, np.zeros((len(sites), len(weights)))
         solved = cho_solve((root, True), weights.T, check_finite=False)
         for level, (sd, lengthscale) in enumerate(zip(*term.by_level(values), strict=True)):

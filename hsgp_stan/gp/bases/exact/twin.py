@@ -20,7 +20,8 @@ def exact_twin(term: Gp, sites: Array) -> ExactGp:
     kernel = term.sizer.exact_kernel
     assert kernel is not None
     shared = {field.name: getattr(term, field.name) for field in fields(Process)}
-    return ExactGp(**shared | {"replaced": term}, kernel=kernel, sites=sites)
+    shared["replaced"] = term
+    return ExactGp(**shared, kernel=kernel, sites=sites)
 
 
 def can_be_written_exact(term: Gp) -> bool:
