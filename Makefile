@@ -9,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BIRTHS := births ~ gp(date) + periodic(date, period=365.25, name='year') \
 	+ periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')
 
-.PHONY: demo test lint case-studies wheel-check
+.PHONY: demo test lint docs figures lowest case-studies wheel-check
 
 demo: $(VENV)/installed
 	$(BIN)/hsgp-stan fit "$(BIRTHS)" example:births --strategy marginal --seed 1 --out build/births
@@ -23,6 +23,25 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/installed-dev
+	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" mkdocs build
+
+# Runs the Python of each page in the folder where its figures belong.
+figures: $(VENV)/installed-dev
+	set -e; cd docs/figures; for page in tutorial gallery; do \
+		awk '/^```/ {on = /^```python/; next} on' ../$$page.md | MPLBACKEND=agg $(abspath $(BIN))/python -; \
+	done
+
+# The tests that lean most on other libraries, with the lowest version that we allow of each.
+LOWEST := tests/output/storage/test_format_1.py tests/output/plots/test_legibility.py \
+	tests/model/test_scores_and_priors.py tests/data/test_zones.py tests/package/test_docstrings.py
+lowest: $(VENV)/installed-dev
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m venv "$$scratch"; \
+	$(BIN)/python .ci/lowest.py > "$$scratch/pins.txt"; \
+	"$$scratch/bin/pip" install --quiet --no-compile -r "$$scratch/pins.txt" . pytest pytest-xdist polars; \
+	OPENBLAS_NUM_THREADS=1 "$$scratch/bin/python" -m pytest -q -n 2 -W ignore::DeprecationWarning $(LOWEST)
 
 case-studies: $(VENV)/installed-case-studies
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace case_studies/*.ipynb

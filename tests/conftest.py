@@ -24,6 +24,11 @@ def pytest_addoption(parser):
         default=0,
         help="Give every sampler other seeds, as another processor in effect does.",
     )
+    parser.addoption(
+        "--require-cmdstan",
+        action="store_true",
+        help="Fail if there is no usable CmdStan, where its tests would otherwise be skipped.",
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -47,10 +52,12 @@ def _shifted_seeds(pytestconfig):
         yield
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     try:
         find_cmdstan()
     except EngineError as absence:
+        if config.getoption("require_cmdstan"):
+            raise pytest.UsageError(str(absence)) from None
         for item in items:
             if item.get_closest_marker("cmdstan"):
                 item.add_marker(pytest.mark.skip(reason=str(absence)))

@@ -17,8 +17,8 @@ jobs:
       matrix:
         python: ["3.11", "3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
@@ -26,15 +26,24 @@ jobs:
 
   # A job of its own, since with CmdStan installed every fit that leaves the engine open compiles.
   cmdstan:
-    runs-on: ubuntu-latest
-    timeout-minutes: 45
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [ubuntu-latest, macos-latest, windows-latest]
+    defaults:
+      run:
+        shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
           cache: pip
       - run: pip install --editable '.[dev]'
-      - run: python -m cmdstanpy.install_cmdstan --cores 4
+      - run: >-
+          python -m cmdstanpy.install_cmdstan --version 2.39.0 --cores 4
+          ${{ runner.os == 'Windows' && '--compiler' || '' }}
       - run: hsgp-stan doctor
-      - run: python -m pytest -m cmdstan
+      - run: python -m pytest -m cmdstan --require-cmdstan

@@ -33,4 +33,5 @@ def test_relative_links_lead_to_files(page):
 
 def test_the_readme_links_to_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    pages = [page.name for page in PAGES[1:] if not page.name.startswith(("api-", "index"))]
+    assert [name for name in pages if f"docs/{name}" not in readme] == []
