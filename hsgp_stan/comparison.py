@@ -29,7 +29,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     Example:
         ```python
-        hs.compare({"with weekdays": fit, "without": hs.fit("births ~ gp(date)", data)})
+        weekdays = hs.fit("births ~ C(day_of_week)", data, method="laplace")
+        hs.compare({"with a trend": fit, "without": weekdays})
         ```
     """
     import arviz_stats

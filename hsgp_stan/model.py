@@ -38,7 +38,7 @@ class Model:
 
     Example:
         ```python
-        model = hs.Model("births ~ gp(date)", data, priors={"sigma": "normal(0, 2000)"})
+        model = hs.Model(formula, data, priors={"sigma": "normal(0, 2000)"})
         model.priors
         ```
     """
@@ -94,7 +94,7 @@ class Model:
 
         Example:
             ```python
-            print(hs.Model("births ~ gp(date)", data).stan_code("direct"))
+            print(hs.Model(formula, data).stan_code("direct"))
             ```
         """
         return self._problem.program(strategy).code
@@ -113,7 +113,7 @@ class Model:
 
         Example:
             ```python
-            sorted(hs.Model("births ~ gp(date)", data).stan_data("direct"))
+            sorted(hs.Model(formula, data).stan_data("direct"))
             ```
         """
         return self._problem.program(strategy).data
@@ -163,7 +163,7 @@ class Model:
 
         Example:
             ```python
-            hs.Model("births ~ gp(date)", data).fit(method="laplace", seed=1)
+            hs.Model(formula, data).fit(method="laplace", seed=1)
             ```
         """
         options = Options(

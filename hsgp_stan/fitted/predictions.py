@@ -1,6 +1,7 @@
 """The methods of a fit that predict."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,16 +129,17 @@ class FitPredictions(FitRecord):
 
         Example:
             ```python
-            held_out = data.iloc[5::10]
-            trained = hs.fit("births ~ gp(date)", data.drop(held_out.index), method="map")
+            held_out = data.iloc[3::10]
+            trained = hs.fit(formula, data.drop(held_out.index), method="map")
             trained.score(held_out).mean()
             ```
         """
         spec = self._posterior.spec
         target = Target.of(spec, "response", None).row_by_row
         frame = self._new_rows(newdata, (*target.columns, *spec.response.unweighted.columns))
+        scores = log_scores(self._posterior, frame, target, seed, new_levels)
         warn_of_far_rows(self._posterior, frame, target)
-        return log_scores(self._posterior, frame, target, seed, new_levels)
+        return scores
 
     def conditional_effects(
         self,
@@ -240,13 +242,17 @@ class FitPredictions(FitRecord):
         derivative: str | None,
     ) -> tuple[pd.DataFrame, Iterator[Array]]:
         posterior, frame = self._posterior, self._rows(newdata, target)
+        if derivative is None:
+            blocks = predicted_blocks(posterior, frame, target, seed, new_levels)
+        else:
+            blocks = slope_blocks(
+                posterior, self._covariates, frame, target, derivative, seed, new_levels
+            )
+        # Rows that cannot be predicted are refused here, before any advice on them.
+        first = list(islice(blocks, 1))
         if newdata is not None:
             warn_of_far_rows(posterior, frame, target)
-        if derivative is None:
-            return frame, predicted_blocks(posterior, frame, target, seed, new_levels)
-        return frame, slope_blocks(
-            posterior, self._covariates, frame, target, derivative, seed, new_levels
-        )
+        return frame, chain(first, blocks)
 
     def _rows(self, newdata: Any, target: Target) -> pd.DataFrame:
         if newdata is None:

@@ -4,7 +4,7 @@ from hsgp_stan.formula.constants import constant
 from hsgp_stan.formula.limits import MAX_DEPTH, MAX_LENGTH, MAX_TERMS
 from hsgp_stan.formula.nodes import Binary, Call, Dot, Items, Literal, Name, Node, Unary
 from hsgp_stan.formula.parser import Formula, parse_formula
-from hsgp_stan.formula.terms import Group, Product, Terms, expand_terms
+from hsgp_stan.formula.terms import Group, KernelProduct, Terms, expand_terms
 
 __all__ = [
     "MAX_DEPTH",
@@ -16,10 +16,10 @@ __all__ = [
     "Formula",
     "Group",
     "Items",
+    "KernelProduct",
     "Literal",
     "Name",
     "Node",
-    "Product",
     "Terms",
     "Unary",
     "constant",

@@ -22,11 +22,11 @@ class Terms:
     groups: tuple["Group", ...] = ()
     offsets: tuple[Node, ...] = ()
     """The argument of each `offset()`."""
-    products: tuple["Product", ...] = ()
+    products: tuple["KernelProduct", ...] = ()
 
 
 @dataclass(frozen=True)
-class Product:
+class KernelProduct:
     """`gp(x):periodic(t, period=1)`: one process whose kernel is the product of the factors'."""
 
     factors: tuple[Call, ...]
@@ -56,7 +56,7 @@ class _Sum:
     interactions: Interactions = field(default_factory=dict)
     intercept: bool | None = None
     """None until a 0 or a 1 is met."""
-    standalone: list[Call | Group | Product] = field(default_factory=list)
+    standalone: list[Call | Group | KernelProduct] = field(default_factory=list)
     """Terms that can only be added."""
 
     def finish(self) -> Terms:
@@ -67,14 +67,14 @@ class _Sum:
             specials=tuple(call for call in calls if call.function in SPECIALS),
             groups=tuple(term for term in self.standalone if isinstance(term, Group)),
             offsets=tuple(call.args[0] for call in calls if call.function == "offset"),
-            products=tuple(term for term in self.standalone if isinstance(term, Product)),
+            products=tuple(term for term in self.standalone if isinstance(term, KernelProduct)),
         )
 
     def refuse_standalone(self, how: str, but_processes: bool = False) -> None:
         for term in self.standalone:
             if but_processes and isinstance(term, Call) and term.function in PROCESSES:
                 continue
-            if isinstance(term, Product):
+            if isinstance(term, KernelProduct):
                 raise term.node.error(
                     f"A product of GPs cannot be {how}. Add it on its own with +."
                 )
@@ -148,7 +148,7 @@ class _Expander:
             self._algebra.add(total, product, node)
         return total
 
-    def _of_processes(self, node: Binary) -> list[Call | Product]:
+    def _of_processes(self, node: Binary) -> list[Call | KernelProduct]:
         """Expands a product in which GPs take part, and then nothing else may."""
         sides = [self.expand(operand) for operand in (node.first, *(one for _, one in node.rest))]
         is_plain = all(operator != "/" for operator, _ in node.rest)
@@ -165,7 +165,7 @@ class _Expander:
                     "inputs, as in gp(x, z)."
                 )
             total = crossed if operator == ":" else [*total, *right, *crossed]
-        return [Product(factors, node) if factors[1:] else factors[0] for factors in total]
+        return [KernelProduct(factors, node) if factors[1:] else factors[0] for factors in total]
 
     def _power(self, node: Node, base: Node, exponent: Node) -> Interactions:
         terms = self._crossable(base)
@@ -197,8 +197,8 @@ class _Expander:
         return part.interactions
 
 
-def _factors_of(term: Call | Group | Product) -> tuple[Call, ...]:
-    if isinstance(term, Product):
+def _factors_of(term: Call | Group | KernelProduct) -> tuple[Call, ...]:
+    if isinstance(term, KernelProduct):
         return term.factors
     if isinstance(term, Call) and term.function in PROCESSES:
         return (term,)

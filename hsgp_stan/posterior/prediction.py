@@ -195,7 +195,7 @@ def summarise_blocks(blocks: Iterator[Array], index: pd.Index, prob: float) -> p
     ends = interval_ends(prob)
     parts = []
     for block in blocks:
-        by_row = np.ascontiguousarray(block.T)
+        by_row = np.array(block.T, order="C")
         by_row.sort(axis=1)
         sd = by_row.std(axis=1, ddof=int(len(block) > 1))
         parts.append(np.column_stack([by_row.mean(axis=1), sd, *_sorted_quantiles(by_row, ends)]))

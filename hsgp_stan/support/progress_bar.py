@@ -36,10 +36,12 @@ class _Lines(AbstractContextManager["_Lines"]):
         self.reset()
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self.close()
 
     def close(self) -> None:
-        pass
+        if self.total and 0 < self._done < self.total:
+            self._write(f"ended at {self._done}/{self.total}", monotonic() - self._started)
+            self.reset()
 
     def reset(self) -> None:
         self._done, self._started, self._next_line = 0, monotonic(), _SLOW

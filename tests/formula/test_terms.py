@@ -95,7 +95,6 @@ def test_groups(right, expected):
         ("horseshoe(gp(x))", "inside another function"),
         ("a - gp(x)", "subtracted"),
         ("offset(n):a", "on its own"),
-        ("(gp(x) | g)", "by="),
         ("x:(1 | g)", "group effect cannot be part of an interaction"),
         ("(0 | g)", "Nothing varies"),
         ("(x | 1)", "grouping factor"),

@@ -33,7 +33,8 @@ def names():
     return {
         "hs": hs,
         "data": data,
-        "fit": hs.fit("births ~ gp(date) + C(day_of_week)", data, method="laplace", draws=100),
+        "formula": (formula := "births ~ gp(date) + C(day_of_week)"),
+        "fit": hs.fit(formula, data, method="laplace", draws=100),
         "patients": pd.DataFrame({"age": age, "days": days.clip(max=2e3), "censored": days > 2e3}),
         "sites": {"east": east, "north": north, "zinc": east + rng.normal(0, 0.2, 60)},
     }

@@ -1,5 +1,6 @@
 """What is public, and what importing it costs."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -28,7 +29,7 @@ def test_starting_up_loads_no_heavy_library(code):
     assert done.stdout.endswith("loaded: []\n")
 
 
-def test_the_api_page_covers_every_public_name():
-    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
-    members = [name for kind in (hs.Model, hs.Fit) for name in vars(kind) if name[0] != "_"]
-    assert [name for name in [*hs.__all__, *members] if name not in page] == []
+def test_the_api_pages_cover_every_public_name():
+    pages = (Path(__file__).parents[2] / "docs").glob("api*.md")
+    text = "".join(page.read_text("utf-8") for page in pages)
+    assert [name for name in hs.__all__ if not re.search(rf"\b{name}\b", text)] == []

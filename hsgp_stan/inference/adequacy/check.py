@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,7 @@ def tabulated(
 
 def _as_exact(term: Process) -> list[dict[str, Any]]:
     """Returns the entries of an exact GP. If it replaced a basis, they have its m and c."""
-    if not isinstance(replaced := term.replaced, Gp):
+    if (replaced := cast(Gp | None, term.replaced)) is None:
         return [_EXACT] * len(term.inputs)
     return [
         _EXACT

@@ -331,7 +331,7 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
     distance = np.abs(plausible.centre - pilot.mode)[shared]
     is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
     if needs_spread:
-        is_unlike |= seen > _UNLIKE_SPREAD * expected
+        is_unlike |= np.maximum(seen, expected) > _UNLIKE_SPREAD * np.minimum(seen, expected)
     draws = np.prod(run.posterior.shape)
     if not is_unlike.any() or draws < _FEWEST_TO_JUDGE:
         return None

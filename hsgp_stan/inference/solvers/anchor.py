@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
-from hsgp_stan.inference.solvers.sums import Block, Columns, Summands
+from hsgp_stan.inference.solvers.sums import Columns, RowBlock, Summands
 from hsgp_stan.support.arrays import Array, Values
 
 _LEAST_SHARE = 0.3
@@ -57,7 +57,7 @@ class Anchor:
         parts = tuple((one, c[:, :1]) for one, c in self.parts)
         return replace(self, parts=parts, spreads=dict.fromkeys(self.spreads, np.zeros(())))
 
-    def predictors(self, block: Block, rows: RowLikelihood) -> tuple[Array, Array]:
+    def predictors(self, block: RowBlock, rows: RowLikelihood) -> tuple[Array, Array]:
         """Returns the fitted predictors and their sds, with the axes (predictor, row)."""
         columns = max((c.shape[1] for _, c in self.parts), default=1)
         total = np.zeros((*block.baseline.shape, columns))
@@ -69,7 +69,7 @@ class Anchor:
             eta[0] += self.guessed * (rows.rough_link() - block.baseline[0])
         return eta, np.sqrt(np.einsum("pik,pik->pi", deviations, deviations) / max(columns - 1, 1))
 
-    def expansion(self, block: Block) -> Expansion:
+    def expansion(self, block: RowBlock) -> Expansion:
         """Returns the likelihood of a block of rows, averaged over the anchor's sds."""
         rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
         expansion = rows.averaged(*self.predictors(block, rows), self.constants, self.spreads)
@@ -79,7 +79,7 @@ class Anchor:
             expansion.slope[others], expansion.curvature[others, others] = 0, 1
         return expansion
 
-    def summands(self, kind: Curvature, block: Block) -> Summands:
+    def summands(self, kind: Curvature, block: RowBlock) -> Summands:
         """Returns what a block of rows adds to a `StandIn`."""
         expansion, count = self.expansion(block), len(block.baseline)
         slope, whole = expansion.slope, usable_curvature(expansion, count, kind)

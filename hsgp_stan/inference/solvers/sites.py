@@ -7,7 +7,7 @@ Learning*, section 3.4, and what remains is a small problem in the other weights
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
@@ -25,8 +25,9 @@ _LARGE = 100
 
 def large_exact(layout: WeightLayout, least: int = _LARGE) -> ExactGp | None:
     """Returns the model's largest exact GP, if it has `least` sites and there are no wide terms."""
-    exact = (term for term in layout.core if isinstance(term, ExactGp) and term.size >= least)
-    return None if layout.wide else max(exact, key=lambda term: term.size, default=None)
+    exact = (term for term in layout.spec.processes if term.is_exact and term.size >= least)
+    largest = None if layout.wide else max(exact, key=lambda term: term.size, default=None)
+    return cast(ExactGp | None, largest)
 
 
 class SiteConditional:

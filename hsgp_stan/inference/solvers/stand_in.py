@@ -9,7 +9,7 @@ from hsgp_stan.inference.solvers.anchor import Anchor
 from hsgp_stan.inference.solvers.design import JointDesign
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Information
-from hsgp_stan.inference.solvers.sums import Block, Passes, Sums
+from hsgp_stan.inference.solvers.sums import Passes, RowBlock, Sums
 from hsgp_stan.support.arrays import Array, Values
 
 _ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 2_000, 64_000
@@ -92,7 +92,7 @@ def true_log_likelihood(
     return passes.reduce(partial(_of_block, layout, weights, by_draw), width)
 
 
-def _of_block(layout: WeightLayout, weights: Array, constants: Values, block: Block) -> Array:
+def _of_block(layout: WeightLayout, weights: Array, constants: Values, block: RowBlock) -> Array:
     spec, n, totals = block.spec, len(block.frame), np.zeros(weights.shape[1])
     design, outcome = JointDesign.of(layout, block.frame), spec.response.outcome(block.frame)
     core, wide = np.ascontiguousarray(weights[: layout.n_core].T), weights[layout.n_core :]

@@ -17,9 +17,9 @@ from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.quadratic import Information
 from hsgp_stan.inference.solvers.sums import (
     FEW_ROWS,
-    Block,
     MeshSums,
     Passes,
+    RowBlock,
     Summands,
     Sums,
     exact_sums,
@@ -102,7 +102,7 @@ def centred_response(spec: Spec, frame: pd.DataFrame) -> tuple[Array, Array | No
     return spec.likelihood.normal_response(outcome) - spec.baseline("mu", frame), outcome.weights
 
 
-def normal_summands(block: Block) -> Summands:
+def normal_summands(block: RowBlock) -> Summands:
     """Returns what a block of rows adds to the sufficient statistics."""
     y, weights = centred_response(block.spec, block.frame)
     if weights is None:

@@ -55,7 +55,7 @@ class Columns(NamedTuple):
         return self.mesh.design(self.term) @ weights if self.mesh else weights
 
 
-class Block:
+class RowBlock:
     """Some rows of a model's table. It keeps what does not depend on the bases."""
 
     def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
@@ -86,11 +86,11 @@ class Passes:
         self._points: dict[str, DistinctPoints | None] = {}
 
     @cached_property
-    def block(self) -> Block:
+    def block(self) -> RowBlock:
         """All rows as one block."""
-        return Block(self._spec, require_rows(self.table))
+        return RowBlock(self._spec, require_rows(self.table))
 
-    def reduce(self, summarise: Callable[[Block], T], width: int) -> T:
+    def reduce(self, summarise: Callable[[RowBlock], T], width: int) -> T:
         """Adds up the summaries of all blocks, each of which holds `width` dense columns."""
         report_step()
         rows = block_rows(width)
@@ -114,11 +114,11 @@ class Passes:
         return {term: Columns(term, self._meshes.get(term)) for term in spec.terms}
 
 
-def _of_frame(summarise: Callable[[Block], T], spec: Spec, frame: pd.DataFrame) -> T:
+def _of_frame(summarise: Callable[[RowBlock], T], spec: Spec, frame: pd.DataFrame) -> T:
     # A Dask worker is outside the fit's own guard.
     with np.errstate(all="ignore"):
         report_step()
-        return summarise(Block(spec, frame))
+        return summarise(RowBlock(spec, frame))
 
 
 class Summands(NamedTuple):
@@ -132,7 +132,7 @@ class Summands(NamedTuple):
     """Any numbers that are simply added up."""
 
 
-SummandsOf: TypeAlias = Callable[[Block], Summands]
+SummandsOf: TypeAlias = Callable[[RowBlock], Summands]
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ def exact_sums(layout: WeightLayout, passes: Passes, summands_of: SummandsOf) ->
     return passes.reduce(partial(_exact_block, layout, summands_of), width)
 
 
-def _exact_block(layout: WeightLayout, summands_of: SummandsOf, block: Block) -> Sums:
+def _exact_block(layout: WeightLayout, summands_of: SummandsOf, block: RowBlock) -> Sums:
     design, (curvature, vectors, totals) = JointDesign.of(layout, block.frame), summands_of(block)
     return Sums(design.information(curvature), design.transposed_times(vectors), totals)
 
@@ -231,7 +231,7 @@ def _key(group: tuple[Columns, ...]) -> Hashable:
 
 
 def _mesh_block(
-    summands_of: SummandsOf, wanted: Sequence[tuple[Columns, ...]], block: Block
+    summands_of: SummandsOf, wanted: Sequence[tuple[Columns, ...]], block: RowBlock
 ) -> _Products:
     curvature, vectors, totals = summands_of(block)
     matrices = {one: block.matrix(one) for one in {one for group in wanted for one in group}}

@@ -14,7 +14,7 @@ from hsgp_stan.formula.design import Numeric
 from hsgp_stan.output.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
 from hsgp_stan.output.plots.functions import FunctionPlot
 from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points
-from hsgp_stan.output.plots.weights import coefficient_panel, weight_panels
+from hsgp_stan.output.plots.weights import SLOPES, coefficient_panel, weight_panels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import interval_ends
@@ -62,23 +62,29 @@ def _panels(
     sample = covariates.sample(MOST_POINTS)
     residuals = _residuals(posterior, sample) if shows_residuals else None
     for predictor in posterior.spec.predictors:
-        coefficients: dict[bool, list[Variable]] = {}
+        coefficients: dict[str, list[Variable]] = {}
         for part in components:
             if part.predictor != predictor or part.is_known:
                 continue
             if part.coefficient:
-                is_slope = any(isinstance(one, Numeric) for one in part.variables) and not all(
-                    map(covariates.is_discrete, part.columns)
-                )
-                coefficients.setdefault(is_slope, []).append(part.coefficient)
+                coefficients.setdefault(_kind_of(part, covariates), []).append(part.coefficient)
             elif part.reported_weights:
                 yield from weight_panels(posterior, part, part.reported_weights, prob)
             else:
                 yield from FunctionPlot(
                     posterior, covariates, part, sample, residuals, prob
                 ).panels()
-        for are_slopes, variables in coefficients.items():
-            yield coefficient_panel(posterior, variables, predictor, prob, are_slopes)
+        for kind, variables in coefficients.items():
+            yield coefficient_panel(posterior, variables, predictor, prob, kind)
+
+
+def _kind_of(part: Component, covariates: Covariates) -> str:
+    """Returns the title of a coefficient's panel. Only those of one kind share an axis."""
+    if not part.columns:
+        return "intercept"
+    has_number = any(isinstance(one, Numeric) for one in part.variables)
+    is_slope = has_number and not all(map(covariates.is_discrete, part.columns))
+    return SLOPES if is_slope else "differences between levels"
 
 
 def _residuals(posterior: Posterior, sample: pd.DataFrame) -> Array | None:

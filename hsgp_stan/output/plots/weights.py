@@ -17,6 +17,7 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 from hsgp_stan.terms.priors import Variable
 
+SLOPES = "slopes"
 _MOST_EFFECTS, _MOST_COEFFICIENTS, _MOST_LABELLED = 1000, 15, 8
 
 
@@ -49,9 +50,9 @@ def coefficient_panel(
     variables: Sequence[Variable],
     predictor: str,
     prob: float,
-    are_slopes: bool,
+    kind: str,
 ) -> Panel:
-    """Returns a panel with an interval for each slope, or for each difference between levels."""
+    """Returns a panel with an interval for each coefficient. `kind` is its title."""
     columns = {
         name: np.moveaxis(posterior.stacked[variable.name], 0, -1)[index]
         for variable in variables
@@ -59,11 +60,8 @@ def coefficient_panel(
     }
     table = _summary(np.column_stack(list(columns.values())), list(columns), prob)
     clearest = _largest((table["mean"] / table["sd"]).fillna(0).to_numpy(), _MOST_COEFFICIENTS)
-    title = (
-        "slopes" if are_slopes else "differences between levels",
-        _share(len(clearest), len(table)),
-    )
-    quantity = scale_name(posterior.spec, predictor) + " per unit" * are_slopes
+    title = (kind, _share(len(clearest), len(table)))
+    quantity = scale_name(posterior.spec, predictor) + " per unit" * (kind == SLOPES)
     return partial(_draw_coefficients, table.iloc[clearest], title, quantity)
 
 

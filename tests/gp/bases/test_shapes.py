@@ -68,7 +68,7 @@ def test_hats_are_sparse_and_interpolate():
     design, x, knots = term.design(DATA), term.locate(DATA).x, term.basis.knots
     assert isinstance(design, sparse.csr_array)
     np.testing.assert_allclose(design @ (1 + knots).prod(axis=1), (1 + x).prod(axis=1))
-    assert max(map(np.size, model.stan_data().values())) == 4 * len(DATA)
+    assert max(map(np.size, model.stan_data("direct").values())) == 4 * len(DATA)
 
 
 @pytest.mark.parametrize("ratio", [0.6, 1, 3])

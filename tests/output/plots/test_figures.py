@@ -39,15 +39,15 @@ def everything(quick, data):
 def test_every_component_has_a_panel(everything):
     figure = everything.plot()
     assert titles(figure) == [
-        *("gp_x", "week, one period", "gp_x_z, where flag", "spikes", "kind"),
-        *("linear coefficients", "sigma_gp_z"),
+        *("gp_x", "week, one period, dots average 10 rows", "gp_x_z, where flag", "spikes", "kind"),
+        *("differences between levels", "sigma_gp_z"),
     ]
     panels = {axes.get_title("left"): axes for axes in figure.axes}
     assert legend(panels["gp_x"]) == ["a", "b", "c"]
-    assert "Sun" in [tick.get_text() for tick in panels["week, one period"].get_xticklabels()]
+    assert "Sun" in [tick.get_text() for tick in figure.axes[1].get_xticklabels()]
     assert panels["spikes"].texts[0].get_text() == "17"
     assert panels["sigma_gp_z"].get_ylabel() == "log sigma, centred"
-    assert not plt.get_fignums()
+    assert plt.get_fignums() == [figure.number]
 
 
 def test_a_curve_is_its_term_less_the_average_over_the_data(quick, data):
@@ -64,7 +64,7 @@ def test_a_curve_is_its_term_less_the_average_over_the_data(quick, data):
 @pytest.mark.parametrize(
     ("terms", "expected"),
     [
-        ("1", ["linear coefficients"]),
+        ("1", ["intercept"]),
         ("gp(x, z, day, m=2, c=2)", ["gp_x_z_day, other inputs typical"] * 3),
         ("gp(x, z, by=kind, m=2, c=2, share=True)", [f"gp_x_z, kind = {k}" for k in "abc"]),
         ("gp(x, by=z, basis='exact')", ["gp_x, times z"]),
@@ -180,7 +180,7 @@ def test_the_predictive_check_suits_the_family(quick, data, left, family, ylabel
     assert titles(figure) == ["predictive check"]
     assert axes.get_ylabel() == ylabel
     assert observed is None or legend(axes)[0] == observed
-    assert not plt.get_fignums()
+    assert plt.get_fignums() == [figure.number]
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsgp_stan.errors import PriorError
-from hsgp_stan.formula import Call, Node, Product
+from hsgp_stan.formula import Call, KernelProduct, Node
 from hsgp_stan.gp.bases.product.basis import ProductBasis, lengthscale_role
 from hsgp_stan.gp.bases.product.sizing import ProductSizer
 from hsgp_stan.gp.bases.product.term import ProductGp
@@ -21,7 +21,7 @@ _SHARED = ("by", "share")
 
 
 def bind_product(
-    product: Product, context: Context, bind: Callable[[Call, Context], Any]
+    product: KernelProduct, context: Context, bind: Callable[[Call, Context], Any]
 ) -> ProductGp:
     """Builds the term of a product. `bind` binds one factor as a term of its own."""
     shared = _shared_arguments(product)
@@ -63,7 +63,7 @@ def bind_product(
     )
 
 
-def _shared_arguments(product: Product) -> dict[str, Node]:
+def _shared_arguments(product: KernelProduct) -> dict[str, Node]:
     """Returns `by` and `share`, which any one factor may give for the whole product."""
     shared: dict[str, Node] = {}
     for call in product.factors:

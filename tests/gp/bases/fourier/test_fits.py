@@ -8,7 +8,8 @@ from model.support import kernel, stan_model
 
 import hsgp_stan as hs
 from hsgp_stan.inference.solvers import WeightLayout
-from hsgp_stan.inference.solvers.statistics import ByMoments, gather_in_blocks
+from hsgp_stan.inference.solvers.statistics import ByMoments, Statistics, normal_summands
+from hsgp_stan.inference.solvers.sums import Passes, exact_sums
 
 DATA = observations()
 RANGES = "basis='fourier', lengthscales=(4, 6), accuracy=1e-3, name='f'"
@@ -66,7 +67,8 @@ def test_leaving_the_range_fails_the_check(cov, priors, argument):
 def test_statistics_by_transform_equal_those_by_rows():
     fit = at_optimum(f"y ~ z + gp(x, by=g, {RANGES})", DATA)
     layout = WeightLayout(fit._posterior.spec)
-    fast, plain = ByMoments.of(layout).gather(fit._table, {}), gather_in_blocks(layout, fit._table)
+    fast = ByMoments.of(layout).gather(fit._table, {})
+    plain = Statistics.of(exact_sums(layout, Passes(layout.spec, fit._table), normal_summands))
     np.testing.assert_allclose(fast.gram.core, plain.gram.core, atol=1e-8)
     np.testing.assert_allclose(fast.projection, plain.projection, atol=1e-8)
 
