@@ -31,7 +31,7 @@ docs: $(VENV)/installed-dev
 figures: $(VENV)/installed-dev
 	set -e; cd docs/figures; for page in tutorial gallery; do \
 		awk '/^```/ {on = /^```python/; next} on' ../$$page.md | MPLBACKEND=agg $(abspath $(BIN))/python -; \
-	done
+	done; rm births.nc births.html
 
 # The tests that lean most on other libraries, with the lowest version that we allow of each.
 LOWEST := tests/output/storage/test_format_1.py tests/output/plots/test_legibility.py \

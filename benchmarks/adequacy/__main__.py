@@ -23,6 +23,10 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the seed of the first problem")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--rows-out", help="a CSV file for every fit of accuracy or of modes")
+    known = list(calibration.FAMILIES)
+    parser.add_argument(
+        "--strategies", nargs="+", choices=known, default=known, help="to calibrate"
+    )
     options = parser.parse_args()
     parts, seeds = options.parts or PARTS, range(options.first, options.first + options.count)
     if "overhead" in parts:
@@ -50,7 +54,7 @@ def main() -> None:
         if "calibration" in parts:
             results = {
                 strategy: list(pool.map(partial(calibration.ranks, strategy), seeds))
-                for strategy in calibration.FAMILIES
+                for strategy in options.strategies
             }
             print(calibration.report(results))
 

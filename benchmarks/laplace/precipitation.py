@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 from scipy.stats import norm
 
 import hsgp_stan as hs
@@ -34,13 +33,12 @@ def _ours(training: pd.DataFrame, held: pd.DataFrame) -> str:
     formula = "y ~ gp(lon, lat, cov='matern32', iso=True)"
     fit = hs.fit(formula, training, method="laplace", seed=1, progress=False)
     fitted = time.perf_counter()
-    draws = fit.predict_draws(held).to_numpy().reshape(-1, len(held))
+    errors = held["y"] - fit.predict(held)["mean"]
     times = fitted - start, time.perf_counter() - fitted
-    sigma = fit.idata["posterior"]["sigma"].to_numpy().reshape(-1, 1)
-    scores = logsumexp(norm.logpdf(held["y"].to_numpy(), draws, sigma), axis=0) - np.log(len(draws))
+    scores = fit.score(held).to_numpy()
     findings = ", ".join(finding.check for finding in fit.diagnose().findings) or "none"
     title = f"laplace, basis {fit.adequacy().table['verdict'].iloc[0]}"
-    return _row(title, held["y"] - draws.mean(axis=0), scores, times, findings)
+    return _row(title, errors, scores, times, findings)
 
 
 def _gpboost(training: pd.DataFrame, held: pd.DataFrame) -> str:

@@ -48,7 +48,7 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
         warn(
             f"Pareto k is above {good_k:.2f} for {describe_rows(frame.index, doubtful)}, so LOO "
             "is unreliable there: each moves the posterior too much. Check those rows, raise "
-            "draws, use a family with heavier tails, or score held-out rows with predict.",
+            "draws, use a family with heavier tails, or score held-out rows with fit.score.",
             SamplingWarning,
         )
     total, se, p, _ = array_stats.loo_summary(elpd, within - elpd)

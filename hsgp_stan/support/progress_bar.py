@@ -39,12 +39,12 @@ class _Lines(AbstractContextManager["_Lines"]):
         self.close()
 
     def close(self) -> None:
-        if self.total and 0 < self._done < self.total:
-            self._write(f"ended at {self._done}/{self.total}", monotonic() - self._started)
-            self.reset()
+        if self.total and self._done > self._written:
+            self._write(f"ended at step {self._done}", monotonic() - self._started)
 
     def reset(self) -> None:
         self._done, self._started, self._next_line = 0, monotonic(), _SLOW
+        self._written = 0
 
     def set_description_str(self, stage: str, refresh: bool) -> None:
         self._stage = stage
@@ -59,6 +59,7 @@ class _Lines(AbstractContextManager["_Lines"]):
             self._write(f"{self._done} steps", seconds)
 
     def _write(self, state: str, seconds: float) -> None:
+        self._written = self._done
         print(f"{self._stage}: {state} after {seconds:.0f} s", file=sys.stderr, flush=True)
 
 

@@ -21,15 +21,29 @@ def assert_agree(first, second):
         ("y ~ z + periodic(x, period=2 * pi, m=4) + horseshoe(g:h)", "gaussian", "marginal"),
         ("y | cens(flag) ~ z + gp(x, m=12, c=2) + (1 | g:h)", "lognormal", "whitened"),
         (["y | weights(w) ~ z + gp(x, m=12, c=2)", "sigma ~ z"], "gaussian", "marginal"),
+        ("count ~ z + gp(x, m=12, c=2)", "negbinomial", "surrogate"),
+        (
+            "y ~ z + periodic(x, period=6.3, m=2):gp(w, m=3, c=2) + (gp(x, m=4, c=2) | g:h)",
+            "gaussian",
+            "whitened",
+        ),
+        ("grade ~ z + gp(x, basis='mercer', m=8)", "cumulative", "whitened"),
+        (
+            ["I(count * (1 - flag)) ~ z + gp(x, m=12, c=2)", "zi ~ w"],
+            "zero_inflated_poisson",
+            "whitened",
+        ),
+        ("I(y * (1 - flag)) ~ z + gp(x, m=12, c=2)", "hurdle_gamma", "surrogate"),
     ],
 )
 def test_the_engines_agree(formula, family, strategy):
+    data = table(150).assign(grade=lambda rows: np.digitize(rows.y + 2 * rows.w, [4.5, 5.5, 6.5]))
     compiled, embedded = (
-        sample(formula, table(150), family=family, strategy=strategy, engine=engine, draws=1000)
+        sample(formula, data, family=family, strategy=strategy, engine=engine, draws=1000)
         for engine in ("cmdstan", "stanli")
     )
     assert (compiled.plan.engine, compiled.plan.strategy) == ("cmdstan", strategy)
-    for name in ("b_z", "sigma" if isinstance(formula, str) else "sigma_Intercept"):
+    for name in {"b_z", "sigma", "sigma_Intercept", "shape", "hu"} & set(compiled.idata.posterior):
         assert_agree(compiled.idata.posterior[name], embedded.idata.posterior[name])
     first, second = (fit.predict_draws(kind="link") for fit in (compiled, embedded))
     for row in range(5):

@@ -19,7 +19,7 @@ from matplotlib.dates import (
     MonthLocator,
 )
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from hsgp_stan.data.zones import spell_times, zone_of
 from hsgp_stan.formula.design.levels import label
@@ -79,8 +79,10 @@ def small_multiples(panels: Sequence[Panel]) -> Figure:
 
 
 def _thin_long_ticks(axes: Axes) -> None:
-    """Asks for fewer ticks where their numbers are long. Matplotlib allows for four digits."""
+    """Writes ticks in full, and fewer if they are long. Matplotlib allows for four digits."""
     if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
+        if isinstance(formatter := axes.xaxis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
         longest = max((len(text.get_text()) for text in axes.get_xticklabels()), default=0)
         if longest > 4:
             axes.locator_params(axis="x", nbins=3 if axes.get_aspect() != "auto" else 5)

@@ -83,6 +83,8 @@ def draw_points(axes: Axes, x: pd.Series, y: Array, colour: str = DATA) -> None:
 
 def draw_sites(axes: Axes, x: pd.Series, y: pd.Series) -> None:
     """Marks where the data lie on a surface, without changing its limits."""
+    # Matplotlib finds limits only when it draws, so they must be found before they are held.
+    axes.autoscale_view()
     axes.autoscale(False)
     draw_points(axes, x, drawable(y), "black")
 

@@ -39,6 +39,13 @@ def test_a_map_for_each_statistic_is_blank_far_from_the_data(fit):
     assert not np.ma.is_masked(painted(fit.plot_map("x", "y", stat="sd", too_far=None).axes[0]))
 
 
+def test_the_axes_span_the_data(fit):
+    for axes in (*fit.plot_map("x", "y").axes, fit.plot("gp_x_y").axes[0]):
+        for limits, name in ((axes.get_xlim(), "x"), (axes.get_ylim(), "y")):
+            seen = corner()[name]
+            np.testing.assert_allclose(limits, [seen.min(), seen.max()], atol=0.06 * np.ptp(seen))
+
+
 def test_given_cells_show_their_own_prediction(fit):
     cells = corner().head(40)
     shown = painted(fit.plot_map("x", "y", newdata=cells, stat="upper", terms="gp_x_y").axes[0])
