@@ -29,12 +29,15 @@ class Rehearsal:
 def rehearse(task: Task, method: Method, pilot: Pilot) -> Rehearsal:
     """Previews the posterior, mends the bases that would fail on it, and warns of the rest."""
     try:
+        points = method.preview(task, pilot)
         for rounds_left in reversed(range(_MOST_ROUNDS + 1)):
-            points = method.preview(task, pilot)
             with task.stage("check", "Checking"):
                 outcome = _checked(task, pilot, points, may_mend=bool(rounds_left))
             if isinstance(outcome, Rehearsal):
                 return outcome
+            # A preview can take minutes, and still serves if the mended bases moved no lengthscale.
+            if outcome.is_apart(pilot):
+                points = method.preview(task, outcome)
             pilot = outcome
     except PilotError:
         pass  # The run and the check after it can do without a rehearsal.

@@ -79,12 +79,17 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
             break
         plausible = PlausibleRange.of_pilot(pilot)
         chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
-        terms = [term for term in _improvable(chosen) if term.label in doubted]
         marginal = pilot.marginal.carried_to(chosen)
         if not doubted:
             return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
         pilot = refit(pilot, marginal)
         require_noise(pilot)
+        # A better basis for one term can move another's lengthscale away from its own basis.
+        terms = [
+            term
+            for term in _improvable(chosen)
+            if term.label in doubted or not plausible.holds(term, pilot.mode)
+        ]
     return pilot
 
 

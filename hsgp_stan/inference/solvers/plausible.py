@@ -79,6 +79,11 @@ class PlausibleRange:
         """Returns the same range, shifted by `move`."""
         return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
 
+    def holds(self, term: Term, point: Array) -> bool:
+        """Says whether a term's lengthscales at this point lie within the range."""
+        is_within = (self.low <= point) & (point <= self.high)
+        return all(is_within[group].all() for group in self._groups(term))
+
     def across(self, term: Term) -> tuple[Array, list[Array]]:
         """Returns quadrature weights and points that span the range of a term's lengthscales.
 

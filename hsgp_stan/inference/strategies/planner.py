@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.errors import HsgpError, rounded, unknown
 from hsgp_stan.inference.solvers import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
 from hsgp_stan.inference.strategies.costs import Costs
@@ -66,8 +66,8 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     if not (pilot.spec.is_normal or marginal.integrated):
         return _because(whitened, "No weights of the mean can be integrated out.")
     estimate = (
-        f"A draw should take {cost(marginal) / 1000:.2g} ms by marginal and "
-        f"{cost(whitened) / 1000:.2g} ms by whitened."
+        f"A draw should take {rounded(cost(marginal) / 1000):g} ms by marginal and "
+        f"{rounded(cost(whitened) / 1000):g} ms by whitened."
     )
     if _prefers_marginal(marginal, whitened, cost):
         return _because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")

@@ -31,6 +31,8 @@ _MOST_SURFACES, _MOST_SLICES = 4, 8
 _TOLERABLE_SCATTER = 1.5
 """The height of the residuals, in heights of the curve, beyond which they are averaged."""
 _FEWEST_DOTS = 20
+_MOST_CYCLES = 12
+"""The most periods of a drifting cycle that can be told apart in one panel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,8 @@ class FunctionPlot:
         if len(inputs) == 2 and not any(map(self.covariates.is_discrete, inputs)):
             for case in range(min(len(self._cases), _MOST_SURFACES)):
                 yield partial(self._draw_surface, case)
+        elif self._crowded_cycle:
+            yield partial(self._draw_drift, inputs[0], self._crowded_cycle)
         else:
             yield from (partial(self._draw_curves, name) for name in inputs[:_MOST_SLICES])
 
@@ -145,7 +149,7 @@ class FunctionPlot:
     def _draw_curves(self, name: str, axes: Axes) -> None:
         grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
         if period := self._period:
-            grid, seen = self._one_period(name, period)
+            grid, seen = self._one_period(name, period, self.component.inputs[0])
         elif grid.dtype.kind == "f" and not self.covariates.is_discrete(name):
             # Under a logarithm most of the shape may lie between the first two points.
             grid = pd.Series(np.union1d(grid, np.quantile(seen, np.linspace(0, 1, 50))))
@@ -162,9 +166,42 @@ class FunctionPlot:
         held = "other inputs typical" if len(self._inputs) > 1 else ""
         set_title(axes, self.component.label, "one period" if period else held, self._note, dots)
 
-    def _one_period(self, name: str, period: float) -> tuple[pd.Series, pd.Series]:
+    @cached_property
+    def _crowded_cycle(self) -> Component | None:
+        """The periodic factor of a cycle that drifts, if it repeats too often to be drawn whole."""
+        factors = self.component.factors
+        cycles = [one for one in factors if one.period and follows_column(one.inputs[0])]
+        if len(self._inputs) > 1 or len(self._cases) > 1 or not len(factors) > len(cycles) == 1:
+            return None
+        span = np.ptp(self.covariates.observed(self._inputs[0]))
+        return cycles[0] if span / (cycles[0].period or span) > _MOST_CYCLES else None
+
+    def _draw_drift(self, name: str, cycle: Component, axes: Axes) -> None:
+        """Draws an early, a middle and a late period of a cycle over one another."""
+        period, seen = cycle.period, self.sample[name]
+        assert period is not None
+        grid = self._one_period(name, period, cycle.inputs[0])[0]
+        first = to_numbers(grid)
+        whole_periods = (self.covariates.observed(name)[-1] - first[-1]) // period
+        shifts = period * np.linspace(0, whole_periods, 101).round()
+        # Only periods on the same clock as the first can share its axis.
+        offsets = np.array([clock_offsets(end + shifts, seen) for end in first[[0, -1]]])
+        shifts = shifts[(offsets == offsets[0, 0]).all(axis=0)]
+        shifts = np.unique(shifts[[0, len(shifts) // 2, -1]])
+        each = pd.Series(from_numbers(np.add.outer(shifts, first).ravel(), seen))
+        summary = self._over(each.to_frame(name), self._cases)[1].reset_index(drop=True)
+        starts = each.iloc[:: len(grid)].repeat(len(grid)).reset_index(drop=True)
+        folded = pd.concat([grid] * len(shifts), ignore_index=True).rename(name)
+        draw_zero(axes)
+        draw_curves(axes, folded, starts.map(plain).rename("from"), summary, False)
+        if seen.dtype.kind == "M":
+            mark_calendar(axes, period, seen.dt.tz)
+        axes.set_ylabel(plain(self._quantity))
+        set_title(axes, self.component.label, "one period at three times", self._note)
+
+    def _one_period(self, name: str, period: float, part: Numeric) -> tuple[pd.Series, pd.Series]:
         """Returns a grid over one period, and the sample's values folded into that period."""
-        part, seen = self.component.inputs[0], self.sample[name]
+        seen = self.sample[name]
         # The first period in which the clocks do not change, or its hours would be mislabelled.
         starts = self.covariates.observed(name)[0] + period * np.arange(3)
         start = starts[np.argmax(np.diff(clock_offsets(starts, seen)) == 0)]

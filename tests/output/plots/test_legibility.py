@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from quick_fits import quick_fit
 
+import hsgp_stan as hs
+
 
 @pytest.fixture(scope="module")
 def data():
@@ -62,3 +64,18 @@ def test_a_rootogram_has_ticks(data):
     (axes,) = quick_fit("count ~ gp(x)", data, family="poisson").pp_check().axes
     low, high = axes.get_ylim()
     assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 4
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.filterwarnings("ignore:.*change of the clocks")
+def test_a_cycle_that_drifts_over_many_periods_is_drawn_at_three_times(zone):
+    t = np.arange(0, 700.0, 2)
+    date = pd.Timestamp("2020-01-06", tz=zone) + pd.to_timedelta(t, unit="D")
+    y = (1 + t / 350) * np.sin(2 * np.pi * t / 7) + np.random.default_rng(0).normal(0, 0.1, len(t))
+    formula = "y ~ periodic(date, period=7, m=2):gp(date, m=8, c=3)"
+    fit = hs.fit(formula, {"date": date, "y": y}, method="map", check=False, progress=False)
+    (axes,) = fit.plot("periodic_date_by_gp_date").axes
+    curves = [line for line in axes.lines if len(line.get_xdata()) > 2]
+    heights = [np.ptp(line.get_ydata()) / 2 for line in curves]
+    np.testing.assert_allclose(heights, [1, 2, 3], atol=0.25)
+    assert np.ptp(axes.get_xlim()) < 8
