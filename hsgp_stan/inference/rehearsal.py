@@ -16,6 +16,7 @@ from hsgp_stan.support.arrays import Array
 _MARGIN = 0.8
 """The share of the tolerance beyond which a basis is mended now, lest it fail after the run."""
 _MOST_ROUNDS = 2
+_IS_FORECAST = "This is a forecast from before the run; fit.adequacy() has the final verdict."
 
 
 @dataclass(frozen=True)
@@ -76,5 +77,5 @@ def _checked(task: Task, pilot: Pilot, points: Array | None, may_mend: bool) -> 
     is_beyond = np.maximum(table["mean_shift"], 2 * table["sd_shift"]) > tolerance
     failed = table[is_beyond & ~table["term"].isin([term.label for term in check.to_refit])]
     for problem in replace(check.adequacy, table=failed, tolerance=tolerance).problems:
-        warn(problem, AdequacyWarning)
+        warn(f"{problem} {_IS_FORECAST}", AdequacyWarning)
     return Rehearsal(ready, frozenset(failed["term"]))

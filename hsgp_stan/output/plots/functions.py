@@ -191,6 +191,8 @@ class FunctionPlot:
         each = pd.Series(from_numbers(np.add.outer(shifts, first).ravel(), seen))
         summary = self._over(each.to_frame(name), self._cases)[1].reset_index(drop=True)
         starts = each.iloc[:: len(grid)].repeat(len(grid)).reset_index(drop=True)
+        if seen.dtype.kind == "M":
+            starts = starts.dt.date
         folded = pd.concat([grid] * len(shifts), ignore_index=True).rename(name)
         draw_zero(axes)
         draw_curves(axes, folded, starts.map(plain).rename("from"), summary, False)
