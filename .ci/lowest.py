@@ -1,8 +1,10 @@
-"""Prints each dependency of the package, pinned to the lowest release that it allows."""
+"""Prints each dependency, Dask included, pinned to the lowest release that the package allows."""
 
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
-for requirement in project["project"]["dependencies"]:
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+    "project"
+]
+for requirement in project["dependencies"] + project["optional-dependencies"]["dask"]:
     print(requirement.replace(">=", "==", 1))

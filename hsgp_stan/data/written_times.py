@@ -3,11 +3,18 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.zones import Sightings, from_utc, in_zone, sightings_of, zone_showing
 
 _TIME_AND_OFFSET = r"([T ]\d[\d:.]*) *(?:Z|[+-][\d:]+)$"
+
+
+def no_offsets(index: pd.Index) -> pd.Series:
+    """Returns the offsets of times that are written without one."""
+    # pandas 2.2 turns a scalar pd.NaT into 292 years when it is asked for microseconds.
+    return pd.Series(np.full(len(index), "NaT", "m8[us]"), index)
 
 
 @dataclass(frozen=True)

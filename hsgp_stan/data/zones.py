@@ -41,7 +41,8 @@ def zone_name(zone: dt.tzinfo) -> str:
         return _fixed_zone(int(offset.total_seconds()))
     # A zone without a name, such as the system's own, is known by what its clock does.
     days = pd.Series(pd.date_range("2015", "2026", tz="UTC"))
-    offsets = pd.to_timedelta([day.astimezone(zone).utcoffset() for day in days.dt.to_pydatetime()])
+    moments = pd.DatetimeIndex(days).to_pydatetime()
+    offsets = pd.to_timedelta([day.astimezone(zone).utcoffset() for day in moments])
     return zone_showing(sightings_of(in_utc(days), pd.Series(offsets))) or "UTC"
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hsgp_stan.data.written_times import WrittenTimes
+from hsgp_stan.data.written_times import WrittenTimes, no_offsets
 from hsgp_stan.errors import DataWarning, warn
 
 _PARTS = (
@@ -95,7 +95,7 @@ def _time_of_day(parts: pd.DataFrame) -> pd.Series:
 def _offsets(zones: pd.Series) -> pd.Series:
     """Returns each cell's offset from UTC; NaT where it names none."""
     if zones.isna().all():
-        return pd.Series(pd.NaT, zones.index, dtype="timedelta64[us]")
+        return no_offsets(zones.index)
     zone = zones.str.extract(r"([-+])(\d\d):?(\d\d)?")
     offset = _duration(zone[1].fillna("0") + ":" + zone[2].fillna("00")).dt.as_unit("us")
     return offset.mask(zone[0].fillna("") == "-", -offset).where(zones.notna())

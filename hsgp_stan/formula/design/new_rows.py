@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from hsgp_stan.data.written_times import WrittenTimes
+from hsgp_stan.data.written_times import WrittenTimes, no_offsets
 from hsgp_stan.data.zones import is_unclear, utc_offsets, wall_clock, zone_of
 from hsgp_stan.errors import DataWarning, describe_rows, warn
 from hsgp_stan.formula.design.columns import Column, written_times
@@ -23,7 +23,7 @@ def in_training_zones(frame: pd.DataFrame, zones: Mapping[str, str | None]) -> p
 def _as_written(column: pd.Series) -> WrittenTimes:
     if column.dtype.kind != "M":
         return written_times(column)
-    offsets = utc_offsets(column) if zone_of(column) else pd.Series(pd.NaT, column.index, "m8[us]")
+    offsets = utc_offsets(column) if zone_of(column) else no_offsets(column.index)
     return WrittenTimes(wall_clock(column), offsets)
 
 
