@@ -7,7 +7,7 @@ any lengthscale, however far the inputs are stretched. It only points the way fo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 
@@ -44,6 +44,11 @@ class Signal:
         parts = (self.x, self.level, self.values, self.precision)
         x, level, values, precision = (part[rows] for part in parts)
         return Signal(x, level, values, precision, self.has_free_noise)
+
+    def evenly_weighted(self) -> "Signal":
+        """Returns a signal with the same weighted values, in which all rows are equally precise."""
+        even = np.full(len(self.precision), self.precision.mean())
+        return replace(self, values=self.values * self.precision / even, precision=even)
 
     @cached_property
     def n_distinct(self) -> int:

@@ -45,6 +45,14 @@ def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Le
     # Residuals along one factor of a product say nothing without the others.
     if len(term.factors) > 1:
         return None
+    lead = _first_lead(pilot, term, residuals)
+    # A chance pattern in a sample is gone in a larger one, where a true one is plainer.
+    if lead and (more := residuals.of_more_rows):
+        return _first_lead(pilot, term, more)
+    return lead
+
+
+def _first_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Lead | None:
     lead = _lead(pilot, term, residuals, has_free_noise=True)
     if lead is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
         # Where the family fixes the noise, a process can also gain by taking up more of it.
@@ -106,7 +114,11 @@ def _best_match(
     matches = [m for way in ways for m in scan(alone, np.where(way, longest / 2, longest), way)]
     seen = max(matches, key=attrgetter("gain"))
     nearby = [seen.lengthscale * factor for factor in (1, 1.4, 2)]
-    if not seen.gain > _NOTICEABLE / min(dimension, 2):
+    gain = seen.gain
+    if alone.has_free_noise:
+        # Rough precisions, as of censored rows, let even white noise gain. Equal ones do not.
+        gain = min(gain, next(scan(alone.evenly_weighted(), seen.lengthscale)).gain)
+    if not gain > _NOTICEABLE / min(dimension, 2):
         if not is_blind:
             return None
         nearby = [np.where(way, lengthscale / 1.6, lengthscale) for way in ways]

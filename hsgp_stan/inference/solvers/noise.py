@@ -27,7 +27,7 @@ def require_noise(pilot: Pilot, floor: float | None = None) -> None:
     if "sigma" in pilot.values and spec.likelihood.link.name == "identity":
         noise = float(pilot.values["sigma"])
     else:
-        noise = WorkingResiduals(pilot, _ROWS).noise
+        noise = WorkingResiduals(pilot, working_sample(pilot.marginal.table, _ROWS)).noise
     if not noise < (floor or (_EXACT_FLOOR if spec.is_normal else _LAPLACE_FLOOR)) * spread:
         return
     name, declared = next(iter(family.auxiliary.items()))

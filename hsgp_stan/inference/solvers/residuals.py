@@ -1,6 +1,9 @@
 """What a pilot fit leaves unexplained in a sample of the rows."""
 
+from functools import cached_property
+
 import numpy as np
+import pandas as pd
 
 from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Process
@@ -8,7 +11,7 @@ from hsgp_stan.gp.scan import Signal
 from hsgp_stan.inference.solvers.pilot import Pilot
 from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
 
-_SAMPLE_ROWS = 10_000
+_SAMPLE_ROWS, _CONFIRMING_ROWS = 10_000, 50_000
 _LEAST_PRECISION = 0.3
 """As a share of the average. It keeps single rows from ruling an estimate of the noise."""
 
@@ -16,9 +19,10 @@ _LEAST_PRECISION = 0.3
 class WorkingResiduals:
     """The residuals of the normal regression that approximates the likelihood at the pilot."""
 
-    def __init__(self, pilot: Pilot, most_rows: int = _SAMPLE_ROWS) -> None:
+    def __init__(self, pilot: Pilot, frame: pd.DataFrame | None = None) -> None:
         spec, places = pilot.spec, pilot.layout.places
-        self._spec, self.frame = spec, working_sample(pilot.marginal.table, most_rows)
+        self._pilot, self._spec = pilot, spec
+        self.frame = working_sample(pilot.marginal.table, _SAMPLE_ROWS) if frame is None else frame
         weights = pilot.solved.mean
         self._effects = {
             t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms
@@ -28,6 +32,13 @@ class WorkingResiduals:
             eta[spec.predictors.index(term.predictor)] += self._effects[term.label]
         rows = RowLikelihood(spec, self.frame, merges_rows=False)
         self._expansion = rows.expand(eta, spec.linked_constants(pilot.values))
+
+    @cached_property
+    def of_more_rows(self) -> "WorkingResiduals | None":
+        """The residuals of a larger sample, or None if these are already of all rows."""
+        if len(self.frame) == self._spec.n_rows:
+            return None
+        return WorkingResiduals(self._pilot, self._pilot.marginal.table.sample(_CONFIRMING_ROWS))
 
     @property
     def noise(self) -> float:

@@ -8,6 +8,8 @@ from scipy.special import expit
 
 import hsgp_stan as hs
 from benchmarks.adequacy import modes
+from benchmarks.everyday.data import four_effects
+from hsgp_stan.data.table import spread_positions
 
 X = np.linspace(0, 1, 400)
 
@@ -81,6 +83,21 @@ def test_a_cycle_in_the_noise_is_found():
     y = np.random.default_rng(0).normal(0, np.exp(wave(25, x)))
     fit, _ = fit_and_warnings(["y ~ 1", "sigma ~ gp(x)"], {"x": x, "y": y}, check=False)
     assert np.corrcoef(fit.predict(terms="sigma_gp_x")["mean"], wave(25, x))[0, 1] > 0.85
+
+
+def test_a_pattern_that_only_the_scanned_sample_has_is_no_mode():
+    rng, n = np.random.default_rng(0), 200_000
+    x, scanned = rng.uniform(size=n), spread_positions(n, 10_000)
+    y = rng.normal(size=n)
+    y[scanned] += 0.4 * wave(1_000, x[scanned])
+    fit = silent_fit("y ~ gp(x)", {"x": x, "y": y})
+    assert fit.adequacy().ok
+
+
+def test_censored_noise_is_no_mode_of_a_term_without_effect():
+    rows = four_effects(10_000, "lognormal")
+    formula = "y | cens(censored) ~ gp(x0) + gp(x1) + gp(x2) + gp(x3)"
+    assert silent_fit(formula, rows, family="lognormal").adequacy().ok
 
 
 def test_a_dask_frame_is_searched_on_a_sample():
