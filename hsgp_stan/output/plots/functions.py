@@ -191,7 +191,8 @@ class FunctionPlot:
         each = pd.Series(from_numbers(np.add.outer(shifts, first).ravel(), seen))
         summary = self._over(each.to_frame(name), self._cases)[1].reset_index(drop=True)
         starts = each.iloc[:: len(grid)].repeat(len(grid)).reset_index(drop=True)
-        if seen.dtype.kind == "M":
+        # Periods shorter than a day may start on one date, and need their times to differ.
+        if seen.dtype.kind == "M" and period >= 1:
             starts = starts.dt.date
         folded = pd.concat([grid] * len(shifts), ignore_index=True).rename(name)
         draw_zero(axes)
