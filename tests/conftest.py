@@ -1,15 +1,18 @@
-"""The switch that shifts all sampler seeds, and what tests need from outside Python."""
+"""The switches that stand for another machine, and what tests need from outside Python."""
 
 import importlib.util
 import os
 import subprocess
 import tempfile
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from hsgp_stan.data import open_table
 from hsgp_stan.errors import EngineError
 from hsgp_stan.inference import Options
 from hsgp_stan.stan.engines.cmdstan import CmdStanEngine
@@ -23,6 +26,12 @@ def pytest_addoption(parser):
         type=int,
         default=0,
         help="Give every sampler other seeds, as another processor in effect does.",
+    )
+    parser.addoption(
+        "--jitter",
+        type=int,
+        default=0,
+        help="Change the floats in every model's data by about one part in 1e13, as rounding does.",
     )
     parser.addoption(
         "--require-cmdstan",
@@ -49,6 +58,41 @@ def _shifted_seeds(pytestconfig):
             for engine in (StanliEngine, CmdStanEngine):
                 patch.setattr(engine, "sample", with_shifted_seed(engine.sample))
             patch.setattr(Options, "rng", lambda own: np.random.default_rng(shifted(own.seed)))
+        yield
+
+
+def jittered(frame, salt):
+    """Changes the last digits of each fraction. Equal values stay equal, and counts stay whole."""
+    frame = frame.copy(deep=False)
+    for at, dtype in enumerate(frame.dtypes):
+        if dtype == np.float64:
+            values = frame.iloc[:, at].to_numpy()
+            hashes = pd.util.hash_array(pd.util.hash_array(values) + np.uint64(salt % 2**32))
+            factors = 1 + 2e-13 * (hashes / 2.0**63 - 1)
+            frame.isetitem(at, np.where(values == np.round(values), values, values * factors))
+    return frame
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _jittered_data(pytestconfig):
+    """Changes the columns that a model selects, in memory or in Dask."""
+    salt = pytestconfig.getoption("jitter")
+
+    def changed(table):
+        if table.frame is not None:
+            return replace(table, frame=jittered(table.frame, salt))
+        source = table.source
+        return replace(table, source=source.map_partitions(jittered, salt, meta=source._meta))
+
+    def open_jittered(data):
+        table = open_table(data)
+        proxy = copy(table)
+        vars(proxy)["select"] = lambda *names, **options: changed(table.select(*names, **options))
+        return proxy
+
+    with pytest.MonkeyPatch.context() as patch:
+        if salt:
+            patch.setattr("hsgp_stan.model.open_table", open_jittered)
         yield
 
 
