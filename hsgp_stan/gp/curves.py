@@ -13,6 +13,7 @@ from hsgp_stan.formula.design import Factor
 from hsgp_stan.gp.process import Points
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms.streams import noise_of_new_levels
 from hsgp_stan.terms.term import RowDraws
 
 
@@ -40,13 +41,15 @@ class GroupCurves(Gp):
             level = self.by.codes(frame, allow_new=new_levels)
         except DataError as error:
             raise DataError(f"{error} Or pass new_levels=True to draw their curves.") from None
-        x = np.column_stack([part.evaluate(frame) for part in self.inputs]) - self.centre
+        x = self.centred_inputs(frame)
         used, level = np.unique(level, return_inverse=True)
         points, is_known = Points(x, level, np.ones(len(x))), used < len(self.levels)
         self.check_range(points, frame.index)
         weights = self.weights(draws).reshape(-1, self.basis.size, len(self.levels))
         if len(used) < len(self.levels) or not is_known.all():
-            new = self._prior_draws(draws, int(np.sum(~is_known)), rng)
+            new = self._prior_draws(
+                draws, noise_of_new_levels(self.by, frame, rng, weights.shape[:2])
+            )
             weights = np.concatenate([weights[..., used[is_known]], new], axis=2)
         return partial(self._by_level_at, points, weights)
 
@@ -58,14 +61,14 @@ class GroupCurves(Gp):
     def describe(self) -> str:
         return f"{super().describe()}; a curve for each of {len(self.levels):,} levels"
 
-    def _prior_draws(self, draws: Values, count: int, rng: np.random.Generator) -> Array:
+    def _prior_draws(self, draws: Values, noise: Array) -> Array:
         """Draws the weights of new levels, with the axes (draw, function, level)."""
         total = len(draws[self.sd.name])
-        if not count:
+        if not len(noise):
             return np.empty((total, self.basis.size, 0))
         one_level = replace(self, by=replace(self.by, cells=self.by.cells[:1]))
         each = (
             {p.name: np.asarray(draws[p.name][i]) for p in self.parameters} for i in range(total)
         )
         scales = np.array([one_level.prior(values).scale for values in each])
-        return scales[..., None] * rng.standard_normal((*scales.shape, count))
+        return scales[..., None] * np.moveaxis(noise, 0, -1)

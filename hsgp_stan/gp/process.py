@@ -151,17 +151,20 @@ class Process(Term):
     def domain_distances(self, frame: pd.DataFrame) -> Array | None:
         if self.period:
             return None
-        distances = self.distances(self.locate(frame).x)
+        distances = self.distances(self.centred_inputs(frame))
         return distances / self.half_range[: distances.shape[1]]
 
     def distances(self, x: Array) -> Array:
         """Returns the distances from the centre, with a column for each bound on the domain."""
         return np.abs(x)
 
+    def centred_inputs(self, frame: pd.DataFrame) -> Array:
+        """Returns the inputs of these rows, measured from the centre of the domain."""
+        return np.column_stack([part.evaluate(frame) for part in self.inputs]) - self.centre
+
     def locate(self, frame: pd.DataFrame) -> Points:
         """Returns the points at which these rows see the process."""
-        x = np.column_stack([part.evaluate(frame) for part in self.inputs]) - self.centre
-        by = self.by
+        x, by = self.centred_inputs(frame), self.by
         level = by.codes(frame) if isinstance(by, Factor) else np.zeros(len(frame), dtype=np.intp)
         return Points(x, level, by.evaluate(frame) if isinstance(by, Numeric) else np.ones(len(x)))
 

@@ -13,6 +13,7 @@ from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component
+from hsgp_stan.terms.streams import named_stream
 
 KINDS = ("link", "mean", "response")
 _BLOCK_ENTRIES = 2_000_000
@@ -125,7 +126,10 @@ def link_blocks(
     """
     spec, draws = posterior.spec, posterior.stacked
     with numerically_guarded():
-        parts = [(c.predictor, c.predict(frame, draws, rng, new_levels)) for c in components]
+        parts = [
+            (part.predictor, part.predict(frame, draws, _stream_of(part, spec, rng), new_levels))
+            for part in components
+        ]
     constant = {key: value[:, None] for key, value in spec.linked_constants(draws).items()}
     n_draws = int(np.prod(posterior.shape))
     widest = max((term.size for term in spec.terms if not term.block), default=1)
@@ -137,6 +141,15 @@ def link_blocks(
         for predictor, part in parts:
             eta[predictor] += part(rows)
         yield rows, eta | constant
+
+
+def _stream_of(part: Component, spec: Spec, rng: np.random.Generator) -> np.random.Generator:
+    """Returns a component's own random numbers, so that it draws alike in any company.
+
+    The model's first exact process takes the seed's own, on which saved fits' predictions rest.
+    """
+    first = next((term.label for term in spec.terms if term.is_exact), None)
+    return rng if part.label == first else named_stream(rng, part.label)
 
 
 def predicted_blocks(

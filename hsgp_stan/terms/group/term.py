@@ -14,6 +14,7 @@ from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Axis, Correlation, Parameter, Variable
+from hsgp_stan.terms.streams import noise_of_new_levels
 from hsgp_stan.terms.term import RowDraws, Term, TermCode, WeightPrior, indexed_rows
 
 
@@ -83,9 +84,9 @@ class GroupEffects(Term):
         except DataError as error:
             raise DataError(f"{error} Or pass new_levels=True to draw their effects.") from None
         weights, covariates = self.weights(draws), self._covariates(frame)
-        if (unseen := level.max() + 1 - len(self.factor.levels)) > 0:
-            noise = rng.standard_normal((len(weights), unseen, self.block))
-            effects = noise @ self._root(draws).swapaxes(-1, -2)
+        if level.max() >= len(self.factor.levels):
+            noise = noise_of_new_levels(self.factor, frame, rng, (len(weights), self.block))
+            effects = noise.swapaxes(0, 1) @ self._root(draws).swapaxes(-1, -2)
             weights = np.hstack([weights, effects.reshape(len(weights), -1)])
         transposed = np.ascontiguousarray(weights.T)
         return lambda rows: (
