@@ -156,7 +156,9 @@ class FitPredictions(FitRecord):
     ) -> pd.DataFrame:
         """Predicts over a grid of `x`, with the other columns at their median or commonest level.
 
-        Group effects and group curves are zero unless `x`, `by` or `at` names their factor.
+        Group effects and group curves are zero unless `x`, `by` or `at` names their factor, or a
+        group within it. A column that is constant within a level, as a subject's arm is, takes that
+        level's value.
 
         Args:
             x: A column, or two for a surface. The grid spans the terms' domain.

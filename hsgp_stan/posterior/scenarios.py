@@ -16,7 +16,8 @@ from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target
-from hsgp_stan.posterior.variables import follows_column, from_numbers, to_numbers
+from hsgp_stan.posterior.traits import traits_of, with_traits
+from hsgp_stan.posterior.variables import factors_of, follows_column, from_numbers, to_numbers
 from hsgp_stan.terms import Component
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
@@ -33,6 +34,7 @@ class Scenarios:
     target: Target
     frame: pd.DataFrame
     varied: tuple[str, ...]
+    """The columns that the user varies, then those that vary with their levels."""
 
     @property
     def held(self) -> dict[str, Any]:
@@ -63,7 +65,9 @@ def build_scenarios(
         if len(values) > 1 and name not in varied:
             raise HsgpError(f"at has several values for {name!r}. Give one, or add by={name!r}.")
 
-    target = _without_groups(target, {*varied, *given})
+    named = {*varied, *given}
+    named |= _outer_groups(covariates, target, named)
+    target = _without_groups(target, named)
     axes = {
         name: grid_of(covariates, name, target.components, points, len(inputs))
         for name in inputs
@@ -75,7 +79,9 @@ def build_scenarios(
     axes |= given
     typical = covariates.typical(target.columns)
     held = {name: typical[name] for name in typical if name not in axes}
-    return Scenarios(target, crossed({name: axes[name] for name in varied} | axes | held), varied)
+    grid = crossed({name: axes[name] for name in varied} | axes | held)
+    grid, traits = with_traits(covariates, grid, factors_of(target.components), held)
+    return Scenarios(target, grid, (*varied, *(t for t in traits if grid[t].nunique() > 1)))
 
 
 def grid_of(
@@ -125,6 +131,14 @@ def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
     labels = [name] if column.kind in ("text", "date") else []
     frame = open_table({name: listed}).select([name], drop_missing=False, labels=labels).frame
     return column.raw(in_training_zones(frame, {name: column.zone}) if column.zone else frame)
+
+
+def _outer_groups(covariates: Covariates, target: Target, named: set[str]) -> set[str]:
+    """Returns the columns of the groups that hold a named group, as a school holds its classes."""
+    groupings = [part.grouping for part in target.components if part.grouping]
+    others = {name for factor in groupings for name in factor.columns} - named
+    inner = (factor for factor in groupings if named.issuperset(factor.columns))
+    return {name for factor in inner for name in traits_of(covariates, factor, others)}
 
 
 def _without_groups(target: Target, named: set[str]) -> Target:

@@ -70,7 +70,7 @@ def plot_effect(
     hue = splits.pop(0) if is_coloured else None
     quantity, sample = _quantity(spec, target), covariates.sample(MOST_POINTS)
     is_response = target.kind in ("mean", "response") and not target.categories
-    is_whole = is_response and set(spec.predictor_columns) <= set(names)
+    is_whole = is_response and set(spec.predictor_columns) <= {*names, *table}
 
     def draw(axes: Axes, rows: pd.Index, levels: Mapping[Any, Any]) -> None:
         own = keys.loc[rows]

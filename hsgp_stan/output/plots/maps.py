@@ -64,7 +64,7 @@ def plot_map(
     plane, posterior = Plane(covariates, *names, is_map=True), posterior.thinned(_MOST_DRAWS)
     if cells is None:
         table = conditional_effects(posterior, covariates, target, names, points=_GRID_POINTS)
-        cells, summary = table.iloc[:, :2].set_axis(names, axis=1), table.iloc[:, 2:]
+        cells, summary = table.iloc[:, :2].set_axis(names, axis=1), table[list(_TITLES)]
     else:
         for name in names:
             target.require(name)
