@@ -9,6 +9,9 @@ from hsgp_stan.formula.design import Factor
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.support.arrays import Array
 
+_ROUNDING = 1e-9
+"""Numbers that differ by less than this share of their column's range count as equal."""
+
 
 def traits_of(covariates: Covariates, factor: Factor, columns: Collection[str]) -> list[str]:
     """Returns those of the columns that are traits of the factor's levels."""
@@ -49,7 +52,11 @@ def _is_trait(column: pd.Series, level: Array, fellow: Array) -> bool:
     One subject who changed arms must not put all the others in the commonest arm. `fellow` gives
     all rows of a level the position of one of them.
     """
-    differs = np.asarray(column.array != column.array.take(fellow))
+    if column.dtype.kind == "f":
+        values = column.to_numpy()
+        differs = np.abs(values - values[fellow]) > _ROUNDING * (column.max() - column.min())
+    else:
+        differs = np.asarray(column.array != column.array.take(fellow))
     varies = (np.bincount(level, differs) > 0)[np.bincount(level) > 1]
     return not len(varies) or bool(varies.mean() < 0.5)
 

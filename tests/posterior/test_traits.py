@@ -26,6 +26,7 @@ def calves():
     level = 4 * (each["feed"] == "oats") + each["weight"] / 5 + rng.normal(0, 0.3, 15)
     frame = each.assign(level=level).loc[each.index.repeat(8)].reset_index(drop=True)
     frame["week"], frame["heat"] = np.tile(np.arange(8.0), 15), rng.normal(size=120)
+    frame["weight"] *= 1 + 1e-15 * frame["week"]  # as if computed for each row
     return frame.assign(y=frame["level"] + 0.2 * frame["week"] + rng.normal(0, 0.1, 120))
 
 
@@ -37,13 +38,16 @@ def growth(quick, calves):
 def test_each_subject_is_shown_as_it_was(growth, calves):
     table = growth.conditional_effects("week", by="calf", points=8)
     assert list(table) == ["week", "calf", *TRAITS, *SUMMARY]
-    assert table[TRAITS].values.tolist() == calves[TRAITS].values.tolist()
+    for name in TRAITS:
+        expected = calves[name].tolist()
+        assert table[name].tolist() == (pytest.approx(expected) if name == "weight" else expected)
     assert list(table.attrs["at"]) == ["heat"]
     assert_allclose(table["mean"], calves["level"] + 0.2 * calves["week"], atol=0.2)
 
 
 def test_a_held_subject_has_its_own_values_unless_others_are_given(growth, calves):
     own = calves.loc[calves["calf"] == 8, TRAITS].iloc[0].to_dict()
+    own["weight"] = pytest.approx(own["weight"])
     held = growth.conditional_effects("week", at={"calf": 8}).attrs["at"]
     assert {name: held[name] for name in TRAITS} == own
     held = growth.conditional_effects("week", at={"calf": 8, "feed": "hay"}).attrs["at"]
