@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,20 @@ from hsgp_stan.errors import DataError, HsgpError
 from hsgp_stan.families import Outcome
 from hsgp_stan.families.outcome import INTERVAL
 from hsgp_stan.fitted import Fit
+from hsgp_stan.posterior.loo import takes_counts
 from hsgp_stan.posterior.pointwise import training_rows
 
 
-def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def compare(fits: Mapping[str, Fit], *, counts: bool | None = None) -> pd.DataFrame:
     """Ranks fits by ArviZ's PSIS-LOO.
 
     Args:
         fits: Two or more fits by name, all of the same response in the same rows.
+        counts: Whether `weights()` counts observations, as in `Fit.loo`.
 
     Returns:
-        A row for each fit, the best first, with its ELPD, its distance from the best and its
-            stacking weight.
+        A row for each fit, the best first, with its ELPD and its stacking weight. `elpd_diff`
+            is the best ELPD less the fit's own, so it is never negative. Nothing is rounded.
 
     Raises:
         DataError: The fits' likelihoods do not measure the same thing.
@@ -44,11 +47,20 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     for name, fit in others:
         if fault := _difference(first, fit):
             raise DataError(f"{first_name!r} and {name!r} cannot be compared: {fault}")
-    results = {name: fit.loo() for name, fit in fits.items()}
+    counts = takes_counts(first._posterior.spec, training_rows(first._table, "LOO"), counts)
+    results = {name: fit.loo(counts=counts) for name, fit in fits.items()}
+    # ArviZ 1 rounds by default, subtracts the other way round, and has no column of warnings.
+    unrounded = (
+        {"round_to": "none"} if "round_to" in signature(arviz_stats.compare).parameters else {}
+    )
     with warnings.catch_warnings():
         # ArviZ 0.8 uses what newer versions of pandas deprecate, which users cannot mend.
         warnings.simplefilter("ignore", DeprecationWarning)
-        return arviz_stats.compare(results)
+        table = arviz_stats.compare(results, **unrounded)
+    return table.assign(
+        elpd_diff=table["elpd"].max() - table["elpd"],
+        warning=[results[name].warning for name in table.index],
+    )
 
 
 def _difference(first: Fit, second: Fit) -> str | None:

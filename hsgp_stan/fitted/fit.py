@@ -16,7 +16,7 @@ from hsgp_stan.inference.methods import method_named
 from hsgp_stan.inference.run import check_later
 from hsgp_stan.output.describe import how_drawn
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
-from hsgp_stan.posterior.loo import psis_loo
+from hsgp_stan.posterior.loo import psis_loo, takes_counts
 from hsgp_stan.posterior.pointwise import training_rows
 from hsgp_stan.posterior.residuals import model_findings
 
@@ -30,14 +30,19 @@ class Fit(FitFigures):
     `Model.fit`, `fit` and `load` make one; the constructor is private.
     """
 
-    def loo(self) -> "ELPDData":
+    def loo(self, *, counts: bool | None = None) -> "ELPDData":
         """Estimates each row's log predictive density had it been left out, by ArviZ's PSIS-LOO.
+
+        Args:
+            counts: True takes a row of weight w for w observations, and gives the LOO of those
+                written out. False leaves out each row with its whole weight. So does the default,
+                with a warning if the weights are whole numbers.
 
         Returns:
             ArviZ's result, with `elpd`, `se`, `p`, and by row `elpd_i` and `pareto_k`.
 
         Raises:
-            DataError: The training rows were a Dask frame.
+            DataError: The training rows were a Dask frame, or `counts` meets a fractional weight.
             HsgpError: The fit sampled the prior, or has fewer than 25 draws.
 
         Example:
@@ -47,7 +52,8 @@ class Fit(FitFigures):
         """
         if self.plan.prior_only:
             raise HsgpError("LOO needs a posterior. Fit again without prior_only=True.")
-        return psis_loo(self._posterior, training_rows(self._table, "LOO"))
+        frame = training_rows(self._table, "LOO")
+        return psis_loo(self._posterior, frame, takes_counts(self._posterior.spec, frame, counts))
 
     def adequacy(self) -> Adequacy:
         """Says whether each basis approximated its GP well enough, and if not what to write.

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import open_table
@@ -15,7 +14,13 @@ from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.pointwise import log_scores, training_rows
-from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_rows
+from hsgp_stan.posterior.prediction import (
+    Target,
+    fill,
+    predicted_blocks,
+    room_for_draws,
+    summarise_rows,
+)
 from hsgp_stan.posterior.slopes import slope_blocks
 from hsgp_stan.posterior.survival import survival_by_row, survival_times, typical_survival
 from hsgp_stan.posterior.tree import by_row
@@ -67,7 +72,8 @@ class FitPredictions(FitRecord):
         """
         target = Target.of(self._posterior.spec, kind, terms, dpar)
         target = target.row_by_row if derivative is None else target
-        frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
+        frame = self._rows(newdata, target)
+        blocks = self._blocks(frame, target, seed, new_levels, derivative)
         return summarise_rows(blocks, frame.index, target, prob)
 
     def predict_draws(
@@ -97,7 +103,7 @@ class FitPredictions(FitRecord):
 
         Raises:
             DataError: A column is missing, a level is new, or a row lies outside a GP's domain.
-            HsgpError: A term, kind or parameter is unknown.
+            HsgpError: A term, kind or parameter is unknown, or the draws would not fit in memory.
 
         Example:
             ```python
@@ -105,9 +111,12 @@ class FitPredictions(FitRecord):
             ```
         """
         target = Target.of(self._posterior.spec, kind, terms, dpar)
-        frame, blocks = self._blocks(newdata, target, seed, new_levels, derivative)
+        frame = self._rows(newdata, target)
+        remedy = "Pass the rows in parts, or use predict, which never holds all their draws."
+        draws = room_for_draws(self._posterior, len(frame), remedy, len(target.categories) or 1)
+        fill(draws, self._blocks(frame, target, seed, new_levels, derivative))
         name = dpar or self._posterior.spec.response.name
-        return by_row(self._posterior, np.hstack(list(blocks)), frame, name, target.categories)
+        return by_row(self._posterior, draws, frame, name, target.categories)
 
     def score(
         self, newdata: Any, *, seed: int | None = None, new_levels: bool = False
@@ -237,13 +246,13 @@ class FitPredictions(FitRecord):
 
     def _blocks(
         self,
-        newdata: Any,
+        frame: pd.DataFrame,
         target: Target,
         seed: int | None,
         new_levels: bool,
         derivative: str | None,
-    ) -> tuple[pd.DataFrame, Iterator[Array]]:
-        posterior, frame = self._posterior, self._rows(newdata, target)
+    ) -> Iterator[Array]:
+        posterior = self._posterior
         if derivative is None:
             blocks = predicted_blocks(posterior, frame, target, seed, new_levels)
         else:
@@ -252,9 +261,9 @@ class FitPredictions(FitRecord):
             )
         # Rows that cannot be predicted are refused here, before any advice on them.
         first = list(islice(blocks, 1))
-        if newdata is not None:
+        if frame is not self._table.frame:
             warn_of_far_rows(posterior, frame, target)
-        return frame, chain(first, blocks)
+        return chain(first, blocks)
 
     def _rows(self, newdata: Any, target: Target) -> pd.DataFrame:
         if newdata is None:

@@ -1,6 +1,7 @@
 """Leave-one-out cross-validation by ArviZ's Pareto-smoothed importance sampling, block by block."""
 
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,13 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.errors import HsgpError, SamplingWarning, describe_rows, warn
+from hsgp_stan.errors import DataError, DataWarning, HsgpError, SamplingWarning, describe_rows, warn
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.pointwise import log_likelihood_blocks
 from hsgp_stan.posterior.tree import row_labels
+from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.memory import check_memory
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
@@ -21,22 +24,29 @@ if TYPE_CHECKING:
 _FEWEST_DRAWS = 25
 """The fifth of them that is the tail must be enough to fit a Pareto distribution to."""
 _MOST_ELEMENTS = 500
+_HARMLESS = 4.0
+"""The largest weight, as a multiple of the mean, up to which no tail is needed to trust them."""
+_ARRAYS = 8
+"""How many arrays with a number for each observation are alive at once."""
 
 
-def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
+def psis_loo(posterior: Posterior, frame: pd.DataFrame, counts: bool) -> "ELPDData":
     """Estimates how well each row is predicted when it is left out, as ArviZ's `ELPDData`.
 
-    The importance weights are not kept, since they are as large as draws × rows.
+    With `counts`, a row of weight w is w rows, of which one is left out at a time. The importance
+    weights are not kept, since they are as large as draws × rows.
     """
     import xarray as xr
     from arviz_stats import utils
     from arviz_stats.base import array_stats
 
-    n_draws = int(np.prod(posterior.shape))
+    spec, n_draws = posterior.spec, int(np.prod(posterior.shape))
     if n_draws < _FEWEST_DRAWS:
         raise HsgpError(f"LOO needs at least {_FEWEST_DRAWS} draws, not {n_draws}. Raise draws.")
+    copies = _copies(spec, frame) if counts else np.ones(len(frame), dtype=np.int64)
+    frame, copies = frame[copies > 0], copies[copies > 0]
     efficiency = _relative_efficiency(posterior)
-    blocks = log_likelihood_blocks(posterior, frame)
+    blocks = log_likelihood_blocks(posterior, frame, is_weighted=not counts)
     elpd, pareto_k, within = np.hstack([_pointwise(block, efficiency) for block in blocks])
     if (impossible := ~np.isfinite(elpd)).any():
         raise HsgpError(
@@ -44,15 +54,11 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
             "so LOO is undefined. Check those rows, and fit.diagnose()."
         )
     good_k = min(1 - 1 / np.log10(n_draws), 0.7)
-    if (doubtful := pareto_k > good_k).any():
-        warn(
-            f"Pareto k is above {good_k:.2f} for {describe_rows(frame.index, doubtful)}, so LOO "
-            "is unreliable there: each moves the posterior too much. Check those rows, raise "
-            "draws, use a family with heavier tails, or score held-out rows with fit.score.",
-            SamplingWarning,
-        )
+    _warn_of_doubtful_rows(frame.index, pareto_k, good_k)
+    elpd, pareto_k, within, labels = (
+        np.repeat(values, copies) for values in (elpd, pareto_k, within, row_labels(frame))
+    )
     total, se, p, _ = array_stats.loo_summary(elpd, within - elpd)
-    rows = {"row": row_labels(frame)}
     # ArviZ 1 has a class for each kind of result, where 0.8 has an argument.
     result = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
     return result(
@@ -62,34 +68,97 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame) -> "ELPDData":
         n_samples=n_draws,
         n_data_points=len(elpd),
         scale="log",
-        warning=bool(doubtful.any()),
+        warning=bool((pareto_k > good_k).any()),
         good_k=good_k,
-        elpd_i=xr.DataArray(elpd, rows, "row", name="elpd_i"),
-        pareto_k=xr.DataArray(pareto_k, rows, "row", name="pareto_k"),
+        elpd_i=xr.DataArray(elpd, {"row": labels}, "row", name="elpd_i"),
+        pareto_k=xr.DataArray(pareto_k, {"row": labels}, "row", name="pareto_k"),
     )
 
 
+def takes_counts(spec: Spec, frame: pd.DataFrame, counts: bool | None) -> bool:
+    """Reads the argument `counts`, and warns if it was left out for weights that may be counts."""
+    if not isinstance(counts, bool | np.bool_ | None):
+        raise HsgpError(f"counts takes True or False, not {counts!r}.")
+    weights = spec.response.outcome(frame).weights if counts is None else None
+    if weights is not None and weights.max() > 1 and not (weights % 1).any():
+        warn(
+            f"LOO leaves out each row with its whole weight. If weights("
+            f"{spec.response.names['weights']}) counts separate observations, pass counts=True to "
+            "leave out one at a time, as if they were written out. counts=False keeps rows whole.",
+            DataWarning,
+        )
+    return bool(counts)
+
+
+def _copies(spec: Spec, frame: pd.DataFrame) -> Array:
+    """Returns the number of observations that each row stands for."""
+    weights = spec.response.outcome(frame).weights
+    if weights is None:
+        return np.ones(len(frame), dtype=np.int64)
+    if (is_fraction := weights % 1 != 0).any():
+        raise DataError(
+            f"counts=True needs whole weights, and {spec.response.names['weights']} has a "
+            f"fraction in {describe_rows(frame.index, is_fraction)}. Leave counts out."
+        )
+    total = float(weights.sum())
+    check_memory(_ARRAYS * total, f"LOO of {total:,.0f} observations", "Pass counts=False.")
+    return weights.astype(np.int64)
+
+
+def _warn_of_doubtful_rows(index: pd.Index, pareto_k: Array, good_k: float) -> None:
+    if (is_high := np.isfinite(pareto_k) & (pareto_k > good_k)).any():
+        warn(
+            f"Pareto k is above {good_k:.2f} for {describe_rows(index, is_high)}, so LOO "
+            "is unreliable there: each moves the posterior too much. Check those rows, raise "
+            "draws, use a family with heavier tails, or score held-out rows with fit.score.",
+            SamplingWarning,
+        )
+    if (is_unknown := np.isinf(pareto_k)).any():
+        warn(
+            f"Pareto k cannot be estimated for {describe_rows(index, is_unknown)}, since too few "
+            "distinct draws carry the weight, so LOO may be unreliable there. Raise draws, or "
+            "score held-out rows with fit.score.",
+            SamplingWarning,
+        )
+
+
 def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
-    """Returns each row's log density when left out, its Pareto k, and its log density when in."""
+    """Returns each row's log density when left out, its Pareto k, and its log density when in.
+
+    The first is log(Σ w p / Σ w) over the draws, for the likelihoods p and smoothed weights w.
+    """
+    by_row = np.ascontiguousarray(log_likelihood.T)
+    within = logsumexp(by_row, axis=1) - np.log(by_row.shape[1])
+    is_finite = np.isfinite(by_row).all(axis=1)
+    elpd, pareto_k = np.full(len(by_row), -np.inf), np.zeros(len(by_row))
+    log_weights = np.zeros_like(by_row)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # One warning for all blocks follows.
+        warnings.simplefilter("ignore")
+        for row in np.flatnonzero(is_finite):
+            log_weights[row], pareto_k[row] = _smoothed(by_row[row], efficiency)
+        elpd[is_finite] = (logsumexp(log_weights + by_row, 1) - logsumexp(log_weights, 1))[
+            is_finite
+        ]
+    return np.array([elpd, pareto_k, within])
+
+
+def _smoothed(log_likelihood: Array, efficiency: float) -> tuple[Array, float]:
+    """Returns the log weights that leave one row out, up to a constant, and their Pareto k.
+
+    Equal values in the tail, as from resampled draws, leave no Pareto distribution to fit. The
+    weights are then 1 / p as they stand, and k is infinite unless they are too even to do harm.
+    """
     from arviz_stats.base import array_stats
 
-    within = logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))
-    is_finite = np.isfinite(log_likelihood).all(axis=0)
-    elpd, pareto_k = np.where(is_finite, within, -np.inf), np.zeros(len(within))
     # A row that all draws explain alike, such as one of weight zero, has no tail to smooth.
-    varies = is_finite & (log_likelihood.max(axis=0) > log_likelihood.min(axis=0) + 1e-12)
-    if varies.any():
-        try:
-            with warnings.catch_warnings():
-                # One warning for all blocks follows.
-                warnings.simplefilter("ignore")
-                smoothed = array_stats.loo(log_likelihood.T[varies, None], r_eff=efficiency)
-        except ValueError as error:
-            raise HsgpError(
-                f"LOO cannot be estimated from these draws ({error}). See fit.diagnose()."
-            ) from None
-        elpd[varies], pareto_k[varies] = smoothed[:2]
-    return np.array([elpd, pareto_k, within])
+    if np.ptp(log_likelihood) > 1e-12:
+        with suppress(ValueError):
+            log_weights, k = array_stats.psislw(log_likelihood, r_eff=efficiency)
+            if np.isfinite(k) and not np.isnan(log_weights).any():
+                return log_weights, float(k)
+    log_weights = log_likelihood.min() - log_likelihood
+    return log_weights, 0.0 if np.exp(log_weights).mean() > 1 / _HARMLESS else np.inf
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

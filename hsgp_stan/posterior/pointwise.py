@@ -10,10 +10,15 @@ from scipy.special import logsumexp
 from hsgp_stan.data import Table
 from hsgp_stan.errors import DataError
 from hsgp_stan.posterior.draws import Posterior
-from hsgp_stan.posterior.prediction import Target, link_blocks, predicted_blocks
+from hsgp_stan.posterior.prediction import (
+    Target,
+    fill,
+    link_blocks,
+    predicted_blocks,
+    room_for_draws,
+)
 from hsgp_stan.posterior.tree import by_row, row_variable
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, TooLargeError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,13 +34,16 @@ def training_rows(table: Table, purpose: str) -> pd.DataFrame:
     return table.frame
 
 
-def log_likelihood_blocks(posterior: Posterior, frame: pd.DataFrame) -> Iterator[Array]:
+def log_likelihood_blocks(
+    posterior: Posterior, frame: pd.DataFrame, is_weighted: bool = True
+) -> Iterator[Array]:
     """Yields log p(y_i | weights, hyperparameters) for blocks of rows, as (draws, rows).
 
     The density is on the response's own scale.
     """
     spec = posterior.spec
-    outcome, components = spec.response.outcome(frame), tuple(spec.components.values())
+    response = spec.response if is_weighted else spec.response.unweighted
+    outcome, components = response.outcome(frame), tuple(spec.components.values())
     for rows, eta in link_blocks(posterior, frame, components, posterior.rng(None)):
         yield spec.likelihood.log_likelihood(outcome.take(rows), eta)
 
@@ -73,29 +81,19 @@ def add_pointwise(
     if posterior_predictive:
         target = Target.of(spec, "response", None)
         groups["posterior_predictive"] = predicted_blocks(posterior, frame, target, seed, False)
+    remedy = "Use loo() and pp_check(), which never hold them all, or fit with fewer draws."
     for group, parts in groups.items():
-        draws = _joined(parts, int(np.prod(posterior.shape)), len(frame))
-        tree[group] = by_row(posterior, draws, frame, name).to_dataset()
+        draws = room_for_draws(posterior, len(frame), remedy)
+        if group == "posterior_predictive" and spec.likelihood.family.discrete:
+            # ArviZ tells counts from measurements by their type.
+            draws = draws.view(np.int64)
+        labelled = by_row(posterior, fill(draws, parts), frame, name)
+        tree[group] = labelled.to_dataset().assign_coords(row=tree["observed_data"]["row"])
 
     outcome = spec.response.outcome(frame)
     if spec.likelihood.family.discrete:
-        # ArviZ tells counts from measurements by their type.
-        for group in {"observed_data", "posterior_predictive"} & set(tree.children):
-            tree[group] = tree[group].to_dataset().astype(np.int64)
+        tree["observed_data"] = tree["observed_data"].to_dataset().astype(np.int64)
     if set(spec.censored) == {"right"}:
         # plot_ppc_censored looks here for 1 at an event, the reverse of cens().
         events = {row_variable(name): ("row", (~outcome.censored).astype(int))}
         tree["constant_data"] = tree["constant_data"].to_dataset().assign(events)
-
-
-def _joined(parts: Iterator[Array], draws: int, rows: int) -> Array:
-    if draws * rows > MAX_DESIGN_ENTRIES:
-        raise TooLargeError(
-            f"{draws:,} draws × {rows:,} rows would take {8 * draws * rows / 1e9:,.3g} GB. Use "
-            "loo() and pp_check(), which never hold them all, or fit with fewer draws."
-        )
-    joined, start = np.empty((draws, rows)), 0
-    for part in parts:
-        joined[:, start : start + part.shape[1]] = part
-        start += part.shape[1]
-    return joined

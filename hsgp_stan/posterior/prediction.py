@@ -12,11 +12,14 @@ from hsgp_stan.families import Outcome
 from hsgp_stan.posterior.draws import Posterior, interval_ends
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.memory import allocate
 from hsgp_stan.terms import Component
 from hsgp_stan.terms.streams import named_stream
 
 KINDS = ("link", "mean", "response")
 _BLOCK_ENTRIES = 2_000_000
+_BLOCKS_ALIVE = 12
+"""About how many arrays of a block's size it takes to compute one."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,23 @@ def predicted_blocks(
             )
         else:
             yield spec.likelihood.draw(outcome, eta, rng)
+
+
+def room_for_draws(posterior: Posterior, rows: int, remedy: str, per_row: int = 1) -> Array:
+    """Returns an empty array of (draws, rows × per_row), or an error if it would not fit."""
+    n_draws = int(np.prod(posterior.shape))
+    subject = f"{n_draws:,} draws × {rows:,} rows" + f" × {per_row} categories" * (per_row > 1)
+    spare = _BLOCKS_ALIVE * min(n_draws * rows, _BLOCK_ENTRIES) * per_row
+    return allocate((n_draws, rows * per_row), spare, subject, remedy)
+
+
+def fill(joined: Array, blocks: Iterator[Array]) -> Array:
+    """Writes the blocks side by side into `joined`, so that no draw is ever held twice."""
+    start = 0
+    for block in blocks:
+        joined[:, start : start + block.shape[1]] = block
+        start += block.shape[1]
+    return joined
 
 
 def _observed(

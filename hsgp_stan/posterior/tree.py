@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hsgp_stan.data.zones import in_utc, zone_of
@@ -36,7 +37,7 @@ def build_tree(
         "sample_stats": _group(posterior, ((Variable(name), one) for name, one in stats.items())),
     }
     if frame is not None:
-        rows = {"row": row_labels(frame)}
+        rows = {"row": _storable_labels(frame)}
         observed = {row_variable(spec.response.name): ("row", spec.response.outcome(frame).y)}
         others = (name for name in frame.columns if name != spec.response.name)
         constant = {row_variable(name): _along_rows(frame[name]) for name in others}
@@ -106,6 +107,16 @@ def row_labels(frame: pd.DataFrame) -> Array:
     """Returns the frame's index as one label for each row."""
     index = frame.index
     return index.to_flat_index().map(str).to_numpy() if index.nlevels > 1 else index.to_numpy()
+
+
+def _storable_labels(frame: pd.DataFrame) -> tuple[str, Array, dict[str, str]]:
+    """Returns the rows' labels in a type of netCDF: zoned times in UTC, and objects as text."""
+    if isinstance(frame.index, pd.DatetimeIndex):
+        return _along_rows(frame.index.to_series())
+    labels = row_labels(frame)
+    if labels.dtype.kind not in "biufmM":
+        labels = np.array([str(label) for label in labels], dtype=object)
+    return "row", labels, {}
 
 
 def row_variable(name: str) -> str:

@@ -23,7 +23,7 @@ FUNCTIONS = {
     "engine='auto', target_accept=None, max_treedepth=10, prior_only=False, progress=True, "
     "check=True, **misspelt)",
     "load": "(path)",
-    "compare": "(fits)",
+    "compare": "(fits, *, counts=None)",
     "recommend_basis": "(cov, lengthscale, half_range=1.0)",
     "read_table": "(path, *, encoding=None, delimiter=None, decimal=None, dayfirst=None, "
     "sheet=None, header=None, missing=None)",
@@ -51,7 +51,7 @@ FIT = {
     "conditional_effects": "(x, *, by=None, at=None, kind='mean', terms=None, prob=0.95, "
     "points=None, seed=None, dpar=None)",
     "survival": "(newdata=None, times=None, *, by=None, at=None, prob=0.95)",
-    "loo": "()",
+    "loo": "(*, counts=None)",
     "adequacy": "()",
     "diagnose": "()",
     "plot": "(terms=None, *, prob=0.95, residuals=True)",

@@ -1,4 +1,6 @@
 import tracemalloc
+from contextlib import nullcontext
+from dataclasses import replace
 
 import arviz_stats
 import numpy as np
@@ -9,6 +11,7 @@ from scipy import stats
 
 import hsgp_stan as hs
 from hsgp_stan.posterior import prediction
+from hsgp_stan.posterior.loo import psis_loo
 
 FIXED = {"gp_x_sd": 1, "gp_x_lengthscale": 1.5, "sigma": 0.3, "Intercept": "normal(0, 1)"}
 
@@ -126,3 +129,67 @@ def test_compare_takes_several_named_fits(curve):
     for fits in ([curve, curve], {"a": curve}, {"a": curve, "b": None}):
         with pytest.raises(hs.HsgpError, match="two or more fits by name"):
             hs.compare(fits)
+
+
+def test_compare_rounds_nothing_and_counts_down_from_the_best(quick, data):
+    fits = {f: quick(f, data, draws=500) for f in ("y ~ x", "y ~ 1", "y ~ x + I(x^2) + I(x^3)")}
+    table, own = hs.compare(fits), {name: fit.loo() for name, fit in fits.items()}
+    best = own[table.index[0]]
+    for name, row in table.iterrows():
+        loss = (best.elpd_i - own[name].elpd_i).values
+        expected = [own[name].elpd, own[name].se, loss.sum(), np.sqrt(240) * loss.std()]
+        assert_allclose(row[["elpd", "se", "elpd_diff", "dse"]].astype(float), expected, atol=1e-9)
+        assert row["warning"] == own[name].warning
+    assert (table["elpd_diff"].iloc[1:] > 100).all()
+
+
+@pytest.fixture(scope="module")
+def tallies():
+    rng = np.random.default_rng(5)
+    frame = pd.DataFrame({"x": rng.normal(size=30), "n": np.arange(30) % 9})
+    return frame.assign(y=frame["x"] + rng.normal(0, 0.3, 30))
+
+
+def test_counted_rows_give_the_exact_loo_of_the_rows_written_out(quick, tallies):
+    priors = {"sigma": 0.3, "b_x": "normal(0, 1)"}
+    fit = quick("y | weights(n) ~ 0 + x", tallies, priors=priors, draws=4000)
+    loo, rows = fit.loo(counts=True), tallies.loc[tallies.index.repeat(tallies["n"])]
+    x, y = rows["x"].to_numpy(), rows["y"].to_numpy()
+    variance = 1 / (1 + (x @ x - x**2) / 0.09)
+    slope = variance * (x @ y - x * y) / 0.09
+    exact = stats.norm.logpdf(y, slope * x, np.sqrt(0.09 + variance * x**2))
+    assert loo.elpd_i["row"].values.tolist() == rows.index.tolist()
+    assert_allclose(loo.elpd_i, exact, atol=0.03)
+    assert loo.se == pytest.approx(np.sqrt(len(rows)) * exact.std(), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:Pareto k")
+def test_weights_that_may_be_counts_get_a_word_until_counts_is_given(quick, tallies):
+    fits = {right: quick(f"y | weights(n) ~ {right}", tallies) for right in ("x", "1")}
+    with pytest.warns(hs.DataWarning, match=r"weights\(n\).*counts=True"):
+        assert fits["x"].loo().elpd == fits["x"].loo(counts=False).elpd
+    with pytest.warns(hs.DataWarning, match="counts=True"):
+        hs.compare(fits)
+    assert hs.compare(fits, counts=True).loc["x", "elpd"] == fits["x"].loo(counts=True).elpd
+    with pytest.raises(hs.HsgpError, match="True or False"):
+        fits["x"].loo(counts="n")
+    halves = quick("y | weights(n / 2) ~ x", tallies)
+    assert halves.loo().n_data_points == 30
+    with pytest.raises(hs.DataError, match=r"whole weights.* rows 1, 3, 5"):
+        halves.loo(counts=True)
+
+
+@pytest.mark.parametrize("first_repeat", [0, 10])
+@pytest.mark.parametrize(("y", "k"), [(1.2, 0), (30, np.inf)])
+def test_repeated_draws_give_the_unsmoothed_estimate(quick, first_repeat, y, k):
+    frame = pd.DataFrame({"x": [1.0, 0.0], "y": [y, 0.0]})
+    posterior = quick("y ~ 0 + x", frame, priors={"sigma": 1}, chains=1)._posterior
+    # The tail is the 20 lowest slopes. All of it, or its last half, is one draw.
+    slope = np.linspace(0, 1, 100)
+    slope[first_repeat:22] = slope[first_repeat]
+    repeated = replace(posterior, draws={**posterior.draws, "b_x": slope[None]})
+    with pytest.warns(hs.SamplingWarning, match="distinct draws") if k else nullcontext():
+        loo = psis_loo(repeated, frame, counts=False)
+    assert loo.elpd_i[0] == pytest.approx(-np.log(np.mean(1 / stats.norm.pdf(y, slope))))
+    assert (loo.pareto_k[0], loo.warning) == (k, bool(k))
+    assert "elpd_loo" in str(loo)

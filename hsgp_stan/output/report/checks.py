@@ -125,10 +125,15 @@ def loo(fit: Subject, spec: Spec) -> Iterator[Block]:
         yield Text(f"Left out, since it is slow for {spec.n_rows:,} rows. fit.loo() computes it.")
     else:
         yield from _loo_results(fit)
+        if "weights" in spec.response.sources:
+            yield Text(
+                "Each row is left out with its whole weight. If the weights count observations, "
+                "fit.loo(counts=True) leaves out one at a time."
+            )
 
 
 def _loo_results(fit: Subject) -> Iterator[Block]:
-    result = fit.loo()
+    result = fit.loo(counts=False)
     shape = np.ravel(result.pareto_k)
     unreliable = int(np.sum(shape > result.good_k))
     yield Text(

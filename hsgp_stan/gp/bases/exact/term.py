@@ -17,6 +17,7 @@ from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.memory import check_memory
 from hsgp_stan.support.parallel import in_threads
 from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
 
@@ -100,6 +101,8 @@ class ExactGp(Process):
         site = self._site_of(points)
         if (new := site >= self.size).any():
             unseen = distinct_rows(sites_of(points.take(new)))[0]
+            subject = f"{len(weights):,} draws of {self.label} at {len(unseen):,} new points"
+            check_memory(2 * len(weights) * len(unseen), subject, "Pass the rows in parts.")
             kriging = Kriging(self, draws, weights)
             is_joint = self.is_drawn_jointly or len(unseen) <= _FEW_POINTS
             weights = np.hstack(
