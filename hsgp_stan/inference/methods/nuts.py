@@ -280,6 +280,7 @@ class Nuts(Method):
             inits=inits if moves else None,
             inverse_metric=tuning.inverse_metric if moves else None,
             progress=options.progress,
+            announces_compiling=options.progress,
         )
         fixed = {p.name for p in spec.parameters if not p.n_free}
         wanted = [names[v.name] for v in spec.variables if v.name not in fixed]

@@ -1,5 +1,6 @@
 """Which engine to use. Each is imported only when chosen, since importing one takes time."""
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -25,7 +26,7 @@ def describe_engines() -> list[str]:
     except EngineError as absence:
         status, default, advice = f"not available. {absence}", "stanli", [HOW_TO_INSTALL]
     else:
-        status, default, advice = f"{found.version} in {found.folder}", "cmdstan", []
+        status, default, advice = f"{found.version} in {found.folder}", "cmdstan", _remarks(found)
     return [
         f"stanli: {version('stanli')} (embedded, needs no compiler)",
         f"cmdstanpy: {version('cmdstanpy')}",
@@ -34,6 +35,20 @@ def describe_engines() -> list[str]:
         f"Cache of CmdStan executables: {cache_folder()}",
         *advice,
     ]
+
+
+def _remarks(cmdstan: Installation) -> list[str]:
+    from hsgp_stan.stan.engines.executables import failure_log
+
+    remarks = []
+    if conda := cmdstan.inactive_conda:
+        remarks.append(f"Programs are compiled in CmdStan's conda environment, {conda}.")
+    if os.path.exists(log := failure_log(cmdstan)):
+        remarks.append(
+            "This CmdStan failed to link a program, so by default stanli runs those that are not "
+            f"yet compiled. The cause is in {log}: mend it, and delete that file."
+        )
+    return remarks
 
 
 def _best_available() -> tuple[Engine, str]:

@@ -1,6 +1,7 @@
 """The compiled engine: CmdStan, through cmdstanpy."""
 
 import logging
+import sys
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Any
 from hsgp_stan.errors import EngineError
 from hsgp_stan.stan.engines.base import Samples, Settings
 from hsgp_stan.stan.engines.chains import WatchedModel
+from hsgp_stan.stan.engines.comments import with_written_lines
 from hsgp_stan.stan.engines.executables import executable
 from hsgp_stan.stan.engines.installation import Installation
 from hsgp_stan.stan.engines.output import read_draws, read_stats, require_numbers
@@ -20,6 +22,10 @@ from hsgp_stan.support.arrays import Array
 
 _EXACT_DIGITS = 17
 """The number of digits that write any double so that it reads back unchanged."""
+_NOTICE = (
+    "CmdStan is compiling this model's program, which takes a minute or two and is done once. "
+    "engine='stanli' (--engine stanli on the command line) skips that."
+)
 
 
 class CmdStanEngine:
@@ -33,14 +39,19 @@ class CmdStanEngine:
     def sample(
         self, code: str, data: Mapping[str, Any], settings: Settings, variables: Collection[str]
     ) -> Samples:
+        def announce() -> None:
+            if settings.announces_compiling:
+                print(_NOTICE, file=sys.stderr, flush=True)
+
+        started = perf_counter()
+        path = executable(code, self._installation, announce)
         with Progress(settings) as progress, _quiet_logger():
-            started = perf_counter()
-            model = _load(executable(code, self._installation), progress)
+            model = _load(path, progress)
             built = perf_counter()
             progress.start_sampling()
-            columns, table = _run(model, data, settings, progress.refresh)
+            columns, table = _run(model, code, data, settings, progress.refresh)
         draws = read_draws(columns, table, variables)
-        require_numbers(draws, model.last_exception)
+        require_numbers(draws, with_written_lines(model.last_exception, code))
         stats = read_stats(columns, table)
         return Samples(draws, stats, {"compile": built - started, "sample": perf_counter() - built})
 
@@ -58,7 +69,7 @@ def _load(path: Path, progress: Progress) -> WatchedModel:
 
 
 def _run(
-    model: WatchedModel, data: Mapping[str, Any], settings: Settings, refresh: int
+    model: WatchedModel, code: str, data: Mapping[str, Any], settings: Settings, refresh: int
 ) -> tuple[tuple[str, ...], Array]:
     """Samples, and returns the names of Stan's columns and its output as (chain, draw, column)."""
     adapt = settings.adapts and settings.warmup > 0
@@ -93,7 +104,8 @@ def _run(
             )
             return fit.column_names, fit.draws().swapaxes(0, 1)
         except (OSError, RuntimeError, ValueError) as error:
-            raise EngineError(f"Stan could not sample:\n{model.failure or error}") from error
+            cause = with_written_lines(model.failure or str(error), code)
+            raise EngineError(f"Stan could not sample:\n{cause}") from error
         finally:
             model.stop()
 

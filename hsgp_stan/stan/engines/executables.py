@@ -1,13 +1,14 @@
-"""CmdStan executables, each compiled once and kept in the user's cache folder."""
+"""CmdStan executables, each compiled once and kept in the user's cache folder.
+
+The output of a build that fails is kept there too, so that it is not repeated.
+"""
 
 import hashlib
-import os
 import platform
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,41 +16,44 @@ from filelock import FileLock
 
 from hsgp_stan.errors import EngineError
 from hsgp_stan.stan.engines.base import CompileError
+from hsgp_stan.stan.engines.comments import without_comments
+from hsgp_stan.stan.engines.compiler import (
+    STANC_OPTIONS,
+    compile_program,
+    failed_to_link,
+    was_cut_short,
+)
 from hsgp_stan.stan.engines.installation import EXE, Installation
 from hsgp_stan.support.cache import cache_folder
-
-# cmdstanpy compiles in a process of its own. In ours it would change the working directory under
-# other threads, and could not be stopped. stanc's optimiser is worth a try, but the plain
-# translation is the better tested one, so it has the last word.
-_COMPILE = """
-import sys, cmdstanpy
-cmdstanpy.disable_logging()
-for options in ({"O1": True}, {}):
-    try:
-        cmdstanpy.compile_stan_file(sys.argv[1], force=True, stanc_options=options)
-        sys.exit()
-    except ValueError as error:
-        failure = str(error)
-sys.exit(failure)
-"""
 
 
 def cache_path(code: str, cmdstan: Installation) -> Path:
     """Returns the path of a program's executable, named by a hash of all that decides it."""
-    # An executable loads libraries from its CmdStan's folder, and machines may share a home folder.
-    parts = (code, _COMPILE, repr(cmdstan), sys.platform, platform.machine())
-    digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()
-    return cache_folder() / f"model_{digest[:24]}{EXE}"
+    return cache_folder() / f"model_{_digest(cmdstan, without_comments(code))}{EXE}"
 
 
-def executable(code: str, cmdstan: Installation) -> Path:
+def failure_log(cmdstan: Installation, code: str | None = None) -> Path:
+    """Returns where a program's failed build is kept, or without one a failure to link any.
+
+    The name changes with the toolchain, so that a mended one is tried again.
+    """
+    program = () if code is None else (without_comments(code),)
+    return cache_folder() / f"failed_{_digest(cmdstan, cmdstan.toolchain(), *program)}.log"
+
+
+def executable(
+    code: str, cmdstan: Installation, before_waiting: Callable[[], None] = lambda: None
+) -> Path:
     """Returns a program's executable, and compiles it unless some process has or is doing so."""
     target = cache_path(code, cmdstan)
     try:
         if not target.exists():
+            _refuse_if_failed(code, cmdstan)
             target.parent.mkdir(parents=True, exist_ok=True)
+            before_waiting()
             with FileLock(target.with_suffix(".lock")):
                 if not target.exists():
+                    _refuse_if_failed(code, cmdstan)
                     _build(code, cmdstan, target)
     except OSError as error:
         raise EngineError(
@@ -57,6 +61,12 @@ def executable(code: str, cmdstan: Installation) -> Path:
             "Set the environment variable HSGP_STAN_CACHE to a folder that you can write to."
         ) from error
     return target
+
+
+def _digest(cmdstan: Installation, *texts: str) -> str:
+    # An executable loads libraries from its CmdStan's folder, and machines may share a home folder.
+    parts = (*texts, *STANC_OPTIONS, repr(cmdstan), sys.platform, platform.machine())
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:24]
 
 
 def _build(code: str, cmdstan: Installation, target: Path) -> None:
@@ -68,42 +78,30 @@ def _build(code: str, cmdstan: Installation, target: Path) -> None:
         prefix=prefix, dir=target.parent, ignore_cleanup_errors=True
     ) as folder:
         source = Path(folder, "model.stan")
-        source.write_text(code, encoding="utf-8")
-        _compile(source, cmdstan)
-        source.with_suffix(EXE).replace(target)
+        source.write_text(without_comments(code), encoding="utf-8")
+        console = compile_program(source, cmdstan)
+        if console is None:
+            source.with_suffix(EXE).replace(target)
+            return
+    log = None
+    if not was_cut_short(console):
+        log = failure_log(cmdstan, None if failed_to_link(console) else code)
+        log.write_text(console, encoding="utf-8")
+    raise _failure("CmdStan could not compile the program", console, log)
 
 
-def _compile(source: Path, cmdstan: Installation) -> None:
-    with (
-        tempfile.TemporaryDirectory(prefix="hsgp_stan_", ignore_cleanup_errors=True) as scratch,
-        subprocess.Popen(
-            [sys.executable, "-P", "-X", "utf8", "-c", _COMPILE, source],
-            env={**os.environ, "CMDSTAN": str(cmdstan.folder), "TMPDIR": scratch},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            start_new_session=True,
-        ) as process,
-    ):
-        try:
-            console, _ = process.communicate()
-        except BaseException:
-            _kill_with_children(process)
-            raise
-    if process.returncode:
-        ending = "\n".join(console.strip().splitlines()[-40:])
-        raise CompileError(
-            f"CmdStan could not compile the program:\n{ending}\n"
-            "If the C++ compiler is at fault, engine='stanli' needs none."
-        )
+def _refuse_if_failed(code: str, cmdstan: Installation) -> None:
+    for log in (failure_log(cmdstan, code), failure_log(cmdstan)):
+        with suppress(FileNotFoundError):
+            console = log.read_text(encoding="utf-8", errors="replace")
+            raise _failure("CmdStan could not compile earlier, and did not try again", console, log)
 
 
-def _kill_with_children(process: subprocess.Popen[str]) -> None:
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    else:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+def _failure(what: str, console: str, log: Path | None) -> CompileError:
+    ending = "\n".join(console.strip().splitlines()[-40:])
+    remedy = (
+        f"The whole output is in {log}. Mend the cause, and delete that file to compile again."
+        if log
+        else "The compiler was stopped, or lacked memory (it needs about 2 GB) or disk space."
+    )
+    return CompileError(f"{what}:\n{ending}\n{remedy} engine='stanli' needs no compiler.")

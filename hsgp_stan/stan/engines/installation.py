@@ -16,6 +16,7 @@ HOW_TO_INSTALL = (
     "needs make and a C++ compiler) or `conda install -c conda-forge cmdstan`. To use one that you "
     "have, set the environment variable CMDSTAN to its folder."
 )
+_BUILD_VARIABLES = ("CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "LDLIBS", "MAKE", "SDKROOT")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,27 @@ class Installation:
     def stanc(self) -> Path:
         return self.folder / "bin" / f"stanc{EXE}"
 
+    @property
+    def inactive_conda(self) -> Path | None:
+        """The conda environment that this CmdStan belongs to, unless it is active or there is none.
+
+        conda builds CmdStan's libraries with a compiler of its own, and no other links them.
+        """
+        folder, active = self.folder.resolve(), os.environ.get("CONDA_PREFIX")
+        if folder.parts[-2:] == ("bin", "cmdstan"):
+            for prefix in folder.parents[1:3]:  # On Windows, bin is inside Library.
+                if any(prefix.glob("conda-meta/cmdstan-*.json")):
+                    return None if active and Path(active).resolve() == prefix else prefix
+        return None
+
+    def toolchain(self) -> str:
+        """Returns a text that changes with make, the compiler, their settings or a new build."""
+        tools = (os.environ.get("MAKE") or "make", os.environ.get("CXX") or "g++", "clang++")
+        files = [self.stanc, self.folder / "src/cmdstan/main.o"]
+        files += [Path(found) for found in map(shutil.which, tools) if found]
+        times = [(file, file.stat().st_mtime_ns) for file in files if file.exists()]
+        return repr((times, [os.environ.get(name) for name in _BUILD_VARIABLES]))
+
 
 def find_cmdstan() -> Installation:
     """Returns the CmdStan to use, or raises an `EngineError` that says why there is none."""
@@ -44,7 +66,10 @@ def find_cmdstan() -> Installation:
         raise EngineError(f"{subject} is too old: {OLDEST[0]}.{OLDEST[1]} or later is needed.")
     if not found.stanc.is_file():
         raise EngineError(f"{subject} has not been built: run `make build` there.")
-    if not _has_toolchain(found):
+    if conda := found.inactive_conda:
+        if os.name == "nt" or not shutil.which("bash"):  # Its scripts cannot be run for the user.
+            raise EngineError(f"{subject} needs its own compiler: run `conda activate {conda}`.")
+    elif not _has_toolchain(found):
         raise EngineError(f"{subject} needs make and a C++ compiler on the PATH.")
     return found
 

@@ -18,6 +18,7 @@ def _empty_home(tmp_path, monkeypatch):
     monkeypatch.delenv("CMDSTAN", raising=False)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.setenv("HSGP_STAN_CACHE", str(tmp_path / "cache"))
     # Any program will do as a toolchain that is only looked for.
     monkeypatch.setenv("MAKE", sys.executable)
     monkeypatch.setenv("CXX", sys.executable)
@@ -109,9 +110,8 @@ print(sorted({"cmdstanpy", "stanli"} & set(sys.modules)))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="cmdstanpy finds the toolchain on Windows")
-def test_stanli_runs_where_cmdstan_cannot_compile(tmp_path, monkeypatch):
+def test_stanli_runs_where_cmdstan_cannot_compile(tmp_path):
     install(tmp_path, "2.37.0")
-    monkeypatch.setenv("HSGP_STAN_CACHE", str(tmp_path / "cache"))
     options = {"draws": 300, "chains": 2, "progress": False, "seed": 1}
     with pytest.warns(hs.EngineWarning, match="stanli runs in place of CmdStan.*could not compile"):
         fit = hs.fit("y ~ x", noisy_wave(), **options)

@@ -9,10 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from quick_fits import noisy_wave
 
+import hsgp_stan as hs
 from hsgp_stan.errors import EngineError
+from hsgp_stan.stan.engines import describe_engines
 from hsgp_stan.stan.engines.executables import cache_path, executable
-from hsgp_stan.stan.engines.installation import Installation
+from hsgp_stan.stan.engines.installation import Installation, find_cmdstan
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell and signals")
 
@@ -31,6 +34,20 @@ from hsgp_stan.stan.engines.installation import Installation
 signal.signal(signal.SIGINT, signal.default_int_handler)
 print(executable("model {}", Installation(pathlib.Path(sys.argv[1]), "2.37.0", "")).read_text())
 """
+# What CmdStan's make prints, with GCC, for each way to fail.
+TRANSLATING = (
+    "--- Translating Stan model to C++ code ---\nbin/stanc --o=/a/model.hpp /a/model.stan\n"
+)
+COMPILING = f"{TRANSLATING}--- Compiling C++ code ---\n"
+INVALID = f"{TRANSLATING}Semantic error in 'model.stan', line 1, column 8 to column 15:"
+STANC_BREAKS = f"{TRANSLATING}Internal compiler error:"
+BAD_CODE = f"{COMPILING}/a/model.hpp:81:5: error: 'x' was not declared in this scope"
+BAD_CALL = f"{COMPILING}/a/model.hpp:81:5:   required from here\nassign.hpp:9:3: error: no match"
+BAD_HEADER = f"{COMPILING}In file included from /a/model.hpp:2:\nmeta.hpp:9:3: error: no member"
+NO_HEADER = f"{COMPILING}/a/model.hpp:2:10: fatal error: model_header.hpp: No such file"
+NO_LINK = f"{COMPILING}--- Linking model ---\ncollect2: error: ld returned 1 exit status"
+NO_MEMORY = f"{COMPILING}g++: fatal error: Killed signal terminated program cc1plus"
+NO_SPACE = f"{COMPILING}--- Linking model ---\nld: final link failed: No space left on device"
 
 
 @pytest.fixture
@@ -47,6 +64,37 @@ def installation(tmp_path, cache, monkeypatch):
     (tmp_path / "make").chmod(0o755)
     monkeypatch.setenv("MAKE", str(tmp_path / "make"))
     return Installation(tmp_path, "2.37.0", "")
+
+
+@pytest.fixture
+def conda(installation, monkeypatch):
+    """A conda environment that is not active, whose script alone names the right compiler."""
+    prefix = installation.folder / "my env"
+    files = {
+        "bin/cmdstan/makefile": "CMDSTAN_VERSION := 2.39.0",
+        "bin/cmdstan/bin/stanc": "",
+        "conda-meta/cmdstan-2.39.0-0.json": "{}",
+        "etc/conda/activate.d/compiler.sh": 'export CXX="$CONDA_PREFIX/bin/c++"',
+    }
+    for name, text in files.items():
+        (prefix / name).parent.mkdir(parents=True, exist_ok=True)
+        (prefix / name).write_text(text)
+    monkeypatch.setenv("CMDSTAN", str(prefix / "bin/cmdstan"))
+    monkeypatch.setenv("CXX", "other")
+    monkeypatch.delenv("CONDA_PREFIX", raising=False)
+    return prefix.resolve()
+
+
+@pytest.fixture
+def fail(monkeypatch):
+    """`fail(console)`, which has make print that and fail, if its arguments match `when`."""
+
+    def arrange(console, when="*"):
+        monkeypatch.setenv("CONSOLE", console)
+        failure = 'echo "$CONSOLE"; rm "$target"; exit 2'
+        monkeypatch.setenv("BETWEEN", f'case "$*" in {when}) {failure};; esac')
+
+    return arrange
 
 
 def start_client(installation):
@@ -95,17 +143,96 @@ def test_processes_share_one_compilation(installation, cache, monkeypatch):
     assert len(make_runs(installation)) == 1
 
 
-def test_a_failed_compilation_is_reported_and_not_kept(installation, cache, monkeypatch):
-    monkeypatch.setenv("BETWEEN", "echo out of memory; rm $target; exit 2")
-    with pytest.raises(EngineError, match="out of memory"):
+def test_comments_need_no_new_compilation(installation):
+    bare = 'model {\n  print("a // b");\n}'
+    written = '// For "y ~ x".\n\nmodel { /* 80 rows\n in all */\n  print("a // b");  // Once.\n}\n'
+    assert executable(bare, installation) == executable(written, installation)
+    assert len(make_runs(installation)) == 1
+    assert executable(bare.replace("// b", "// c"), installation) != executable(bare, installation)
+
+
+@pytest.mark.parametrize("console", [STANC_BREAKS, BAD_CODE, BAD_CALL])
+def test_a_program_that_fails_optimised_is_compiled_plainly(installation, fail, console):
+    fail(console, when="*--O1*")
+    assert executable("model {}", installation).read_text() == "half and half"
+    assert len(make_runs(installation)) == 2
+
+
+@pytest.mark.parametrize("console", [INVALID, BAD_HEADER, NO_HEADER, NO_LINK])
+def test_any_other_failure_is_built_once(installation, cache, fail, console):
+    fail(console)
+    for _ in range(2):
+        with pytest.raises(EngineError) as failure:
+            executable("model {}", installation)
+        assert console in str(failure.value)
+    assert len(make_runs(installation)) == 1
+    (log,) = leftovers(cache)
+    assert f"{log}. Mend the cause, and delete that file" in str(failure.value)
+    fail(console, when="never")
+    log.unlink()
+    assert executable("model {}", installation).read_text() == "half and half"
+
+
+@pytest.mark.parametrize(("console", "runs"), [(INVALID, 2), (NO_LINK, 1)])
+def test_only_a_failure_to_link_stands_for_other_programs(installation, fail, console, runs):
+    compiled = executable("data {}", installation)
+    fail(console)
+    for code in ("model {}", "parameters {}"):
+        with pytest.raises(EngineError):
+            executable(code, installation)
+    assert executable("data {}", installation) == compiled
+    assert len(make_runs(installation)) == 1 + runs
+
+
+def test_another_compiler_is_tried_after_a_failure(installation, fail, monkeypatch):
+    fail(NO_LINK)
+    with pytest.raises(EngineError, match="ld returned 1"):
         executable("model {}", installation)
+    fail(NO_LINK, when="never")
+    monkeypatch.setenv("CXX", "another")
+    assert executable("model {}", installation).read_text() == "half and half"
+
+
+@pytest.mark.parametrize("console", [NO_MEMORY, NO_SPACE])
+def test_a_build_that_lacked_room_is_not_kept_as_a_failure(installation, cache, fail, console):
+    fail(console)
+    with pytest.raises(EngineError, match=r"lacked memory .* or disk space"):
+        executable("model {}", installation)
+    assert len(make_runs(installation)) == 1
     assert not leftovers(cache)
 
 
-def test_a_program_that_fails_optimised_is_compiled_plainly(installation, monkeypatch):
-    monkeypatch.setenv("BETWEEN", 'case "$*" in *--O1*) rm $target; exit 2;; esac')
-    assert executable("model {}", installation).read_text() == "half and half"
-    assert len(make_runs(installation)) == 2
+def test_a_conda_cmdstan_compiles_in_its_own_environment(conda, monkeypatch):
+    monkeypatch.setenv("BETWEEN", 'printf " by $CXX" >> "$target"')
+    assert f"conda environment, {conda}." in "\n".join(describe_engines())
+    assert executable("model {}", find_cmdstan()).read_text() == f"half by {conda}/bin/c++ and half"
+    assert os.environ["CXX"] == "other"
+    monkeypatch.setenv("CONDA_PREFIX", str(conda))
+    assert executable("data {}", find_cmdstan()).read_text() == "half by other and half"
+
+
+def test_a_conda_environment_that_cannot_be_entered_is_named_at_once(conda, monkeypatch):
+    monkeypatch.setenv("PATH", str(conda))
+    assert f"run `conda activate {conda}`.\nDefault engine: stanli" in "\n".join(describe_engines())
+
+
+def test_the_description_tells_of_a_failure_to_link(conda, cache, fail):
+    assert "failed to link" not in "\n".join(describe_engines())
+    fail(NO_LINK)
+    with pytest.raises(EngineError):
+        executable("model {}", find_cmdstan())
+    (log,) = leftovers(cache)
+    assert "failed to link" in describe_engines()[-1]
+    assert str(log) in describe_engines()[-1]
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_fit_says_that_it_compiles_and_how_to_skip_that(conda, progress, capsys):
+    for is_first in (True, False):
+        with pytest.raises(EngineError, match="compiled program does not run"):
+            hs.fit("y ~ x", noisy_wave(), engine="cmdstan", progress=progress)
+        said = capsys.readouterr().err
+        assert ("a minute" in said) == ("engine='stanli'" in said) == (progress and is_first)
 
 
 def test_ctrl_c_ends_the_compiler_and_keeps_nothing(installation, cache, monkeypatch):

@@ -187,6 +187,14 @@ def test_a_failure_gives_its_cause(engine, change, cause, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.cmdstan
+def test_cmdstan_cites_the_lines_of_the_program_as_written():
+    code = f"// Two lines\n// of comment.\n{PROGRAM}"
+    line = code.splitlines().index("  real<upper=9> rate;") + 1
+    with pytest.raises(EngineError, match=f"rate is 10.* line {line}, column"):
+        choose_engine("cmdstan")[0].sample(code, DATA | {"rate": 10.0}, SETTINGS, [])
+
+
 def test_an_invalid_program_gives_the_compilers_message(engine):
     with pytest.raises(EngineError, match=r"missing.* not in scope"):
         engine.sample("model { missing ~ std_normal(); }", {}, SETTINGS, [])
