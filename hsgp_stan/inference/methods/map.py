@@ -97,26 +97,27 @@ def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
 
 
 def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
-    """Yields a finding if importance weights show the weights' posterior to be far from normal."""
+    """Yields a finding if the weights' posterior is skewed, and importance weights confirm it."""
     if pilot.spec.is_normal:
         return
     marginal, conditional = pilot.marginal, pilot.conditional
+    # Hundreds of group effects spoil importance weights even where each is nearly normal.
+    skew = marginal.skew_of_rows(conditional, pilot.values)
+    if skew <= _SLIGHT_SKEW:
+        return
     importance = at_fixed_hyperparameters(marginal, conditional, pilot.values)
     # Unlike their effective number, this also sees a few impossible draws, which can rule a mean.
     if np.std(importance.log_weights) < _EVEN:
         return
-    # Hundreds of group effects spoil importance weights even where each is nearly normal.
-    skew = marginal.skew_of_rows(conditional, pilot.values)
-    if skew > _SLIGHT_SKEW:
-        is_serious = skew > _LARGE_SKEW
-        yield Finding(
-            "Laplace",
-            f"Laplace's approximation is {'poor' if is_serious else 'rough'} here. Importance "
-            f"weights leave {importance.share:.0%} of its draws effective, and the "
-            "posterior of some fitted values is skewed, so their means and intervals may be "
-            f"{'far' if is_serious else 'somewhat'} off. Use method='nuts'.",
-            is_serious,
-        )
+    is_serious = skew > _LARGE_SKEW
+    yield Finding(
+        "Laplace",
+        f"Laplace's approximation is {'poor' if is_serious else 'rough'} here. Importance "
+        f"weights leave {importance.share:.0%} of its draws effective, and the "
+        "posterior of some fitted values is skewed, so their means and intervals may be "
+        f"{'far' if is_serious else 'somewhat'} off. Use method='nuts'.",
+        is_serious,
+    )
 
 
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:

@@ -11,9 +11,9 @@ from hsgp_stan.inference.solvers.conditional import Conditional
 from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array, Values
 
-_MOST_DRAWS, _FEWEST_DRAWS = 400, 8
+_MOST_DRAWS = 400
 _WORK = 1_000_000
-"""Rows × draws. With many rows the weights vary little, and few draws are enough to show it."""
+"""Rows × draws, beyond which only as many draws are weighed as it takes to judge a tail."""
 _FEWEST_FOR_A_TAIL = 100
 _HARMLESS = 4.0
 """The largest weight, as a multiple of the mean, up to which the tail is not judged.
@@ -85,7 +85,7 @@ def at_fixed_hyperparameters(
     marginal: MarginalLikelihood, conditional: Conditional, values: Values
 ) -> Importance:
     """Weighs some draws from a normal posterior of the weights against the true likelihood."""
-    count = int(np.clip(_WORK / marginal.spec.n_rows, _FEWEST_DRAWS, _MOST_DRAWS))
+    count = int(np.clip(_WORK / marginal.spec.n_rows, _FEWEST_FOR_A_TAIL, _MOST_DRAWS))
     noise = np.random.default_rng(0).standard_normal((marginal.layout.size, count))
     return Importance(marginal.log_weights(conditional, values, noise))
 

@@ -81,15 +81,10 @@ class LaplaceMarginal(MarginalLikelihood):
         return likelihood + 0.5 * np.sum(noise**2 - standard**2, axis=0)
 
     def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
-        """Takes one Newton step along the likelihood's slope, averaged over the approximation."""
         constants = self.spec.linked_constants(values)
         mode = self._eta(conditional.prior, conditional.standard_mean)
         sd = np.sqrt(np.einsum("ppi->pi", self._row_covariance(conditional)))
-        nodes, weights = np.polynomial.hermite_e.hermegauss(5)
-        at_mode, pull = self._rows.expand(mode, constants).slope, np.zeros_like(mode)
-        for move in np.eye(len(mode))[..., None] * sd:
-            slopes = [self._rows.expand(mode + node * move, constants).slope for node in nodes]
-            pull += np.average(slopes, axis=0, weights=weights) - at_mode
+        pull = self._rows.skew(mode, sd, constants)
         step = conditional.response_to(self._design.transposed_times(pull))
         shift = self._design.times(by_blocks(conditional.prior.roots, step))
         skew = np.abs(shift) / np.maximum(sd, 1e-300)

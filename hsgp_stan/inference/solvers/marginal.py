@@ -81,7 +81,10 @@ class MarginalLikelihood(ABC):
         return np.zeros(noise.shape[1])
 
     def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
-        """Returns how far the mean of a row's predictor lies from its mode at most, in sds."""
+        """Returns how far the mean of a row's predictor lies from its mode at most, in sds.
+
+        The distance is one Newton step along `RowLikelihood.skew`, summed over all rows.
+        """
         return 0.0
 
 

@@ -221,11 +221,11 @@ def fit_pilot(
     """
     require_solvable(marginal.layout)
     first, *others = [start] if start is not None else _starts(marginal)
-    pilot = _settled(_climbed(marginal, first, precision, sds), precision, sds)
+    pilot = _settled(_climbed(marginal, first, precision, sds), first, precision, sds)
     for other in others:
         rival = _climbed(pilot.marginal, other, precision)
-        if rival.height > pilot.height:
-            pilot, rival = _settled(rival, precision), pilot
+        if rival.height > pilot.height + precision:
+            pilot, rival = _settled(rival, other, precision), pilot
         if np.isfinite(rival.height) and rival.is_apart(pilot):
             pilot = pilot.knowing([rival.as_mode()])
     if not np.isfinite(pilot.height):
@@ -270,15 +270,20 @@ def _climbed(
     return Pilot(marginal, coordinates, summit.point, summit=summit)
 
 
-def _settled(pilot: Pilot, precision: float, sds: Array | None = None) -> Pilot:
-    """Climbs again for as long as the marginal likelihood must be expanded anew at the summit."""
+def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = None) -> Pilot:
+    """Climbs again for as long as the marginal likelihood must be expanded anew at the summit.
+
+    A poor expansion can lead a climb far astray. The next one then begins at the same `start`.
+    """
+    coordinates = pilot.coordinates
     for _ in range(_MOST_EXPANSIONS):
         moved = pilot.marginal.moved_to(pilot.values) if np.isfinite(pilot.height) else None
         if moved is None:
             return pilot
-        pilot = _climbed(
-            moved, pilot.values, precision, _first_units(pilot) if sds is None else sds
-        )
+        depth = Objective(moved, coordinates)
+        if depth(coordinates.point(start))[0] >= depth(pilot.mode)[0]:
+            start = pilot.values
+        pilot = _climbed(moved, start, precision, _first_units(pilot) if sds is None else sds)
     raise PilotError(_UNSETTLED)
 
 

@@ -84,6 +84,14 @@ class RowLikelihood:
             steps[0] *= np.exp2(np.round(log_unit / np.log(2)))
         return steps
 
+    def least_curvature(self, eta: Array, constants: Values, estimated: int) -> Array:
+        """Returns the curvature that differences can just tell from rounding error.
+
+        It has a row for each predictor, and then one for each of the `estimated` constants.
+        """
+        steps = np.vstack([self.steps(eta, constants), np.full((estimated, eta.shape[1]), _STEP)])
+        return 10 * np.finfo(float).eps / steps**2
+
     def expand(self, eta: Array, constants: Values) -> Expansion:
         """Returns the log likelihood at `eta`, with its numerical slope and curvature."""
         steps = self.steps(eta, constants)
@@ -100,6 +108,20 @@ class RowLikelihood:
             mixed = (both_ways(moves[p] + moves[q])[1] - bend[p] - bend[q]) / 2
             curvature[p, q] = curvature[q, p] = mixed
         return Expansion(eta, float(here.sum()), slope / steps, curvature / steps / steps[:, None])
+
+    def skew(self, eta: Array, sd: Array, constants: Values) -> Array:
+        """Returns E[slope] - slope for normal predictors with these sds, shaped like `eta`.
+
+        It is zero for a quadratic log likelihood. Each predictor varies in turn, over the nodes of
+        the five-point Gauss-Hermite rule.
+        """
+        nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+        here, total = self.expand(eta, constants).slope, np.zeros_like(eta)
+        for move in np.eye(len(eta))[..., None] * sd:
+            for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+                if node:
+                    total += weight * (self.expand(eta + node * move, constants).slope - here)
+        return total
 
     def averaged(self, eta: Array, sd: Array, constants: Values, spreads: Values) -> Expansion:
         """Returns the slope and curvature averaged over normal predictors with these sds.

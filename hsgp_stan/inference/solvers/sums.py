@@ -90,17 +90,19 @@ class Passes:
         """All rows as one block."""
         return RowBlock(self._spec, require_rows(self.table))
 
-    def reduce(self, summarise: Callable[[RowBlock], T], width: int) -> T:
-        """Adds up the summaries of all blocks, each of which holds `width` dense columns."""
+    def reduce(
+        self, summarise: Callable[[RowBlock], T], width: int, merge: Callable[[T, T], T] = add
+    ) -> T:
+        """Merges the summaries of all blocks, each of which holds `width` dense columns."""
         report_step()
         rows = block_rows(width)
         if self.table.frame is not None and self.table.n_rows <= rows:
             return summarise(self.block)
         of_frame = partial(_of_frame, summarise, self._spec)
         if self.table.frame is None or width > _THREADED_BLAS:
-            return self.table.reduce(of_frame, add, rows)
+            return self.table.reduce(of_frame, merge, rows)
         with blas_threads(is_large=False):
-            return reduce(add, in_threads(of_frame, blocks(self.table.frame, rows)))
+            return reduce(merge, in_threads(of_frame, blocks(self.table.frame, rows)))
 
     def columns(self, spec: Spec) -> dict[Term, Columns]:
         """Returns what stands for each term of the model, which may have other bases by now."""

@@ -5,7 +5,7 @@ expanded again about the new fit, in one pass (the performance iteration of Wood
 *Generalized additive models for large data sets*).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,8 +13,9 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
-from hsgp_stan.inference.solvers.anchor import Anchor, Curvature, usable_curvature
+from hsgp_stan.inference.solvers.anchor import Anchor, Curvature
 from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
+from hsgp_stan.inference.solvers.design import JointDesign
 from hsgp_stan.inference.solvers.layout import WeightLayout
 from hsgp_stan.inference.solvers.marginal import (
     Evaluation,
@@ -23,44 +24,31 @@ from hsgp_stan.inference.solvers.marginal import (
     root_derivatives,
 )
 from hsgp_stan.inference.solvers.quadratic import Quadratic
-from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
 from hsgp_stan.inference.solvers.sites import Solved
 from hsgp_stan.inference.solvers.stand_in import StandIn, true_log_likelihood
-from hsgp_stan.inference.solvers.sums import MeshSums, Passes, exact_sums
+from hsgp_stan.inference.solvers.step import Step, step
+from hsgp_stan.inference.solvers.sums import Columns, MeshSums, Passes, RowBlock, exact_sums
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
 _SAMPLE_ROWS = 20_000
-_STALE, _STALE_IF_EXACT = 2.0, 0.3
+"""The size of the sample that proposes where the first expansion of all rows is made."""
+_STALE, _STALE_IF_EXACT = 2.0, 0.1
 """A bound on what a new expansion could move, in posterior sds, from which one is made."""
 _FAR = 0.1
 """The error in a typical row's slope, in sds of that slope, from which a step counts as long."""
-_MOST_HALVINGS = 20
 _DEVIATIONS = 1_000_000
 """Rows × the posterior draws from which each row's sd is estimated."""
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """A model's rows, and a sample of them on which steps are tried."""
-
-    whole: Passes
-    sample: Passes
-
-    @classmethod
-    def of(cls, spec: Spec, table: Table) -> "_Rows":
-        whole = Passes(spec, table)
-        if table.frame is not None and table.n_rows <= _SAMPLE_ROWS:
-            return cls(whole, whole)
-        return cls(whole, Passes(spec, PandasTable(table.sample(_SAMPLE_ROWS))))
 
 
 @dataclass(frozen=True, eq=False)
 class _Expanded:
     """An expansion of some rows about an anchor. The model shares it in all its bases."""
 
-    rows: _Rows
+    whole: Passes
     passes: Passes
+    """The rows that are expanded: the `whole`, or at first a sample."""
     anchor: Anchor
     kind: Curvature
 
@@ -68,28 +56,24 @@ class _Expanded:
     def sums(self) -> MeshSums:
         return MeshSums(self.passes, partial(self.anchor.summands, self.kind), self.anchor.width)
 
-    @cached_property
-    def of_sample(self) -> Expansion:
-        return self.anchor.without_spread().expansion(self.rows.sample.block)
-
 
 class WorkingMarginal(QuadraticMarginal):
     """The marginal likelihood of a normal stand-in for the likelihood, near a given fit."""
 
     def __init__(self, spec: Spec, expanded: _Expanded) -> None:
-        super().__init__(spec, expanded.rows.whole.table)
+        super().__init__(spec, expanded.whole.table)
         self._expanded = expanded
 
     @classmethod
     def starting(cls, spec: Spec, table: Table, values: Values) -> "WorkingMarginal":
         """Returns it after one step from the responses themselves, on a sample if that serves."""
-        rows = _Rows.of(spec, table)
+        whole = Passes(spec, table)
         # A sample would miss levels of an indexed term.
         is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and not any(term.block for term in spec.terms)
         constants = spec.linked_constants(values)
         guess = Anchor((), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1)
-        passes = rows.sample if is_sampled else rows.whole
-        first = cls(spec, _Expanded(rows, passes, guess, Curvature.SEPARATE))
+        passes = Passes(spec, PandasTable(table.sample(_SAMPLE_ROWS))) if is_sampled else whole
+        first = cls(spec, _Expanded(whole, passes, guess, Curvature.SEPARATE))
         return first.moved_to(values) or first
 
     @cached_property
@@ -131,21 +115,18 @@ class WorkingMarginal(QuadraticMarginal):
         expanded = self._expanded
         anchor, error = self._step(self.solved(values), values)
         passes = expanded.passes
-        if expanded.kind is Curvature.CONCAVE and error * np.sqrt(passes.table.n_rows) < _STALE:
-            if passes is expanded.rows.whole:
+        if expanded.kind is Curvature.CONCAVE and error < _STALE:
+            if passes is expanded.whole:
                 return None
-            passes = expanded.rows.whole
-        kind = (
-            Curvature.CONCAVE
-            if error < _FAR and not expanded.anchor.guessed
-            else Curvature.SEPARATE
-        )
-        return WorkingMarginal(self.spec, _Expanded(expanded.rows, passes, anchor, kind))
+            passes = expanded.whole
+        is_near = error < _FAR * np.sqrt(expanded.passes.table.n_rows)
+        kind = Curvature.CONCAVE if is_near and not expanded.anchor.guessed else Curvature.SEPARATE
+        return WorkingMarginal(self.spec, _Expanded(expanded.whole, passes, anchor, kind))
 
     def exact_at(self, values: Values) -> "ExactStandIn":
         conditional = self.solved(values)
         anchor = self._anchor_at(conditional, values)
-        return ExactStandIn(self, self._expanded.rows, anchor, conditional.mean)
+        return ExactStandIn(self, self._expanded.whole, anchor, conditional.mean)
 
     def _deviations(self, values: Values) -> tuple[Array, Array]:
         """Returns the stand-in's δ, and how far that lies within the wall that keeps it near.
@@ -165,27 +146,12 @@ class WorkingMarginal(QuadraticMarginal):
     def _anchor_at(self, conditional: Solved, values: Values) -> Anchor:
         sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5
         spreads = dict(zip(self.stand_in.centre, sds, strict=True))
-        return _anchor(self.layout, self._expanded.rows.whole, conditional, values, spreads)
+        return _anchor(self.layout, self._expanded.whole, conditional, values, spreads)
 
-    def _step(self, conditional: Solved, values: Values) -> tuple[Anchor, float]:
-        """Returns the next anchor, and the present one's error there in a typical row's slope.
-
-        The step is halved while the sample's true likelihood bends far more than the stand-in.
-        """
+    def _step(self, conditional: Solved, values: Values) -> Step:
+        """Steps from the present anchor towards this posterior of the weights."""
         expanded, target = self._expanded, self._anchor_at(conditional, values)
-        here, block = expanded.of_sample, expanded.rows.sample.block
-        used = usable_curvature(here, len(self.spec.predictors), expanded.kind)
-        for halvings in range(_MOST_HALVINGS):
-            anchor = expanded.anchor.towards(target, 0.5**halvings)
-            there = anchor.without_spread().expansion(block)
-            move = there.eta - here.eta
-            bend = abs(np.einsum("pi,pqi,qi->", move, used, move))
-            if there.value - here.value > np.sum(here.slope * move) - 0.9 * bend - 1:
-                break
-        errors = there.slope - here.slope + np.einsum("pqi,qi->pi", here.curvature, move)
-        usual = np.maximum(np.einsum("ppi->p", used), np.sum(here.slope**2, axis=1))
-        error = np.sqrt(np.sum(np.sum(errors**2, axis=1) / np.maximum(usual, 1e-300)))
-        return anchor, np.inf if halvings else float(error)
+        return step(expanded.passes, expanded.anchor, target, expanded.kind)
 
 
 class ExactStandIn(WorkingMarginal):
@@ -194,10 +160,10 @@ class ExactStandIn(WorkingMarginal):
     `source` is the marginal likelihood that it refines, which still serves all other bases.
     """
 
-    def __init__(self, source: MarginalLikelihood, rows: _Rows, anchor: Anchor, weights: Array):
+    def __init__(self, source: MarginalLikelihood, whole: Passes, anchor: Anchor, weights: Array):
         # Negative curvature can be taken out of a dense core, but not out of wide terms.
         kind = Curvature.CONCAVE if source.layout.wide else Curvature.TRUE
-        super().__init__(source.spec, _Expanded(rows, rows.whole, anchor, kind))
+        super().__init__(source.spec, _Expanded(whole, whole, anchor, kind))
         self._source, self._weights = source, weights
 
     @classmethod
@@ -205,13 +171,9 @@ class ExactStandIn(WorkingMarginal):
         cls, source: MarginalLikelihood, conditional: Solved, values: Values, spreads: Values
     ) -> "ExactStandIn":
         """Returns the stand-in about another marginal likelihood's posterior of the weights."""
-        rows = _Rows.of(source.spec, source.table)
-        return cls(
-            source,
-            rows,
-            _anchor(source.layout, rows.whole, conditional, values, spreads),
-            conditional.mean,
-        )
+        whole = Passes(source.spec, source.table)
+        anchor = _anchor(source.layout, whole, conditional, values, spreads)
+        return cls(source, whole, anchor, conditional.mean)
 
     @cached_property
     def stand_in(self) -> StandIn:
@@ -232,14 +194,14 @@ class ExactStandIn(WorkingMarginal):
         return self
 
     def moved_to(self, values: Values) -> "ExactStandIn | None":
-        error = self._step(self.solved(values), values)[1]
-        return None if error * np.sqrt(self.spec.n_rows) < _STALE_IF_EXACT else self.refined(values)
+        conditional = self.solved(values)
+        anchor, error = self._step(conditional, values)
+        return None if error < _STALE_IF_EXACT else self._about(anchor, conditional)
 
     def refined(self, values: Values) -> "ExactStandIn":
         """Returns the stand-in that is averaged over this one's own posterior."""
         conditional = self.solved(values)
-        anchor = self._step(conditional, values)[0]
-        return ExactStandIn(self._source, self._expanded.rows, anchor, conditional.mean)
+        return self._about(self._step(conditional, values).anchor, conditional)
 
     def errors_at(self, weights: Array, constants: Values) -> Array:
         """Returns the true log likelihood less the stand-in's, for each column of weights."""
@@ -252,14 +214,34 @@ class ExactStandIn(WorkingMarginal):
         return self.errors_at(weights, self.spec.linked_constants(values))
 
     def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
-        """Compares the fit with that of a plain expansion about it, on the sample."""
-        rows, averaged = self._expanded.rows, self._anchor_at(conditional, values)
-        plain = ExactStandIn(self._source, rows, averaged.without_spread(), conditional.mean)
-        block = rows.sample.block
-        likelihood = RowLikelihood(self.spec, block.frame, merges_rows=False)
-        mean, sd = averaged.predictors(block, likelihood)
-        mode = plain._anchor_at(plain.solved(values), values).predictors(block, likelihood)[0]
-        return float(np.nan_to_num(np.abs(mean - mode) / np.maximum(sd, 1e-300), nan=np.inf).max())
+        anchor, whole, layout = (
+            self._anchor_at(conditional, values),
+            self._expanded.whole,
+            self.layout,
+        )
+        width = max(len(self.spec.predictors) * layout.n_core, anchor.width)
+        pull = whole.reduce(partial(_skew, layout, anchor), width)
+        moved = conditional.prior.weights(conditional.standard_mean + conditional.response_to(pull))
+        other = replace(anchor, parts=_parts(layout, whole, moved[:, None]))
+        return whole.reduce(partial(_apart, anchor, other), anchor.width, max)
+
+    def _about(self, anchor: Anchor, conditional: Solved) -> "ExactStandIn":
+        return ExactStandIn(self._source, self._expanded.whole, anchor, conditional.mean)
+
+
+def _skew(layout: WeightLayout, anchor: Anchor, block: RowBlock) -> Array:
+    """Returns Φᵀ times the skew of a block's rows."""
+    rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
+    skew = rows.skew(*anchor.predictors(block, rows), anchor.constants)
+    return JointDesign.of(layout, block.frame).transposed_times(skew[None])[0]
+
+
+def _apart(anchor: Anchor, other: Anchor, block: RowBlock) -> float:
+    """Returns how far two anchors' predictors lie apart at most, in the sds of the first."""
+    rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
+    mean, sd = anchor.predictors(block, rows)
+    distance = np.abs(mean - other.predictors(block, rows)[0]) / np.maximum(sd, 1e-300)
+    return float(np.nan_to_num(distance, nan=np.inf).max())
 
 
 def _anchor(
@@ -267,14 +249,20 @@ def _anchor(
 ) -> Anchor:
     """Returns the anchor at a normal posterior of the weights."""
     mean = conditional.mean[:, None]
-    count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 4, 200))
+    count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 16, 200))
     draws = conditional.draw_weights(count, np.random.default_rng(0))
-    weights = np.hstack([mean, draws - mean])
-    parts = tuple(
+    parts = _parts(layout, passes, np.hstack([mean, draws - mean]))
+    return Anchor(parts, layout.spec.linked_constants(values), spreads)
+
+
+def _parts(
+    layout: WeightLayout, passes: Passes, weights: Array
+) -> tuple[tuple[Columns, Array], ...]:
+    """Returns columns of weights as the parts of an anchor."""
+    return tuple(
         (columns, columns.of_weights(weights[layout.places[term.label]]))
         for term, columns in passes.columns(layout.spec).items()
     )
-    return Anchor(parts, layout.spec.linked_constants(values), spreads)
 
 
 def _estimated(spec: Spec, constants: Values) -> list[str]:

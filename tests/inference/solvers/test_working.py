@@ -53,8 +53,8 @@ def test_the_fit_is_that_of_laplaces_method(name):
     problem = hs.Model(formula, responses(2_500), family=family, priors=PRIORS)._problem
     working = marginal_for(problem.spec, problem.table)
     assert isinstance(working, WorkingMarginal)
-    quick = made_exact(fit_pilot(working))
-    careful = fit_pilot(marginal_for(problem.spec, problem.table, is_careful=True))
+    quick = made_exact(fit_pilot(working, precision=1e-4))
+    careful = fit_pilot(marginal_for(problem.spec, problem.table, is_careful=True), precision=1e-4)
     assert np.abs((quick.mode - careful.mode) / np.sqrt(np.diag(careful.covariance))).max() < 0.25
     draws = careful.conditional.draw_weights(400, np.random.default_rng(0))
     assert (
@@ -82,9 +82,10 @@ def test_a_fit_of_several_automatic_terms_takes_few_passes_and_no_design(
 ):
     n, passes, reduce = 300_000, [], Passes.reduce
 
-    def counted(own, *arguments):
-        passes.append(own.table.n_rows == n)
-        return reduce(own, *arguments)
+    def counted(own, summarise, *arguments):
+        if own.table.n_rows == n:
+            passes.append(summarise.func.__name__)
+        return reduce(own, summarise, *arguments)
 
     monkeypatch.setattr(Passes, "reduce", counted)
     data = responses(n)[[response, "x", "z", "w"]]
@@ -94,7 +95,10 @@ def test_a_fit_of_several_automatic_terms_takes_few_passes_and_no_design(
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fit.adequacy().ok
-    assert 0 < sum(passes) <= 7
+    # The other passes only evaluate the likelihood, to judge a step or the skew.
+    sums = sum(name in ("_mesh_block", "_exact_block") for name in passes)
+    assert 0 < sums <= 7
+    assert len(passes) - sums <= 10
     # The first bases alone have about 200 functions.
     assert peak < 8 * n * 150
 
