@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,9 @@ def _between(low: float, high: float) -> tuple[str, ...]:
     return tuple(map(str, range(1, int(high - low) + 1)))
 
 
+_DECLARED = Auxiliary("student_t(3, 0, 2.5)", 0.0, UNLINKED, (-np.inf, np.inf), _between)
+
+
 @dataclass(frozen=True, repr=False)
 class Cumulative(Family):
     """The cumulative family. The response is a whole number from `lowest`, one for each name."""
@@ -30,13 +33,16 @@ class Cumulative(Family):
     lowest: int = 1
     shares: tuple[float, ...] = ()
     """The share of the rows in each category, from which searches start."""
+    thresholds: str = THRESHOLDS
+    """The name of the parameter that holds the thresholds."""
 
     name = "cumulative"
     has_thresholds = True
     links = tuple(Link(name, np.zeros_like, np.asarray) for name in _QUANTILES)
-    auxiliary: ClassVar[Mapping[str, Auxiliary]] = {
-        THRESHOLDS: Auxiliary("student_t(3, 0, 2.5)", 0.0, UNLINKED, (-np.inf, np.inf), _between)
-    }
+
+    @property
+    def auxiliary(self) -> Mapping[str, Auxiliary]:  # type: ignore[override]
+        return {self.thresholds: _DECLARED}
 
     @property
     def support(self) -> Support:  # type: ignore[override]
@@ -47,7 +53,7 @@ class Cumulative(Family):
     def stan(self) -> StanForm:  # type: ignore[override]
         function = f"cumulative_{self.link_name}"
         needs = ("log_Phi",) * (self.link_name == "probit")
-        pointwise = f"{function}(y, mu, {THRESHOLDS})"
+        pointwise = f"{function}(y, mu, {self.thresholds})"
         return StanForm("", "", pointwise=pointwise, pointwise_needs=(*needs, function))
 
     @property
@@ -63,11 +69,13 @@ class Cumulative(Family):
         return replace(self, link_name=link.name)
 
     def longest_step(self, eta: Values) -> float:
-        return float(np.min(np.diff(elements(eta, THRESHOLDS)) / 3, initial=1.0))
+        return float(np.min(np.diff(elements(eta, self.thresholds)) / 3, initial=1.0))
 
     def log_density(self, y: Array, p: Values) -> Array:
         at = (y - self.lowest).astype(int)
-        edges = np.stack(np.broadcast_arrays(-np.inf, *elements(p, THRESHOLDS), np.inf), axis=-1)
+        edges = np.stack(
+            np.broadcast_arrays(-np.inf, *elements(p, self.thresholds), np.inf), axis=-1
+        )
         # Thresholds are the same in every row, so the rows' axis can be that of the categories.
         edges = edges[..., 0, :] if edges.ndim > 1 else edges
         return log_between(*(self._tails(edges[..., at + side] - p["mu"]) for side in (0, 1)))
@@ -80,7 +88,7 @@ class Cumulative(Family):
         return self.lowest + np.sum(self._below(p) < rng.random((*p["mu"].shape, 1)), axis=-1)
 
     def _below(self, p: Values) -> Array:
-        gaps = np.stack([one - p["mu"] for one in elements(p, THRESHOLDS)], axis=-1)
+        gaps = np.stack([one - p["mu"] for one in elements(p, self.thresholds)], axis=-1)
         return (special.expit if self.link_name == "logit" else special.ndtr)(gaps)
 
     def _tails(self, z: Array) -> Tails:

@@ -8,7 +8,7 @@ from hsgp_stan.terms.priors import Fixed, Parameter
 
 def priors_of(spec: Spec) -> dict[str, str]:
     """Returns each parameter's prior in Stan's notation, or the value at which it is fixed."""
-    return {parameter.name: str(parameter.prior) for parameter in shown_order(spec)}
+    return {p.reported.name: str(p.prior) for p in shown_order(spec)}
 
 
 def prior_and_origin(parameter: Parameter) -> tuple[str, str]:
@@ -49,7 +49,7 @@ def how_drawn(plan: Plan, chains: int, draws: int) -> str:
 
 def describe(spec: Spec) -> str:
     """Returns the text of a printed model: its formulas, family, rows, terms and priors."""
-    priors = {parameter.name: _prior_with_note(parameter) for parameter in shown_order(spec)}
+    priors = {p.reported.name: _prior_with_note(p) for p in shown_order(spec)}
     return "\n".join(
         [
             *(f"Formula: {formula}" for formula in spec.formulas),

@@ -21,6 +21,10 @@ class Posterior:
     """The sampler's statistics by ArviZ's names. There are none if NUTS had nothing to do."""
     seed: int
 
+    def __post_init__(self) -> None:
+        reported = {p.reported.name: p.report(self.draws) for p in self.spec.restated}
+        object.__setattr__(self, "draws", {**reported, **self.draws})
+
     @property
     def shape(self) -> tuple[int, int]:
         """The number of chains, and of draws in each."""

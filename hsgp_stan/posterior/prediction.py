@@ -133,7 +133,7 @@ def link_blocks(
             (part.predictor, part.predict(frame, draws, _stream_of(part, spec, rng), new_levels))
             for part in components
         ]
-    constant = {key: value[:, None] for key, value in spec.linked_constants(draws).items()}
+    constant = {key: value[:, None] for key, value in spec.reported_constants(draws).items()}
     n_draws = int(np.prod(posterior.shape))
     widest = max((term.size for term in spec.terms if not term.block), default=1)
     # An even number, since the two sides of a slope are neighbouring rows.

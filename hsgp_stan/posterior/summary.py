@@ -17,7 +17,7 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
     With `effects`, group and horseshoe effects follow the parameters.
     """
     spec = posterior.spec
-    variables: list[Variable] = [p for p in shown_order(spec) if not p.is_local]
+    variables: list[Variable] = [p.reported for p in shown_order(spec) if not p.is_local]
     if effects:
         variables += [term.reported_weights for term in spec.terms if term.reported_weights]
     columns = {
@@ -40,7 +40,7 @@ def summarise(posterior: Posterior, prob: float = 0.95, effects: bool = False) -
 
 def shown_order(spec: Spec) -> list[Parameter]:
     """Returns the parameters in the order in which they are shown, with the intercepts first."""
-    return sorted(spec.parameters, key=lambda parameter: not parameter.name.endswith("Intercept"))
+    return sorted(spec.parameters, key=lambda p: not p.reported.name.endswith("Intercept"))
 
 
 def _convergence(draws: Array, varies: Array) -> dict[str, Array]:

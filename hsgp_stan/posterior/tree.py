@@ -62,7 +62,7 @@ def log_prior_group(posterior: Posterior) -> "xr.Dataset":
         if parameter.n_free and not parameter.is_local:
             density = parameter.log_prior(draws)
             densities.append(
-                (Variable(parameter.name, parameter.axes[: density.ndim - 2]), density)
+                (Variable(parameter.reported.name, parameter.axes[: density.ndim - 2]), density)
             )
     return _group(posterior, densities)
 

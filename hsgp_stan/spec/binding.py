@@ -17,7 +17,7 @@ from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.product.arguments import bind_product
 from hsgp_stan.gp.bases.table import bind_gp
 from hsgp_stan.spec.model import Spec
-from hsgp_stan.spec.ordinal import thresholds_of
+from hsgp_stan.spec.ordinal import thresholds_of, with_centred_thresholds
 from hsgp_stan.spec.response import Response
 from hsgp_stan.spec.response_binding import bind_response, count_censored, measure_scales
 from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError, too_many_weights
@@ -42,10 +42,12 @@ def bind(
     likelihood: Likelihood,
     priors: Mapping[str, object] | None,
     survey: Survey,
+    restore: Callable[[Spec], Spec] = lambda spec: spec,
 ) -> Spec:
     """Binds the formulas' response and terms to the data, and returns the frozen model.
 
-    Everything that is learnt from the data here is learnt through the survey.
+    Everything that is learnt from the data here is learnt through the survey. `restore` puts
+    the default priors of a saved fit back, before they decide the form of the thresholds.
     """
     given = UserPriors(priors)
     response, likelihood = bind_response(syntax.main, likelihood, survey)
@@ -58,7 +60,9 @@ def bind(
         for name, one in declared.items()
     }
     if isinstance(likelihood.family, Cumulative):
-        defaults[THRESHOLDS] = thresholds_of(likelihood.family)
+        defaults[THRESHOLDS] = thresholds_of(
+            likelihood.family, _mean_of(offsets["mu"]), bool(syntax.terms["mu"].interactions)
+        )
     auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
 
     labels = {offset.label for offset in offsets.values() if offset}
@@ -67,7 +71,8 @@ def bind(
     for name, terms in syntax.terms.items():
         centre, spread = scales.centre, scales.spread
         if name != "mu":
-            centre, spread = float(declared[name].link.apply(defaults[name].typical)), 1.0
+            typical = float(declared[name].link.apply(defaults[name].typical))
+            centre, spread = typical - _mean_of(offsets[name]), 1.0
         context = Context(
             survey,
             given,
@@ -93,9 +98,8 @@ def bind(
         censored=censored,
     )
     _check(spec)
-    return spec.with_terms(
-        *ordered_twins([term for term in spec.processes if term.factors == (term,)])
-    )
+    twins = ordered_twins([term for term in spec.processes if term.factors == (term,)])
+    return with_centred_thresholds(restore(spec.with_terms(*twins)))
 
 
 def _bind_special(call: Call, context: Context) -> Term:
@@ -122,6 +126,10 @@ def _offset(predictor: str, terms: Terms, survey: Survey) -> Offset | None:
     addends = tuple(bind_numeric(node, survey, "an offset") for node in terms.offsets)
     label = "offset" if predictor == "mu" else f"{predictor}_offset"
     return Offset(label, predictor, addends) if addends else None
+
+
+def _mean_of(offset: Offset | None) -> float:
+    return sum(addend.summary.mean for addend in offset.addends) if offset else 0.0
 
 
 def _auxiliary(

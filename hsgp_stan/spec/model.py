@@ -77,7 +77,13 @@ class Spec:
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """Everything that a posterior holds."""
-        return (*self.parameters, *(term.stored for term in self.terms if term.stored))
+        stored = (term.stored for term in self.terms if term.stored)
+        return (*self.parameters, *(p.reported for p in self.restated), *stored)
+
+    @cached_property
+    def restated(self) -> tuple[Parameter, ...]:
+        """The parameters that users see in another form, as they do centred thresholds."""
+        return tuple(p for p in self.auxiliary if p.reported is not p)
 
     @cached_property
     def processes(self) -> tuple[Process, ...]:
@@ -128,6 +134,13 @@ class Spec:
             for p in self.auxiliary
             for key, linked in declared[p.name].linked(p.name, values[p.name]).items()
         }
+
+    def reported_constants(self, draws: Values) -> dict[str, Array]:
+        """Returns the `linked_constants` that go with predictors summed from their components.
+
+        Those of `linked_constants` itself go with the terms' designs, which may be centred.
+        """
+        return self.linked_constants({p.name: draws[p.reported.name] for p in self.auxiliary})
 
     def with_terms(self, *replacements: Term) -> Self:
         """Returns the model with these terms in place of those with the same labels."""

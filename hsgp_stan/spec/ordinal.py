@@ -1,7 +1,7 @@
 """Binds an ordinal response: its categories, their order, and the thresholds between them."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from operator import add
 from typing import Any
@@ -14,12 +14,15 @@ from hsgp_stan.families.ordinal import THRESHOLDS, Cumulative
 from hsgp_stan.formula import Name, Node
 from hsgp_stan.formula.design import Factor, Survey, bind_variable
 from hsgp_stan.formula.design.levels import label
+from hsgp_stan.spec.model import Spec
 from hsgp_stan.spec.response import Source
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.priors import Axis, parse_prior
-from hsgp_stan.terms.priors.ordered import Ordered
+from hsgp_stan.terms.linear.term import Linear
+from hsgp_stan.terms.priors import Axis, Prior, parse_prior
+from hsgp_stan.terms.priors.ordered import CentredThresholds, Ordered
 
 _MOST_CATEGORIES = 50
+_CENTRED = f"{THRESHOLDS}_centered"
 
 
 def bind_ordinal(node: Node, family: Cumulative, survey: Survey) -> tuple[Cumulative, Source]:
@@ -52,13 +55,37 @@ def bind_ordinal(node: Node, family: Cumulative, survey: Survey) -> tuple[Cumula
     return replace(family, names=names, lowest=lowest, shares=shares), source
 
 
-def thresholds_of(family: Cumulative) -> Ordered:
-    """Returns the thresholds with their default prior."""
+def thresholds_of(family: Cumulative, offset: float, has_slopes: bool) -> Ordered:
+    """Returns the thresholds with their default prior, given the mean of the offsets."""
     declared = family.auxiliary[THRESHOLDS]
-    assert declared.default_prior is not None
+    standard = parse_prior(declared.default_prior)
+    assert isinstance(standard, Prior)
     axis = Axis(f"{THRESHOLDS}_threshold", tuple(map(str, range(1, len(family.names)))))
-    prior, typical = parse_prior(declared.default_prior), family.typical_thresholds
+    nu, location, scale = standard.arguments
+    prior = Prior(standard.name, (nu, location + offset, scale), is_centred=has_slopes)
+    typical = family.typical_thresholds + offset
     return Ordered(THRESHOLDS, (axis,), prior=prior, support=declared.support, typical=typical)
+
+
+def with_centred_thresholds(spec: Spec) -> Spec:
+    """Returns the model with centred columns and thresholds, if that is what their prior is on.
+
+    Such thresholds are a parameter of their own, since the slopes may be integrated out.
+    """
+    family = spec.likelihood.family
+    linear = [replace(t, centres_thresholds=True) for t in spec.terms if isinstance(t, Linear)]
+    if not (isinstance(family, Cumulative) and linear and spec.auxiliary[0].has_centred_prior):
+        return spec
+    (raw,) = spec.auxiliary
+    shared = {field.name: getattr(raw, field.name) for field in fields(raw)}
+    shared["name"] = _CENTRED
+    centred = CentredThresholds(
+        **shared,
+        reported_name=raw.name,
+        column_means={name: mean for term in linear for name, mean in term.column_means.items()},
+    )
+    likelihood = replace(spec.likelihood, family=replace(family, thresholds=_CENTRED))
+    return replace(spec.with_terms(*linear), likelihood=likelihood, auxiliary=(centred,))
 
 
 def _check_order(node: Node, factor: Factor, survey: Survey) -> None:

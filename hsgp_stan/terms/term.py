@@ -65,6 +65,8 @@ class TermCode:
     """The prior sds of one level's weights, if it has a curve for each of many levels."""
     covariance: str | None = None
     """The weights' prior covariance, if the term `is_exact`."""
+    level: str | None = None
+    """What centring its columns took from the predictor, if the thresholds must take it too."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
     """Statements that need the weights."""
 

@@ -40,9 +40,11 @@ data {
   int<lower=1> linear_K;
   vector[linear_K - 1] linear_means;  // of the columns, which are centered on them
   matrix[N, linear_K] linear_X;  // the first column is all ones
+  real b_z_prior_mu;
   real b_z_prior_sigma;
   real b_z_offset;  // this and the unit only guide the sampler
   real b_z_unit;
+  real b_h_prior_mu;
   vector[b_h_level_count] b_h_prior_sigma;
   real b_h_offset;  // this and the unit only guide the sampler
   vector[b_h_level_count] b_h_unit;
@@ -84,7 +86,7 @@ transformed data {
 parameters {
   real<offset=b_z_offset, multiplier=b_z_unit> b_z;
   vector<offset=b_h_offset, multiplier=b_h_unit>[b_h_level_count] b_h;
-  // The predictor at the means of the columns, which is nearly independent of the slopes.
+  // Intercept at the means of the columns, where it is nearly independent of their slopes.
   real<offset=Intercept_offset, multiplier=Intercept_unit> Intercept_centered;
 
   real<lower=0> gp_x_w_sd;
@@ -115,10 +117,9 @@ transformed parameters {
 }
 
 model {
-  b_z ~ normal(0, b_z_prior_sigma);
-  b_h ~ normal(0, b_h_prior_sigma);
-  // Intercept is only a shift of the sampled value, so there is no Jacobian.
-  Intercept ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
+  b_z ~ normal(b_z_prior_mu, b_z_prior_sigma);
+  b_h ~ normal(b_h_prior_mu, b_h_prior_sigma);
+  Intercept_centered ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
 
   gp_x_w_sd ~ student_t(3, 0, gp_x_w_sd_prior_sigma);
   gp_x_w_lengthscale ~ gamma(3, gp_x_w_lengthscale_prior_beta);

@@ -58,6 +58,7 @@ def test_it_is_saved_reported_and_predicted_by_the_command(ordinal, tmp_path, ca
     ordinal.save(tmp_path / "fit.nc")
     loaded = hs.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.predict(NEW), ordinal.predict(NEW))
+    assert loaded.idata.posterior.equals(ordinal.idata.posterior)
     assert 5 < loaded.loo().p < 15
     assert [label.get_text() for label in loaded.pp_check().axes[0].get_xticklabels()] == GRADES
     assert "Intercept[3]" in loaded.report(tmp_path / "report.html").read_text("utf-8")
@@ -99,7 +100,7 @@ def test_zero_inflated_poisson_agrees_with_statsmodels_on_the_biochemists():
 @pytest.fixture(scope="module")
 def hurdle():
     formulas = [f"amount | weights(w) ~ z + {GP}", "hu ~ z"]
-    return optimum(formulas, responses(600), family="hurdle_gamma", method="laplace")
+    return optimum(formulas, responses(600), family="hurdle_gamma", method="laplace", draws=1_000)
 
 
 def test_each_parameter_is_predicted_on_its_own_scale_or_its_links(hurdle):

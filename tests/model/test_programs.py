@@ -29,6 +29,8 @@ OTHERS = {
     "sampled intercept": ("y ~ gp(x, m=12, c=2)", {"priors": {"Intercept": "cauchy(0, 5)"}}),
     "bounded intercept": ("y ~ z + g", {"priors": {"Intercept": "gamma(3, 1)"}}),
     "fixed": ("y ~ z + (1 + z | g)", {"priors": {"Intercept": 3, "g_cor": 0.2, "sigma": 1}}),
+    "sampled margins": ("y ~ z * g * h + w * z", {"priors": {"b": "cauchy(0, 1), centred"}}),
+    "thresholds": ("I(count % 3) ~ z * g + w", {"family": "cumulative", "priors": {"b_w": 1}}),
     "weights": ("y | weights(w) ~ z + gp(x, m=4, c=2)", {"family": "lognormal"}),
     "censored": ("y | cens(flag) + trunc(lb=0) ~ gp(x, m=4, c=2)", {"family": "weibull"}),
     "intervals": ("count | cens(2 * flag, count + 2) + weights(w) ~ z", {"family": "negbinomial"}),

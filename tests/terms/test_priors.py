@@ -88,7 +88,7 @@ def test_the_other_defaults_are_as_documented():
     s, unit = data.y.std(), data.z.std()
     priors = hs.Model("y ~ z + gp(x) + (1 + z | g) + horseshoe(h)", data).priors
     expected = {
-        "Intercept": [data.y.mean(), 2.5 * s * np.hypot(1, data.z.mean() / unit)],
+        "Intercept": [data.y.mean(), 2.5 * s],
         "b_z": [0, 2.5 * s / unit],
         "gp_x_sd": [3, 0, s],
         "g_sd": [3, 0, s, s / unit],

@@ -21,6 +21,7 @@ from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import Program, joined, lay_out
 from hsgp_stan.terms import Term
+from hsgp_stan.terms.priors import Parameter
 
 _HEADINGS = {
     "direct": "Each term's weights are their prior sds times standard normal parameters.",
@@ -72,6 +73,7 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
         assert pilot is not None
         fragments.append(by_stand_in(arrangement, codes, names, pilot))
     fragments += [code.closing for code in codes.values()]
+    fragments += [_thresholds(parameter, codes, names) for parameter in spec.restated]
     subject = "the prior of a" if form is Form.NONE else "a"
     heading = [
         f"Written by hsgp_stan for {subject} model of the {spec.likelihood.family.name} family, "
@@ -87,6 +89,16 @@ def _sizes(arrangement: Arrangement, names: Names, frame: pd.DataFrame | None) -
     for parameter in arrangement.spec.parameters:
         sizes |= {axis.size_in(names): len(axis.labels) for axis in parameter.axes}
     return render("strategies/sizes", sizes, sizes=sizes)
+
+
+def _thresholds(centred: Parameter, codes: Codes, names: Names) -> Fragment:
+    return render(
+        "parameters/thresholds",
+        name=names[centred.reported.name],
+        centred=names[centred.name],
+        size=centred.axes[0].size_in(names),
+        levels=[code.level for code in codes.values() if code.level],
+    )
 
 
 def _plain(term: Term, codes: Codes, names: Names) -> Fragment:

@@ -123,6 +123,7 @@ def _most_informed_first(information: Array, variance: Array) -> Array:
     """Orders the weights so that each is the one that the data inform most beyond the earlier."""
     if not len(variance):
         return np.arange(0)
-    scale = np.sqrt(variance)
+    # Default priors inform all slopes alike, and rounding should not choose among them.
+    scale = np.sqrt(variance) * np.linspace(1, 1 - 1e-3, len(variance))
     standard = scale[:, None] * information * scale + np.eye(len(scale))
     return lapack.dpstrf(standard, lower=True, tol=0.0)[1] - 1

@@ -16,7 +16,7 @@ def model(fit: Subject, spec: Spec) -> Iterator[Block]:
     yield Code("\n".join(spec.formulas))
     yield TextTable([("Family", family_of(spec)), ("Rows", rows_of(spec))])
     yield TextTable(list(terms_of(spec).items()), ("Term", "What it is"))
-    priors = [(parameter.name, *prior_and_origin(parameter)) for parameter in shown_order(spec)]
+    priors = [(p.reported.name, *prior_and_origin(p)) for p in shown_order(spec)]
     yield TextTable(priors, ("Parameter", "Prior", "Origin"))
 
 

@@ -13,7 +13,7 @@ from hsgp_stan.terms.priors import Fixed, Parameter, Prior
 
 def write_defaults(spec: Spec) -> Json:
     """Returns the default priors of a model as JSON, by parameter."""
-    return {p.name: _write_prior(p.prior) for p in spec.parameters if p.is_default}
+    return {p.reported.name: _write_prior(p.prior) for p in spec.parameters if p.is_default}
 
 
 def with_defaults(spec: Spec, saved: Json) -> Spec:
@@ -29,6 +29,7 @@ def _write_prior(prior: Prior | Fixed) -> Json:
         "arguments": prior.arguments,
         "times": prior.times,
         "above": prior.above,
+        "is_centred": prior.is_centred,
     }
 
 
@@ -36,7 +37,8 @@ def _read_prior(saved: Json) -> Prior | Fixed:
     if "fixed" in saved:
         return Fixed(np.array(saved["fixed"]))
     arguments = tuple(np.array(a) if isinstance(a, list) else a for a in saved["arguments"])
-    return Prior(saved["distribution"], arguments, saved["times"], saved.get("above"))
+    above, is_centred = saved.get("above"), saved.get("is_centred", False)
+    return Prior(saved["distribution"], arguments, saved["times"], above, is_centred)
 
 
 def _substituted(part: Any, priors: Mapping[str, Prior | Fixed]) -> Any:

@@ -5,6 +5,7 @@ classes, so that the classes can change while old files go on loading.
 """
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +73,7 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
         record = migrated(reader.record, reader.format)
         recipe = Recipe(**_with_tuples(record["recipe"]))
         survey = Survey(None, recipe.answers)
-        spec = _bind_again(recipe, survey, record["states"])
-        spec = with_defaults(spec, record["default_priors"])
+        spec = _bind_again(recipe, survey, record["states"], record["default_priors"])
         recipe = replace(recipe, answers=survey.answers)
         rows = read_frame(record["rows"], reader)
         table: Table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows)
@@ -89,10 +89,10 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
     return recipe, table, result
 
 
-def _bind_again(recipe: Recipe, survey: Survey, states: Json) -> Spec:
+def _bind_again(recipe: Recipe, survey: Survey, states: Json, defaults: Json) -> Spec:
     likelihood = choose_likelihood(recipe.family, recipe.link)
     syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
-    spec = bind(syntax, likelihood, recipe.priors, survey)
+    spec = bind(syntax, likelihood, recipe.priors, survey, partial(with_defaults, saved=defaults))
     twins = [
         exact_twin(term, np.array(states[term.label]["exact_sites"]))
         for term in spec.approximations

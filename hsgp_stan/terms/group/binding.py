@@ -7,7 +7,8 @@ from hsgp_stan.formula import Group
 from hsgp_stan.formula.design import bind_design, bind_factor
 from hsgp_stan.terms.context import Context, scale_prior
 from hsgp_stan.terms.group.term import GroupEffects
-from hsgp_stan.terms.linear.binding import column_names, column_unit
+from hsgp_stan.terms.linear.binding import column_names, warn_if_far_from_zero
+from hsgp_stan.terms.linear.centring import column_unit
 from hsgp_stan.terms.priors import Axis, Correlation, Parameter, Prior
 
 _MOST_GROUP_COEFFICIENTS = 100
@@ -25,6 +26,8 @@ def bind_group(group: Group, context: Context) -> GroupEffects:
         )
     if len(factor.levels) == 1:
         raise group.node.error(f"{factor.name} has one level. Leave the term out.", DataError)
+    if has_intercept:
+        warn_if_far_from_zero(slopes.effects, f"the group term of {factor.name}", context)
     label = context.label("_".join(factor.columns))
     units = np.concatenate([np.ones(int(has_intercept)), *map(column_unit, slopes.effects)])
     axes = (Axis(f"{label}_coefficient", tuple(names)),) if len(names) > 1 else ()

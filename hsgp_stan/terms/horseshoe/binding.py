@@ -11,7 +11,7 @@ from hsgp_stan.formula.design import bind_design
 from hsgp_stan.formula.model import horseshoe_terms
 from hsgp_stan.terms.context import Context
 from hsgp_stan.terms.horseshoe.term import Horseshoe
-from hsgp_stan.terms.linear.binding import column_names
+from hsgp_stan.terms.linear.binding import column_names, warn_if_far_from_zero
 from hsgp_stan.terms.priors import Axis, Parameter, Prior
 
 _ACCEPTED = ("df", "scale_global", "par_ratio", "scale_slab", "df_slab", "name")
@@ -29,6 +29,7 @@ def bind_horseshoe(call: Call, context: Context) -> Horseshoe:
     terms = replace(horseshoe_terms(call, context.dot), intercept=False)
     design = bind_design(terms, context.survey, every_level=True)
     label = context.label_of(arguments, "horseshoe", design.columns)
+    warn_if_far_from_zero(design.effects, "horseshoe()", context)
     first = design.effects[0]
     names = tuple(name for effect in design.effects for name in column_names(effect))
     axis = Axis(

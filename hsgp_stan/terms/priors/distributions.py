@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,7 @@ DISTRIBUTIONS = {
 _SPELLINGS = {"lkj": "lkj_corr", "lkj_corr_cholesky": "lkj_corr"}
 _ANY_SIGN = {"mu", "lower", "upper"}
 _DIGITS = 10
+_CALL = re.compile(r"(\w+)\s*\((.*)\)\s*(,\s*cent(?:red|ered))?\s*;?")
 _ARGUMENT = re.compile(r"\s*(?:\[(?P<list>[^][]*)\]\s*|(?P<number>[^][,]*))(?P<end>,|\Z)")
 
 
@@ -78,6 +79,8 @@ class Prior:
     """The parameter that multiplies the last argument, a scale."""
     above: str | None = None
     """The parameter that this one must exceed."""
+    is_centred: bool = False
+    """Whether it is on a coefficient's value at the means of the columns, and not at zero."""
 
     @property
     def distribution(self) -> Distribution:
@@ -100,6 +103,7 @@ class Prior:
         """Writes the prior in Stan's notation, with a list for an argument that varies."""
         texts = [_numbers(argument, digits) for argument in self.arguments]
         call = f"{self.name}({', '.join(texts)}{f' * {self.times}' if self.times else ''})"
+        call += ", centred" * self.is_centred
         return f"{call}, above {self.above}" if self.above else call
 
     def __str__(self) -> str:
@@ -124,15 +128,17 @@ def parse_prior(given: object, depth: int = 2) -> Prior | Fixed:
         if not depth:
             raise PriorError("The lists are nested too deeply. Give at most a list of lists.")
         return _stacked([parse_prior(entry, depth - 1) for entry in given])
-    call = re.fullmatch(r"(\w+)\s*\((.*)\)\s*;?", given.strip()) if isinstance(given, str) else None
+    call = _CALL.fullmatch(given.strip()) if isinstance(given, str) else None
     if call is None:
         return Fixed(np.asarray(_number(given)))
     name, arguments = _SPELLINGS.get(call[1], call[1]), _arguments(call[2])
+    if name == "constant" and call[3]:
+        raise PriorError("A fixed value cannot be centred. Centre the columns with center().")
     if name == "constant" and len(arguments) == 1:
         return Fixed(np.asarray(arguments[0]))
     if name == "std_normal" and not arguments:
-        return Prior("normal", (0.0, 1.0))
-    return _checked(Prior(name, arguments))
+        name, arguments = "normal", (0.0, 1.0)
+    return _checked(Prior(name, arguments, is_centred=bool(call[3])))
 
 
 def _arguments(text: str) -> tuple[Any, ...]:
@@ -173,12 +179,15 @@ def _stacked(entries: list[Prior | Fixed]) -> Prior | Fixed:
     alike = {(prior.name, prior.support, max(map(np.ndim, prior.arguments))) for prior in priors}
     if len(priors) < len(entries) or alike != {(priors[0].name, priors[0].support, 0)}:
         raise PriorError("A list must hold only numbers, or one distribution with one support.")
+    if len({prior.is_centred for prior in priors}) > 1:
+        raise PriorError("Either all priors of a list are centred, or none.")
     columns = np.array([prior.arguments for prior in priors]).T
-    stacked = Prior(priors[0].name, tuple(c if (c != c[0]).any() else float(c[0]) for c in columns))
+    arguments = tuple(c if (c != c[0]).any() else float(c[0]) for c in columns)
+    stacked = replace(priors[0], arguments=arguments)
     if any(map(np.ndim, stacked.arguments)) or stacked.name in ("uniform", "lkj_corr"):
         return stacked
     # One argument stays a list, so that its length can be checked against the parameter's.
-    return Prior(stacked.name, (*stacked.arguments[:-1], columns[-1]))
+    return replace(stacked, arguments=(*arguments[:-1], columns[-1]))
 
 
 def _number(given: Any) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors.distributions import Fixed
-from hsgp_stan.terms.priors.parameters import Parameter
+from hsgp_stan.terms.priors.parameters import Parameter, Variable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +40,20 @@ class Ordered(Parameter):
 
     def is_in_order(self, draws: Values) -> Array:
         return np.diff(draws[self.name], axis=1).min(axis=1, initial=np.inf) > 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CentredThresholds(Ordered):
+    """The thresholds at the means of the columns. Users see them where the columns are zero."""
+
+    reported_name: str
+    column_means: Values
+    """By the name of each slope, the means of its columns."""
+
+    @property
+    def reported(self) -> Variable:
+        return Variable(self.reported_name, self.axes)
+
+    def report(self, draws: Values) -> Array:
+        levels = (np.tensordot(draws[name], m, m.ndim) for name, m in self.column_means.items())
+        return draws[self.name] + np.expand_dims(sum(levels), -1)

@@ -66,7 +66,10 @@ class Parameter(Variable):
     is_local: bool = False
     """Whether each element scales one weight and nothing else, as a horseshoe's do."""
     centring: tuple[tuple[str, Array], ...] = ()
-    """For an intercept, the slopes and their columns' means that are added to sample it."""
+    """For a coefficient, the others that are added to it at the means of the columns.
+
+    Each comes with its multiplier, of the other's shape and then this one's. The sum is sampled.
+    """
 
     stan_type: ClassVar[str | None] = None
     """Stan's type for it, if that is not a plain real or vector."""
@@ -81,6 +84,19 @@ class Parameter(Variable):
     def above(self) -> str | None:
         """The name of the parameter that is its lower bound, if another one is."""
         return self.prior.above if isinstance(self.prior, Prior) else None
+
+    @property
+    def has_centred_prior(self) -> bool:
+        return isinstance(self.prior, Prior) and self.prior.is_centred
+
+    @property
+    def reported(self) -> Variable:
+        """The variable that users see in its place, which is usually itself."""
+        return self
+
+    def report(self, draws: Values) -> Array:
+        """Returns the draws of `reported`."""
+        return draws[self.name]
 
     @cached_property
     def depends_on(self) -> frozenset[str]:
@@ -129,7 +145,7 @@ class Parameter(Variable):
         if isinstance(self.prior, Fixed):
             return free
         multiplier = values[self.prior.times] if self.prior.times else 1.0
-        density = self.prior.log_density(values[self.name], multiplier).ravel()
+        density = self.prior.log_density(self._under_prior(values), multiplier).ravel()
         if self.is_unbounded:
             return density
         return density + (free if self.bounds[1] == np.inf else log_expit(free) + log_expit(-free))
@@ -137,7 +153,7 @@ class Parameter(Variable):
     def log_prior(self, draws: Values) -> Array:
         """Returns the log prior density of each draw and element, normalised within the bounds."""
         law, (low, high) = self._law(draws), self.bounds
-        return law.logpdf(draws[self.name]) - np.log(law.sf(low) - law.sf(high))
+        return law.logpdf(self._under_prior(draws)) - np.log(law.sf(low) - law.sf(high))
 
     def draw_prior(self, count: int, others: Values, rng: np.random.Generator) -> Array:
         """Returns draws from the prior, given as many of any parameter that scales it.
@@ -147,7 +163,8 @@ class Parameter(Variable):
         if isinstance(self.prior, Fixed):
             return np.broadcast_to(self.constrain(np.empty(0), {}), (count, *self.shape))
         law, (low, high) = self._law(others), self.bounds
-        return law.isf(rng.uniform(law.sf(high), law.sf(low), (count, *self.shape)))
+        drawn = law.isf(rng.uniform(law.sf(high), law.sf(low), (count, *self.shape)))
+        return drawn - self._centre(others) if self.has_centred_prior else drawn
 
     def is_in_order(self, draws: Values) -> Array:
         """Marks the stacked draws that lie above the parameter that bounds this one."""
@@ -199,6 +216,7 @@ class Parameter(Variable):
             },
             declared=self.sampled_as(names),
             is_centred=bool(self.centring),
+            has_centred_prior=self.has_centred_prior,
             limits=limits,
             special=self.stan_type,
             prior=f"{self.prior.name}({', '.join(arguments)})",
@@ -215,7 +233,14 @@ class Parameter(Variable):
         return values[self.above] if self.above else self.bounds[0]
 
     def _centre(self, values: Values) -> Any:
-        return sum(np.dot(np.ravel(values[slope]), means) for slope, means in self.centring)
+        """Returns what centring adds to the value. Leading axes are kept."""
+        return sum(
+            np.tensordot(values[name], by, by.ndim - len(self.axes)) for name, by in self.centring
+        )
+
+    def _under_prior(self, values: Values) -> Array:
+        """Returns the quantity that the prior is on."""
+        return self.initial_value(values) if self.has_centred_prior else values[self.name]
 
 
 def _literal(number: Any) -> str:

@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 from hsgp_stan.errors import PriorError, unknown
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.priors.correlation import Correlation
-from hsgp_stan.terms.priors.distributions import POSITIVE, Fixed, Prior, parse_prior
+from hsgp_stan.terms.priors.distributions import POSITIVE, REALS, Fixed, Prior, parse_prior
 from hsgp_stan.terms.priors.ordered import Ordered
 from hsgp_stan.terms.priors.parameters import Parameter
 
@@ -64,6 +64,11 @@ def _inverse_gamma_shape(ratio: float) -> float:
 
 def _checked(parameter: P) -> P:
     prior = parameter.prior
+    if parameter.has_centred_prior and parameter.bounds != REALS:
+        raise PriorError(
+            "only an intercept, thresholds or a coefficient can have a centred prior, and only "
+            "one on all real numbers. Remove ', centred'."
+        )
     if isinstance(parameter, Correlation):
         _check_correlation(parameter)
         return parameter

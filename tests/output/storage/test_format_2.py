@@ -1,4 +1,4 @@
-"""A file of format 2 must load in every release. Never write `format_2.nc` again.
+"""A file of format 2 must load in every release. Never write the `format_2*.nc` again.
 
 If a test here fails, the change that broke it would break users' saved fits too.
 """
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import hsgp_stan as hs
 
@@ -34,3 +35,19 @@ def test_the_rest_of_the_fit(fit):
     priors = {p.name: str(p.prior) for p in fit._posterior.spec.parameters}
     assert priors["long_lengthscale"].endswith(", above short_lengthscale")
     assert str(fit.conditional_effects("t", points=2)["t"].dt.tz) == "Europe/Berlin"
+
+
+def test_priors_that_were_not_centred_stay_so(tmp_path):
+    old = SAVED.with_name("format_2_ordinal.nc")
+    hs.load(old).save(tmp_path / "again.nc")
+    for fit in map(hs.load, (old, tmp_path / "again.nc")):
+        chances = fit.predict({"dose": [2.0], "g": ["b"]})["mean"]
+        np.testing.assert_allclose(chances, [0.406068269163, 0.419606829030, 0.174324901807])
+        tree = fit.to_arviz(log_prior=True)
+        laws = {
+            "Intercept": stats.t(3, 0, 2.5),
+            "b_g": stats.norm(0, 2.5),
+            "b_dose:g": stats.norm(0, 1.725436054),
+        }
+        for name, law in laws.items():
+            np.testing.assert_allclose(tree["log_prior"][name], law.logpdf(tree["posterior"][name]))

@@ -24,3 +24,9 @@ def test_a_fit_of_format_1_reads_zoned_rows_in_utc_without_a_warning(tmp_path):
     fit.save(tmp_path / "again.nc")
     for loaded in (fit, hs.load(tmp_path / "again.nc")):
         assert_frame_equal(loaded.predict(zoned), fit.predict(rows), check_exact=True)
+
+
+def test_the_intercepts_of_older_fits_keep_their_priors_at_zero():
+    for path in (SAVED, SAVED.with_name("format_2.nc")):
+        parameters = hs.load(path)._posterior.spec.parameters
+        assert {p.has_centred_prior for p in parameters if p.name.endswith("Intercept")} == {False}
