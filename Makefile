@@ -3,20 +3,36 @@ PYTHON ?= python3
 VENV ?= .venv
 # Any other whole number gives every sampler in the tests other seeds.
 SEED_SHIFT ?= 0
+# Any other whole number changes the last digits of the data of every model in the tests.
+JITTER ?= 0
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+IN_PARALLEL := -n auto --dist worksteal --seed-shift $(SEED_SHIFT) --jitter $(JITTER)
 
 BIRTHS := births ~ gp(date) + periodic(date, period=365.25, name='year') \
 	+ periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')
 
-.PHONY: demo test lint docs figures lowest case-studies wheel-check
+.PHONY: demo test test-cmdstan test-arviz lint docs figures lowest case-studies wheel-check
 
 demo: $(VENV)/installed
 	$(BIN)/hsgp-stan fit "$(BIRTHS)" example:births --strategy marginal --seed 1 --out build/births
 
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal \
-		--seed-shift $(SEED_SHIFT)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL) --maxprocesses 8
+
+# Each process may run a C++ compiler, which takes 2 GB. The programs are kept for the next run.
+test-cmdstan: $(VENV)/installed-dev
+	set -e; CMDSTAN=$$($(BIN)/python .ci/provide.py cmdstan); export CMDSTAN; \
+	HSGP_STAN_CACHE="$(CURDIR)/build/cmdstan-cache" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+		$(IN_PARALLEL) --maxprocesses 4 -m cmdstan --require-cmdstan
+
+# The tests that lean most on ArviZ, whose current releases do not install on Python 3.11.
+ARVIZ := tests/posterior/test_loo.py tests/model/test_scores_and_priors.py \
+	tests/output/plots/test_arviz.py tests/output/plots/test_figures.py \
+	tests/output/storage/test_format_1.py tests/output/storage/test_round_trip.py \
+	tests/package/test_docstrings.py
+test-arviz: $(VENV)-3.13/installed
+	OPENBLAS_NUM_THREADS=1 $(VENV)-3.13/bin/python -m pytest $(IN_PARALLEL) --maxprocesses 4 $(ARVIZ)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -65,6 +81,12 @@ $(VENV)/installed: pyproject.toml
 $(VENV)/installed-dev: $(VENV)/installed
 	$(PIP) --editable '.[dev]'
 	-$(PIP) --no-deps --only-binary :all: httpstan
+	touch $@
+
+$(VENV)-3.13/installed: pyproject.toml
+	set -e; python=$$($(PYTHON) .ci/provide.py python3.13); "$$python" -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable . \
+		pytest pytest-xdist
 	touch $@
 
 $(VENV)/installed-case-studies: $(VENV)/installed

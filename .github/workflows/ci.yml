@@ -11,7 +11,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
@@ -24,7 +24,7 @@ jobs:
           cache: pip
       - run: .ci/run
 
-  # A job of its own, since with CmdStan installed every fit that leaves the engine open compiles.
+  # `.ci/run` tests conda's CmdStan on Linux. This tests one that is built from source, everywhere.
   cmdstan:
     runs-on: ${{ matrix.system }}
     timeout-minutes: 90

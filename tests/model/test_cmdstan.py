@@ -1,10 +1,14 @@
 """Whole fits in CmdStan, which must agree with the embedded engine."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from model.support import moment_errors, sample, table
+from model.support import assert_recovers, moment_errors, sample, table
 
 import hsgp_stan as hs
+from hsgp_stan.stan.engines.compiler import in_its_environment
 from hsgp_stan.stan.engines.installation import find_cmdstan
 
 pytestmark = pytest.mark.cmdstan
@@ -50,6 +54,33 @@ def test_the_engines_agree(formula, family, strategy):
         assert_agree(first[..., row], second[..., row])
 
 
+def test_the_birthday_model_fits_as_in_the_embedded_engine():
+    formula = (
+        "births ~ gp(date) + periodic(date, period=365.25, name='year')"
+        " + periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')"
+    )
+    births = hs.datasets.births()
+    compiled = sample(formula, births, engine="cmdstan", check=True, draws=500)
+    embedded = sample(formula, births, draws=500)
+    assert compiled.plan.engine == "cmdstan"
+    for name in ("gp_date_lengthscale", "year_lengthscale", "special_tau", "sigma"):
+        assert_agree(compiled.idata.posterior[name], embedded.idata.posterior[name])
+    christmas = births[births.date.isin(np.array(["1985-12-18", "1985-12-25"], "datetime64[ns]"))]
+    week_before, on_the_day = compiled.predict(christmas)["mean"]
+    assert on_the_day < week_before - 1500
+
+
+def test_a_censored_lognormal_fit_recovers_the_truth():
+    rng, data = np.random.default_rng(1), table(600)
+    time = rng.lognormal(np.sin(data.x) + 0.5 * data.z, 0.4)
+    data = data.assign(y=np.minimum(time, 1.8), flag=time > 1.8)
+    assert data.flag.mean() > 0.3
+    options = {"family": "lognormal", "engine": "cmdstan", "check": True, "draws": 1000}
+    fit = sample("y | cens(flag) ~ z + gp(x)", data, **options)
+    assert fit.plan.engine == "cmdstan"
+    assert_recovers(fit, {"b_z": 0.5, "sigma": 0.4})
+
+
 def test_the_code_and_data_run_in_plain_cmdstanpy(tmp_path, monkeypatch):
     import cmdstanpy
 
@@ -57,6 +88,9 @@ def test_the_code_and_data_run_in_plain_cmdstanpy(tmp_path, monkeypatch):
     formula, data = "y ~ z + g + gp(x, m=15, c=2)", table(150)
     model, source = hs.Model(formula, data), tmp_path / "model.stan"
     source.write_text(model.stan_code(), encoding="utf-8")
+    script = "import cmdstanpy, sys; cmdstanpy.compile_stan_file(sys.argv[1])"
+    command = [sys.executable, "-c", script, str(source)]
+    subprocess.run(in_its_environment(find_cmdstan(), command), check=True)
     plain = cmdstanpy.CmdStanModel(stan_file=source).sample(
         model.stan_data(), chains=2, parallel_chains=1, seed=1, show_progress=False
     )
