@@ -50,7 +50,9 @@ def main() -> None:
             checked = list(
                 pool.map(residuals.study_one, range(seeds.start, seeds.stop + len(seeds)))
             )
-            print(residuals.report(checked), end="\n\n", flush=True)
+            print(residuals.report(checked, "problems", "a cycle left out"), flush=True)
+            large = list(pool.map(residuals.study_large, seeds))
+            print(residuals.report(large, "large tables", "a narrow peak"), end="\n\n", flush=True)
         if "calibration" in parts:
             results = {
                 strategy: list(pool.map(partial(calibration.ranks, strategy), seeds))

@@ -1,5 +1,6 @@
-"""How often the residual check fires: on well-specified problems, and with a cycle left out."""
+"""How often the residual check fires: on well-specified problems, and with a part left out."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -10,6 +11,15 @@ from benchmarks.adequacy.problems import PERIOD, Problem
 
 _PERIOD, _AMPLITUDE = 0.043, 0.7
 """Of the cycle that is left out. Its amplitude is in sds of the noise."""
+_LARGE = (20_000, 500_000)
+_PEAK_ROWS, _PEAK_SCORE = (30, 1_000), 12.0
+"""The rows within an sd of a peak's centre, and its height in standard errors."""
+_DRAW = {
+    "gaussian": lambda rng, eta: rng.normal(eta),
+    "poisson": lambda rng, eta: rng.poisson(np.exp(eta)),
+    "bernoulli": lambda rng, eta: rng.logistic(eta) > 0,
+    "hurdle_lognormal": lambda rng, eta: rng.lognormal(eta) * (rng.random(len(eta)) > 0.2),
+}
 
 
 def fires(problem: Problem, with_cycle: bool = False) -> bool:
@@ -42,11 +52,36 @@ def study_one(seed: int) -> tuple[bool, bool | None]:
     return fires(problem), fires(problem, with_cycle=True) if is_suited else None
 
 
-def report(results: list[tuple[bool, bool | None]]) -> str:
+def study_large(seed: int) -> tuple[bool, bool | None]:
+    """Returns whether a table of many rows gives a false alarm, and whether a peak is located."""
+    rng, family = np.random.default_rng(seed), list(_DRAW)[seed % len(_DRAW)]
+    n, rows = (int(np.exp(rng.uniform(*np.log(ends)))) for ends in (_LARGE, _PEAK_ROWS))
+    x = rng.uniform(0, 1, n)
+    x = np.sort(x) if rng.random() < 0.5 else x
+    eta = np.sin(rng.uniform(3, 20) * x + rng.uniform(0, 7))
+
+    def findings(eta: np.ndarray, arguments: str = "") -> list[str]:
+        data = {"x": x, "y": _DRAW[family](rng, eta)}
+        options = {"method": "map", "chains": 1, "draws": 100, "seed": seed, "check": False}
+        fit = hs.fit(f"y ~ gp(x{arguments})", data, family=family, **options)
+        return [finding.message for finding in fit._model_findings]
+
+    if family != "gaussian":
+        return bool(findings(eta)), None
+    centre, sd = rng.random(), min(rows / n / 2, 0.002)
+    peak = np.exp(-0.5 * ((x - centre) / sd) ** 2)
+    # With a free lengthscale the GP itself might take the peak up.
+    found = findings(eta + _PEAK_SCORE * peak / np.linalg.norm(peak), ", lengthscale=0.1")
+    places = re.findall(r"x is ([\d.e-]+) to ([\d.e-]+)", " ".join(found))
+    is_located = any(float(low) - sd < centre < float(high) + sd for low, high in places)
+    return bool(findings(eta)), is_located
+
+
+def report(results: list[tuple[bool, bool | None]], problems: str, left_out: str) -> str:
     """Returns the two rates in a sentence."""
     alarms = [alarm for alarm, _ in results]
     found = [hit for _, hit in results if hit is not None]
     return (
-        f"The residual check fired on {sum(alarms)} of {len(alarms)} well-specified problems "
-        f"({np.mean(alarms):.1%}), and on {sum(found)} of {len(found)} with a cycle left out."
+        f"The residual check fired on {sum(alarms)} of {len(alarms)} well-specified {problems} "
+        f"({np.mean(alarms):.1%}), and on {sum(found)} of {len(found)} with {left_out}."
     )

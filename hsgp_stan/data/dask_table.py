@@ -17,7 +17,15 @@ from pandas.api.types import union_categoricals
 
 from hsgp_stan.data.cleaning import Audit, Cleaner, survey
 from hsgp_stan.data.dtypes import is_text, unwrap
-from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
+from hsgp_stan.data.table import (
+    BLOCK_ROWS,
+    T,
+    Table,
+    blocks,
+    locate,
+    numbered_from,
+    spread_positions,
+)
 from hsgp_stan.data.text import Census
 from hsgp_stan.errors import DataError
 
@@ -76,9 +84,14 @@ class DaskTable:
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         block_rows: int = BLOCK_ROWS,
+        numbered: bool = False,
     ) -> T:
         fold = delayed(functools.partial(_fold, summarise, merge, block_rows))
-        return _merge_tree([fold(part) for part, _ in self._filled_partitions()], merge)
+        tasks, start = [], 0
+        for part, length in self._filled_partitions():
+            tasks.append(fold(delayed(numbered_from)(start, part) if numbered else part))
+            start += length
+        return _merge_tree(tasks, merge)
 
     def sample(self, rows: int) -> pd.DataFrame:
         # A sample is asked for again and again, and costs a pass over every partition.

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from hsgp_stan.data.cleaning import Cleaner, survey
-from hsgp_stan.data.table import BLOCK_ROWS, T, Table, blocks, locate, spread_positions
+from hsgp_stan.data.table import (
+    BLOCK_ROWS,
+    T,
+    Table,
+    blocks,
+    locate,
+    numbered_from,
+    spread_positions,
+)
 from hsgp_stan.errors import DataError
 
 
@@ -50,8 +58,10 @@ class PandasTable:
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         block_rows: int = BLOCK_ROWS,
+        numbered: bool = False,
     ) -> T:
-        return functools.reduce(merge, map(summarise, blocks(self.frame, block_rows)))
+        frame = numbered_from(0, self.frame) if numbered else self.frame
+        return functools.reduce(merge, map(summarise, blocks(frame, block_rows)))
 
     def sample(self, rows: int) -> pd.DataFrame:
         return self.frame.iloc[spread_positions(self.n_rows, rows)]

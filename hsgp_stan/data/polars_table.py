@@ -51,8 +51,9 @@ class PolarsTable:
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         block_rows: int = BLOCK_ROWS,
+        numbered: bool = False,
     ) -> T:
-        return PandasTable(self.frame).reduce(summarise, merge, block_rows)
+        return PandasTable(self.frame).reduce(summarise, merge, block_rows, numbered)
 
     def sample(self, rows: int) -> pd.DataFrame:
         return PandasTable(self.frame).sample(rows)

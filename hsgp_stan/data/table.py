@@ -51,8 +51,12 @@ class Table(Protocol):
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         block_rows: int = BLOCK_ROWS,
+        numbered: bool = False,
     ) -> T:
-        """Summarise non-empty blocks of rows, and merge the summaries, earlier with later."""
+        """Summarise non-empty blocks of rows, and merge the summaries, earlier with later.
+
+        Blocks that are `numbered` have the rows' positions in the table as their index.
+        """
 
     def sample(self, rows: int) -> pd.DataFrame:
         """Returns at most this many rows, spread over the table, and the same on every call."""
@@ -85,6 +89,13 @@ def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:
 def blocks(frame: pd.DataFrame, block_rows: int) -> Iterator[pd.DataFrame]:
     """Yields consecutive views of at most `block_rows` rows."""
     return (frame.iloc[start : start + block_rows] for start in range(0, len(frame), block_rows))
+
+
+def numbered_from(start: int, frame: pd.DataFrame) -> pd.DataFrame:
+    """Returns a view of the rows whose index counts up from `start`."""
+    view = frame.copy(deep=False)
+    view.index = pd.RangeIndex(start, start + len(frame))
+    return view
 
 
 def spread_positions(n_rows: int, wanted: int) -> Array:

@@ -15,10 +15,11 @@ from hsgp_stan.inference.adequacy.result import leaving_out
 from hsgp_stan.inference.methods import method_named
 from hsgp_stan.inference.run import check_later
 from hsgp_stan.output.describe import how_drawn
+from hsgp_stan.output.storage.excerpt import Excerpt
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
 from hsgp_stan.posterior.loo import psis_loo, takes_counts
 from hsgp_stan.posterior.pointwise import training_rows
-from hsgp_stan.posterior.residuals import model_findings
+from hsgp_stan.posterior.residuals import findings_of_sample, model_findings
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
@@ -132,7 +133,12 @@ class Fit(FitFigures):
         # A fit whose bases cannot be checked is still worth keeping.
         with suppress(HsgpError):
             self.adequacy()
-        save_fit(self._recipe, self._table, self._result, path)
+        kept = None
+        if self._table.frame is None:
+            # The file will not hold the rows that these checks need.
+            with suppress(HsgpError):
+                kept = self._model_findings
+        save_fit(self._recipe, self._table, self._result, path, kept)
 
     def _repr_html_(self) -> str:
         from hsgp_stan.output.report import fit_html
@@ -150,8 +156,15 @@ class Fit(FitFigures):
 
     @cached_property
     def _model_findings(self) -> tuple[Finding, ...]:
+        table = self._table
+        if self.plan.prior_only:
+            return ()
         with numerically_guarded():
-            return () if self.plan.prior_only else (*model_findings(self._posterior, self._table),)
+            if not isinstance(table, Excerpt):
+                return (*model_findings(self._posterior, table),)
+            if table.model_findings is None:
+                return (*findings_of_sample(self._posterior, table.rows),)
+            return table.model_findings
 
     def _warn_of_problems(self, was_checked: bool) -> None:
         for finding in self._method_findings():

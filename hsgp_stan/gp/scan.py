@@ -38,6 +38,8 @@ class Signal:
     precision: Array
     has_free_noise: bool
     """Whether the noise may turn out smaller than `precision` says, by one common factor."""
+    within: tuple[float, float] = (0.0, 0.0)
+    """If the values are means of rows: the degrees of freedom and the squares about those means."""
 
     def take(self, rows: Array) -> "Signal":
         """Returns the signal of some of the rows."""
@@ -68,13 +70,16 @@ class Match:
     """The sd of the noise that is left, relative to what `precision` says."""
 
 
-def scan(signal: Signal, longest: Array, halved: Array | bool = True) -> Iterator[Match]:
+def scan(
+    signal: Signal, longest: Array, halved: Array | bool = True, is_whole: bool = False
+) -> Iterator[Match]:
     """Matches a process at `longest`, and at half of that again and again, down to the spacing.
 
-    `halved` marks the inputs whose lengthscale is shortened.
+    `halved` marks the inputs whose lengthscale is shortened. Of many cells only a sample is
+    matched, which can propose a lengthscale but not rule one out, unless the scan `is_whole`.
     """
     for step in range(_MOST_HALVINGS):
-        cells = _Cells(signal, longest * np.where(halved, 0.5**step, 1), overlaps=False)
+        cells = _Cells(signal, longest * np.where(halved, 0.5**step, 1), False, is_whole)
         yield cells.best_match(np.array(_STRENGTHS) / np.median(cells.precision))
         if cells.count >= 0.9 * signal.n_distinct and cells.spacing > 0.7:
             return
@@ -85,26 +90,27 @@ def match_closely(signal: Signal, lengthscale: Array, variances: Array) -> Match
 
     That matters where the values also hold a strong slow trend.
     """
-    return _Cells(signal, lengthscale, overlaps=True).best_match(variances)
+    return _Cells(signal, lengthscale, overlaps=True, is_whole=True).best_match(variances)
 
 
 class _Cells:
     """A signal pooled at one lengthscale. Its arrays have a row for each run of cells."""
 
-    def __init__(self, signal: Signal, lengthscale: Array, overlaps: bool) -> None:
+    def __init__(self, signal: Signal, lengthscale: Array, overlaps: bool, is_whole: bool) -> None:
         self._lengthscale, self._has_free_noise = lengthscale, signal.has_free_noise
         x, weight = (signal.x - signal.x.min(axis=0)) / lengthscale, signal.precision
         cell = _cell_numbers((_CELLS_A_LENGTHSCALE * x).astype(np.int64), signal.level)
         self.count = int(cell.max()) + 1
-        runs, self._is_counted = _runs(self.count, overlaps)
+        runs, self._is_counted = _runs(self.count, overlaps, is_whole)
 
         def pooled(by_row: Array) -> Array:
             return np.bincount(cell, by_row)[runs]
 
         self.precision = pooled(weight)
         self._scores = pooled(weight * signal.values) / np.sqrt(self.precision)
-        self._rows = pooled(np.ones(len(x)))[self._is_counted].sum()
-        self._squares = pooled(weight * signal.values**2)[self._is_counted].sum()
+        rows, squares = signal.within
+        self._rows = rows + pooled(np.ones(len(x)))[self._is_counted].sum()
+        self._squares = squares + pooled(weight * signal.values**2)[self._is_counted].sum()
         # Levels are set so far apart that they share nothing.
         axes = [*x.T, *([100.0 * signal.level] if signal.level.any() else [])]
         centres = (pooled(weight * axis) / self.precision for axis in axes)
@@ -150,12 +156,12 @@ def _cell_numbers(corner: Array, level: Array) -> Array:
     return np.unique(level * len(cell) + cell, return_inverse=True)[1] if level.any() else cell
 
 
-def _runs(count: int, overlaps: bool) -> tuple[Array, Array]:
+def _runs(count: int, overlaps: bool, is_whole: bool) -> tuple[Array, Array]:
     """Returns the cells of each run, and marks those that no earlier run has counted."""
     size = min(_RUN, count)
     stride = max(size // 2, 1) if overlaps else size
     ends = np.unique(np.minimum(np.arange(size, count + stride, stride), count))
     runs = ends[:, None] + np.arange(-size, 0)
     is_counted = runs >= np.append(0, ends[:-1])[:, None]
-    kept = slice(None) if overlaps else spread_positions(len(runs), _MOST_CELLS // size)
+    kept = slice(None) if is_whole else spread_positions(len(runs), _MOST_CELLS // size)
     return runs[kept], is_counted[kept]

@@ -9,90 +9,131 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import ndtr, ndtri
 
-from hsgp_stan.data import Table
+from hsgp_stan.data import PandasTable, Table
 from hsgp_stan.errors import listing, rounded
 from hsgp_stan.formula.tokens import quote_name
-from hsgp_stan.gp.process import Process, distinct_rows, ranges_around
-from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Signal, scan
+from hsgp_stan.gp.process import Process, ranges_around
+from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, scan
+from hsgp_stan.posterior.bins import Bins
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.periodogram import Cycle, strongest_cycle
-from hsgp_stan.posterior.prediction import link_blocks
+from hsgp_stan.posterior.quantiles import MeanFit
+from hsgp_stan.posterior.residual_pass import Sites, View, gather
+from hsgp_stan.posterior.spot_advice import own_term, whereabouts
+from hsgp_stan.posterior.spots import Spot, find_spots
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 
 MODEL_CHECKS = ("residuals", "lengthscale")
-_MOST_ROWS, _DRAWS, _REPLICATES = 20_000, 100, 100
 _FEWEST_POINTS = 10
 _FALSE_ALARMS = 0.005
-"""The chance that noise alone passes for a cycle, in any input of a model."""
+"""The chance that noise alone passes for a cycle, in any input of a model. So too for a spot."""
 _CLEAR_GAIN = 5.0
 """The gain in log likelihood from which one more GP is called for, in a model with one input."""
+_SCANNED_BINS = 2**13
+_MOST_SPOTS, _LOCAL_SHARE = 3, 0.1
+"""More spots than this, or spots on a larger share of the rows, are a pattern of the whole."""
 
 
 def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
-    """Yields what the residuals and the lengthscales say against the model's GP terms."""
+    """Yields what the residuals of all rows, and the lengthscales, say against the GP terms."""
     spec = posterior.spec
     terms = [term for term in spec.factors if term.has_plain_inputs]
-    if not terms:
-        return
-    frame = table.sample(_MOST_ROWS)
-    weights = spec.response.outcome(frame).weights
-    frame = frame if weights is None else frame[weights > 0]
-    for term in terms:
-        yield from _acts_as_noise(posterior, term, frame)
     # Terms of the same inputs would all find the same structure.
     checked = {
         (term.predictor, tuple(part.name for part in term.variables)): term
         for term in reversed(terms)
         if term.predictor in ("mu", "sigma") and len(term.inputs) <= MOST_SCANNED_INPUTS
     }
-    scores = quantile_residuals(posterior, frame) if checked else np.empty(0)
-    for term in reversed(checked.values()):
-        # The size of a residual is what a formula for sigma should explain.
-        own = scores if term.predictor == "mu" else ndtri(np.abs(2 * ndtr(scores) - 1).clip(1e-3))
-        yield from _left_along(spec, term, frame, own, len(checked))
-
-
-def quantile_residuals(posterior: Posterior, frame: pd.DataFrame) -> Array:
-    """Returns randomised quantile residuals, which are standard normal under the right model.
-
-    The quantiles come from replications at the posterior mean, so they serve every family.
-    """
-    spec, rng = posterior.spec, posterior.rng(None)
-    outcome, components = spec.response.outcome(frame), tuple(spec.components.values())
-    y, (low, high) = outcome.response, outcome.event(spec.likelihood.family.discrete)
-    low = np.where(outcome.censored, low, np.nextafter(y, -np.inf))
-    high = np.where(outcome.censored, high, y)
-    below, within = np.empty((2, len(frame)))
-    for rows, eta in link_blocks(posterior.thinned(_DRAWS), frame, components, rng):
-        shape = (_REPLICATES, rows.stop - rows.start)
-        mean = {key: np.broadcast_to(value.mean(axis=0), shape) for key, value in eta.items()}
-        replicated = spec.likelihood.draw(outcome.take(rows), mean, rng)
-        below[rows] = np.sum(replicated <= low[rows], axis=0)
-        within[rows] = np.sum(replicated <= high[rows], axis=0) - below[rows]
-    quantile = (below + rng.random(len(frame)) * (within + 1)) / (_REPLICATES + 1)
-    return ndtri(quantile.clip(1e-3, 1 - 1e-3))
-
-
-def _left_along(
-    spec: Spec, term: Process, frame: pd.DataFrame, scores: Array, tests: int
-) -> Iterator[Finding]:
-    """Yields a finding for the clearest structure along the term's inputs, if there is any."""
-    points = term.locate(frame)
-    is_used = points.gain != 0
-    points, scores = points.take(is_used), (scores * np.sign(points.gain))[is_used]
-    x = points.x[:, : len(term.inputs)]
-    if len(x) < _FEWEST_POINTS or not np.ptp(x, axis=0).all():
+    views = [view for term in reversed(checked.values()) for view in _views(term)]
+    lengthscales = {
+        term: np.median(term.by_level(posterior.stacked)[1], axis=0)
+        for term in terms
+        if term.lengthscale.n_free and term.latent is term
+    }
+    levels = [(term, int(own.prod(axis=1).argmin())) for term, own in lengthscales.items()]
+    if not (views or levels):
         return
-    signal = Signal(x, points.level, scores - scores.mean(), np.ones(len(x)), has_free_noise=True)
-    match = max(scan(signal, np.ptp(x, axis=0) / 4), key=attrgetter("gain"))
-    cycle = strongest_cycle(x[:, 0], scores) if len(term.inputs) == 1 else None
+    gathered = gather(MeanFit.of(posterior), table, views, levels)
+    for (term, level), sites in zip(levels, gathered.sites, strict=True):
+        yield from _acts_as_noise(spec, term, lengthscales[term][level], sites)
+    bins = dict(zip(views, gathered.bins, strict=True))
+    for term in reversed(checked.values()):
+        own = {view: bins[view] for view in _views(term)}
+        for message in _left_along(spec, term, own, len(checked)):
+            yield Finding("residuals", message, is_serious=False)
+
+
+def findings_of_sample(posterior: Posterior, sample: pd.DataFrame) -> Iterator[Finding]:
+    """Yields what the residuals of a sample of the rows say, and that the rest went unseen."""
+    # The spacing of a sample says nothing about a lengthscale.
+    is_whole = len(sample) == posterior.spec.n_rows
+    found = model_findings(posterior, PandasTable(sample))
+    yield from (one for one in found if is_whole or one.check == "residuals")
+    if posterior.spec.processes and not is_whole:
+        yield Finding(
+            "residuals",
+            f"The residuals were checked on only {len(sample):,} of {posterior.spec.n_rows:,} "
+            "rows, since the saved fit holds no more. Fit the model again to check them all.",
+            is_serious=False,
+        )
+
+
+def _views(term: Process) -> list[View]:
+    """Returns the term's levels together, and then apart if it has several."""
+    return [View(term, False), *[View(term, True)] * (len(term.levels) > 1)]
+
+
+def _left_along(spec: Spec, term: Process, bins: dict[View, Bins], tests: int) -> list[str]:
+    """Describes the few places along the term's inputs where rows lie off, and any pattern."""
+    first = bins[View(term, False)]
+    if first.rows.sum() < _FEWEST_POINTS or not np.ptp(first.x, axis=0).all():
+        return []
+    bins = {view: own.centred() for view, own in bins.items()}
+    chance = _FALSE_ALARMS / tests / len(bins)
+    found = {view: find_spots(own, chance, _MOST_SPOTS + 1) for view, own in bins.items()}
+    view = max(found, key=lambda view: abs(found[view][0].score) if found[view] else 0)
+    spots = found[view]
+    is_covered = _covered(bins[view], spots, view.by_level)
+    share = bins[view].rows[is_covered].sum() / first.rows.sum()
+    if is_local := 0 < len(spots) <= _MOST_SPOTS and share <= _LOCAL_SHARE:
+        # A peak would pass for a pattern too, so that is looked for in the other rows.
+        bins = {
+            other: own.take(~_covered(own, spots, view.by_level and other.by_level))
+            for other, own in bins.items()
+        }
+    together, apart = (bins[_views(term)[at]] for at in (0, -1))
+    patterns = list(_pattern(spec, term, together, apart, tests)) if len(together) > 1 else []
+    if patterns and spots and not is_local:
+        return [f"{patterns[0]} The clearest place is {whereabouts(view, spots[0])}."]
+    return [
+        f"The fit misses the data {whereabouts(view, spot)}. Look for a fault in those rows. If "
+        f"they are right, add {own_term(view, spot, first)}{_in_formula(term)}."
+        for spot in spots[:_MOST_SPOTS]
+    ] + patterns
+
+
+def _covered(bins: Bins, spots: list[Spot], by_level: bool) -> Array:
+    is_covered = np.zeros(len(bins), dtype=bool)
+    for spot in spots:
+        is_covered |= spot.is_near(bins.x) & ((bins.level == spot.level) | (not by_level))
+    return is_covered
+
+
+def _in_formula(term: Process) -> str:
+    return "" if term.predictor == "mu" else f" to the formula for {term.predictor}"
+
+
+def _pattern(spec: Spec, term: Process, together: Bins, apart: Bins, tests: int) -> Iterator[str]:
+    """Describes the clearest cycle or other structure along the term's inputs, if there is any."""
+    signal, longest = apart.at_most(_SCANNED_BINS).signal(), together.grid.width / 4
+    match = max(scan(signal, longest, is_whole=True), key=attrgetter("gain"))
+    cycle = strongest_cycle(together.x[:, 0], together.total) if len(term.inputs) == 1 else None
     inputs = ", ".join(part.node.code for part in term.inputs)
     subject = "The residuals" if term.predictor == "mu" else "The sizes of the residuals"
-    where = "" if term.predictor == "mu" else f" to the formula for {term.predictor}"
+    where = _in_formula(term)
     in_days = term.inputs[0].is_date or term.inputs[0].is_duration
     if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 2):
         period = cycle.plainest(in_days)
@@ -104,21 +145,17 @@ def _left_along(
                 f"{known.label} has that period, so the pattern may change along the way. Let it "
                 f"drift, by adding {drifting}{where}."
             )
-        yield Finding(
-            "residuals",
+        yield (
             f"{subject} hold a pattern along {inputs} that repeats every "
-            f"{_length(period, in_days)}. {remedy}",
-            is_serious=False,
+            f"{_length(period, in_days)}. {remedy}"
         )
     elif match.gain > _CLEAR_GAIN + np.log(tests):
         about = " and ".join(_length(rounded(one), in_days) for one in match.lengthscale)
         by = f", by={term.call.kwargs['by'].code}" if "by" in term.call.kwargs else ""
         shorter = f"gp({inputs}{by}, lengthscale={ranges_around(match.lengthscale, 3)})"
-        yield Finding(
-            "residuals",
+        yield (
             f"{subject} hold structure along {inputs} that {term.label} does not explain, with a "
-            f"lengthscale of about {about}. Add {shorter}{where}.",
-            is_serious=False,
+            f"lengthscale of about {about}. Add {shorter}{where}."
         )
 
 
@@ -138,23 +175,19 @@ def _with_that_period(spec: Spec, along: Process, cycle: Cycle) -> Process | Non
     return None
 
 
-def _acts_as_noise(posterior: Posterior, term: Process, frame: pd.DataFrame) -> Iterator[Finding]:
+def _acts_as_noise(
+    spec: Spec, term: Process, lengthscale: Array, sites: Sites
+) -> Iterator[Finding]:
     """Yields a finding if the term's lengthscale has fallen to the spacing of its inputs."""
-    if not term.lengthscale.n_free or term.latent is not term:
+    if sites.points is None or len(sites.points) < _FEWEST_POINTS:
         return
-    points = term.locate(frame)
-    lengthscales = np.median(term.by_level(posterior.stacked)[1], axis=0)
-    level = int(lengthscales.prod(axis=1).argmin())
-    x = term.stationary_inputs(points.x[(points.level == level) | term.shares_levels])
-    distinct = distinct_rows(x)[0] / lengthscales[level] if len(x) else x
-    if len(distinct) < _FEWEST_POINTS:
-        return
+    distinct = sites.points / lengthscale
     spacing = float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
     if spacing < 1:
         return
     name = listing(part.name for part in term.inputs)
-    value = listing(f"{rounded(one):g}" for one in lengthscales[level])
-    remedy = _home_for_noise(posterior.spec, term, has_ties=len(x) > 1.5 * len(distinct))
+    value = listing(f"{rounded(one):g}" for one in lengthscale)
+    remedy = _home_for_noise(spec, term, has_ties=sites.rows > 1.5 * len(distinct))
     yield Finding(
         "lengthscale",
         f"The lengthscale of {term.label}, {value}, has fallen to the spacing of {name}, so the "

@@ -9,7 +9,7 @@ from scipy import stats
 import hsgp_stan as hs
 from benchmarks.adequacy import residuals
 from benchmarks.adequacy.problems import Problem
-from hsgp_stan.posterior.residuals import quantile_residuals
+from hsgp_stan.posterior.quantiles import MeanFit
 
 DAYS = pd.date_range("2021-01-01", periods=500)
 TREND = np.sin(np.arange(500) / 60)
@@ -72,15 +72,33 @@ def test_it_is_quiet_on_a_seeded_part_of_the_well_specified_study():
     assert sum(residuals.fires(problem) for problem in problems if problem.inputs == 1) <= 1
 
 
-@pytest.mark.parametrize("family", ["poisson", "bernoulli", "lognormal"])
-def test_quantile_residuals_are_standard_normal_for_counts_and_censored_rows(family):
+@pytest.mark.parametrize("family", ["poisson", "bernoulli", "cumulative", "hurdle_gamma"])
+def test_the_quantiles_of_discrete_responses_are_uniform_on_either_side_of_x(family):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=3000)
+    y = {
+        "poisson": rng.poisson(np.exp(x - 1)),
+        "bernoulli": rng.logistic(x) > 0,
+        "cumulative": np.digitize(rng.logistic(x), [-1, 0, 2]) + 1,
+        "hurdle_gamma": rng.gamma(3, np.exp(x) / 3) * (rng.random(3000) > 0.3),
+    }
+    assert_uniform("y ~ x", pd.DataFrame({"x": x, "y": y[family]}), family)
+
+
+@pytest.mark.parametrize("addition", ["cens(late)", "trunc(lb=0.5)"])
+def test_the_quantiles_of_censored_and_truncated_rows_are_uniform(addition):
     rng = np.random.default_rng(0)
     x, limit = rng.normal(size=3000), rng.lognormal(0.5, 1, 3000)
-    times = rng.lognormal(x, 1)
-    y = {"poisson": rng.poisson(np.exp(x - 1)), "bernoulli": rng.logistic(x) > 0}
-    data = pd.DataFrame({"x": x, "y": y.get(family, times.clip(max=limit)), "late": times > limit})
-    fit = silent_fit("y ~ x" if family in y else "y | cens(late) ~ x", data, family=family)
-    assert stats.kstest(quantile_residuals(fit._posterior, data), "norm").pvalue > 1e-4
+    data = pd.DataFrame({"x": x, "y": rng.lognormal(x, 1)})
+    censored = data.assign(y=data["y"].clip(upper=limit), late=data["y"] > limit)
+    rows = censored if "cens" in addition else data[data["y"] > 0.5]
+    assert_uniform(f"y | {addition} ~ x", rows, "lognormal")
+
+
+def assert_uniform(formula, data, family):
+    quantiles = MeanFit.of(silent_fit(formula, data, family=family)._posterior).quantiles(data)
+    for side in (data["x"] < 0, data["x"] >= 0):
+        assert stats.kstest(quantiles[side], "uniform").pvalue > 1e-4
 
 
 def test_a_gp_that_acts_as_noise_is_named_and_a_group_effect_relieves_it():

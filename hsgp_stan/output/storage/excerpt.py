@@ -8,6 +8,7 @@ import pandas as pd
 from hsgp_stan.data import Table
 from hsgp_stan.data.table import BLOCK_ROWS, T, spread_positions
 from hsgp_stan.errors import DataError
+from hsgp_stan.posterior.diagnosis import Finding
 
 EXCERPT_ROWS = 5000
 
@@ -18,6 +19,8 @@ class Excerpt:
 
     rows: pd.DataFrame
     n_rows: int
+    model_findings: tuple[Finding, ...] | None = None
+    """What the checks of the model found in all rows, if the file holds that."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -42,6 +45,7 @@ class Excerpt:
         summarise: Callable[[pd.DataFrame], T],
         merge: Callable[[T, T], T],
         block_rows: int = BLOCK_ROWS,
+        numbered: bool = False,
     ) -> T:
         raise self._refusal()
 

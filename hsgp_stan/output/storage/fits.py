@@ -4,9 +4,11 @@ The keys here are part of the format. They are spelled out, and not taken from t
 classes, so that the classes can change while old files go on loading.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +40,17 @@ _PLAN = (
 )
 
 
-def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Path:
-    """Writes a fit to one netCDF file, atomically."""
+def save_fit(
+    recipe: Recipe,
+    table: Table,
+    result: Result,
+    path: FilePath,
+    model_findings: Sequence[Finding] | None = None,
+) -> Path:
+    """Writes a fit to one netCDF file, atomically.
+
+    `model_findings` are those of a table whose rows the file will not hold.
+    """
     posterior, frame, adequacy = result.posterior, table.frame, result.adequacy
     writer = ArchiveWriter(build_tree(posterior, frame, result.plan.max_treedepth))
     record = {
@@ -60,10 +71,12 @@ def save_fit(recipe: Recipe, table: Table, result: Result, path: FilePath) -> Pa
         "timings": result.timings,
         "stan_code": result.stan_code,
         "adequacy": None if adequacy is None else write_frame(adequacy.table, writer),
-        "findings": [[one.check, one.message, bool(one.is_serious)] for one in result.findings],
+        "findings": _write_findings(result.findings),
         "rows": write_frame(table.sample(EXCERPT_ROWS) if frame is None else frame, writer),
         "has_all_rows": frame is not None,
     }
+    if model_findings is not None:
+        record["model_findings"] = _write_findings(model_findings)
     return write_atomically(path, writer.finish(record))
 
 
@@ -76,7 +89,8 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
         spec = _bind_again(recipe, survey, record["states"], record["default_priors"])
         recipe = replace(recipe, answers=survey.answers)
         rows = read_frame(record["rows"], reader)
-        table: Table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows)
+        kept = _read_findings(record["model_findings"]) if "model_findings" in record else None
+        table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows, kept)
         checked = record["adequacy"]
         result = Result(
             posterior=_read_posterior(spec, reader),
@@ -84,9 +98,17 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
             stan_code=record["stan_code"],
             timings=record["timings"],
             adequacy=Adequacy(read_frame(checked, reader), recipe.tolerance) if checked else None,
-            findings=tuple(Finding(*one) for one in record["findings"]),
+            findings=_read_findings(record["findings"]),
         )
     return recipe, table, result
+
+
+def _write_findings(findings: Sequence[Finding]) -> list[list[object]]:
+    return [[one.check, one.message, bool(one.is_serious)] for one in findings]
+
+
+def _read_findings(saved: Sequence[Any]) -> tuple[Finding, ...]:
+    return tuple(Finding(*one) for one in saved)
 
 
 def _bind_again(recipe: Recipe, survey: Survey, states: Json, defaults: Json) -> Spec:

@@ -1,0 +1,87 @@
+"""Randomised quantile residuals, which are standard normal under the right model of any family."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from hsgp_stan.data.table import blocks
+from hsgp_stan.families import Outcome
+from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array, Values
+
+_REPLICATES = 30
+_BLOCK_ENTRIES = 2_000_000
+_FARTHEST = 1e-3
+"""Quantiles keep this far from 0 and 1, so that no single outlier passes for structure."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeanFit:
+    """A model at the posterior mean of its weights and constants, small enough to send about."""
+
+    spec: Spec
+    weights: tuple[Array, ...]
+    constants: Values
+    seed: int
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> Self:
+        spec, draws = posterior.spec, posterior.stacked
+        weights = tuple(term.weights(draws).mean(axis=0) for term in spec.terms)
+        constants = {key: v.mean(axis=0) for key, v in spec.linked_constants(draws).items()}
+        return cls(spec, weights, constants, posterior.seed)
+
+    def quantiles(self, frame: pd.DataFrame, start: int = 0) -> Array:
+        """Returns P(Y < y) + U P(Y = y) for each row, with U uniform.
+
+        A censored row has its event in place of Y = y. `start` is the position of the first row
+        in the table, so that each row has its own U however the table is cut into blocks.
+        """
+        uniform = np.random.Generator(np.random.PCG64([self.seed, 2]).advance(start))
+        rng = np.random.default_rng([self.seed, 3, start])
+        widest = max((term.block or term.size for term in self.spec.terms), default=1)
+        parts = []
+        for block in blocks(frame, max(_BLOCK_ENTRIES // max(widest, _REPLICATES), 1)):
+            below, within = self._shares(self.spec.response.outcome(block), self._eta(block), rng)
+            parts.append(below + uniform.random(len(block)) * within)
+        return np.concatenate(parts)
+
+    def _eta(self, frame: pd.DataFrame) -> Values:
+        eta = {name: self.spec.baseline(name, frame) for name in self.spec.predictors}
+        for term, weights in zip(self.spec.terms, self.weights, strict=True):
+            eta[term.predictor] += term.design(frame) @ weights
+        return {**eta, **self.constants}
+
+    def _shares(
+        self, outcome: Outcome, eta: Values, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Returns the probability below each row's event, and that of the event itself."""
+        likelihood, y = self.spec.likelihood, outcome.response
+        if likelihood.family.discrete and likelihood.family.support.high == 1:
+            within = np.exp(likelihood.log_likelihood(replace(outcome, weights=None), eta))
+            return y * (1 - within), within
+        if not likelihood.family.has_tails:
+            # The rank of y among replications is uniform too.
+            shape = (_REPLICATES, len(y))
+            drawn = likelihood.draw(outcome, {**eta, "mu": np.broadcast_to(eta["mu"], shape)}, rng)
+            below, ties = np.sum(drawn < y, axis=0), np.sum(drawn == y, axis=0)
+            return below / (_REPLICATES + 1), (ties + 1) / (_REPLICATES + 1)
+
+        def up_to(end: Array) -> Array:
+            return -np.expm1(likelihood.log_survival(replace(outcome, y=end), eta))
+
+        is_discrete, censored = likelihood.family.discrete, outcome.censored
+        low, high = outcome.event(is_discrete)
+        below = up_to(np.where(censored, low, y - is_discrete))
+        if not (is_discrete or censored.any()):
+            return below, np.zeros(len(y))
+        return below, up_to(np.where(censored, high, y)) - below
+
+
+def normal_scores(quantiles: Array) -> Array:
+    """Returns the standard normal values at these quantiles. An undefined one gives zero."""
+    return ndtri(np.nan_to_num(quantiles, nan=0.5).clip(_FARTHEST, 1 - _FARTHEST))
