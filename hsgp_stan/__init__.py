@@ -23,7 +23,7 @@ from hsgp_stan.inference import adequacy, strategies
 from hsgp_stan.model import Model, fit
 from hsgp_stan.output import storage
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdequacyWarning",
@@ -46,7 +46,7 @@ __all__ = [
     "recommend_basis",
 ]
 
-# Programs written for 0.1.0 import the classes that a fit returns, and its reader, from here.
+# Older programs import the classes that a fit returns, and its reader, from here.
 sys.modules.update(
     {
         "hsgp_stan.adequacy": adequacy,

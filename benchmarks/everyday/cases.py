@@ -11,7 +11,7 @@ import hsgp_stan as hs
 from benchmarks.everyday.data import INPUTS, four_effects, from_r, monthly_co2
 from benchmarks.speed import cases as speed
 
-OURS, RELEASE, MGCV = "ours", "release 0.1.0", "mgcv"
+OURS, RELEASE, MGCV = "ours", "first release", "mgcv"
 
 
 @dataclass(frozen=True)

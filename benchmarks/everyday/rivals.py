@@ -1,4 +1,4 @@
-"""Runs mgcv in R, and release 0.1.0 in an environment of its own."""
+"""Runs mgcv in R, and the first release in an environment of its own."""
 
 import subprocess
 import sys
@@ -35,10 +35,10 @@ def run_bam(case: Case, folder: Path) -> Record:
 
 
 def release_python() -> Path:
-    """Returns the interpreter that has release 0.1.0, which is installed if it is missing."""
+    """Returns the interpreter that has the first release, which is installed if it is missing."""
     python = _ENVIRONMENT / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
     if not (marker := _ENVIRONMENT / "installed").exists():
-        print(f"Installing release 0.1.0 in {_ENVIRONMENT}", file=sys.stderr)
+        print(f"Installing the first release in {_ENVIRONMENT}", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", _ENVIRONMENT], check=True)
         source = _ENVIRONMENT / "release.zip"
         subprocess.run(["git", "archive", "--output", source, _COMMIT], cwd=ROOT, check=True)

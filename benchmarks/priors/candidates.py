@@ -15,7 +15,7 @@ Rule = Callable[[float, float], str]
 
 
 def brms(span: float, spacing: float) -> str:
-    """Writes the inverse gamma of release 0.1.0, with 1% in each tail beyond what data resolve."""
+    """Writes the inverse gamma of brms, with 1% in each tail beyond what data resolve."""
     low = min(max(spacing, span / 100), span / 2)
     shape = brentq(lambda a: low * gammaincinv(a, 0.99) - span * gammaincinv(a, 0.01), 0.05, 1e3)
     return f"inv_gamma({shape:.12g}, {low * gammaincinv(shape, 0.99):.12g})"
