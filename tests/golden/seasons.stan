@@ -53,6 +53,7 @@ data {
 
   // linear: Intercept
   int<lower=1> linear_K;
+  // Intercept ~ normal(3.091, 2.151)
   real Intercept_prior_mu;
   real Intercept_prior_sigma;
   real Intercept_offset;  // this and the unit only guide the sampler
@@ -63,7 +64,12 @@ data {
   vector<lower=0>[1] gp_x_L;  // half-width of the box
   matrix[gp_x_M, 1] gp_x_frequency;
   matrix[N, 1] gp_x_x;  // measured from the middle of the domain
+  // gp_x_sd ~ student_t(3, 0, 0.8602)
+  real gp_x_sd_prior_nu;
+  real gp_x_sd_prior_mu;
   real gp_x_sd_prior_sigma;
+  // gp_x_lengthscale ~ gamma(3, 1.006)
+  real gp_x_lengthscale_prior_alpha;
   real gp_x_lengthscale_prior_beta;
 
   // periodic_date: periodic GP of date
@@ -72,14 +78,30 @@ data {
   int<lower=1> periodic_date_N;  // distinct inputs
   array[N] int<lower=1> periodic_date_row;  // each row's place among them
   matrix[periodic_date_N, 1] periodic_date_x;  // measured from the middle of the domain
+  // periodic_date_sd ~ student_t(3, 0, 0.8602)
+  real periodic_date_sd_prior_nu;
+  real periodic_date_sd_prior_mu;
   real periodic_date_sd_prior_sigma;
+  // periodic_date_lengthscale ~ gamma(3, 1.592)
+  real periodic_date_lengthscale_prior_alpha;
   real periodic_date_lengthscale_prior_beta;
 
   // horseshoe_g: regularised horseshoe on g
   array[N] int<lower=1, upper=horseshoe_g_effect_count> horseshoe_g_level;
+  // horseshoe_g_tau ~ cauchy(0, 1 * sigma)
+  real horseshoe_g_tau_prior_mu;
   real horseshoe_g_tau_prior_sigma;
+  // horseshoe_g_slab_variance ~ inv_gamma(2, 5.92)
+  real horseshoe_g_slab_variance_prior_alpha;
   real horseshoe_g_slab_variance_prior_beta;
+  // horseshoe_g_lambda ~ student_t(1, 0, 1)
+  real horseshoe_g_lambda_prior_nu;
+  real horseshoe_g_lambda_prior_mu;
+  real horseshoe_g_lambda_prior_sigma;
 
+  // sigma ~ student_t(3, 0, 0.8602)
+  real sigma_prior_nu;
+  real sigma_prior_mu;
   real sigma_prior_sigma;
 
   vector[N] y;
@@ -135,17 +157,21 @@ transformed parameters {
 model {
   Intercept ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
 
-  gp_x_sd ~ student_t(3, 0, gp_x_sd_prior_sigma);
-  gp_x_lengthscale ~ gamma(3, gp_x_lengthscale_prior_beta);
+  gp_x_sd ~ student_t(gp_x_sd_prior_nu, gp_x_sd_prior_mu, gp_x_sd_prior_sigma);
+  gp_x_lengthscale ~ gamma(gp_x_lengthscale_prior_alpha, gp_x_lengthscale_prior_beta);
 
-  periodic_date_sd ~ student_t(3, 0, periodic_date_sd_prior_sigma);
-  periodic_date_lengthscale ~ gamma(3, periodic_date_lengthscale_prior_beta);
+  periodic_date_sd ~ student_t(periodic_date_sd_prior_nu, periodic_date_sd_prior_mu,
+      periodic_date_sd_prior_sigma);
+  periodic_date_lengthscale ~ gamma(periodic_date_lengthscale_prior_alpha,
+      periodic_date_lengthscale_prior_beta);
 
-  horseshoe_g_tau ~ cauchy(0, horseshoe_g_tau_prior_sigma * sigma);
-  horseshoe_g_slab_variance ~ inv_gamma(2, horseshoe_g_slab_variance_prior_beta);
-  horseshoe_g_lambda ~ student_t(1, 0, 1);
+  horseshoe_g_tau ~ cauchy(horseshoe_g_tau_prior_mu, horseshoe_g_tau_prior_sigma * sigma);
+  horseshoe_g_slab_variance ~ inv_gamma(horseshoe_g_slab_variance_prior_alpha,
+      horseshoe_g_slab_variance_prior_beta);
+  horseshoe_g_lambda ~ student_t(horseshoe_g_lambda_prior_nu, horseshoe_g_lambda_prior_mu,
+      horseshoe_g_lambda_prior_sigma);
 
-  sigma ~ student_t(3, 0, sigma_prior_sigma);
+  sigma ~ student_t(sigma_prior_nu, sigma_prior_mu, sigma_prior_sigma);
 
   gp_x_z ~ std_normal();
 

@@ -40,14 +40,17 @@ data {
   int<lower=1> linear_K;
   vector[linear_K - 1] linear_means;  // of the columns, which are centered on them
   matrix[N, linear_K] linear_X;  // the first column is all ones
+  // b_z ~ normal(0, 0.8367)
   real b_z_prior_mu;
   real b_z_prior_sigma;
   real b_z_offset;  // this and the unit only guide the sampler
   real b_z_unit;
+  // b_h ~ normal(0, 0.7897)
   real b_h_prior_mu;
   vector[b_h_level_count] b_h_prior_sigma;
   real b_h_offset;  // this and the unit only guide the sampler
   vector[b_h_level_count] b_h_unit;
+  // Intercept ~ normal(1.084, 0.7897), centred
   real Intercept_prior_mu;
   real Intercept_prior_sigma;
   real Intercept_offset;  // this and the unit only guide the sampler
@@ -58,15 +61,28 @@ data {
   vector<lower=0>[2] gp_x_w_L;  // half-width of the box
   matrix[gp_x_w_M, 2] gp_x_w_frequency;
   matrix[N, 2] gp_x_w_x;  // measured from the middle of the domain
+  // gp_x_w_sd ~ student_t(3, 0, 0.3159)
+  real gp_x_w_sd_prior_nu;
+  real gp_x_w_sd_prior_mu;
   real gp_x_w_sd_prior_sigma;
+  // gp_x_w_lengthscale ~ gamma(3, [1.006, 6.689])
+  real gp_x_w_lengthscale_prior_alpha;
   vector[gp_x_w_input_count] gp_x_w_lengthscale_prior_beta;
 
   // g: (1 + z | g). The effects run level after level.
   int<lower=1> g_levels;
   array[N] int<lower=1, upper=g_levels> g_level;
   matrix[N, g_coefficient_count] g_X;
+  // g_sd ~ student_t(3, 0, [0.3159, 0.3347])
+  real g_sd_prior_nu;
+  real g_sd_prior_mu;
   vector[g_coefficient_count] g_sd_prior_sigma;
+  // g_cor ~ lkj_corr(2)
+  real g_cor_prior_eta;
 
+  // sigma ~ student_t(3, 0, 0.3159)
+  real sigma_prior_nu;
+  real sigma_prior_mu;
   real sigma_prior_sigma;
 
   int<lower=0, upper=N> N_observed;
@@ -121,13 +137,14 @@ model {
   b_h ~ normal(b_h_prior_mu, b_h_prior_sigma);
   Intercept_centered ~ normal(Intercept_prior_mu, Intercept_prior_sigma);
 
-  gp_x_w_sd ~ student_t(3, 0, gp_x_w_sd_prior_sigma);
-  gp_x_w_lengthscale ~ gamma(3, gp_x_w_lengthscale_prior_beta);
+  gp_x_w_sd ~ student_t(gp_x_w_sd_prior_nu, gp_x_w_sd_prior_mu,
+      gp_x_w_sd_prior_sigma);
+  gp_x_w_lengthscale ~ gamma(gp_x_w_lengthscale_prior_alpha, gp_x_w_lengthscale_prior_beta);
 
-  g_sd ~ student_t(3, 0, g_sd_prior_sigma);
-  g_cor_cholesky ~ lkj_corr_cholesky(2);
+  g_sd ~ student_t(g_sd_prior_nu, g_sd_prior_mu, g_sd_prior_sigma);
+  g_cor_cholesky ~ lkj_corr_cholesky(g_cor_prior_eta);
 
-  sigma ~ student_t(3, 0, sigma_prior_sigma);
+  sigma ~ student_t(sigma_prior_nu, sigma_prior_mu, sigma_prior_sigma);
 
   gp_x_w_z ~ std_normal();
 

@@ -8,6 +8,7 @@ import pytest
 from model.support import stan_model, table
 
 import hsgp_stan as hs
+from hsgp_stan.stan.engines.comments import without_comments
 
 GOLDEN = Path(__file__).parents[1] / "golden"
 STRATEGIES = ("direct", "marginal", "whitened")
@@ -61,6 +62,10 @@ NORMAL = {
 }
 
 
+def compiled(model, strategy):
+    return without_comments(model.stan_code(strategy))
+
+
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_official_compiler_accepts_every_kind_of_program(kind, stanc):
     formula, options = MODELS[kind]
@@ -82,7 +87,43 @@ def test_the_text_survives_a_change_of_data_and_of_m(strategy):
     other = table(500, seed=1).assign(y=lambda d: 1000 * d.y, x=lambda d: d.x / 7 - 3)
     other.loc[:20, ["g", "h"]] = "another"
     first = hs.Model(formula.format(4, 1.5), table(300))
-    assert first.stan_code(strategy) == hs.Model(formula.format(6, 2), other).stan_code(strategy)
+    second = hs.Model(formula.format(6, 2), other)
+    assert compiled(first, strategy) == compiled(second, strategy)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_text_survives_other_numbers_in_the_priors(strategy):
+    formula = (
+        "y ~ z + w + gp(x, m=4, c=2, cov='matern', nu=(1.5, {0})) + (1 + z | h) "
+        "+ horseshoe(g, df={0}, df_slab={0}, scale_global={0})"
+    )
+    priors = {
+        "Intercept": "normal({0}, {0})",
+        "b_w": "student_t({0}, 0, {0})",
+        "gp_x_sd": "{0}",
+        "gp_x_lengthscale": "uniform({1}, {0})",
+        "h_sd": "gamma([2, {0}], {0})",
+        "h_cor": "lkj({0})",
+        "sigma": "pareto(0.0{0:.0f}, {0})",
+    }
+    first, second = (
+        hs.Model(formula.format(a), table(), priors={k: v.format(a, b) for k, v in priors.items()})
+        for a, b in ((3, 0), (4.5, 0.5))
+    )
+    assert compiled(first, strategy) == compiled(second, strategy)
+    assert "// h_cor ~ lkj_corr(4.5)" in second.stan_code(strategy)
+    given = second.stan_data(strategy)
+    assert (given["h_cor_prior_eta"], given["gp_x_lengthscale_lower"]) == (4.5, 0.5)
+
+
+def test_a_given_prior_of_the_defaults_kind_needs_no_other_program():
+    priors = {
+        "sigma": "student_t(4, 0.1, 2)",
+        "gp_x_lengthscale": "gamma(2, 1)",
+        "b": "normal(1, 1)",
+    }
+    first, second = (hs.Model("y ~ z + gp(x)", table(), priors=one) for one in (None, priors))
+    assert compiled(first, "auto") == compiled(second, "auto")
 
 
 @pytest.mark.parametrize(

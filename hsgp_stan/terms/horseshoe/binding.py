@@ -37,13 +37,13 @@ def bind_horseshoe(call: Call, context: Context) -> Horseshoe:
     )
 
     _refuse_rival_priors(arguments, context, label)
-    df = _plain(arguments.positive("df") or 1)
+    df = arguments.positive("df") or 1
     local = Parameter(
         f"{label}_lambda", (axis,), prior=Prior("student_t", (df, 0, 1)), is_local=True
     )
     slab = None
     if (scale_slab := arguments.positive("scale_slab", 2 * context.spread)) is not None:
-        half_df = _plain((arguments.positive("df_slab") or 4) / 2)
+        half_df = (arguments.positive("df_slab") or 4) / 2
         prior = Prior("inv_gamma", (half_df, half_df * scale_slab**2))
         slab = Parameter(f"{label}_slab_variance", prior=prior, typical=scale_slab**2)
     elif arguments.value("df_slab") is not None:
@@ -81,8 +81,3 @@ def _refuse_rival_priors(arguments: Arguments, context: Context, label: str) -> 
             raise PriorError(
                 f"The prior for {label}_{role} would override its {given[0]}. Give only one."
             )
-
-
-def _plain(number: float) -> float:
-    """Returns a whole number as an int, which a program spells out and does not read as data."""
-    return int(number) if number % 1 == 0 and number < 1e9 else number

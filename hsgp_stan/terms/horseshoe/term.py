@@ -74,7 +74,7 @@ class Horseshoe(Term):
         if frame is not None and self.block:
             column, value = self.effects.effects[0].entries(frame)
             data[v.level], effect = column + 1, f"{weights}[{v.level}]"
-            if (value != 1).any():
+            if self.effects.effects[0].product.numbers:
                 data[v.by], effect = value, f"{v.by} .* {effect}"
         elif frame is not None:
             check_design_size(len(frame), self.size)

@@ -67,14 +67,18 @@ class Correlation(Parameter):
 
     def stan(self, names: Names) -> Fragment:
         prior, factor = self.prior, self.sampled_as(names)
-        fixed = isinstance(prior, Fixed)
+        if isinstance(prior, Fixed):
+            data = {factor: np.linalg.cholesky(self.constrain(np.empty(0), {}))}
+        else:
+            data = self._stan_arguments(names)
         return render(
             "parameters/correlation",
-            {factor: np.linalg.cholesky(self.constrain(np.empty(0), {}))} if fixed else {},
+            data,
             name=names[self.name],
             factor=factor,
             size=self.axes[0].size_in(names),
-            eta=None if isinstance(prior, Fixed) else prior.arguments[0],
+            eta=None if isinstance(prior, Fixed) else next(iter(data)),
+            numbers=str(prior),
         )
 
     @cached_property

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
+from textwrap import fill
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from hsgp_stan.stan.fragments import Fragment, render
-from hsgp_stan.stan.names import Names
+from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors.distributions import POSITIVE, REALS, Fixed, Interval, Prior
 from hsgp_stan.terms.priors.laws import law_of
+
+_WRAPPED: dict[str, Any] = {"subsequent_indent": "    ", "break_long_words": False}
 
 
 @dataclass(frozen=True)
@@ -189,20 +192,17 @@ class Parameter(Variable):
             value = np.broadcast_to(self.prior.value, self.shape)
             return render("parameters/fixed", {names[self.name]: value}, **common)
 
-        constants: dict[str, Any] = {}
-        roles = self.prior.distribution.arguments.split()
-        arguments = []
-        for role, argument in zip(roles, self.prior.arguments, strict=True):
-            # Constants that follow the data travel as data, so that the text stays the same.
-            if isinstance(argument, int) or not (self.is_default or np.ndim(argument)):
-                arguments.append(_literal(argument))
-            else:
-                arguments.append(names.private(self.name, f"prior_{role}"))
-                constants[arguments[-1]] = argument
+        constants = self._stan_arguments(names)
+        arguments = list(constants)
         if self.prior.times:
             arguments[-1] += f" * {names[self.prior.times]}"
         bounds = zip(("lower", "upper"), self.bounds, strict=True)
-        limits = {side: _literal(bound) for side, bound in bounds if np.isfinite(bound)}
+        finite = {side: bound for side, bound in bounds if np.isfinite(bound)}
+        if self.bounds in (POSITIVE, (0, 1)) and self.prior.name != "uniform":
+            limits = {side: f"{bound:g}" for side, bound in finite.items()}
+        else:
+            limits = {side: names.private(self.name, side) for side in finite}
+            constants |= {limits[side]: bound for side, bound in finite.items()}
         if self.above:
             limits["lower"] = names[self.above]
         if self.is_unbounded:
@@ -219,9 +219,16 @@ class Parameter(Variable):
             has_centred_prior=self.has_centred_prior,
             limits=limits,
             special=self.stan_type,
-            prior=f"{self.prior.name}({', '.join(arguments)})",
+            prior=fill(f"{self.prior.name}({', '.join(arguments)})", 70, **_WRAPPED),
+            numbers=comment(self.prior.text(digits=4)),
             **common,
         )
+
+    def _stan_arguments(self, names: Names) -> dict[str, Any]:
+        """Returns the prior's numbers as Stan data, so that others need no new compilation."""
+        assert isinstance(self.prior, Prior)
+        pairs = zip(self.prior.distribution.arguments.split(), self.prior.arguments, strict=True)
+        return {names.private(self.name, f"prior_{role}"): value * 1.0 for role, value in pairs}
 
     def _law(self, draws: Values) -> Any:
         assert isinstance(self.prior, Prior)
@@ -241,8 +248,3 @@ class Parameter(Variable):
     def _under_prior(self, values: Values) -> Array:
         """Returns the quantity that the prior is on."""
         return self.initial_value(values) if self.has_centred_prior else values[self.name]
-
-
-def _literal(number: Any) -> str:
-    number = float(number)
-    return str(int(number)) if number.is_integer() and abs(number) < 1e9 else repr(number)
