@@ -23,6 +23,7 @@ from hsgp_stan.inference.strategies.planner import (
     check_strategy,
     direct,
 )
+from hsgp_stan.inference.strategies.programs import COMPILATION, Programs
 from hsgp_stan.inference.strategies.surrogate import corrected, pays, tried_ahead, with_stand_in
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
 from hsgp_stan.posterior import Posterior
@@ -83,7 +84,9 @@ class Nuts(Method):
         check_strategy(self.strategy)
 
     def check(self, problem: Problem, options: Options) -> None:
-        self._engine  # noqa: B018 - a missing engine is reported before the pilot fit
+        engine, _ = self._engine  # A missing engine is reported before the pilot fit.
+        if engine.name == "cmdstan":
+            self._programs.price = COMPILATION / (options.chains * (options.draws + _USUAL_WARMUP))
         for term in problem.spec.processes:
             if term.is_exact and term.size > MAX_STAN_EXACT_POINTS:
                 raise TooLargeError(
@@ -142,7 +145,7 @@ class Nuts(Method):
             is_faster = self._may_stand_in(pilot) and pays(
                 pilot, arrange_stand_in(pilot, ""), arrangement
             )
-        if is_faster:
+        if is_faster and self._programs.may_risk_another(pilot, arrangement):
             reason = "A normal stand-in for the likelihood is faster, and its weights are good."
             return self._by_surrogate(task, pilot, reason, arrangement)
         return self._until_untroubled(task, pilot, arrangement)
@@ -202,6 +205,7 @@ class Nuts(Method):
     def _until_untroubled(self, task: Task, pilot: Pilot, arrangement: Arrangement) -> Run:
         """Samples an arrangement, and again with other settings if the first run went badly."""
         with task.planning():
+            arrangement = self._programs.settled(pilot, arrangement, self.strategy)
             tuning = tune(arrangement, pilot)
         run = self._sample(task, pilot.spec, arrangement, pilot, tuning)
         if arrangement.strategy == "direct" or not run.posterior.stats:
@@ -241,6 +245,10 @@ class Nuts(Method):
     def _engine(self) -> tuple[Engine, str]:
         """The engine, and why it was chosen."""
         return choose_engine(self.engine)
+
+    @cached_property
+    def _programs(self) -> Programs:
+        return Programs()
 
     def _as_written(self, task: Task, spec: Spec, reason: str) -> Run:
         """Samples by the direct strategy, which needs no pilot."""

@@ -56,22 +56,22 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
         return direct(pilot.spec, asked)
     cost = Costs(pilot)
     if strategy == "marginal":
-        return _because(min(_marginal(pilot, cost), key=cost), asked)
+        return because(min(_marginal(pilot, cost), key=cost), asked)
     whitened = min(_whitened(pilot, cost), key=cost)
     if strategy == "whitened":
-        return _because(whitened, asked)
+        return because(whitened, asked)
     if not pilot.spec.is_normal_given_sigma:
-        return _because(whitened, "The likelihood is not normal, so the weights are whitened.")
+        return because(whitened, "The likelihood is not normal, so the weights are whitened.")
     marginal = min(_marginal(pilot, cost), key=cost)
     if not (pilot.spec.is_normal or marginal.integrated):
-        return _because(whitened, "No weights of the mean can be integrated out.")
+        return because(whitened, "No weights of the mean can be integrated out.")
     estimate = (
         f"A draw should take {rounded(cost(marginal) / 1000):g} ms by marginal and "
         f"{rounded(cost(whitened) / 1000):g} ms by whitened."
     )
     if _prefers_marginal(marginal, whitened, cost):
-        return _because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")
-    return _because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
+        return because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")
+    return because(whitened, f"The model is normal, but too large to integrate out. {estimate}")
 
 
 def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
@@ -80,7 +80,21 @@ def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
     marginal = min(_with_one_sigma(pilot, forms), key=cost)
     whitened = min(_whitened(pilot, cost, forms=forms), key=cost)
     chosen = marginal if _prefers_marginal(marginal, whitened, cost) else whitened
-    return _because(replace(chosen, strategy="surrogate"), reason)
+    return because(replace(chosen, strategy="surrogate"), reason)
+
+
+def alternatives(pilot: Pilot, strategy: str) -> list[Arrangement]:
+    """Returns the arrangements that a strategy allows, first the one that suits most data.
+
+    That one integrates out all that it can, or else whitens all by the low-rank map.
+    """
+    cost, forms = Costs(pilot), [Form.STAND_IN]
+    if strategy == "surrogate":
+        both = (*_with_one_sigma(pilot, forms), *_whitened(pilot, cost, forms=forms))
+        return [replace(one, strategy=strategy) for one in both]
+    may_integrate = strategy != "whitened" and pilot.spec.is_normal_given_sigma
+    marginal = _marginal(pilot, cost) if may_integrate else ()
+    return [*marginal, *(() if strategy == "marginal" else _whitened(pilot, cost))]
 
 
 def _prefers_marginal(marginal: Arrangement, whitened: Arrangement, cost: Costs) -> bool:
@@ -179,7 +193,8 @@ def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:
     return tuple(term for term in terms if term in kept)
 
 
-def _because(arrangement: Arrangement, reason: str) -> Arrangement:
+def because(arrangement: Arrangement, reason: str) -> Arrangement:
+    """Returns the arrangement with this reason, and with what it does to each term."""
     details = [
         f"{treatment}: {', '.join(term.label for term in terms)} ({size(terms):,} weights)."
         for treatment, terms in (
