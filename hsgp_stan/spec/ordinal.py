@@ -17,7 +17,6 @@ from hsgp_stan.formula.design.levels import label
 from hsgp_stan.spec.model import Spec
 from hsgp_stan.spec.response import Source
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.linear.term import Linear
 from hsgp_stan.terms.priors import Axis, Prior, parse_prior
 from hsgp_stan.terms.priors.ordered import CentredThresholds, Ordered
 
@@ -73,7 +72,7 @@ def with_centred_thresholds(spec: Spec) -> Spec:
     Such thresholds are a parameter of their own, since the slopes may be integrated out.
     """
     family = spec.likelihood.family
-    linear = [replace(t, centres_thresholds=True) for t in spec.terms if isinstance(t, Linear)]
+    linear = [term.centred_for_thresholds() for term in spec.terms if term.column_means]
     if not (isinstance(family, Cumulative) and linear and spec.auxiliary[0].has_centred_prior):
         return spec
     (raw,) = spec.auxiliary

@@ -297,6 +297,15 @@ class Term(Component):
         """Returns this freshly bound term with a saved `state` put back."""
         return self
 
+    @property
+    def column_means(self) -> dict[str, Array]:
+        """The means of the columns that it can centre, by their slope's name and in its shape."""
+        return {}
+
+    def centred_for_thresholds(self) -> Self:
+        """Returns the term with its `column_means` left to the thresholds of an ordinal family."""
+        return self
+
     def written_out(self) -> Self:
         """Returns the same term in the form that a person would write in Stan."""
         return self

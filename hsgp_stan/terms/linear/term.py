@@ -109,7 +109,6 @@ class Linear(Term):
 
     @property
     def column_means(self) -> dict[str, Array]:
-        """The means of each slope's columns, by its name and in its shape."""
         slopes = ((c.parameter, c.effect) for c in self.coefficients)
         return {p.name: effect.mean.reshape(p.shape) for p, effect in slopes if effect}
 
@@ -157,6 +156,9 @@ class Linear(Term):
         return solve_triangular(
             self._rotation, (raw @ self._centring.T - self._mean).T, lower=True
         ).T
+
+    def centred_for_thresholds(self) -> Self:
+        return replace(self, centres_thresholds=True)
 
     def written_out(self) -> Self:
         return replace(self, is_normal=False, is_written_out=True)
