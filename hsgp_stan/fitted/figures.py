@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from hsgp_stan.errors import HsgpError
 from hsgp_stan.fitted.predictions import FitPredictions
 from hsgp_stan.posterior.effects import conditional_effects, steady_effects
 from hsgp_stan.posterior.prediction import Target
@@ -81,8 +82,9 @@ class FitFigures(FitPredictions):
         stat: str | Sequence[str] = ("mean", "sd"),
         too_far: float | None = 0.1,
         terms: str | Sequence[str] | None = None,
+        by: str | None = None,
     ) -> "Figure":
-        """Plots maps of the expected response over two columns, with equal axes.
+        """Plots maps of the expected response over two columns, with equal axes for numbers.
 
         Args:
             x: The column along the horizontal axis, such as the longitude.
@@ -93,11 +95,13 @@ class FitFigures(FitPredictions):
             too_far: A cell is blank if its nearest observation is further away than this share of
                 the diagonal of the data's region. None leaves nothing blank.
             terms: The labels of terms to map alone, on the link scale.
+            by: A column, such as the year, to draw a map for each value of, on one colour scale.
 
         Returns:
             A Matplotlib figure.
 
         Raises:
+            DataError: Different rows of `newdata` fall on one cell of one map.
             HsgpError: The prediction does not depend on `x` or `y`, or a statistic is unknown.
 
         Example:
@@ -109,8 +113,11 @@ class FitFigures(FitPredictions):
 
         spec = self._posterior.spec
         target = Target.of(spec, "link" if spec.likelihood.family.categories else "mean", terms)
-        rows = None if newdata is None else self._rows(newdata, target)
-        return plot_map(self._posterior, self._covariates, target, (x, y), rows, stat, too_far)
+        if not isinstance(by, str | None):
+            raise HsgpError(f"by takes the name of one column, not {by!r}.")
+        columns = (*target.columns, *([] if by is None else [by]))
+        rows = None if newdata is None else self._new_rows(newdata, columns)
+        return plot_map(self._posterior, self._covariates, target, (x, y), rows, stat, too_far, by)
 
     def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
         """Plots `survival` as curves with bands.

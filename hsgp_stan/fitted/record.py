@@ -9,6 +9,7 @@ from hsgp_stan.data import Table
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.prior_draws import draw_prior
 from hsgp_stan.inference.strategies import Plan
+from hsgp_stan.output.storage.excerpt import landmarks_of
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.pointwise import add_pointwise
 from hsgp_stan.posterior.summary import summarise
@@ -17,6 +18,8 @@ from hsgp_stan.spec import Recipe
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_SAMPLE_ROWS = 20_000
 
 
 class FitRecord:
@@ -118,4 +121,7 @@ class FitRecord:
 
     @cached_property
     def _covariates(self) -> Covariates:
-        return Covariates.of(self._posterior, self._table)
+        if (frame := self._table.frame) is not None:
+            return Covariates(self._posterior, frame)
+        landmarks = landmarks_of(self._posterior.spec, self._table)
+        return Covariates(self._posterior, self._table.sample(_SAMPLE_ROWS), landmarks)

@@ -149,7 +149,7 @@ class Process(Term):
         return self.centre[d] - self.half_range[d], self.centre[d] + self.half_range[d]
 
     def domain_distances(self, frame: pd.DataFrame) -> Array | None:
-        if self.period:
+        if self.period or self.is_global:
             return None
         distances = self.distances(self.centred_inputs(frame))
         return distances / self.half_range[: distances.shape[1]]

@@ -1,18 +1,20 @@
 """The training columns in brief: their typical values, their levels and their ranges."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.data import Table
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.errors import HsgpError, unknown
+from hsgp_stan.errors import DataWarning, HsgpError, listing, unknown, warn
 from hsgp_stan.formula.design import Numeric
+from hsgp_stan.formula.design.columns import Column
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.landmarks import joined
+from hsgp_stan.posterior.longitudes import cuts_of, unwrap
 from hsgp_stan.posterior.variables import (
     factors_of,
     from_numbers,
@@ -24,31 +26,51 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 
-_SAMPLE_ROWS = 20_000
-
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """The training columns of a model, summarised for building grids and plots.
 
-    `frame` holds the training rows, or a sample if they were never collected.
+    `rows` are the training rows. Of a table that was never collected they are an even sample, and
+    `landmarks` are the rare rows that it may have missed.
     """
 
     posterior: Posterior
-    frame: pd.DataFrame
-
-    @classmethod
-    def of(cls, posterior: Posterior, table: Table) -> Self:
-        """Takes the rows of a table, or a sample of them if they are not in memory."""
-        return cls(posterior, table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame)
+    rows: pd.DataFrame
+    landmarks: pd.DataFrame | None = None
 
     @property
     def spec(self) -> Spec:
         return self.posterior.spec
 
-    def sample(self, rows: int) -> pd.DataFrame:
-        """Returns at most this many training rows, spread evenly over the data."""
-        return self.frame.iloc[spread_positions(len(self.frame), rows)]
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Rows that have every level, extreme and region of the data, though not in proportion."""
+        return self.unwrapped(self._known)
+
+    @cached_property
+    def even(self) -> pd.DataFrame:
+        """Rows that have the proportions of the data, for what is typical of them."""
+        return self.frame.iloc[: len(self.rows)]
+
+    def sample(self, rows: int, where: Mapping[Any, Any] | None = None) -> pd.DataFrame:
+        """Returns at most this many training rows, spread evenly over the data.
+
+        `where` gives values that they must have, in those of its columns that the model uses.
+        """
+        where = {name: value for name, value in (where or {}).items() if name in self.rows}
+        frame = self.frame if where else self.even
+        for name, value in where.items():
+            frame = frame[frame[name] == value]
+        return frame.iloc[spread_positions(len(frame), rows)]
+
+    def unwrapped(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Returns the rows with their longitudes running on where the data cross the date line."""
+        cuts = {name: cut for name, cut in self._cuts.items() if name in frame}
+        frame = frame.copy(deep=False)
+        for name, cut in cuts.items():
+            frame[name] = unwrap(Column.of(self.rows[name]).evaluate(frame), cut)
+        return frame
 
     def check_name(self, name: object) -> None:
         """Raises an error unless `name` is a column that predictions depend on."""
@@ -66,6 +88,8 @@ class Covariates:
 
     def levels(self, name: str) -> pd.Series:
         """Returns the distinct values of a column, in order."""
+        if self.landmarks is not None:
+            self._warn_of_lost_levels(name)
         return self.frame[name].drop_duplicates().sort_values(ignore_index=True)
 
     def quantiles(self, name: str, probabilities: list[float]) -> pd.Series:
@@ -73,7 +97,7 @@ class Covariates:
 
         They are values that occur, so that a count stays whole and a transform stays defined.
         """
-        column = self.frame[name]
+        column = self.even[name]
         values = column.quantile(probabilities, interpolation="lower")
         return values.astype(column.dtype).drop_duplicates().reset_index(drop=True)
 
@@ -94,9 +118,9 @@ class Covariates:
 
     def observed(self, name: str) -> tuple[float, float]:
         """Returns the range of a column in the training data, in days for dates."""
-        for component in self.spec.components.values():
+        for component in () if name in self._cuts else self.spec.components.values():
             for part in component.variables:
-                # A summary covers all rows, where the frame may be a sample.
+                # A summary is at hand, and covers all rows.
                 if isinstance(part, Numeric) and is_column(part) and part.columns == (name,):
                     return part.summary.low, part.summary.high
         values = to_numbers(self.frame[name])
@@ -108,11 +132,34 @@ class Covariates:
         return max(low for low, _ in spans), min(high for _, high in spans)
 
     @cached_property
+    def _known(self) -> pd.DataFrame:
+        return self.rows if self.landmarks is None else joined(self.rows, self.landmarks)
+
+    @cached_property
+    def _cuts(self) -> dict[str, float]:
+        return cuts_of(self.spec, self._known)
+
+    def _warn_of_lost_levels(self, name: str) -> None:
+        """Warns if a fit was saved with a sample of its rows alone, and that lacks some levels."""
+        for factor in factors_of(self.spec.components.values()):
+            if factor.columns != (name,):
+                continue
+            if len(lost := np.delete(factor.levels, np.unique(factor.codes(self.frame)))):
+                warn(
+                    f"This fit was saved with a sample of its rows, in which {factor.name} never "
+                    f"is {listing(lost, 5)}, so the result leaves that out. List the levels in "
+                    "at=, or fit the model again.",
+                    DataWarning,
+                )
+                return
+
+    @cached_property
     def _level_columns(self) -> set[str]:
         return level_columns(self.spec.components.values())
 
     def _commonest(self, names: list[str]) -> pd.DataFrame:
-        counts = self.frame.groupby(names, observed=True).size()
+        # An index may have the name of a column.
+        counts = self.even[names].reset_index(drop=True).groupby(names, observed=True).size()
         # Of equally common levels the middle one is likelier to be ordinary than the first.
         tied = counts.index[counts == counts.max()].to_frame(index=False)
         return tied.iloc[[(len(tied) - 1) // 2]].reset_index(drop=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from hsgp_stan.errors import HsgpError
+from hsgp_stan.errors import AdequacyWarning, HsgpError, warn
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
-from hsgp_stan.posterior.scenarios import build_scenarios
-from hsgp_stan.posterior.variables import within_round_domains
+from hsgp_stan.posterior.scenarios import build_scenarios, coarseness
+from hsgp_stan.posterior.variables import within_domains
 
 
 def input_names(x: str | Sequence[str]) -> tuple[str, ...]:
@@ -45,11 +45,15 @@ def conditional_effects(
     for name in input_names(x):
         target.require(name)
     grid = scenarios.frame
-    inside = grid[within_round_domains(scenarios.target.components, grid)]
+    spanned = [name for name in input_names(x) if name not in (at or {})]
+    inside = grid[within_domains(scenarios.target.components, grid, spanned)]
     # If nothing is left, the term's own message says where it is defined.
     rows = inside if len(inside) else grid
     if warns:
         warn_of_far_rows(posterior, rows, scenarios.target)
+        for name in spanned if points is None else ():
+            if note := coarseness(covariates, name, scenarios.target.components, grid[name]):
+                warn(f"{note} Raise points, or give a shorter stretch in at=.", AdequacyWarning)
     blocks = predicted_blocks(posterior, rows, scenarios.target.row_by_row, seed, new_levels=False)
     keys = target.keyed(grid[list(scenarios.varied)])
     is_shown, keys = keys.index.isin(rows.index), keys.reset_index(drop=True)

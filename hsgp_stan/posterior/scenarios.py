@@ -22,6 +22,7 @@ from hsgp_stan.terms import Component
 
 CURVE_POINTS, SURFACE_POINTS = 200, 40
 _POINTS_A_PERIOD, _POINTS_A_LENGTHSCALE = 20, 8
+_FEWEST_A_PERIOD = 3
 _MOST_CURVE_POINTS, _MOST_SURFACE_POINTS = 10_000, 120
 _MOST_ROWS = 1_000_000
 _BY_QUANTILES = [0.1, 0.5, 0.9]
@@ -109,6 +110,25 @@ def grid_of(
     if column.dtype.kind == "M" and high - low >= CURVE_POINTS and _is_daily(column):
         return _at_midnight(grid)
     return grid
+
+
+def coarseness(
+    covariates: Covariates, name: str, components: Sequence[Component], grid: pd.Series
+) -> str:
+    """Returns a sentence if the grid steps over a period or a lengthscale, and else nothing."""
+    if covariates.is_discrete(name) or (count := grid.nunique()) < 2:
+        return ""
+    step = np.ptp(to_numbers(grid)) / (count - 1)
+    if grid.dtype.kind == "M" and step < 1.5 and _is_daily(grid):
+        return ""  # It is as fine as the data.
+    steps = {
+        "period": _shortest_period(name, components) / _FEWEST_A_PERIOD,
+        "lengthscale": _shortest_lengthscale(covariates.posterior, name, components),
+    }
+    scale = min(steps, key=steps.__getitem__)
+    if step <= steps[scale]:
+        return ""
+    return f"A grid of {count:,} points is too coarse for the shortest {scale} in {name}."
 
 
 def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:

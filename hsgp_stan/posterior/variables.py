@@ -1,6 +1,6 @@
 """What the components of a model do with the columns of the data."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -42,13 +42,24 @@ def follows_column(variable: Numeric) -> bool:
     return isinstance(variable.expression, Column | Clock)
 
 
-def within_round_domains(components: Iterable[Component], grid: pd.DataFrame) -> Array:
-    """Marks the rows of a grid that lie inside every round domain, which leaves out the corners."""
+def within_domains(
+    components: Iterable[Component], grid: pd.DataFrame, spanned: Collection[str]
+) -> Array:
+    """Marks the rows of a grid that lie inside every domain, where we chose the `spanned` columns.
+
+    A round domain leaves out the corners. A transform such as x % 24 can leave its domain between
+    two values that lie inside.
+    """
     inside = np.ones(len(grid), dtype=bool)
-    for part in components:
-        distances = part.domain_distances(grid) if len(part.inputs) > 1 else None
-        if distances is not None and distances.shape[1] == 1:
+    for part in (factor for component in components for factor in component.factors):
+        bent = [not (follows_column(x) or set(x.columns).isdisjoint(spanned)) for x in part.inputs]
+        distances = part.domain_distances(grid) if len(bent) > 1 or any(bent) else None
+        if distances is None:
+            continue
+        if distances.shape[1] == 1 < len(bent):
             inside &= distances[:, 0] <= ROUNDING
+        elif any(bent) and not part.is_exact:
+            inside &= (distances[:, bent] <= ROUNDING).all(axis=1)
     return inside
 
 

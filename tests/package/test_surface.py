@@ -56,7 +56,7 @@ FIT = {
     "diagnose": "()",
     "plot": "(terms=None, *, prob=0.95, residuals=True)",
     "plot_effect": "(x, **options)",
-    "plot_map": "(x, y, *, newdata=None, stat=('mean', 'sd'), too_far=0.1, terms=None)",
+    "plot_map": "(x, y, *, newdata=None, stat=('mean', 'sd'), too_far=0.1, terms=None, by=None)",
     "plot_survival": "(newdata=None, times=None, **options)",
     "plot_adequacy": "(terms=None)",
     "pp_check": "(*, seed=None)",

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +129,28 @@ def test_a_column_called_mean_keeps_apart_from_the_result(quick, data):
 def test_mistakes_are_named(mixed, x, options, message):
     with pytest.raises(hs.HsgpError, match=message):
         mixed.conditional_effects(x, **options)
+
+
+def test_the_index_may_have_the_name_of_a_factor(quick, data):
+    fit = quick("y ~ x + kind", data.set_index("kind", drop=False))
+    assert fit.conditional_effects("x").attrs["at"] == {"kind": "b"}
+
+
+@pytest.mark.filterwarnings("ignore:The prediction reaches")
+def test_a_grid_is_empty_where_a_transform_leaves_the_domain(quick, data):
+    fit = quick("y ~ gp((hour + 12) % 24, m=8, c=1.5)", data.assign(hour=(data["x"] + 21) % 24))
+    table = fit.conditional_effects("hour")
+    assert (table["mean"].isna() == table["hour"].between(3, 21)).all()
+    with pytest.raises(hs.DataError, match="only defined"):
+        fit.conditional_effects("hour", at={"hour": [1, 12]})
+
+
+@pytest.mark.parametrize("cycles", [3000, 3600])
+def test_a_grid_that_steps_over_a_period_says_so(quick, data, cycles):
+    fit = quick(f"y ~ periodic(x, period={6 / cycles}, m=1)", data, draws=10)
+    is_coarse = cycles > 10_000 / 3
+    warning = pytest.warns(hs.AdequacyWarning, match="too coarse for the shortest period in x")
+    with warning if is_coarse else nullcontext():
+        fit.conditional_effects("x")
+    assert len(fit.conditional_effects("x", points=20_000)) == 20_000
+    assert ("too fine to draw" in fit.plot().axes[0].get_title("left")) == is_coarse

@@ -12,14 +12,15 @@ from matplotlib.figure import Figure
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.output.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
-from hsgp_stan.output.plots.functions import FunctionPlot
-from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points
+from hsgp_stan.output.plots.functions import COARSE, FunctionPlot
+from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points, note_sample
 from hsgp_stan.output.plots.weights import SLOPES, coefficient_panel, weight_panels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import interval_ends
 from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.prediction import Target, components_named, predicted_blocks
+from hsgp_stan.posterior.scenarios import coarseness
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 from hsgp_stan.terms.priors import Variable
@@ -49,7 +50,7 @@ def plot_components(
     panels += _panels(posterior, covariates, chosen, prob, shows_residuals)
     if not panels:
         raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")
-    return figure_of(panels)
+    return note_sample(figure_of(panels), covariates, "Dots, rugs and centring use")
 
 
 def _panels(
@@ -128,4 +129,4 @@ def _draw_fit(posterior: Posterior, covariates: Covariates, prob: float, axes: A
     draw_band(axes, x, mean)
     draw_points(axes, sample[name], spec.response.outcome(sample).response)
     axes.set_ylabel(plain(spec.response.name))
-    set_title(axes, title)
+    set_title(axes, title, coarseness(covariates, name, expected.components, x) and COARSE)

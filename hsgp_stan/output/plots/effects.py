@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.output.plots.canvas import (
     COLOURS,
@@ -30,6 +29,7 @@ from hsgp_stan.output.plots.marks import (
     draw_sites,
     draw_surface,
     name_levels,
+    note_sample,
 )
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.effects import input_names
@@ -82,9 +82,10 @@ def plot_effect(
             colours = None if hue is None else hue.loc[rows]
             draw_curves(axes, own[first], colours, summary.loc[rows], is_discrete)
             if not is_discrete:
-                _draw_data(axes, spec, _rows_at(covariates, levels), own[first], is_whole)
+                exact = {k: v for k, v in levels.items() if k in names and covariates.is_factor(k)}
+                _draw_data(axes, spec, covariates.sample(MOST_POINTS, exact), own[first], is_whole)
             axes.set_ylabel(plain(quantity))
-        set_title(axes, ", ".join(_equation(*pair) for pair in levels.items()) or _held(table))
+        set_title(axes, ", ".join(_equation(*pair) for pair in levels.items()) or held_at(table))
 
     groups = keys.groupby(splits, observed=True, sort=False) if splits else [((), keys)]
     panels: list[Panel] = [
@@ -93,11 +94,9 @@ def plot_effect(
         )
         for level, rows in groups
     ]
-    return (
-        small_multiples(panels)
-        if len(panels) > len(COLOURS) and not is_surface
-        else figure_of(panels)
-    )
+    is_crowded = len(panels) > len(COLOURS) and not is_surface
+    figure = small_multiples(panels) if is_crowded else figure_of(panels)
+    return note_sample(figure, covariates)
 
 
 def _quantity(spec: Spec, target: Target) -> str:
@@ -108,15 +107,6 @@ def _quantity(spec: Spec, target: Target) -> str:
     return "probability" if target.categories else spec.response.name
 
 
-def _rows_at(covariates: Covariates, levels: Mapping[Any, Any]) -> pd.DataFrame:
-    """Returns some of the training rows that have these levels of their factors."""
-    frame = covariates.frame
-    for name, level in levels.items():
-        if name in frame and covariates.is_factor(name):
-            frame = frame[frame[name] == level]
-    return frame.iloc[spread_positions(len(frame), MOST_POINTS)]
-
-
 def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:
     """Draws a table of survival curves, each of which has `n_times` rows."""
 
@@ -125,7 +115,7 @@ def plot_survival(table: pd.DataFrame, spec: Spec, n_times: int) -> Figure:
         times = table["time"].rename(spec.response.name)
         draw_curves(axes, times, hue, table, steps=spec.likelihood.family.discrete)
         axes.set(ylabel="probability of survival", ylim=(0, 1.02))
-        set_title(axes, _held(table))
+        set_title(axes, held_at(table))
 
     return figure_of([draw])
 
@@ -185,7 +175,8 @@ def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_wh
         draw_rug(axes, sample[x.name])
 
 
-def _held(table: pd.DataFrame) -> str:
+def held_at(table: pd.DataFrame) -> str:
+    """Returns the words for where a table's other columns were held, if it has any."""
     held = ", ".join(_equation(name, value) for name, value in table.attrs.get("at", {}).items())
     return held and f"at {held}"
 

@@ -16,17 +16,18 @@ from hsgp_stan.output.plots.plane import TOO_FAR, Plane
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.prediction import Target, predicted_blocks, summarise_blocks
-from hsgp_stan.posterior.scenarios import CURVE_POINTS, crossed, grid_of
+from hsgp_stan.posterior.scenarios import CURVE_POINTS, coarseness, crossed, grid_of
 from hsgp_stan.posterior.variables import (
     clock_offsets,
     follows_column,
     from_numbers,
     to_numbers,
-    within_round_domains,
+    within_domains,
 )
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
 
+COARSE = "too fine to draw"
 _MOST_SURFACES, _MOST_SLICES = 4, 8
 _TOLERABLE_SCATTER = 1.5
 """The height of the residuals, in heights of the curve, beyond which they are averaged."""
@@ -97,7 +98,7 @@ class FunctionPlot:
         frame = cases.take(np.repeat(np.arange(len(cases)), len(grid)))
         for name in grid:
             frame[name] = grid[name].array.take(np.tile(np.arange(len(grid)), len(cases)))
-        inside = within_round_domains([self.component], frame)
+        inside = within_domains([self.component], frame, grid.columns)
         draws = np.full((len(self._at_sample), len(frame)), np.nan)
         draws[:, inside] = self._draws(frame[inside]) - self._level
         if isinstance(self._by, Numeric):
@@ -148,6 +149,7 @@ class FunctionPlot:
 
     def _draw_curves(self, name: str, axes: Axes) -> None:
         grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
+        is_coarse = not self._period and coarseness(self.covariates, name, [self.component], grid)
         if period := self._period:
             grid, seen = self._one_period(name, period, self.component.inputs[0])
         elif grid.dtype.kind == "f" and not self.covariates.is_discrete(name):
@@ -164,7 +166,8 @@ class FunctionPlot:
             mark_calendar(axes, period, seen.dt.tz)
         axes.set_ylabel(plain(self._quantity))
         held = "other inputs typical" if len(self._inputs) > 1 else ""
-        set_title(axes, self.component.label, "one period" if period else held, self._note, dots)
+        notes = ("one period" if period else held, self._note, dots, COARSE if is_coarse else "")
+        set_title(axes, self.component.label, *notes)
 
     @cached_property
     def _crowded_cycle(self) -> Component | None:

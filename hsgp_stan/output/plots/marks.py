@@ -7,14 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hsgp_stan.output.plots.canvas import DATA, MODEL, drawable, name_axis, plain
+from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.support.arrays import Array
 
 MOST_POINTS = 3000
 """Rows to draw, however many there are."""
 _MOST_TICKS = 25
+_ROWS = "_rows"
+"""The label of the marks that stand for rows. Legends leave it out."""
+
+
+def note_sample(figure: Figure, covariates: Covariates, what: str = "Dots and rugs show") -> Figure:
+    """Says at the foot of the figure if its panels draw only a sample of the rows."""
+    has_rows = any(line.get_label() == _ROWS for axes in figure.axes for line in axes.lines)
+    if has_rows and (total := covariates.spec.n_rows) > MOST_POINTS:
+        foot = 0.2 / figure.get_figheight()
+        figure.set_layout_engine("constrained", rect=(0, foot, 1, 1 - foot))
+        note = f"{what} at most {MOST_POINTS:,} of the {total:,} rows."
+        figure.text(0.995, foot / 2, note, ha="right", va="center", size="small", color=DATA)
+    return figure
 
 
 def draw_band(
@@ -77,7 +92,16 @@ def draw_points(axes: Axes, x: pd.Series, y: Array, colour: str = DATA) -> None:
     """Draws observations as dots, smaller and fainter if there are many."""
     size, alpha = (3.0, 0.5) if len(x) <= 500 else (1.8, 0.25)
     axes.plot(
-        drawable(x), y, "o", color=colour, ms=size, mew=0, alpha=alpha, rasterized=True, zorder=1
+        drawable(x),
+        y,
+        "o",
+        color=colour,
+        ms=size,
+        mew=0,
+        alpha=alpha,
+        rasterized=True,
+        zorder=1,
+        label=_ROWS,
     )
 
 
@@ -100,6 +124,7 @@ def draw_rug(axes: Axes, x: pd.Series) -> None:
         alpha=min(0.4, 60 / max(len(at), 1)),
         transform=axes.get_xaxis_transform(),
         rasterized=True,
+        label=_ROWS,
     )
 
 

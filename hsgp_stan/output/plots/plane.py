@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from hsgp_stan.data.table import blocks
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.variables import is_column, to_numbers
 from hsgp_stan.support.arrays import Array
 
 TOO_FAR = 0.1
 """The distance from the data beyond which a surface is blank, as a share of the diagonal."""
-_SAMPLE_ROWS = 200_000
+_BLOCK_ROWS = 200_000
 _LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _AXES = ({"x", "y"}, {"easting", "northing"}, {"east", "north"})
 _MOST_OBLONG = 8
@@ -34,6 +35,9 @@ class Plane:
     def shares_a_unit(self) -> bool:
         """Whether the columns are coordinates, by their names or by one lengthscale for both."""
         names = {self.x, self.y}
+        kinds = {self.covariates.frame[name].dtype.kind for name in names}
+        if kinds & set("Mm") and kinds - set("Mm"):
+            return False
         if self.is_map or self._latitude:
             return True
         for term in self.covariates.spec.factors:
@@ -55,9 +59,20 @@ class Plane:
     def is_near(self, frame: pd.DataFrame, too_far: float) -> Array:
         """Says which rows have an observation within `too_far` of the region's diagonal."""
         scale = np.array([1, self.aspect]) if self.shares_a_unit else 1 / self._ranges
-        seen = self._points(self.covariates.sample(_SAMPLE_ROWS)) * scale
-        distance = KDTree(seen).query(self._points(frame) * scale)[0]
-        return distance <= too_far * np.linalg.norm(self._ranges * scale)
+        points, reach = self._points(frame) * scale, too_far * np.linalg.norm(self._ranges * scale)
+        is_near = np.zeros(len(frame), dtype=bool)
+        for block in blocks(self.covariates.frame, _BLOCK_ROWS):
+            if is_near.all():
+                break
+            tree = KDTree(self._points(block) * scale, balanced_tree=False)
+            distance = tree.query(points[~is_near], distance_upper_bound=reach)[0]
+            is_near[~is_near] = np.isfinite(distance)
+        return is_near
+
+    def tallness(self, frame: pd.DataFrame) -> float:
+        """Returns the height over the width that a map of these rows takes on the page."""
+        width, height = np.ptp(self._points(frame), axis=0)
+        return self.aspect * height / width if self.shares_a_unit and width and height else 0.75
 
     @cached_property
     def _latitude(self) -> str | None:

@@ -57,7 +57,7 @@ def plot_predictive_check(posterior: Posterior, covariates: Covariates, seed: in
 
 def _rows(posterior: Posterior, covariates: Covariates, seed: int | None) -> pd.DataFrame:
     """Picks some training rows, each as likely as its weight."""
-    frame = covariates.frame
+    frame = covariates.even
     weights = posterior.spec.response.outcome(frame).weights
     if weights is None or not np.ptp(weights):
         return covariates.sample(_MOST_ROWS)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hsgp_stan.data.table import spread_positions
 from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, plain, set_title
 from hsgp_stan.output.plots.effects import scale_name
 from hsgp_stan.output.plots.marks import draw_intervals, draw_zero, name_levels
@@ -36,7 +35,8 @@ def weight_panels(
         own = draws[..., position]
         mean, is_group = own.mean(axis=0), term.grouping is not None
         if is_group:
-            shown = np.argsort(mean)[spread_positions(len(mean), _MOST_EFFECTS)]
+            ranks = np.linspace(0, len(mean) - 1, min(len(mean), _MOST_EFFECTS))
+            shown = np.argsort(mean)[ranks.round().astype(int)]
         else:
             shown = _largest(mean, _MOST_EFFECTS)
         table = _summary(own[:, shown], [levels.labels[i] for i in shown], prob)

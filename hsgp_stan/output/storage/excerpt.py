@@ -9,6 +9,8 @@ from hsgp_stan.data import Table
 from hsgp_stan.data.table import BLOCK_ROWS, T, spread_positions
 from hsgp_stan.errors import DataError
 from hsgp_stan.posterior.diagnosis import Finding
+from hsgp_stan.posterior.landmarks import find_landmarks
+from hsgp_stan.spec import Spec
 
 EXCERPT_ROWS = 5000
 
@@ -19,6 +21,8 @@ class Excerpt:
 
     rows: pd.DataFrame
     n_rows: int
+    landmarks: pd.DataFrame
+    """The rare rows that the sample may lack. Early files have none."""
     model_findings: tuple[Finding, ...] | None = None
     """What the checks of the model found in all rows, if the file holds that."""
 
@@ -57,3 +61,8 @@ class Excerpt:
             f"This needs all {self.n_rows:,} rows, and the saved fit of a Dask frame keeps only "
             f"a sample of {len(self.rows):,}. Fit the model again."
         )
+
+
+def landmarks_of(spec: Spec, table: Table) -> pd.DataFrame:
+    """Returns the landmarks that were saved, or those that a pass over the table finds."""
+    return table.landmarks if isinstance(table, Excerpt) else find_landmarks(spec, table)

@@ -24,7 +24,7 @@ from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.output.storage.archive import ArchiveReader, ArchiveWriter, Json, opened
 from hsgp_stan.output.storage.atomic import FilePath, write_atomically
 from hsgp_stan.output.storage.defaults import with_defaults, write_defaults
-from hsgp_stan.output.storage.excerpt import EXCERPT_ROWS, Excerpt
+from hsgp_stan.output.storage.excerpt import EXCERPT_ROWS, Excerpt, landmarks_of
 from hsgp_stan.output.storage.frames import read_frame, write_frame
 from hsgp_stan.output.storage.migrations import migrated
 from hsgp_stan.output.storage.versions import installed_versions
@@ -77,6 +77,8 @@ def save_fit(
     }
     if model_findings is not None:
         record["model_findings"] = _write_findings(model_findings)
+    if frame is None:
+        record["landmarks"] = write_frame(landmarks_of(posterior.spec, table), writer)
     return write_atomically(path, writer.finish(record))
 
 
@@ -90,7 +92,10 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
         recipe = replace(recipe, answers=survey.answers)
         rows = read_frame(record["rows"], reader)
         kept = _read_findings(record["model_findings"]) if "model_findings" in record else None
-        table = PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows, kept)
+        rare = read_frame(record["landmarks"], reader) if "landmarks" in record else rows.iloc[:0]
+        table: Table = (
+            PandasTable(rows) if record["has_all_rows"] else Excerpt(rows, spec.n_rows, rare, kept)
+        )
         checked = record["adequacy"]
         result = Result(
             posterior=_read_posterior(spec, reader),
