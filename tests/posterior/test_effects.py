@@ -21,7 +21,7 @@ def test_a_curve_is_the_prediction_at_typical_values(mixed, data):
     held = {"kind": "b", "z": np.sort(data["z"])[119], "flag": False, "day": data["day"][119]}
     expected = mixed.predict(pd.DataFrame({"x": np.arange(7.0), **held}), prob=0.5)
     assert list(table) == ["x", *SUMMARY]
-    assert table.attrs["at"] == held
+    assert table.attrs["at"] == held | {"z": pytest.approx(held["z"], rel=1e-12)}
     assert_allclose(table[SUMMARY], expected)
 
 
@@ -43,7 +43,8 @@ def test_every_kind_of_column_can_be_varied(mixed, data, x, by, rows):
     varied = [*([x] if isinstance(x, str) else x), *([by] if by else [])]
     assert list(table) == [*varied, *SUMMARY]
     assert len(table.drop_duplicates(varied)) == rows
-    assert table[varied[0]].iloc[0] == data[varied[0]].min()
+    lowest = data[varied[0]].min()
+    assert table.iloc[0, 0] == (pytest.approx(lowest, rel=1e-12) if varied[0] == "z" else lowest)
     assert_allclose(table[SUMMARY], mixed.predict(table[varied].assign(**table.attrs["at"])))
 
 
