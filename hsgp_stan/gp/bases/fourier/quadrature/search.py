@@ -1,7 +1,6 @@
 """The search for the fewest nodes that meet a tolerance."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hsgp_stan.gp.bases.fourier.quadrature.fitting import misfit, refined
 from hsgp_stan.gp.bases.fourier.quadrature.grid import (
@@ -13,6 +12,7 @@ from hsgp_stan.gp.bases.fourier.quadrature.grid import (
 from hsgp_stan.gp.bases.fourier.quadrature.rule import Quadrature
 from hsgp_stan.gp.bases.fourier.quadrature.starts import WIDEST_SPACING, graded_rule
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.threads import blas_threads
 
 
 def smallest_rule(
@@ -29,7 +29,7 @@ def smallest_rule(
         return rules[count].error <= tolerance
 
     # The matrices are small, and with one thread the rounding does not depend on the cores.
-    with threadpool_limits(1, "blas"):
+    with blas_threads(is_large=False):
         too_few, count = 0, min(4, max_nodes)
         while not suffices(count):
             if count == max_nodes:
