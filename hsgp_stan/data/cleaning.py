@@ -16,9 +16,9 @@ from hsgp_stan.errors import DataError, DataWarning, describe_rows, warn
 
 @dataclass(frozen=True)
 class Audit:
-    """What cleaning found: the rows kept in each frame, the gaps, and the first fault."""
+    """What cleaning found: the rows kept and dropped, the gaps, and the first fault."""
 
-    kept: tuple[int, ...]
+    kept: int
     dropped: int
     gaps: Counter[str]
     fault: str | None
@@ -35,7 +35,7 @@ class Audit:
         """Raises an error for a fault or an empty result, and warns of rows left out."""
         if self.fault:
             raise DataError(self.fault)
-        kept = sum(self.kept)
+        kept = self.kept
         by_column = ", ".join(f"{count:,} in {name!r}" for name, count in self.gaps.items())
         if not kept and not self.dropped:
             raise DataError("The data have no rows.")
@@ -106,7 +106,7 @@ class Cleaner:
                 kept = kept.cat.remove_unused_categories()
             arrays[name] = kept.array
         cleaned = pd.DataFrame(arrays, index=index.copy(), copy=False)
-        return cleaned, Audit((len(index),), len(frame) - len(index), gaps, fault)
+        return cleaned, Audit(len(index), len(frame) - len(index), gaps, fault)
 
     def _typed(self, column: pd.Series) -> pd.Series:
         name, column = str(column.name), unwrap(column)

@@ -4,10 +4,9 @@ This module imports Dask, so it is itself imported only for a Dask frame.
 """
 
 import functools
-import operator
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,9 @@ from dask.delayed import Delayed, delayed
 from pandas.api.types import union_categoricals
 
 from hsgp_stan.data.cleaning import Audit, Cleaner, survey
+from hsgp_stan.data.cluster import require_package
 from hsgp_stan.data.dtypes import is_text, unwrap
+from hsgp_stan.data.fingerprint import Fingerprint
 from hsgp_stan.data.table import (
     BLOCK_ROWS,
     T,
@@ -29,19 +30,21 @@ from hsgp_stan.data.table import (
 from hsgp_stan.data.text import Census
 from hsgp_stan.errors import DataError
 
+_Audited: TypeAlias = tuple[Audit, tuple[Fingerprint, ...]]
+
 
 @dataclass(frozen=True, eq=False)
 class DaskTable:
     """A `Table` over a Dask frame, computed on whichever scheduler is current.
 
     `cleaners` are the selections made so far, replayed on each partition as it is loaded.
-    `counted` holds the partitions' lengths, once a selection has found them.
+    `seen` holds what each partition was like when a selection read it, and must be like again.
     """
 
     source: Any
     columns: tuple[str, ...]
     cleaners: tuple[Cleaner, ...] = ()
-    counted: tuple[int, ...] | None = None
+    seen: tuple[Fingerprint, ...] | None = None
     _samples: dict[int, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -66,7 +69,7 @@ class DaskTable:
         # are all needed, since their gaps decide which rows are kept.
         if names and not self.cleaners:
             source = source[[source.columns[at] for at in positions.values()]]
-        parts = DaskTable(source, names, self.cleaners)._partitions()
+        parts = self._partitions() if self.cleaners else DaskTable(source, names)._partitions()
 
         censuses = {}
         if names and not self.cleaners and _has_text(source):
@@ -75,9 +78,9 @@ class DaskTable:
         cleaner = Cleaner.of(names, censuses, labels, optional, drop_missing)
         audit_part = delayed(functools.partial(_audit, cleaner))
         audits = [audit_part(part, _place(at)) for at, part in enumerate(parts)]
-        audit = _merge_tree(audits, operator.add)
+        audit, seen = _merge_tree(audits, _add_audits)
         audit.report()
-        return DaskTable(source, names, (*self.cleaners, cleaner), audit.kept)
+        return DaskTable(source, names, (*self.cleaners, cleaner), seen)
 
     def reduce(
         self,
@@ -108,15 +111,23 @@ class DaskTable:
             if local.size or not pieces:
                 pieces.append(delayed(pd.DataFrame.take)(part, local))
             start += length
-        return self._join(compute(*pieces))
+        return self._join(_compute(*pieces))
 
     @functools.cached_property
     def _lengths(self) -> tuple[int, ...]:
-        return self.counted or compute(*map(delayed(len), self._partitions()))
+        if self.seen:
+            return tuple(part.rows for part in self.seen)
+        return _compute(*map(delayed(len), self._partitions()))
 
     def _partitions(self) -> list[Delayed]:
         load = delayed(functools.partial(_load, self.cleaners, self.columns))
-        return [load(part) for part in self.source.to_delayed()]
+        parts = [load(part) for part in self.source.to_delayed()]
+        if self.seen is None:
+            return parts
+        return [
+            delayed(functools.partial(_unchanged, seen, at))(part)
+            for at, (seen, part) in enumerate(zip(self.seen, parts, strict=True))
+        ]
 
     def _filled_partitions(self) -> list[tuple[Delayed, int]]:
         if not self.n_rows:
@@ -157,8 +168,23 @@ def _load(cleaners: Sequence[Cleaner], names: Sequence[str], part: pd.DataFrame)
     return part if tuple(part.columns) == names else part[list(names)]
 
 
-def _audit(cleaner: Cleaner, part: pd.DataFrame, place: str) -> Audit:
-    return cleaner.clean(part, place)[1]
+def _unchanged(seen: Fingerprint, at: int, part: pd.DataFrame) -> pd.DataFrame:
+    if change := seen.change_to(Fingerprint.of(part)):
+        raise DataError(
+            f"The rows have changed since the model was built: partition {at} {change}. Build it "
+            "again, and if a Dask frame gives other rows each time that it is computed, persist() "
+            "it first."
+        )
+    return part
+
+
+def _audit(cleaner: Cleaner, part: pd.DataFrame, place: str) -> _Audited:
+    cleaned, audit = cleaner.clean(part, place)
+    return audit, (Fingerprint.of(cleaned),)
+
+
+def _add_audits(first: _Audited, later: _Audited) -> _Audited:
+    return first[0] + later[0], first[1] + later[1]
 
 
 def _add_censuses(first: dict[str, Census], later: dict[str, Census]) -> dict[str, Census]:
@@ -183,4 +209,9 @@ def _merge_tree(tasks: list[Delayed], merge: Callable[[T, T], T]) -> T:
     while len(tasks) > 1:
         pairs = [tasks[at : at + 2] for at in range(0, len(tasks), 2)]
         tasks = [join(*pair) if len(pair) == 2 else pair[0] for pair in pairs]
-    return tasks[0].compute()
+    return _compute(tasks[0])[0]
+
+
+def _compute(*tasks: Delayed) -> tuple[Any, ...]:
+    require_package()
+    return compute(*tasks)
