@@ -11,9 +11,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from hsgp_stan.spelling import meant
+
 T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parent
+_MOST_CHOICES = 20
 
 
 class HsgpError(Exception):
@@ -41,7 +44,7 @@ class StorageError(HsgpError):
 
 
 class DataWarning(UserWarning):
-    """Rows were left out, or the reading of a file rests on a guess."""
+    """Rows were left out, a reading rests on a guess, or the data may not be what was meant."""
 
 
 class SamplingWarning(UserWarning):
@@ -99,18 +102,22 @@ def describe_rows(index: pd.Index, at_fault: np.ndarray) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """Returns the message for a name that matches nothing: the nearest name, then the choices."""
+    """Returns the message for a name that matches nothing: what it misspells, then the choices."""
     choices = list(known)
-    by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
-    guess = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
-    return f"Unknown {kind} {name!r}.{guess} Choose from: {listing(choices, 20) or 'nothing'}."
+    guess = meant(str(name), choices)
+    asked = "" if guess is None else f" Did you mean {guess!r}?"
+    if len(choices) > _MOST_CHOICES:
+        # Not all are shown, so the most similar come first.
+        similar = difflib.get_close_matches(str(name), choices, _MOST_CHOICES // 4)
+        choices = list(dict.fromkeys([*similar, *choices]))
+    shown = listing(choices, _MOST_CHOICES) or "nothing"
+    return f"Unknown {kind} {name!r}.{asked} Choose from: {shown}."
 
 
 def look_up(
     kind: str, name: object, table: Mapping[str, T], error: type[HsgpError] = HsgpError
 ) -> T:
-    """Returns `table[name]`, or raises an error that suggests the nearest name."""
+    """Returns `table[name]`, or raises an error that says what it may misspell."""
     if not isinstance(name, str) or name not in table:
         raise error(unknown(kind, name, table))
     return table[name]

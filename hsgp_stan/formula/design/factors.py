@@ -10,6 +10,7 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError, describe_rows, listing
 from hsgp_stan.formula.design.levels import Block, FactorPart, label, merge_orders
+from hsgp_stan.formula.design.lookalikes import lookalike_advice
 from hsgp_stan.formula.design.survey import Survey
 from hsgp_stan.support.arrays import Array
 
@@ -67,6 +68,11 @@ def survey_factor(parts: Sequence[FactorPart], survey: Survey) -> Factor:
     """Returns the factor with the levels that these parts have in the training data."""
     question = ("levels", *(part.node.code for part in parts))
     cells = survey.ask(question, partial(_Census.of, parts), _Census.merge, _Census.finish)
+    for at, part in enumerate(parts):
+        if part.expression.kind == "text":
+            levels = dict.fromkeys(cell[at] for cell in cells)
+            if advice := lookalike_advice(part.node.text, levels):
+                survey.advise(advice)
     return Factor(tuple(parts), tuple(map(tuple, cells)))
 
 

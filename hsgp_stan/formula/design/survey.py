@@ -63,6 +63,11 @@ class Survey:
             self._advice.add(message)
             warn(message, DataWarning)
 
+    def inspect(self, look: Callable[[Table], str | None]) -> None:
+        """Warns of whatever `look` finds in the training data. Nothing is recorded."""
+        if self._table is not None and (message := look(self._table)):
+            self.advise(message)
+
     def summary(self, question: Question, compute: Callable[[pd.DataFrame], Array]) -> Summary:
         """Summarises the quantity that `compute` gives for each row."""
         name = question[1] if len(question) > 1 else "the response"

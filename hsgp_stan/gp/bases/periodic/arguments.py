@@ -21,6 +21,7 @@ from hsgp_stan.gp.arguments.process import (
     left_out,
     process_fields,
 )
+from hsgp_stan.gp.arguments.spacing import short_period_advice
 from hsgp_stan.gp.bases.periodic.basis import Periodic
 from hsgp_stan.gp.bases.periodic.sizing import PeriodicSizer
 from hsgp_stan.gp.term import Gp
@@ -39,6 +40,7 @@ def bind_periodic(call: Call, context: Context) -> Gp:
         raise call.error("periodic() takes one input and a period: periodic(x, period=7).")
     inputs = bind_inputs(call, context)
     period = read_period(arguments, inputs[0])
+    context.survey.inspect(partial(short_period_advice, inputs[0], period))
     _point_to_clock(call, inputs[0], period, context.survey)
     # The lengthscale is in radians of phase.
     question = ("phase", inputs[0].node.code, repr(period))
