@@ -63,7 +63,7 @@ def study_large(seed: int) -> tuple[bool, bool | None]:
     def findings(eta: np.ndarray, arguments: str = "") -> list[str]:
         data = {"x": x, "y": _DRAW[family](rng, eta)}
         options = {"method": "map", "chains": 1, "draws": 100, "seed": seed, "check": False}
-        fit = hs.fit(f"y ~ gp(x{arguments})", data, family=family, **options)
+        fit = hs.fit(f"y ~ gp(x{arguments})", data, family=family, progress=False, **options)
         return [finding.message for finding in fit._model_findings]
 
     if family != "gaussian":
