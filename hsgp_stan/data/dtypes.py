@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from hsgp_stan.data.zones import zone_name, zone_of
-from hsgp_stan.errors import DataError
+from hsgp_stan.data.zones import in_utc, offsets_of, own_name, utc_offsets, zone_name, zone_of
+from hsgp_stan.errors import DataError, DataWarning, describe_rows, warn
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64"}
@@ -34,7 +34,7 @@ def unwrap(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return column.dt.tz_convert(zone_of(column))
+        return _in_named_zone(column)
     if column.dtype.kind in "cV":
         raise unusable(column, f"values of type {column.dtype}")
     if column.dtype.kind == "f":
@@ -59,6 +59,23 @@ def unusable(column: pd.Series, content: str) -> DataError:
         f"Column {column.name!r} holds {content}. "
         "Give it one real number, boolean, date, duration or piece of text in each row."
     )
+
+
+def _in_named_zone(times: pd.Series) -> pd.Series:
+    """Returns times in the zone that has their own zone's name, or else its clock of late."""
+    zone = zone_of(times)
+    named = times.dt.tz_convert(zone)
+    if times.dt.tz is not None and own_name(times.dt.tz) is None:
+        offsets = offsets_of(times.dt.tz, in_utc(named))
+        is_moved = ((offsets != utc_offsets(named)) & named.notna()).to_numpy()
+        if is_moved.any():
+            warn(
+                f"The zone of column {times.name!r} has no name and is read as {zone}, whose clock "
+                f"shows other times in {describe_rows(times.index, is_moved)}. Name the zone with "
+                ".dt.tz_convert().",
+                DataWarning,
+            )
+    return named
 
 
 def _from_arrow(column: pd.Series) -> pd.Series:
@@ -99,4 +116,6 @@ def _from_dates(column: pd.Series) -> pd.Series:
     # Not every kind of zone can be hashed.
     clocks = {id(clock): clock for clock in (getattr(c, "tzinfo", None) for c in column.dropna())}
     zones = {None if clock is None else zone_name(clock) for clock in clocks.values()}
-    return pd.to_datetime(column, utc=True).dt.tz_convert(*zones) if len(zones) == 1 else column
+    if len(zones) != 1:
+        return column
+    return pd.to_datetime(column, utc=True).dt.tz_convert(next(iter(clocks.values())))

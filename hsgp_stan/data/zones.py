@@ -33,17 +33,30 @@ def zone_of(times: pd.Series | pd.Index) -> str | None:
 
 def zone_name(zone: dt.tzinfo) -> str:
     """Returns the name of a zone from zoneinfo, pytz or dateutil, or of a fixed offset."""
+    if name := own_name(zone):
+        return name
+    # A zone without a name, such as the system's own, is known by what its clock does.
+    days = pd.Series(pd.date_range("2015", "2026"))
+    return zone_showing(sightings_of(days, offsets_of(zone, days))) or "UTC"
+
+
+def own_name(zone: dt.tzinfo) -> str | None:
+    """Returns the name that a zone carries, or that of its fixed offset, if it has either."""
     path = str(getattr(zone, "_filename", ""))  # dateutil keeps the name nowhere else.
     name = getattr(zone, "key", None) or getattr(zone, "zone", None) or path.split("zoneinfo/")[-1]
     with suppress(ValueError, KeyError, OSError):
         return zoneinfo.ZoneInfo(name).key
-    if (offset := zone.utcoffset(None)) is not None:
-        return _fixed_zone(int(offset.total_seconds()))
-    # A zone without a name, such as the system's own, is known by what its clock does.
-    days = pd.Series(pd.date_range("2015", "2026", tz="UTC"))
-    moments = pd.DatetimeIndex(days).to_pydatetime()
-    offsets = pd.to_timedelta([day.astimezone(zone).utcoffset() for day in moments])
-    return zone_showing(sightings_of(in_utc(days), pd.Series(offsets))) or "UTC"
+    offset = zone.utcoffset(None)
+    return None if offset is None else _fixed_zone(int(offset.total_seconds()))
+
+
+def offsets_of(zone: dt.tzinfo, utc: pd.Series) -> pd.Series:
+    """Asks a zone for its offset at each time, one by one, since pandas cannot read every zone."""
+    # No clock changes within a minute, and rows often share one.
+    codes, minutes = pd.factorize(from_utc(utc.dt.floor("min"), "UTC"))
+    moments = pd.DatetimeIndex(minutes).to_pydatetime()
+    offsets = pd.to_timedelta([moment.astimezone(zone).utcoffset() for moment in moments])
+    return pd.Series(offsets.array.take(codes, allow_fill=True), utc.index)
 
 
 def sightings_of(utc: pd.Series, offsets: pd.Series) -> Sightings:

@@ -221,7 +221,7 @@ def test_numbers(read_cells, cells, expected):
     ],
 )
 def test_dates(read_cells, cell, expected):
-    column = read_cells([cell, "NA", cell])
+    column = read_cells([cell, "NA", cell], zoned=False)
     assert column.dtype.kind == "M"
     assert column.tolist() == [pd.Timestamp(expected), pd.NaT, pd.Timestamp(expected)]
 

@@ -40,7 +40,12 @@ FORMS = {
     "dask text": lambda frame, _: dd.from_pandas(frame.astype(str), npartitions=4),
     "parquet": lambda frame, folder: written(frame, folder / "t.parquet"),
     "csv": lambda frame, folder: written(frame, folder / "t.csv"),
-    "read csv": lambda frame, folder: hs.read_table(written(frame, folder / "t.csv")),
+    "noted": lambda frame, folder: hs.read_table(written(frame, folder / "t.csv"), zoned=False),
+    "merged and renamed": lambda frame, folder: (
+        hs.read_table(written(frame.rename(columns={"t": "at"}), folder / "t.csv"), zoned=True)
+        .merge(pd.DataFrame({"y": [1.5], "z": 2}))
+        .rename(columns={"at": "t"})
+    ),
     "csv by day": lambda frame, folder: written(
         frame, folder / "t.csv", date_format="%d.%m.%Y %H:%M %z"
     ),
@@ -52,6 +57,28 @@ def test_every_form_of_data_keeps_the_instants_and_the_zone(form, tmp_path):
     column = selected(FORMS[form](pd.DataFrame({"t": TIMES, "y": 1.5}), tmp_path))
     assert zone_of(column) == "America/Chicago"
     assert column.tolist() == TIMES.tolist()
+
+
+def test_a_zone_that_is_held_only_in_attrs_is_warned_of_and_the_type_stays(tmp_path):
+    path = written(pd.DataFrame({"t": TIMES, "y": 1.5}), tmp_path / "t.csv")
+    with pytest.warns(hs.DataWarning, match=r"'t' \(America/Chicago\).*attrs.*zoned=True"):
+        frame = hs.read_table(path)
+    assert frame["t"].tolist() == TIMES.dt.tz_convert(None).tolist()
+    assert selected(frame).tolist() == TIMES.tolist()
+    with pytest.raises(hs.DataError, match="True or False"):
+        hs.read_table(path, zoned="Europe/Paris")
+
+
+def test_times_in_utc_have_no_zone_to_lose(tmp_path):
+    path = written(pd.DataFrame({"t": TIMES.dt.tz_convert("UTC"), "y": 1.5}), tmp_path / "t.csv")
+    assert zone_of(hs.read_table(path)["t"]) is None
+
+
+def test_a_nameless_zone_whose_stand_in_shows_other_times_is_warned_of():
+    # New York has had this rule only since 2007.
+    clock = tz.tzstr("EST5EDT,M3.2.0,M11.1.0")
+    with pytest.warns(hs.DataWarning, match="America/New_York.*row 0"):
+        selected({"t": [dt.datetime(2001, 3, 20, tzinfo=clock)]})
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ FUNCTIONS = {
     "compare": "(fits, *, counts=None)",
     "recommend_basis": "(cov, lengthscale, half_range=1.0)",
     "read_table": "(path, *, encoding=None, delimiter=None, decimal=None, dayfirst=None, "
-    "sheet=None, header=None, missing=None)",
+    "sheet=None, header=None, missing=None, zoned=None)",
 }
 ERRORS = ("FormulaError", "DataError", "PriorError", "EngineError", "StorageError")
 WARNINGS = ("DataWarning", "SamplingWarning", "AdequacyWarning", "EngineWarning")

@@ -9,14 +9,12 @@ import pandas as pd
 from hsgp_stan.data.files import dates, numbers
 from hsgp_stan.data.files.cells import CellGrid
 from hsgp_stan.data.files.layout import FoundTable
-from hsgp_stan.data.table import spread_positions
 from hsgp_stan.data.text import MISSING, VARIED
 from hsgp_stan.errors import DataError
 
 # "None" or "-" can be a level, so fewer spellings mean a gap in text than among numbers.
 _MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "<NA>", "#N/A", "NaN", "nan", "NULL", "null"})
 _BOOLEANS = ({"true", "false"}, {"t", "f"})
-_PROBE_ROWS = 200
 
 POINT, COMMA, DAY, MONTH = ".", ",", "day", "month"
 _RIVAL = {POINT: COMMA, COMMA: POINT, DAY: MONTH, MONTH: DAY}
@@ -91,10 +89,9 @@ def read_columns(
     return frame.set_axis(index, axis=0), doubts
 
 
-def _probe(cells: pd.Series) -> pd.Series:
-    """Returns a few filled cells, to rule out a type without reading a long column in it."""
-    filled = cells.dropna()
-    return filled.iloc[spread_positions(len(filled), _PROBE_ROWS)].drop_duplicates()
+def _first_of_each(cells: pd.Series) -> pd.Series:
+    """Marks the first filled cell of each spelling."""
+    return cells.notna() & ~cells.duplicated()
 
 
 def _best(cells: pd.Series, values: dict[str, pd.Series], custom: str | None) -> Readings | None:
@@ -109,8 +106,7 @@ def _best(cells: pd.Series, values: dict[str, pd.Series], custom: str | None) ->
 def _as_numbers(
     cells: pd.Series, marks: list[str], stored: pd.Series | None, delimiter: str | None
 ) -> Readings | None:
-    probe = _probe(cells)
-    if not probe.empty and probe.str.fullmatch(r"\d{16,}").all():
+    if cells.count() and cells.str.fullmatch(r"\d{16,}", na=True).all():
         return None  # identifiers, which floats would merge
     typed = cells if stored is None else cells.mask(stored)
     plain = numbers.read_plain(cells)
@@ -119,10 +115,12 @@ def _as_numbers(
             return Readings(cells, dict.fromkeys(marks, plain))
         if POINT in marks and not numbers.could_be_grouped(typed):
             return Readings(cells, {POINT: plain})
-    if plain is None and 4 * probe.str.contains(r"\d|[０-９]").sum() < len(probe):
-        return None
-    if plain is None and probe.str.contains(r"\d[-/:]\d").all():
-        return None
+    if plain is None:
+        if cells.str.contains(r"\d[-/:]\d", na=True).all():
+            return None
+        distinct = cells[_first_of_each(cells)]
+        if 4 * distinct.str.contains(r"\d|[０-９]").sum() < len(distinct):
+            return None
 
     bare = numbers.undress(typed)
     values = {mark: numbers.read_numbers(bare, mark) for mark in marks}
@@ -135,14 +133,15 @@ def _as_numbers(
 
 
 def _as_dates(name: str, cells: pd.Series, dayfirst: bool | None) -> Readings | None:
-    probe = _probe(cells)
-    if not probe.str.contains(r"\d").any():
-        return None
-    if 4 * max(trial.count() for trial in dates.read_dates(probe)) < len(probe):
+    is_first = _first_of_each(cells)
+    fewest = max(is_first.sum() / 4, 1)
+    if dates.could_be_dates(cells[is_first]).sum() < fewest:
         return None
     values = dict(zip((DAY, MONTH), dates.read_dates(cells), strict=True))
+    if max(reading[is_first].count() for reading in values.values()) < fewest:
+        return None
     if dayfirst is None:
-        return _best(cells, values, DAY if dates.is_dotted(probe) else None)
+        return _best(cells, values, DAY if dates.is_dotted(cells) else None)
     order = DAY if dayfirst else MONTH
     contrary = cells[values[order].isna() & values[_RIVAL[order]].notna()]
     if not contrary.empty:

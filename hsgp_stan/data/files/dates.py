@@ -16,7 +16,8 @@ _NUMERIC = r"\d{1,2}[-/]\d{1,2}[-/]\d\d|\d\d\.\d\d\.\d\d|\d{1,2}[-/.] ?\d{1,2}[-
 _YEAR_AND_MONTH = r"\d{4}-(?:0[1-9]|1[0-2])"
 _YEAR_FIRST = r"\d{4}[-/.年]\d{1,2}[-/.月]\d{1,2}日?"
 _NAMED = ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%b %Y"]
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?:ary|ch|il|e|y|ust|ber|t))?"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = rf"({_MONTHS})(?:[a-z]*(?:ary|ch|il|e|y|ust|ber|t))?"
 _LATEST_SHORT_YEAR = 2049
 
 
@@ -39,6 +40,11 @@ def read_dates(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
         return WrittenTimes(wall, offsets).as_column()
 
     return read("%d %m"), read("%m %d")
+
+
+def could_be_dates(cells: pd.Series) -> pd.Series:
+    """Marks the cells that `read_dates` might read, far more quickly than it reads them."""
+    return cells.str.contains(rf"(?i)\d[-/.年] ?\d|(?:{_MONTHS}).*\d", na=False)
 
 
 def read_durations(cells: pd.Series) -> pd.Series | None:

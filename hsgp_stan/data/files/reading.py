@@ -42,6 +42,7 @@ def read_table(
     sheet: str | int | None = None,
     header: int | None = None,
     missing: Collection[str] | None = None,
+    zoned: bool | None = None,
 ) -> pd.DataFrame:
     """Reads delimited text, a spreadsheet, Parquet or Feather, compressed or not.
 
@@ -57,6 +58,9 @@ def read_table(
         sheet: A sheet's name, or its number from 1.
         header: The line of the column names, from 1; 0 if there is none.
         missing: The cells that mean a missing value, in place of the usual ones such as NA.
+        zoned: True gives times that are written with an offset as columns in their zone. False
+            gives them as UTC without a zone, and notes the zone in `attrs`, where a `merge` or
+            a `rename` loses it. The default is as False, with a `DataWarning`.
 
     Returns:
         The table, with numbers, dates and booleans in their own types.
@@ -70,8 +74,10 @@ def read_table(
         hs.read_table("births.csv")
         ```
     """
+    if zoned not in (None, True, False):
+        raise DataError(f"zoned must be True or False, not {zoned!r}.")
     frame, doubts = read_with_doubts(
-        path, encoding, delimiter, decimal, dayfirst, sheet, header, missing
+        path, encoding, delimiter, decimal, dayfirst, sheet, header, missing, zoned
     )
     if doubts:
         raise DataError(next(iter(doubts.values())))
@@ -87,6 +93,7 @@ def read_with_doubts(
     sheet: str | int | None = None,
     header: int | None = None,
     missing: Collection[str] | None = None,
+    zoned: bool | None = True,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Reads a file as `read_table` does, but keeps a column that is in doubt as text.
 
@@ -112,7 +119,9 @@ def read_with_doubts(
         frame, doubts = read_columns(grid, find_table(grid, header), decimal, dayfirst, missing)
     except DataError as error:
         raise DataError(f"{opening} {error}") from None
-    return with_zones_noted(frame), {name: f"{opening} {doubt}" for name, doubt in doubts.items()}
+    if not zoned:
+        frame = with_zones_noted(frame, warns=zoned is None and not doubts)
+    return frame, {name: f"{opening} {doubt}" for name, doubt in doubts.items()}
 
 
 def _load(path: Path) -> bytes:

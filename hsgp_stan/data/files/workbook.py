@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -59,7 +60,8 @@ def _only_table(book: CalamineWorkbook) -> Rows:
 
 def _holds_data(rows: Rows) -> bool:
     """Says whether several rows have a number or a date, as notes and cover pages do not."""
-    return sum(any(is_value(_text(cell)) for cell in row) for row in rows[:100]) > 1
+    valued = (row for row in rows if any(is_value(_text(cell)) for cell in row))
+    return len(list(islice(valued, 2))) == 2
 
 
 def _text(cell: object) -> str:
