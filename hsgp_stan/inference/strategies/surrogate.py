@@ -93,12 +93,15 @@ def corrected(
             return Correction(posterior, some, account)
     importance = _weighed(posterior.stacked, pilot)
     kept = np.array([resampled(own, draws, rng) for own in importance.smoothed.reshape(chains, -1)])
-    chosen = {name: v[np.arange(chains)[:, None], kept] for name, v in posterior.draws.items()}
+    chosen, stats = (
+        {name: values[np.arange(chains)[:, None], kept] for name, values in group.items()}
+        for group in (posterior.draws, posterior.stats)
+    )
     account = (
         f"Importance weights against the true likelihood leave {importance}. Each chain was "
         "resampled by them."
     )
-    return Correction(replace(posterior, draws=chosen), importance, account)
+    return Correction(replace(posterior, draws=chosen, stats=stats), importance, account)
 
 
 def _weighed(draws: Values, pilot: Pilot) -> Importance:

@@ -12,6 +12,7 @@ import hsgp_stan as hs
 from hsgp_stan.inference.methods import nuts
 from hsgp_stan.inference.solvers.importance import Importance, resampled
 from hsgp_stan.inference.solvers.working import ExactStandIn
+from hsgp_stan.inference.strategies import surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*diverged:hsgp_stan.SamplingWarning")
 SAMPLING = QUIET | {"chains": 2, "draws": 700}
@@ -54,6 +55,33 @@ def test_the_weights_mend_a_stand_in_that_is_off(monkeypatch):
     unweighted = model.fit(strategy="surrogate", **SAMPLING)
     levels = [fit.predict_draws(kind="link").mean("row") for fit in (unweighted, true)]
     assert levels[0].mean() - levels[1].mean() > 0.35 * levels[1].std()
+
+
+def test_the_samplers_statistics_are_resampled_with_the_draws(monkeypatch):
+    spoil(monkeypatch, 0.6)
+    idata = model_of("poisson").fit(strategy="surrogate", **SAMPLING).idata
+    same_draw, same_energy = (
+        np.diff(values, axis=1) == 0
+        for values in (idata.posterior["b_z"], idata.sample_stats["energy"])
+    )
+    assert same_energy.mean() > 0.05
+    assert same_draw[same_energy].all()
+
+
+def test_a_divergence_is_told_though_resampling_drops_its_draw(monkeypatch):
+    sample = nuts.Nuts._sample
+
+    def diverging_once(*arguments):
+        run = sample(*arguments)
+        run.posterior.stats["diverging"][:] = np.arange(300) == 0
+        return run
+
+    monkeypatch.setattr(nuts.Nuts, "_sample", diverging_once)
+    monkeypatch.setattr(nuts, "_trouble", lambda *_: None)
+    monkeypatch.setattr(surrogate, "resampled", lambda _, count, rng: np.arange(count).clip(min=1))
+    fit = model_of("poisson").fit(strategy="surrogate", **QUIET | NUTS)
+    assert not fit.idata.sample_stats["diverging"].any()
+    assert "2 of 600 draws diverged" in finding(fit, "divergences").message
 
 
 @pytest.mark.parametrize("when", ["in a trial", "after a run"])
