@@ -36,7 +36,13 @@ def require_noise(pilot: Pilot, floor: float | None = None) -> None:
     removal = (
         f"Remove the formula for {name}, and fix it" if name in spec.predictors else f"Fix {name}"
     )
+    cause = f"The model fits {spec.response.name} without any noise, so {name} cannot be estimated."
+    if (weights := spec.response.names.get("weights")) is not None:
+        cause += (
+            f" weights({weights}) counts each row as that many observations with the very same "
+            "value. If the weights only say how much a row matters beside the others, divide them "
+            "by their mean."
+        )
     raise DataError(
-        f"The model fits {spec.response.name} without any noise, so {name} cannot be estimated. "
-        f"{removal} to interpolate the data: priors={{{name!r}: {rounded(value, 1):g}}}."
+        f"{cause} {removal} to interpolate the data: priors={{{name!r}: {rounded(value, 1):g}}}."
     )
