@@ -1,14 +1,18 @@
-"""python -m benchmarks.structured [subjects] [crossed] [forecast]"""
+"""python -m benchmarks.structured [subjects] [crossed] [forecast] [limits]"""
 
 import argparse
 import time
+import timeit
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import stanli
 
 import hsgp_stan as hs
 from benchmarks.everyday.data import monthly_co2
@@ -75,6 +79,25 @@ def forecast(folder: Path) -> Iterator[str]:
         yield f"| {title} | {rmse:.2f} | {within:.0%} | {seconds:.0f} | {_health(fit)} |"
 
 
+def limits(_: Path) -> Iterator[str]:
+    """Yields the time of a gradient for 5,000 levels, and that of refusing too large a model."""
+    yield "| Task | Milliseconds |"
+    yield "|---|---|"
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(5_000), 2)
+    data = {"g": g, "x": rng.random(len(g)), "y": rng.normal(rng.normal(0, 2, 5_000)[g])}
+    model = hs.Model("y ~ (1 | g)", data)
+    for strategy in ("direct", "auto"):
+        program = stanli.Model(stan_code=model.stan_code(strategy), data=model.stan_data(strategy))
+        gradient = partial(program.log_prob_grad, np.zeros(program.n_unconstrained))
+        seconds = min(timeit.repeat(gradient, number=1, repeat=20))
+        yield f"| A gradient of `(1 \\| g)` by `{strategy}` | {1e3 * seconds:.2f} |"
+    for terms in ("gp(x, m=1e14)", "gp(x, basis='exact')", "C(x) + C(g)"):
+        start = time.perf_counter()
+        with suppress(hs.HsgpError):
+            hs.Model(f"y ~ {terms}", data)
+        yield f"| Refusing `{terms}` | {1e3 * (time.perf_counter() - start):.0f} |"
+
+
 def _timed(formula: str, data: Any, **options: Any) -> tuple[hs.Fit, float]:
     start = time.perf_counter()
     fit = hs.fit(formula, pd.DataFrame(data), **_QUIET | options)
@@ -86,7 +109,7 @@ def _health(fit: hs.Fit) -> str:
     return f"{fit.summary()['ess_bulk'].min():,.0f} | {serious or 'none'}"
 
 
-PARTS = {part.__name__: part for part in (subjects, crossed, forecast)}
+PARTS = {part.__name__: part for part in (subjects, crossed, forecast, limits)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

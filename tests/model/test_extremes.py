@@ -1,7 +1,5 @@
 """Lengthscales, noise, tails and sizes at which a careless implementation fails."""
 
-import time
-import timeit
 import tracemalloc
 
 import numpy as np
@@ -11,6 +9,9 @@ from model.support import block, run, sample, stan_model, table
 from scipy import stats
 
 import hsgp_stan as hs
+from hsgp_stan.inference.problem import Problem
+from hsgp_stan.inference.strategies import planner
+from hsgp_stan.support import limits
 
 
 def peak_bytes(action):
@@ -19,12 +20,6 @@ def peak_bytes(action):
         return action(), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-
-
-def gradient_seconds(model, strategy):
-    program = stan_model(model, strategy)
-    point = np.zeros(program.n_unconstrained)
-    return min(timeit.repeat(lambda: program.log_prob_grad(point), number=1, repeat=20))
 
 
 @pytest.mark.parametrize("strategy", ["direct", "marginal", "whitened"])
@@ -101,9 +96,7 @@ def test_five_thousand_levels_need_no_dense_matrix():
     levels, rng = 5000, np.random.default_rng(0)
     g, effects = np.repeat(np.arange(levels), 2), rng.normal(0, 2, levels)
     data = pd.DataFrame({"g": g, "y": 5 + effects[g] + rng.normal(size=len(g))})
-    model = hs.Model("y ~ (1 | g)", data)
-    # The direct program only indexes the effects, so its cost is linear in the levels.
-    assert gradient_seconds(model, "auto") < 30 * gradient_seconds(model, "direct")
+    assert sum(np.size(v) for v in hs.Model("y ~ (1 | g)", data).stan_data().values()) < 50 * levels
     short = {"warmup": 60, "draws": 40, "max_treedepth": 6}
     fit, peak = peak_bytes(lambda: run("y ~ (1 | g)", data, **short))
     assert peak < 8 * levels**2 / 2
@@ -126,8 +119,22 @@ def test_five_thousand_levels_need_no_dense_matrix():
         ("(C(x) | g)", "1 to 100 coefficients"),
     ],
 )
-def test_a_model_that_is_too_large_is_refused_at_once(terms, remedy):
-    data, started = table(12_000), time.process_time()
-    with pytest.raises(hs.HsgpError, match=remedy):
-        hs.Model(f"y ~ {terms}", data)
-    assert time.process_time() - started < 2
+def test_a_model_that_is_too_large_is_refused_before_its_memory_is_taken(terms, remedy):
+    data = table(12_000)
+
+    def refused():
+        with pytest.raises(hs.HsgpError, match=remedy):
+            hs.Model(f"y ~ {terms}", data)
+
+    assert peak_bytes(refused)[1] < 100e6
+
+
+@pytest.mark.parametrize("terms", ["z + gp(x, m=40, c=2)", "horseshoe(x + z)"])
+@pytest.mark.parametrize("strategy", ["direct", "whitened"])
+def test_a_design_that_stan_cannot_hold_is_refused_before_the_pilot(terms, strategy, monkeypatch):
+    for module in (limits, planner):
+        monkeypatch.setattr(module, "MAX_DESIGN_ENTRIES", 199 if "horseshoe" in terms else 3_999)
+    monkeypatch.setattr(Problem, "pilot", lambda *a: pytest.fail("The pilot ran."))
+    model = hs.Model(f"y ~ {terms}", table(100), family="student")
+    with pytest.raises(limits.TooLargeError, match="design matrix"):
+        model.fit(strategy=strategy, engine="stanli")

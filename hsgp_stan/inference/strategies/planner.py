@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError, rounded, unknown
+from hsgp_stan.gp.process import distinct_rows
 from hsgp_stan.inference.solvers import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, check_design_size
 from hsgp_stan.terms import Term
 
 _CHEAP_DRAW = 900.0
@@ -35,6 +38,23 @@ def check_applicable(spec: Spec, strategy: str) -> None:
             "The marginal strategy needs a gaussian or lognormal response with the identity "
             "link, without censoring or truncation. Use strategy='whitened', or leave it at 'auto'."
         )
+
+
+def check_designs(spec: Spec, table: Table, strategy: str) -> None:
+    """Raises an error if the strategy must give Stan a design matrix that cannot be held.
+
+    A basis of automatic size is judged only when it has been chosen.
+    """
+    if strategy in ("auto", "surrogate") or (spec.is_normal and strategy != "direct"):
+        return
+    frame = require_rows(table)
+    for term in spec.terms:
+        if not (term.block or term in spec.processes):
+            check_design_size(len(frame), term.size)
+    for gp in spec.approximations:
+        if "m" not in gp.automatic and len(frame) * gp.basis.size > MAX_DESIGN_ENTRIES:
+            x = gp.locate(frame).x
+            check_design_size(len(x if gp.block else distinct_rows(x)[0]), gp.basis.size)
 
 
 def direct(spec: Spec, reason: str, form: Form = Form.ROWS) -> Arrangement:
