@@ -1,4 +1,4 @@
-"""python -m benchmarks.adequacy [accuracy] [modes] [residuals] [calibration] [overhead]"""
+"""python -m benchmarks.adequacy [PART ...]"""
 
 import argparse
 import os
@@ -8,10 +8,10 @@ from multiprocessing import get_context
 
 import pandas as pd
 
-from benchmarks.adequacy import accuracy, calibration, modes, overhead, residuals
+from benchmarks.adequacy import accuracy, calibration, modes, overhead, residuals, shortcuts
 from benchmarks.adequacy.problems import Problem
 
-PARTS = ("accuracy", "modes", "residuals", "calibration", "overhead")
+PARTS = ("accuracy", "modes", "residuals", "shortcuts", "calibration", "overhead")
 
 
 def main() -> None:
@@ -53,6 +53,9 @@ def main() -> None:
             print(residuals.report(checked, "problems", "a cycle left out"), flush=True)
             large = list(pool.map(residuals.study_large, seeds))
             print(residuals.report(large, "large tables", "a narrow peak"), end="\n\n", flush=True)
+        if "shortcuts" in parts:
+            compared = list(pool.map(shortcuts.study_one, seeds[: len(seeds) // 2]))
+            print(shortcuts.report(compared), end="\n\n", flush=True)
         if "calibration" in parts:
             results = {
                 strategy: list(pool.map(partial(calibration.ranks, strategy), seeds))
