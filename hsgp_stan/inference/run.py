@@ -51,9 +51,6 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
     try:
         with task.planning():
             pilot = task.problem.pilot(options.prior_only, method.budget(problem.spec))
-    except PilotError as failure:
-        run, adequacy = method.run_without_pilot(task, failure), None
-    else:
         ready = (
             rehearse(task, method, pilot)
             if method.is_slow and not options.prior_only
@@ -61,6 +58,8 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
         )
         run, adequacy = _run_until_adequate(task, method, ready.pilot, first=pilot)
         forewarned = ready.forewarned
+    except PilotError as failure:
+        run, adequacy = method.run_without_pilot(task, failure), None
     seconds = dict(stopwatch.seconds)
     return Result(
         run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings, forewarned

@@ -50,10 +50,21 @@ class Spec:
         return self.is_normal_given_sigma and bool(self.auxiliary)
 
     @property
+    def noise(self) -> str | None:
+        """The name of the family's scale or dispersion, if it has one."""
+        declared = self.likelihood.family.auxiliary
+        return next((name for name, one in declared.items() if one.link is LOG), None)
+
+    @property
+    def noise_coefficients(self) -> list[Parameter]:
+        """The estimated coefficients in the formula for the noise that are hyperparameters."""
+        terms = (t for t in self.terms if t.predictor == self.noise and not t.is_random)
+        return [p for term in terms for p in term.hyperparameters if p.n_free]
+
+    @property
     def has_free_noise(self) -> bool:
         """Whether the family's scale or dispersion is estimated."""
-        declared = self.likelihood.family.auxiliary
-        name = next((name for name, one in declared.items() if one.link is LOG), None)
+        name = self.noise
         return name in self.predictors or any(p.name == name and p.n_free for p in self.auxiliary)
 
     @cached_property

@@ -306,6 +306,10 @@ class Term(Component):
         """Returns the term with its `column_means` left to the thresholds of an ordinal family."""
         return self
 
+    def as_hyperparameters(self) -> Self:
+        """Returns the term with any coefficients of a fixed prior as hyperparameters."""
+        return self
+
     def written_out(self) -> Self:
         """Returns the same term in the form that a person would write in Stan."""
         return self

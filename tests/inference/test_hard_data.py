@@ -1,6 +1,7 @@
 """Data without noise, with wild outliers, with runs of zeros and with separated classes."""
 
 import ast
+from itertools import chain, repeat
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from advice import estimate, finding, fit_and_warnings, noisy, silent_fit
 from model.support import table
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import climb
+from hsgp_stan.inference.methods import nuts
+from hsgp_stan.inference.solvers import climb, conditional
 
 X = np.linspace(0, 8, 50)
 
@@ -41,12 +43,56 @@ def test_no_noise_under_a_formula_for_sigma_says_to_remove_it():
         fit_and_warnings(["y ~ gp(x)", "sigma ~ x"], {"x": X, "y": np.cos(X)})
 
 
-@pytest.mark.parametrize("sigma", [1e-9, 1e-60])
-def test_a_breakdown_is_told_in_our_own_words(sigma, capfd):
+def test_heavy_weights_that_leave_no_noise_are_named_and_the_advice_gives_a_fit():
+    x = np.random.default_rng(0).uniform(0, 10, 150)
+    data = noisy(x, np.cos(2 * x), sd=0.3) | {"w": np.where(np.arange(150) < 6, 1_000.0, 1)}
+    with pytest.raises(hs.DataError, match=r"weights\(w\) counts.*divide them by their mean"):
+        fit_and_warnings("y | weights(w) ~ gp(x)", data)
+    fit, _ = fit_and_warnings("y | weights(w) ~ gp(x)", data | {"w": data["w"] / data["w"].mean()})
+    assert np.abs(fit.predict()["mean"] - np.cos(2 * x)).mean() < 0.3
+
+
+def not_positive_definite(*arguments, **options):
+    raise np.linalg.LinAlgError("7-th leading minor of the array is not positive definite")
+
+
+@pytest.mark.parametrize("sound_factors", [0, 40])
+def test_a_breakdown_is_told_in_our_own_words(sound_factors, monkeypatch, capfd):
+    factors = chain(repeat(conditional.cholesky, sound_factors), repeat(not_positive_definite))
+    monkeypatch.setattr(conditional, "cholesky", lambda *a, **k: next(factors)(*a, **k))
     with pytest.raises(hs.HsgpError, match=r"[Cc]heck any fixed values") as refusal:
-        fit_and_warnings("y ~ gp(x)", {"x": X, "y": np.cos(X)}, priors={"sigma": sigma})
+        fit_and_warnings("y ~ gp(x)", noisy(X, np.cos(X)))
     assert "minor" not in str(refusal.value)
     assert capfd.readouterr() == ("", "")
+
+
+def test_nuts_runs_without_a_pilot_that_breaks_down_while_it_plans(monkeypatch):
+    monkeypatch.setattr(nuts, "arrange", not_positive_definite)
+    fit, _ = fit_and_warnings("y ~ x", noisy(X, 2 * X), method="nuts")
+    assert fit.plan.strategy == "direct"
+    assert estimate(fit, "b_x") == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("rows_a_level", [2, 3])
+def test_a_formula_for_sigma_beside_many_levels_does_not_shrink_the_noise(rows_a_level):
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(150), rows_a_level)
+    data = {"g": g, "z": rng.normal(size=len(g)), "y": rng.normal(rng.normal(size=150)[g], 0.7)}
+    constant = estimate(silent_fit("y ~ (1 | g)", data), "sigma")
+    found = fit_and_warnings(["y ~ (1 | g)", "sigma ~ z"], data, draws=2_000)[0].summary()
+    assert found.loc["sigma_Intercept", "mean"] == pytest.approx(np.log(constant), abs=0.03)
+    within = len(g) - 150
+    assert found.loc["sigma_Intercept", "sd"] == pytest.approx((2 * within) ** -0.5, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curves_with_more_weights_than_rows_leave_a_modelled_sigma_its_noise(seed):
+    rng = np.random.default_rng(seed)
+    data = {"x": rng.uniform(0, 8, 45), "z": rng.normal(size=45), "id": np.arange(45) % 15}
+    data["y"] = rng.lognormal(np.cos(data["x"]), 0.5) * (np.arange(45) % 4 > 0)
+    formulas = ["y ~ (0 + gp(x) | id)", "sigma ~ z"]
+    fit, _ = fit_and_warnings(formulas, data, family="hurdle_lognormal")
+    found = fit.summary().loc["sigma_Intercept"]
+    assert abs(found["mean"] - np.log(0.5)) < 4 * found["sd"] < 6
 
 
 def test_wild_outliers_leave_a_student_fit_on_the_curve():
@@ -77,6 +123,9 @@ def test_a_censored_model_with_levels_and_a_formula_for_sigma_gets_a_verdict(see
     verdicts = fit.adequacy().table
     assert verdicts["verdict"].str.contains("too small").all()
     assert (verdicts["mean_shift"] < 50).all()
+    again, _ = fit_and_warnings(formula, data.assign(x=data["x"] * (1 + 1e-13)), family="lognormal")
+    shifts = again.adequacy().table["mean_shift"].to_numpy()
+    assert shifts == pytest.approx(verdicts["mean_shift"], rel=0.05)
 
 
 def outbreak():

@@ -22,7 +22,7 @@ from hsgp_stan.inference.solvers import (
     marginal_for,
 )
 from hsgp_stan.inference.solvers.noise import require_noise
-from hsgp_stan.inference.solvers.pilot import made_exact, refit, suits_stand_in
+from hsgp_stan.inference.solvers.pilot import for_laplace, made_exact, refit, suits_stand_in
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
 
@@ -46,6 +46,7 @@ def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = 
     if suits_stand_in(start) and table.frame is not None and not prior_only:
         with suppress(PilotError, np.linalg.LinAlgError):
             return _searched(marginal_for(start, table), tolerance)
+    start = start if prior_only else for_laplace(start)
     return _searched(marginal_for(start, table, prior_only, is_careful=True), tolerance)
 
 

@@ -14,10 +14,12 @@ from hsgp_stan.inference.solvers.coordinates import Coordinates
 from hsgp_stan.inference.solvers.importance import at_fixed_hyperparameters
 from hsgp_stan.inference.solvers.pilot import refit
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.solvers.sites import solve
 from hsgp_stan.inference.strategies.plan import Plan, plan_without_stan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import Budget, sampling_budget
 
 _CHEAP = 500
@@ -67,7 +69,7 @@ class Map(Method):
     @classmethod
     def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:
         coordinates = Coordinates(posterior.spec.hyperparameters)
-        mode = coordinates.point({name: draws[0] for name, draws in posterior.stacked.items()})
+        mode = coordinates.point({name: v.mean(axis=0) for name, v in posterior.stacked.items()})
         covariance = Pilot(marginal, coordinates, mode).covariance
         return PlausibleRange(coordinates, mode, covariance, mode, mode)
 
@@ -122,10 +124,31 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
 
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:
     shape = (options.chains, options.draws)
-    weights = pilot.solved.draw_weights(shape[0] * shape[1], options.rng())
-    draws = pilot.layout.publish(weights.T.reshape(*shape, -1))
-    draws |= {name: np.broadcast_to(v, shape + v.shape).copy() for name, v in pilot.values.items()}
+    rng, count = options.rng(), shape[0] * shape[1]
+    weights = pilot.solved.draw_weights(count, rng)
+    draws = {name: np.broadcast_to(v, shape + v.shape).copy() for name, v in pilot.values.items()}
+    drawn = [p.name for p in pilot.spec.noise_coefficients if p.is_unbounded]
+    if drawn:
+        root = _response_to(pilot, drawn)
+        weights += root @ rng.standard_normal((root.shape[1], count))
+    published = pilot.layout.publish(weights.T.reshape(*shape, -1))
+    draws |= {name: v for name, v in published.items() if name in drawn or name not in draws}
     return Posterior(pilot.spec, draws, {}, options.seed)
+
+
+def _response_to(pilot: Pilot, names: list[str]) -> Array:
+    """Returns a root of the covariance that these coefficients add to the weights.
+
+    Its columns are the moves of the weights' mean along a root of the coefficients' own covariance,
+    given the other hyperparameters.
+    """
+    coordinates = pilot.coordinates
+    own = np.r_[*(coordinates.slices[name] for name in names)]
+    precision = np.linalg.inv(pilot.covariance)[np.ix_(own, own)]
+    points = np.tile(pilot.mode, (len(own), 1))
+    points[:, own] += np.linalg.inv(np.linalg.cholesky(precision))
+    means = [solve(pilot.layout, coordinates.values(at), pilot.quadratic).mean for at in points]
+    return (np.array(means) - pilot.solved.mean).T
 
 
 def _plan(spec: Spec) -> Plan:

@@ -7,7 +7,6 @@ from numbers import Real
 
 import numpy as np
 
-from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options, require_count
@@ -20,6 +19,7 @@ from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import (
     arrange_stand_in,
     check_applicable,
+    check_designs,
     check_strategy,
     direct,
 )
@@ -95,8 +95,7 @@ class Nuts(Method):
                 )
         if not options.prior_only:
             check_applicable(problem.spec, self.strategy)
-            if not (problem.spec.is_normal or self.strategy in ("auto", "surrogate")):
-                require_rows(problem.table)
+            check_designs(problem.spec, problem.table, self.strategy)
 
     @classmethod
     def budget(cls, spec: Spec) -> Budget:
@@ -122,7 +121,8 @@ class Nuts(Method):
                 seconds = max(seconds, _WORTH_A_SURVEY)
             if seconds < _WORTH_A_SURVEY:
                 return None
-            if why_not_laplace(pilot.spec) is None:
+            # A stand-in holds the rows' precisions fixed, which is no guide to uncertain noise.
+            if why_not_laplace(pilot.spec) is None and not pilot.spec.noise_coefficients:
                 quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
                 return surveyed(quadratic, _SURVEY_SHARE * seconds)
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
@@ -187,7 +187,11 @@ class Nuts(Method):
         with task.stage("weigh", "Weighing"):
             tolerance, rng = task.problem.tolerance, task.options.rng()
             correction = corrected(run.posterior, standing, tolerance, rng)
-        run = replace(run, posterior=correction.posterior).noting(correction.account)
+        sampled, run = run, replace(run, posterior=correction.posterior).noting(correction.account)
+        if _divergences(sampled) and not _divergences(run):
+            # Resampling has dropped the draws that diverged, but not what they warn of.
+            found = self.findings(sampled.posterior, sampled.plan)
+            run = replace(run, findings=tuple(one for one in found if one.check == "divergences"))
         if correction.is_good:
             return run
         if fallback:
@@ -200,7 +204,7 @@ class Nuts(Method):
             f"{correction.importance}, so means and intervals may be off. {remedy} "
             "strategy='whitened'."
         )
-        return replace(run, findings=(Finding("importance weights", message),))
+        return replace(run, findings=(*run.findings, Finding("importance weights", message)))
 
     def _until_untroubled(self, task: Task, pilot: Pilot, arrangement: Arrangement) -> Run:
         """Samples an arrangement, and again with other settings if the first run went badly."""
@@ -349,7 +353,7 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
 
 
 def _divergences(run: Run) -> int:
-    return int(run.posterior.stats["diverging"].sum())
+    return int(np.sum(run.posterior.stats.get("diverging", 0)))
 
 
 def _named_draws(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -206,6 +206,18 @@ def suits_stand_in(spec: Spec) -> bool:
     """Says whether the rows are so many, for the weights, that a stand-in may replace them."""
     levels = sum(term.size for term in spec.terms if term.block)
     return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * levels)
+
+
+def for_laplace(spec: Spec) -> Spec:
+    """Returns the model with the coefficients of its noise as hyperparameters, if the mean bends.
+
+    At the joint mode of all weights, a flexible mean passes too near the rows and the noise comes
+    out too small, or zero. The marginal likelihood charges the mean for that freedom.
+    """
+    if not any(t.is_random and t.hyperparameters for t in spec.terms if t.predictor == "mu"):
+        return spec
+    terms = (t.as_hyperparameters() if t.predictor == spec.noise else t for t in spec.terms)
+    return replace(spec, terms=tuple(terms))
 
 
 def fit_pilot(

@@ -160,6 +160,9 @@ class Linear(Term):
     def centred_for_thresholds(self) -> Self:
         return replace(self, centres_thresholds=True)
 
+    def as_hyperparameters(self) -> Self:
+        return replace(self, is_normal=False)
+
     def written_out(self) -> Self:
         return replace(self, is_normal=False, is_written_out=True)
 
