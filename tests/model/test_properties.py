@@ -1,5 +1,6 @@
 """Whatever a user types gives a model or an HsgpError, and whatever is valid gives a model."""
 
+import warnings
 from collections import Counter
 
 import pytest
@@ -75,7 +76,9 @@ FAMILIES = one_of("gaussian student lognormal bernoulli binomial poisson negbino
 def build(formula, **options):
     """The model, or None if it is refused."""
     try:
-        model = hs.Model(formula, DATA, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* of its sds from zero", hs.DataWarning)
+            model = hs.Model(formula, DATA, **options)
     except hs.HsgpError as refusal:
         assert str(refusal).strip()  # noqa: PT017 - a refusal is one of two right outcomes
         return None
