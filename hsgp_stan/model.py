@@ -239,7 +239,7 @@ def fit(
         prior_only: Ignore the response and sample the prior.
         progress: Show progress on standard error.
         check: False puts the check of the bases off until `Fit.adequacy` is called.
-        **misspelt: Any other keyword is an error, which names the nearest one above.
+        **misspelt: Any other keyword is an error, which says which one it may misspell.
 
     Returns:
         The fit. A check that fails gives a warning, and the fit is returned all the same.

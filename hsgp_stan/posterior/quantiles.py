@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from hsgp_stan.data.table import blocks
 from hsgp_stan.families import Outcome
@@ -61,6 +61,10 @@ class MeanFit:
     ) -> tuple[Array, Array]:
         """Returns the probability below each row's event, and that of the event itself."""
         likelihood, y = self.spec.likelihood, outcome.response
+        # The two commonest responses have forms that cost a small part of the general ones.
+        if (normal := likelihood.normal_response(outcome)) is not None:
+            sigma = likelihood.unlinked("sigma", eta["sigma"])
+            return ndtr((normal - eta["mu"]) / sigma), np.zeros(len(y))
         if likelihood.family.discrete and likelihood.family.support.high == 1:
             within = np.exp(likelihood.log_likelihood(replace(outcome, weights=None), eta))
             return y * (1 - within), within

@@ -53,7 +53,7 @@ def test_of_two_equally_near_names_neither_is_suggested_and_both_are_listed():
     assert "gp_z_sd" in message
 
 
-@pytest.mark.parametrize("other", ["NORTH", "north ", "north.", '"North"', "(north)", "north*"])
+@pytest.mark.parametrize("other", ["NORTH", "north ", "north.", '"North"', "(north)", "ｎorth*"])
 @pytest.mark.parametrize("term", ["g", "(1 | g:h) + (1 | g)", "gp(x, by=g)", "I(g == 'north')"])
 def test_levels_that_look_alike_are_warned_of_once(other, term):
     g = ["north", "south"] * 149 + [other] * 2

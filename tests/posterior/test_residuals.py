@@ -85,13 +85,13 @@ def test_the_quantiles_of_discrete_responses_are_uniform_on_either_side_of_x(fam
     assert_uniform("y ~ x", pd.DataFrame({"x": x, "y": y[family]}), family)
 
 
-@pytest.mark.parametrize("addition", ["cens(late)", "trunc(lb=0.5)"])
-def test_the_quantiles_of_censored_and_truncated_rows_are_uniform(addition):
+@pytest.mark.parametrize("addition", ["cens(late)", "trunc(lb=0.5)", "weights(2)"])
+def test_the_quantiles_of_censored_truncated_and_weighted_rows_are_uniform(addition):
     rng = np.random.default_rng(0)
     x, limit = rng.normal(size=3000), rng.lognormal(0.5, 1, 3000)
-    data = pd.DataFrame({"x": x, "y": rng.lognormal(x, 1)})
+    data = pd.DataFrame({"x": x, "y": rng.lognormal(x, 0.6)})
     censored = data.assign(y=data["y"].clip(upper=limit), late=data["y"] > limit)
-    rows = censored if "cens" in addition else data[data["y"] > 0.5]
+    rows = censored if "cens" in addition else data[data["y"] > 0.5 * ("lb" in addition)]
     assert_uniform(f"y | {addition} ~ x", rows, "lognormal")
 
 

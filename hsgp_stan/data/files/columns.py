@@ -89,9 +89,11 @@ def read_columns(
     return frame.set_axis(index, axis=0), doubts
 
 
-def _first_of_each(cells: pd.Series) -> pd.Series:
-    """Marks the first filled cell of each spelling."""
-    return cells.notna() & ~cells.duplicated()
+def _fills_a_quarter(is_marked: pd.Series, cells: pd.Series) -> bool:
+    """Says whether the marked cells, of which there are some, hold a quarter of the spellings."""
+    return bool(is_marked.any()) and (
+        not (others := cells[~is_marked].nunique()) or 3 * cells[is_marked].nunique() >= others
+    )
 
 
 def _best(cells: pd.Series, values: dict[str, pd.Series], custom: str | None) -> Readings | None:
@@ -118,8 +120,7 @@ def _as_numbers(
     if plain is None:
         if cells.str.contains(r"\d[-/:]\d", na=True).all():
             return None
-        distinct = cells[_first_of_each(cells)]
-        if 4 * distinct.str.contains(r"\d|[０-９]").sum() < len(distinct):
+        if not _fills_a_quarter(cells.str.contains(r"\d|[０-９]", na=False), cells):
             return None
 
     bare = numbers.undress(typed)
@@ -133,12 +134,10 @@ def _as_numbers(
 
 
 def _as_dates(name: str, cells: pd.Series, dayfirst: bool | None) -> Readings | None:
-    is_first = _first_of_each(cells)
-    fewest = max(is_first.sum() / 4, 1)
-    if dates.could_be_dates(cells[is_first]).sum() < fewest:
+    if not _fills_a_quarter(dates.could_be_dates(cells), cells):
         return None
     values = dict(zip((DAY, MONTH), dates.read_dates(cells), strict=True))
-    if max(reading[is_first].count() for reading in values.values()) < fewest:
+    if not any(_fills_a_quarter(reading.notna(), cells) for reading in values.values()):
         return None
     if dayfirst is None:
         return _best(cells, values, DAY if dates.is_dotted(cells) else None)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from unicodedata import normalize
 
 from hsgp_stan.errors import listing
 
@@ -14,7 +15,9 @@ def lookalike_advice(name: str, levels: Iterable[str]) -> str | None:
     """Returns a warning if some levels differ only in case or in surrounding punctuation."""
     spellings: dict[str, list[str]] = {}
     for level in sorted(levels):
-        spellings.setdefault(_SURROUNDINGS.sub("", level).casefold(), []).append(level)
+        # An accent can be coded in two ways, and a letter in two widths.
+        plain = _SURROUNDINGS.sub("", normalize("NFKC", level)).casefold()
+        spellings.setdefault(plain, []).append(level)
     alike = [" and ".join(map(repr, own[:4])) for key, own in spellings.items() if key and own[1:]]
     if not alike:
         return None
