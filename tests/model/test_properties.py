@@ -181,7 +181,7 @@ VALID_TERMS = st.one_of(
         INPUTS,
         one_of("m=3 m=4,c=2 m=3,by=h m=3,by=z cov='matern32',m=5 basis='exact' basis='hat',m=4"),
     ),
-    spelled("periodic({}, period=3, {})", INPUTS, one_of("m=2 m=1,constant=True m=2,by=g")),
+    spelled("periodic({}, period=13, {})", INPUTS, one_of("m=2 m=1,constant=True m=2,by=g")),
 )
 VALID_RESPONSES = st.sampled_from(
     [
