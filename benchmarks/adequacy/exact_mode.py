@@ -1,4 +1,4 @@
-"""The highest mode of the exact GP, by a dense search that shares no code with the package."""
+"""The exact GP's highest mode and posterior, by dense algebra that shares no code with the package."""
 
 import json
 import re
@@ -44,6 +44,14 @@ class ExactGp:
         best = sorted(np.flatnonzero(is_peak), key=lambda i: -heights[i])[:3]
         return max((self._polished(profile[i][1]) for i in best), key=self.log_posterior)
 
+    def posterior_points(self, count: int) -> np.ndarray:
+        """Returns evenly spread draws of a normal model with one lengthscale, from a fine grid."""
+        logs = np.log(np.ptp(self.x)) + np.arange(-6, 1.5, 0.125)
+        surfaces = (self._surface(np.exp([one])) for one in logs)
+        heights, points = map(np.concatenate, zip(*surfaces, strict=True))
+        mass = np.cumsum(np.exp(heights - heights.max()))
+        return points[np.searchsorted(mass / mass[-1], (np.arange(count) + 0.5) / count)]
+
     def log_posterior(self, point: np.ndarray) -> float:
         """Is exact for a normal model, and Laplace's approximation otherwise."""
         return self._solve(point)[0] + self._log_prior(point)
@@ -69,6 +77,12 @@ class ExactGp:
                 options={"xatol": 0.2},
             )
             return -found.fun, np.r_[found.x, logs]
+        heights, points = self._surface(lengthscale)
+        return heights.max(), points[heights.argmax()]
+
+    def _surface(self, lengthscale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns a normal model's log posterior on a grid of sds and sigmas, and its points."""
+        logs = np.log(lengthscale)
         eigenvalues, axes = np.linalg.eigh(self._correlation(lengthscale))
         centre, scale = self._arguments("Intercept")[1]
         y, ones, spread = (self.y - centre) @ axes, scale * axes.sum(axis=0), np.log(self.y.std())
@@ -79,10 +93,8 @@ class ExactGp:
         misfit = (1 / variance) @ y**2 - ((1 / variance) @ (y * ones)) ** 2 / gain
         heights = -(misfit + np.log(variance).sum(axis=-1) + np.log(gain)) / 2
         heights += self._prior_of("f_sd", sd) + self._prior_of("sigma", sigma)
-        at = np.unravel_index(heights.argmax(), heights.shape)
-        return heights[at] + self._prior_of("f_lengthscale", logs).sum(), np.r_[
-            sd[at], logs, sigma[at]
-        ]
+        points = np.column_stack([sd.ravel(), np.tile(logs, (sd.size, 1)), sigma.ravel()])
+        return heights.ravel() + self._prior_of("f_lengthscale", logs).sum(), points
 
     def _polished(self, point: np.ndarray) -> np.ndarray:
         simplex = np.vstack([point, point + 0.15 * np.eye(len(point))])

@@ -26,7 +26,7 @@ from hsgp_stan.inference.solvers import MarginalLikelihood
 from hsgp_stan.inference.solvers.pilot import Mode
 from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.spec import Spec
-from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.arrays import Values
 
 _EXACT: dict[str, Any] = {
     "min_lengthscale": 0.0,
@@ -142,15 +142,15 @@ def _judge(
     missed: Mode | None,
 ) -> _Judgement:
     """Measures one basis, and if it fails finds what is at fault and what to write instead."""
-    move, shift = _measure(marginal, term, plausible, tolerance, missed)
+    richer, shift = _measure(marginal, term, plausible, tolerance, missed)
     strays = tuple(name for name, mass in term.sizer.strays(draws).items() if mass > _MOST_STRAY)
     if shift.size <= tolerance and not (strays or missed):
         return _Judgement(shift)
     # The remedy must suit the hyperparameters that a good basis would find, though not a smaller
     # sd, at which any basis would do.
-    sd = plausible.coordinates.slices[term.sd.name]
-    move[sd] = np.maximum(move[sd], 0)
-    comparison = Comparison(marginal, term, plausible.moved(move), tolerance)
+    sd, rise = plausible.coordinates.slices[term.sd.name], np.zeros_like(plausible.centre)
+    rise[sd] = np.maximum(plausible.centre - richer.centre, 0)[sd]
+    comparison = Comparison(marginal, term, richer.moved(rise), tolerance)
     # A basis that fails by bending the hyperparameters must get better by the factor it failed by.
     share = 1.0 if missed or strays else comparison.shift().size / max(shift.size, tolerance)
     allowed = SAFETY * tolerance * float(np.clip(share, _LEAST_SHARE, 1))
@@ -188,17 +188,18 @@ def _measure(
     plausible: PlausibleRange,
     tolerance: float,
     missed: Mode | None,
-) -> tuple[Array, Shift]:
-    """Returns how far a richer basis moves the hyperparameters, and the fitted function."""
+) -> tuple[PlausibleRange, Shift]:
+    """Returns the hyperparameters' range in a richer basis, and the fitted function's shift."""
     if missed is None:
         comparison = Comparison(marginal, term, plausible, tolerance)
-        move = comparison.refit_move()
-        return move, comparison.shift(reference_move=move)
+        richer = comparison.range_in_reference()
+        return richer, comparison.shift(reference=richer)
     move = plausible.coordinates.point(missed.values) - plausible.centre
     for parameter in marginal.spec.auxiliary:
         own = plausible.coordinates.slices[parameter.name]
         move[own] = np.maximum(move[own], _LARGEST_FALL)
-    return move, Comparison(marginal, term, plausible.moved(move), tolerance).shift(own_move=-move)
+    richer = plausible.moved(move)
+    return richer, Comparison(marginal, term, richer, tolerance).shift(own=plausible)
 
 
 def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:

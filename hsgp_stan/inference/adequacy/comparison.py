@@ -31,6 +31,11 @@ _WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
 
 A larger reference moves by one Newton step, whose length is in posterior sds.
 """
+_UNLIKE = 0.25
+"""What the reference must gain or lose at a range's two ends together, for its own to be traced.
+
+A normal log density falls by 1.5 to each end, so the two widths then differ by 4%.
+"""
 
 
 @dataclass(frozen=True)
@@ -70,32 +75,52 @@ class Comparison:
     ) -> None:
         marginal = marginal.interpolated
         self._marginal, self._term, self._plausible = marginal, term, plausible
-        self._weights, self._points = plausible.across(term)
-        self._values: list[Values] = [plausible.coordinates.values(point) for point in self._points]
+        self._weights, points = plausible.across(term)
+        self._values: list[Values] = [plausible.coordinates.values(point) for point in points]
+        self._references: dict[PlausibleRange, list[PointMoments]] = {}
         information = marginal.quadratic_in(marginal.spec, self._values[0]).information.diagonal
         own = information[marginal.layout.places[term.label]]
         self._resolution = Resolution.of(term, self._values, own, tolerance)
         count = term.sizer.probe_points(self._resolution)
         self._probe = Probe(marginal, term, self._values[0], count)
 
-    def shift(self, *, own_move: Array | None = None, reference_move: Array | None = None) -> Shift:
+    def shift(
+        self, *, own: PlausibleRange | None = None, reference: PlausibleRange | None = None
+    ) -> Shift:
         """Returns the error of the term's own basis, averaged over the hyperparameters.
 
-        Either side's hyperparameters can be moved, if the two would not estimate the same.
+        Either side can be given another range, if the two would not estimate the same.
         """
-        own = self._moments_in(self._term.basis, self._moved(own_move))
-        is_moved = reference_move is not None
-        references = (
-            self._reference_at(self._moved(reference_move)) if is_moved else self._references
-        )
-        shifts = [a.complete().shift_from(b) for a, b in zip(own, references, strict=True)]
+        moments = self._moments_in(self._term.basis, self._across(own or self._plausible))
+        references = self._reference_across(reference or self._plausible)
+        shifts = [a.complete().shift_from(b) for a, b in zip(moments, references, strict=True)]
         return Shift(*map(float, self._weights @ np.array(shifts)))
 
-    def refit_move(self) -> Array:
-        """Returns how far the hyperparameters' mode moves from the term's basis to the reference.
+    def range_in_reference(self) -> PlausibleRange:
+        """Returns where the hyperparameters would lie if the term had the reference basis.
 
-        A poor basis hides by bending them: too few functions inflate the lengthscale.
+        A poor basis hides its fault. It bends the lengthscale's mode, or it changes a tail of the
+        posterior: most often it cuts one off, so that no draw goes where the basis fails.
         """
+        plausible, term = self._plausible, self._term
+        moved = plausible.moved(self._refit_move())
+        if len(self._weights) == 1:
+            return moved
+        own = self._moments_in(term.basis, self._across(moved))
+        pairs = zip(self._reference_across(moved), own, strict=True)
+        at_centre, *at_ends = (richer.evidence - poorer.evidence for richer, poorer in pairs)
+        gains = np.reshape(at_ends, (-1, 2)).sum(axis=1) - 2 * at_centre
+        for group, gain in zip(plausible.groups(term), gains, strict=True):
+            if abs(gain) > _UNLIKE * len(group):
+                seen = plausible.traced(self._marginal, group)
+                moved = moved.with_quantiles(
+                    group,
+                    moved.traced(self._reference, group) + plausible.quantiles(group) - seen,
+                )
+        return moved
+
+    def _refit_move(self) -> Array:
+        """Returns how far the hyperparameters' mode moves when the basis is the reference."""
         plausible, coordinates = self._plausible, self._plausible.coordinates
         pair, centre = (self._marginal, self._reference), plausible.centre
         if not coordinates.size:
@@ -159,7 +184,7 @@ class Comparison:
 
     def _errors(self, basis: Basis) -> Array:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""
-        references = self._references
+        references = self._reference_across(self._plausible)
         try:
             pairs = zip(self._moments_in(basis, self._values), references, strict=True)
         except np.linalg.LinAlgError:
@@ -168,23 +193,23 @@ class Comparison:
         shifts = np.array([moments.shift_from(reference) for moments, reference in pairs])
         return np.nan_to_num(np.maximum(shifts[:, 0], 2 * shifts[:, 1]), nan=_HOPELESS)
 
-    def _moved(self, move: Array | None) -> list[Values]:
-        if move is None:
+    def _across(self, plausible: PlausibleRange) -> list[Values]:
+        if plausible is self._plausible:
             return self._values
-        return [self._plausible.coordinates.values(point + move) for point in self._points]
+        return [plausible.coordinates.values(point) for point in plausible.across(self._term)[1]]
 
     def _moments_in(self, basis: Basis, points: list[Values]) -> list[PointMoments]:
         spec = self._probe.model_with(replace(self._term, basis=basis))
         quadratic = self._reference.quadratic_in(spec, self._values[0])
         return self._probe.moments(spec, quadratic, points)
 
-    def _reference_at(self, points: list[Values]) -> list[PointMoments]:
-        quadratic = self._reference.quadratic_in(self._reference.spec, points[0])
-        return [m.complete() for m in self._probe.moments(self._reference.spec, quadratic, points)]
-
-    @cached_property
-    def _references(self) -> list[PointMoments]:
-        return self._reference_at(self._values)
+    def _reference_across(self, plausible: PlausibleRange) -> list[PointMoments]:
+        if plausible not in self._references:
+            reference, points = self._reference, self._across(plausible)
+            quadratic = reference.quadratic_in(reference.spec, points[0])
+            moments = self._probe.moments(reference.spec, quadratic, points)
+            self._references[plausible] = [one.complete() for one in moments]
+        return self._references[plausible]
 
     @cached_property
     def _reference(self) -> MarginalLikelihood:

@@ -33,10 +33,12 @@ class PointMoments:
 
     mean: Array
     variance: Array
+    evidence: float
+    """The log marginal likelihood, up to a part that does not depend on the basis."""
 
     def complete(self) -> "PointMoments":
         """Returns the moments under the whole basis, which are the last row."""
-        return PointMoments(self.mean[-1], self.variance[-1])
+        return PointMoments(self.mean[-1], self.variance[-1], self.evidence)
 
     def shift_from(self, reference: "PointMoments") -> tuple[Array, Array]:
         """Returns the largest error of the mean, in reference sds, and of the sd, as a fraction."""
@@ -117,7 +119,8 @@ class Probe:
             step = term.weights_per_function
             kept = slice(own.start + step - 1, None, step)
             known = rows @ prior.mean[: layout.n_core]
-            results.append(PointMoments(known + mean[kept], unexplained + variance[kept]))
+            mean, variance = known + mean[kept], unexplained + variance[kept]
+            results.append(PointMoments(mean, variance, conditional.log_integral))
         return results
 
     def _within_levels(self, conditional: Conditional, term: Any) -> PointMoments:
@@ -134,7 +137,8 @@ class Probe:
         shared = sum(
             x @ conditional.mean[layout.places[label]] for label, x in self._others.items()
         )
-        return PointMoments(shared + mean[-term.block :], variance[-term.block :])
+        own = slice(-term.block, None)
+        return PointMoments(shared + mean[own], variance[own], conditional.log_integral)
 
     def _conditional(
         self, layout: WeightLayout, values: Values, quadratic: Quadratic

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from hsgp_stan.inference.solvers.climb import Objective
 from hsgp_stan.inference.solvers.coordinates import Coordinates
+from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
 from hsgp_stan.inference.solvers.pilot import Pilot
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
@@ -20,9 +22,11 @@ _GIVEN_LOCAL = 1.6
 The posterior averages over them, which moves a lengthscale by about one of its sds.
 """
 _DRAWS_USED = 300
+_LONGEST_TRACE, _DEEPEST_TRACE = 8, 4.0
+"""A trace ends after this many sds, or where the log posterior has fallen this far."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlausibleRange:
     """Where the hyperparameters plausibly lie: a centre, a covariance and two ends.
 
@@ -47,11 +51,11 @@ class PlausibleRange:
         low, high = low.copy(), high.copy()
         widening = _GIVEN_LOCAL if pilot.coordinates.is_local.any() else 1.0
         for term in pilot.spec.terms:
-            for group in normal._groups(term):
+            for group in normal.groups(term):
                 peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
                 for end in (low, high):
                     move = normal._move(group, end)
-                    stretch = widening * _stretch(pilot, peak, group, move)
+                    stretch = widening * _stretch(pilot, peak, group, move, normal._given(group))
                     end[group] = (pilot.mode + stretch * move)[group]
         return replace(normal, low=low, high=high)
 
@@ -79,10 +83,49 @@ class PlausibleRange:
         """Returns the same range, shifted by `move`."""
         return replace(self, centre=self.centre + move, low=self.low + move, high=self.high + move)
 
+    def quantiles(self, group: Array) -> Array:
+        """Returns the low end, the centre and the high end of some coordinates, as three rows."""
+        return np.array([self.low, self.centre, self.high])[:, group]
+
+    def with_quantiles(self, group: Array, quantiles: Array) -> Self:
+        """Returns the range with other `quantiles` for a group, whose centre the rest follow."""
+        centre = self.centre.copy()
+        centre[group] = quantiles[1]
+        moved = self.moved(self._move(group, centre))
+        moved.low[group], moved.high[group] = quantiles[0], quantiles[2]
+        return moved
+
+    def traced(self, marginal: MarginalLikelihood, group: Array) -> Array:
+        """Returns a group's `quantiles` under a marginal posterior, from its profile.
+
+        The profile is followed outwards from the centre, in steps of one sd.
+        """
+        objective, given = Objective(marginal, self.coordinates), self._given(group)
+        stride = self._move(group, self.centre + (self.high - self.low) / (2 * _REACH))
+        heights, start = dict[int, float](), self.centre
+        for side in (0, -1, 1):
+            point = start
+            for count in range(1, _LONGEST_TRACE + 1 if side else 2):
+                depth, slope = objective(point + side * stride)
+                # A Newton step in the other hyperparameters leads back to the ridge.
+                back = -given @ slope
+                back /= max(np.sqrt(abs(back @ slope)) / _REACH, 1)
+                point = point + side * stride + back
+                heights[side * count] = (-depth - back @ slope / 2) / len(group)
+                if heights[side * count] < max(heights.values()) - _DEEPEST_TRACE:
+                    break
+            start = start if side else point
+        steps = sorted(heights)
+        fine = np.linspace(steps[0], steps[-1], 400)
+        profile = np.interp(fine, steps, [heights[step] for step in steps])
+        mass = np.cumsum(np.exp(profile - profile.max()))
+        found = np.interp([_TAIL, 0.5, 1 - _TAIL], mass / mass[-1], fine)
+        return self.centre[group] + np.outer(found, stride[group])
+
     def holds(self, term: Term, point: Array) -> bool:
         """Says whether a term's lengthscales at this point lie within the range."""
         is_within = (self.low <= point) & (point <= self.high)
-        return all(is_within[group].all() for group in self._groups(term))
+        return all(is_within[group].all() for group in self.groups(term))
 
     def across(self, term: Term) -> tuple[Array, list[Array]]:
         """Returns quadrature weights and points that span the range of a term's lengthscales.
@@ -91,11 +134,11 @@ class PlausibleRange:
 
         The other hyperparameters follow by regression, as an sd rises with a lengthscale.
         """
-        moves = [self._move(g, end) for g in self._groups(term) for end in (self.low, self.high)]
+        moves = [self._move(g, end) for g in self.groups(term) for end in (self.low, self.high)]
         outer = [_OUTER_WEIGHT / len(moves) for _ in moves]
         return np.array([1 - sum(outer), *outer]), [self.centre, *(self.centre + m for m in moves)]
 
-    def _groups(self, term: Term) -> list[Array]:
+    def groups(self, term: Term) -> list[Array]:
         """Returns, for each lengthscale that varies and each input, its coordinates by level."""
         everything, slices = np.arange(self.coordinates.size), self.coordinates.slices
         owns = (everything[slices[lengthscale.name]] for lengthscale in term.lengthscales)
@@ -110,8 +153,14 @@ class PlausibleRange:
         slope = self.covariance[:, group] @ np.linalg.pinv(self.covariance[np.ix_(group, group)])
         return slope @ (end - self.centre)[group]
 
+    def _given(self, group: Array) -> Array:
+        """Returns the covariance given a group. Local scales are held too."""
+        covariance, is_shared = self.covariance, ~self.coordinates.is_local
+        slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
+        return (covariance - slope @ covariance[group]) * np.outer(is_shared, is_shared)
 
-def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
+
+def _stretch(pilot: Pilot, peak: float, group: Array, move: Array, given: Array) -> float:
     """Returns the multiple of a move at which the posterior falls a little more than the normal.
 
     A lengthscale's posterior is often skewed, or has a shoulder that the curvature cannot see.
@@ -120,14 +169,12 @@ def _stretch(pilot: Pilot, peak: float, group: Array, move: Array) -> float:
     # A range that is wide already is not widened much: no single box serves a factor of 100.
     longest = float(np.clip(_WIDE / np.abs(move[group]).max(), 1, _LONGEST_STRETCH))
     wanted = _SPARE * 0.5 * move @ np.linalg.solve(covariance, move)
-    slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
-    given_group, stretch = covariance - slope @ covariance[group], min(1.2, longest)
+    stretch = min(1.2, longest)
     for _ in range(4):
         value, gradient = pilot.log_density(pilot.mode + stretch * move)
         # The ridge bends away from a straight line; a Newton step says how high it runs.
-        gradient = np.where(pilot.coordinates.is_local, 0, gradient)
         fall = peak - value
-        fall -= min(0.5 * gradient @ given_group @ gradient, 0.7 * fall)
+        fall -= min(float(gradient @ given @ gradient) / 2, 0.7 * fall)
         factor = float(np.clip(np.sqrt(wanted / max(fall, 1e-9)), 0.7, 1.5))
         stretch = min(stretch * factor, longest)
         if 0.87 < factor < 1.15 or stretch == longest:
