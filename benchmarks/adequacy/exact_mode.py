@@ -1,4 +1,4 @@
-"""The exact GP's highest mode and posterior, by dense algebra that shares no code with the package."""
+"""The exact GP's highest mode and posterior, by algebra that shares no code with the package."""
 
 import json
 import re

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hsgp_stan as hs
-from benchmarks.adequacy import accuracy, calibration
+from benchmarks.adequacy import accuracy, calibration, flat
 from benchmarks.adequacy.problems import Problem
 from hsgp_stan.inference.adequacy import choice
 from hsgp_stan.inference.solvers import fit_pilot, marginal_for
@@ -67,6 +67,14 @@ def test_too_few_functions_cannot_hide_behind_a_long_lengthscale():
     with pytest.warns(hs.AdequacyWarning, match="m too small|m and c"):
         hs.fit("y ~ gp(x, m=10, c=2.5)", {"x": x, "y": y}, **MAP)
     assert hs.fit("y ~ gp(x)", {"x": x, "y": y}, **MAP).summary().loc["sigma", "mean"] < 0.12
+
+
+def test_a_basis_that_cuts_off_a_flat_lengthscale_fails():
+    automatic, cut_short = flat.study_one(15)
+    assert cut_short["below"] > 0.24
+    assert not cut_short["ok"]
+    assert automatic["ok"]
+    assert automatic["below"] < 0.12
 
 
 def test_a_given_setting_is_kept_while_the_other_is_chosen(data):
