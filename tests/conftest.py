@@ -61,28 +61,29 @@ def _shifted_seeds(pytestconfig):
         yield
 
 
-def jittered(frame, salt):
-    """Changes the last digits of each fraction. Equal values stay equal, and counts stay whole."""
-    frame = frame.copy(deep=False)
-    for at, dtype in enumerate(frame.dtypes):
-        if dtype == np.float64:
-            values = frame.iloc[:, at].to_numpy()
-            hashes = pd.util.hash_array(pd.util.hash_array(values) + np.uint64(salt % 2**32))
-            factors = 1 + 2e-13 * (hashes / 2.0**63 - 1)
-            frame.isetitem(at, np.where(values == np.round(values), values, values * factors))
-    return frame
-
-
 @pytest.fixture(scope="session", autouse=True)
 def _jittered_data(pytestconfig):
     """Changes the columns that a model selects, in memory or in Dask."""
     salt = pytestconfig.getoption("jitter")
 
+    # It is local so that it travels by value, since Dask's workers cannot import this file.
+    def jittered(frame):
+        """Changes the last digits of each fraction, and keeps equal values equal."""
+        frame = frame.copy(deep=False)
+        for at, dtype in enumerate(frame.dtypes):
+            if dtype == np.float64:
+                values = frame.iloc[:, at].to_numpy()
+                hashes = pd.util.hash_array(pd.util.hash_array(values) + np.uint64(salt % 2**32))
+                factors = 1 + 2e-13 * (hashes / 2.0**63 - 1)
+                is_whole = values == np.round(values)
+                frame.isetitem(at, np.where(is_whole, values, values * factors))
+        return frame
+
     def changed(table):
         if table.frame is not None:
-            return replace(table, frame=jittered(table.frame, salt))
+            return replace(table, frame=jittered(table.frame))
         source = table.source
-        return replace(table, source=source.map_partitions(jittered, salt, meta=source._meta))
+        return replace(table, source=source.map_partitions(jittered, meta=source._meta))
 
     def open_jittered(data):
         table = open_table(data)
