@@ -16,7 +16,7 @@ FAMILIES = ("poisson", "bernoulli", "gamma", "gaussian")
 KINDS = ("rare level", "far rows", "burst")
 MOST_SHIFT, MOST_RATIO = 0.5, 1.3
 """A fit is wrong if a mean is off by more reference sds, or an sd by a larger factor."""
-_SOLVERS = "hsgp_stan.inference.solvers"
+_INFERENCE = "hsgp_stan.inference"
 
 
 def problem(seed: int) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
@@ -52,10 +52,12 @@ def problem(seed: int) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
 def without_shortcuts() -> Iterator[None]:
     """Turns off the stand-in, the meshes, and the sample in which modes are looked for."""
     switches = {
-        f"{_SOLVERS}.pilot.suits_stand_in": lambda spec: False,
+        f"{_INFERENCE}.hyperparameters.pilot.suits_stand_in": lambda spec: False,
         "hsgp_stan.inference.adequacy.choice.suits_stand_in": lambda spec: False,
-        f"{_SOLVERS}.statistics.StatisticsSource.is_costly": lambda source, layout: False,
-        f"{_SOLVERS}.residuals.working_sample": lambda table, rows: table.frame,
+        f"{_INFERENCE}.likelihood.statistics.StatisticsSource.is_costly": lambda source, layout: (
+            False
+        ),
+        f"{_INFERENCE}.hyperparameters.residuals.working_sample": lambda table, rows: table.frame,
     }
     with ExitStack() as stack:
         for name, replacement in switches.items():

@@ -8,7 +8,7 @@ from functools import cached_property
 from hsgp_stan.data import Table
 from hsgp_stan.errors import numerically_guarded
 from hsgp_stan.inference.adequacy import choose_bases, fallback_bases
-from hsgp_stan.inference.solvers import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange, generate
 from hsgp_stan.inference.strategies.planner import arrange_stand_in, check_strategy, direct
 from hsgp_stan.inference.strategies.surrogate import with_stand_in

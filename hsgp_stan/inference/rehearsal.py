@@ -7,10 +7,9 @@ import numpy as np
 from hsgp_stan.errors import AdequacyWarning, warn
 from hsgp_stan.inference.adequacy import check_adequacy
 from hsgp_stan.inference.adequacy.comparison import has_spent_budget
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, made_exact, refit
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods import Method, Task
-from hsgp_stan.inference.solvers import Pilot, PilotError
-from hsgp_stan.inference.solvers.pilot import made_exact, refit
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.support.arrays import Array
 
 _MARGIN = 0.8

@@ -11,12 +11,18 @@ from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.rivals import rival_findings
+from hsgp_stan.inference.hyperparameters.pilot import (
+    Pilot,
+    PilotError,
+    fit_pilot,
+    holding_at,
+    made_exact,
+    marginal_for,
+)
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.rehearsal import Rehearsal, rehearse
-from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot, marginal_for
-from hsgp_stan.inference.solvers.pilot import holding_at, made_exact
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior

@@ -9,8 +9,9 @@ from advice import estimate, finding, fit_and_warnings, noisy, silent_fit
 from model.support import table
 
 import hsgp_stan as hs
+from hsgp_stan.inference.hyperparameters import climb
+from hsgp_stan.inference.linear import conditional
 from hsgp_stan.inference.methods import nuts
-from hsgp_stan.inference.solvers import climb, conditional
 
 X = np.linspace(0, 8, 50)
 

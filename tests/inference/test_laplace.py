@@ -9,11 +9,11 @@ from scipy import stats
 
 import hsgp_stan as hs
 from hsgp_stan.cli import main
-from hsgp_stan.inference.solvers import Conditional, integration, marginal_for
-from hsgp_stan.inference.solvers.conditional import JointPrior
-from hsgp_stan.inference.solvers.importance import Importance
-from hsgp_stan.inference.solvers.pilot import typical_values
-from hsgp_stan.inference.solvers.sites import SiteConditional
+from hsgp_stan.inference.hyperparameters import integration
+from hsgp_stan.inference.hyperparameters.importance import Importance
+from hsgp_stan.inference.hyperparameters.pilot import marginal_for, typical_values
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.sites import SiteConditional
 
 LAPLACE = QUIET | {"method": "laplace", "chains": 2, "draws": 700}
 

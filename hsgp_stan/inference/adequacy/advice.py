@@ -7,8 +7,8 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.exactness import affordable_sites
 from hsgp_stan.inference.adequacy.stretch import stretch_of
-from hsgp_stan.inference.solvers.integration import why_not_laplace
-from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.hyperparameters.integration import why_not_laplace
+from hsgp_stan.inference.hyperparameters.pilot import typical_values
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.limits import LAPACK_BUDGET, MAX_EXACT_POINTS, sampling_budget
 

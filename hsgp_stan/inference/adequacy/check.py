@@ -22,9 +22,9 @@ from hsgp_stan.inference.adequacy.comparison import (
 )
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
-from hsgp_stan.inference.solvers import MarginalLikelihood
-from hsgp_stan.inference.solvers.pilot import Mode
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.pilot import Mode
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Values
 

@@ -14,16 +14,19 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
-from hsgp_stan.inference.solvers import (
-    MarginalLikelihood,
+from hsgp_stan.inference.hyperparameters.noise import require_noise
+from hsgp_stan.inference.hyperparameters.pilot import (
     Pilot,
     PilotError,
     fit_pilot,
+    for_laplace,
+    made_exact,
     marginal_for,
+    refit,
+    suits_stand_in,
 )
-from hsgp_stan.inference.solvers.noise import require_noise
-from hsgp_stan.inference.solvers.pilot import for_laplace, made_exact, refit, suits_stand_in
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
 
 SAFETY = 0.7

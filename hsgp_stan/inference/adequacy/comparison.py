@@ -14,9 +14,9 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, PilotError
-from hsgp_stan.inference.solvers.pilot import fit_pilot
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, fit_pilot
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS

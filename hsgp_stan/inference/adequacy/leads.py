@@ -11,8 +11,8 @@ import numpy as np
 
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Match, Signal, match_closely, scan
-from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.residuals import WorkingResiduals
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Array, Values
 
 _NOTICEABLE = 3.0

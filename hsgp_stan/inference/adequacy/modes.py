@@ -12,9 +12,14 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative
 from hsgp_stan.inference.adequacy.leads import Lead, shorter_lead
-from hsgp_stan.inference.solvers import Pilot, PilotError, fit_pilot
-from hsgp_stan.inference.solvers.pilot import Mode, lengthscales_differ
-from hsgp_stan.inference.solvers.residuals import WorkingResiduals
+from hsgp_stan.inference.hyperparameters.pilot import (
+    Mode,
+    Pilot,
+    PilotError,
+    fit_pilot,
+    lengthscales_differ,
+)
+from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Values
 
 _SHORTER, _LONGER = 1.25, 1.5

@@ -12,10 +12,12 @@ from scipy.spatial.distance import cdist
 from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import Conditional, MarginalLikelihood, Quadratic, WeightLayout
-from hsgp_stan.inference.solvers.conditional import JointPrior
-from hsgp_stan.inference.solvers.design import JointDesign
-from hsgp_stan.inference.solvers.sites import SiteConditional, large_exact
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.inference.linear.sites import SiteConditional, large_exact
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.term import Term, dense

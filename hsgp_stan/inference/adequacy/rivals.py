@@ -6,7 +6,7 @@ import numpy as np
 
 from hsgp_stan.errors import rounded
 from hsgp_stan.gp.process import Process, ranges_around
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Values
 

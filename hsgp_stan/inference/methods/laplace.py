@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
+from hsgp_stan.inference.hyperparameters.integration import Integrated, integrate, why_not_laplace
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.importance import Importance, resampled
-from hsgp_stan.inference.solvers.integration import Integrated, integrate, why_not_laplace
 from hsgp_stan.inference.strategies.plan import plan_without_stan
 from hsgp_stan.inference.strategies.surrogate import corrected, with_stand_in
 from hsgp_stan.posterior import Posterior

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.importance import at_fixed_hyperparameters
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, refit
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.sites import solve
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot
-from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.importance import at_fixed_hyperparameters
-from hsgp_stan.inference.solvers.pilot import refit
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
-from hsgp_stan.inference.solvers.sites import solve
 from hsgp_stan.inference.strategies.plan import Plan, plan_without_stan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding

@@ -8,11 +8,12 @@ from textwrap import fill
 from typing import ClassVar
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import MarginalLikelihood, Pilot, PilotError
-from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior

@@ -8,12 +8,12 @@ from numbers import Real
 import numpy as np
 
 from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.hyperparameters.integration import surveyed, why_not_laplace
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options, require_count
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Pilot, PilotError
-from hsgp_stan.inference.solvers.integration import surveyed, why_not_laplace
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
 from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import (

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from hsgp_stan.inference.solvers import Pilot, Quadratic
-from hsgp_stan.inference.solvers.blocks import block_diagonal, diagonal_blocks
-from hsgp_stan.inference.solvers.iterative import conjugate_gradients
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.linear.blocks import block_diagonal, diagonal_blocks
+from hsgp_stan.inference.linear.iterative import conjugate_gradients
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term

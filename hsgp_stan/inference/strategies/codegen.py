@@ -6,7 +6,7 @@ import pandas as pd
 
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form
 from hsgp_stan.inference.strategies.likelihoods import (
     Codes,

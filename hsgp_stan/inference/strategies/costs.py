@@ -5,7 +5,7 @@ Costs are in microseconds of the embedded engine on one core. Only their ratios 
 
 import numpy as np
 
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.inference.strategies.low_rank import informed_directions
 from hsgp_stan.spec import Spec

@@ -10,9 +10,11 @@ from scipy import sparse
 
 from hsgp_stan.families import Glm
 from hsgp_stan.families.auxiliary import parameter_of
-from hsgp_stan.inference.solvers import Information, NormalMarginal, Pilot
-from hsgp_stan.inference.solvers.statistics import centred_response
-from hsgp_stan.inference.solvers.working import ExactStandIn
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.marginal import NormalMarginal
+from hsgp_stan.inference.likelihood.statistics import centred_response
+from hsgp_stan.inference.likelihood.working import ExactStandIn
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render

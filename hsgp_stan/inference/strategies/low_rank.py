@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from hsgp_stan.inference.solvers import Pilot, Quadratic
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term

@@ -9,7 +9,7 @@ from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError, rounded, unknown
 from hsgp_stan.gp.process import distinct_rows
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.spec import Spec

@@ -7,7 +7,7 @@ same draws whatever was compiled before.
 
 from dataclasses import dataclass, field
 
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import alternatives, because

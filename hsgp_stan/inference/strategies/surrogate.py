@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsgp_stan.families.auxiliary import parameter_of
-from hsgp_stan.inference.solvers import Pilot
-from hsgp_stan.inference.solvers.importance import Importance, resampled
-from hsgp_stan.inference.solvers.working import ExactStandIn
+from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.working import ExactStandIn
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.posterior import Posterior

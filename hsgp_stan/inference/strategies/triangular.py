@@ -13,7 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers import Conditional, Information, WeightLayout
+from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from hsgp_stan.inference.solvers import Conditional, Pilot
-from hsgp_stan.inference.solvers.conditional import JointPrior
-from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.pilot import typical_values
-from hsgp_stan.inference.solvers.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, typical_values
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.whitening import noise_of

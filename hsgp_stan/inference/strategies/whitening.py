@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from hsgp_stan.inference.solvers import Pilot, Quadratic
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.cholesky import CholeskyMap, cholesky_maps, without
 from hsgp_stan.inference.strategies.likelihoods import Codes, packing, pairs

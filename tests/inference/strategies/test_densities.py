@@ -12,7 +12,7 @@ import stanli
 from scipy import stats
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies import Arrangement, Form, arrange, generate
 
 M, C = 7, 1.6

@@ -6,8 +6,8 @@ import pytest
 from model.support import assert_same_posterior
 
 import hsgp_stan as hs
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.solvers import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange
 from hsgp_stan.inference.strategies.tuning import tune
 

@@ -9,9 +9,9 @@ from inference.every_family import GP, MODELS, PRIORS, responses
 from model.support import QUIET, assert_same_posterior
 
 import hsgp_stan as hs
+from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
+from hsgp_stan.inference.likelihood.working import ExactStandIn
 from hsgp_stan.inference.methods import nuts
-from hsgp_stan.inference.solvers.importance import Importance, resampled
-from hsgp_stan.inference.solvers.working import ExactStandIn
 from hsgp_stan.inference.strategies import surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*diverged:hsgp_stan.SamplingWarning")

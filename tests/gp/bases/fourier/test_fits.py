@@ -7,9 +7,9 @@ from gp.bases.cases import at_optimum, observations, prior_features, term_of
 from model.support import kernel, stan_model
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import WeightLayout
-from hsgp_stan.inference.solvers.statistics import ByMoments, Statistics, normal_summands
-from hsgp_stan.inference.solvers.sums import Passes, exact_sums
+from hsgp_stan.inference.likelihood.statistics import ByMoments, Statistics, normal_summands
+from hsgp_stan.inference.likelihood.sums import Passes, exact_sums
+from hsgp_stan.inference.linear.layout import WeightLayout
 
 DATA = observations()
 RANGES = "basis='fourier', lengthscales=(4, 6), accuracy=1e-3, name='f'"

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri, logsumexp, ndtri
 
-from hsgp_stan.inference.solvers.importance import Importance, resampled
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.marginal import QuadraticMarginal
-from hsgp_stan.inference.solvers.pilot import Pilot
-from hsgp_stan.inference.solvers.sites import large_exact
+from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.marginal import QuadraticMarginal
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.sites import large_exact
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step

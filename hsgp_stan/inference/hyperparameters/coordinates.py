@@ -6,8 +6,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, QuadraticMarginal
-from hsgp_stan.inference.solvers.sites import large_exact
+from hsgp_stan.inference.likelihood.marginal import (
+    Evaluation,
+    MarginalLikelihood,
+    QuadraticMarginal,
+)
+from hsgp_stan.inference.linear.sites import large_exact
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Parameter
 

@@ -10,17 +10,21 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.formula.design import Factor
-from hsgp_stan.inference.solvers.climb import Objective, Summit, climb
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.laplace import LaplaceMarginal
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.marginal import MarginalLikelihood, NormalMarginal, PriorMarginal
-from hsgp_stan.inference.solvers.quadratic import Quadratic
-from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
-from hsgp_stan.inference.solvers.sites import Solved, large_exact, solve
-from hsgp_stan.inference.solvers.sums import FEW_ROWS
-from hsgp_stan.inference.solvers.working import WorkingMarginal
+from hsgp_stan.inference.hyperparameters.climb import Objective, Summit, climb
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
+from hsgp_stan.inference.likelihood.marginal import (
+    MarginalLikelihood,
+    NormalMarginal,
+    PriorMarginal,
+)
+from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.inference.likelihood.sums import FEW_ROWS
+from hsgp_stan.inference.likelihood.working import WorkingMarginal
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.inference.linear.sites import Solved, large_exact, solve
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import MAX_WEIGHTS

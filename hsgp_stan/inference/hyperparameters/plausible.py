@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.climb import Objective
-from hsgp_stan.inference.solvers.coordinates import Coordinates
-from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
-from hsgp_stan.inference.solvers.pilot import Pilot
+from hsgp_stan.inference.hyperparameters.climb import Objective
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Quadratic
-from hsgp_stan.inference.solvers.sites import Solved, solve
-from hsgp_stan.inference.solvers.statistics import Statistics, StatisticsSource
+from hsgp_stan.inference.likelihood.statistics import Statistics, StatisticsSource
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.inference.linear.sites import Solved, solve
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 

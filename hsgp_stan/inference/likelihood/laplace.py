@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.inference.solvers.blocks import by_blocks
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.design import JointDesign, RowDesign
-from hsgp_stan.inference.solvers.marginal import Evaluation, MarginalLikelihood, root_derivatives
-from hsgp_stan.inference.solvers.quadratic import Quadratic
-from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.likelihood.marginal import Evaluation, MarginalLikelihood, root_derivatives
+from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.linear.blocks import by_blocks
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.design import JointDesign, RowDesign
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 

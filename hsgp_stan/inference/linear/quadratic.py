@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hsgp_stan.inference.solvers.blocks import block_diagonal, by_blocks
+from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks
 from hsgp_stan.support.arrays import Array, Values
 
 

@@ -9,9 +9,9 @@ from inference.every_family import MODELS, PRIORS, responses
 
 import hsgp_stan as hs
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.inference.solvers import marginal_for, working
-from hsgp_stan.inference.solvers.pilot import fit_pilot, made_exact
-from hsgp_stan.inference.solvers.sums import FEW_ROWS
+from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, made_exact, marginal_for
+from hsgp_stan.inference.likelihood import working
+from hsgp_stan.inference.likelihood.sums import FEW_ROWS
 
 
 def unsampled(n, count):

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.linalg import blas
 
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Information
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms.term import dense
 

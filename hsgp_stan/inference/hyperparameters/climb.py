@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
 
-from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step
 

@@ -6,9 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import fit_pilot, marginal_for
-from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, marginal_for, typical_values
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
 
 from hsgp_stan.gp.bases.exact.term import ExactGp
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Quadratic
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from hsgp_stan.inference.solvers.conditional import Conditional
-from hsgp_stan.inference.solvers.marginal import MarginalLikelihood
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.support.arrays import Array, Values
 
 _MOST_DRAWS = 400

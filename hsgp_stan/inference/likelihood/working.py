@@ -13,22 +13,22 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
-from hsgp_stan.inference.solvers.anchor import Anchor, Curvature
-from hsgp_stan.inference.solvers.conditional import Conditional, JointPrior
-from hsgp_stan.inference.solvers.design import JointDesign
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.marginal import (
+from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature
+from hsgp_stan.inference.likelihood.marginal import (
     Evaluation,
     MarginalLikelihood,
     QuadraticMarginal,
     root_derivatives,
 )
-from hsgp_stan.inference.solvers.quadratic import Quadratic
-from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
-from hsgp_stan.inference.solvers.sites import Solved
-from hsgp_stan.inference.solvers.stand_in import StandIn, true_log_likelihood
-from hsgp_stan.inference.solvers.step import Step, step
-from hsgp_stan.inference.solvers.sums import Columns, MeshSums, Passes, RowBlock, exact_sums
+from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.inference.likelihood.stand_in import StandIn, true_log_likelihood
+from hsgp_stan.inference.likelihood.step import Step, step
+from hsgp_stan.inference.likelihood.sums import Columns, MeshSums, Passes, RowBlock, exact_sums
+from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.inference.linear.sites import Solved
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 

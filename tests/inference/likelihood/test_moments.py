@@ -12,9 +12,10 @@ import hsgp_stan as hs
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers import WeightLayout, marginal_for
-from hsgp_stan.inference.solvers.statistics import ByMoments, Statistics, normal_summands
-from hsgp_stan.inference.solvers.sums import Passes, exact_sums
+from hsgp_stan.inference.hyperparameters.pilot import marginal_for
+from hsgp_stan.inference.likelihood.statistics import ByMoments, Statistics, normal_summands
+from hsgp_stan.inference.likelihood.sums import Passes, exact_sums
+from hsgp_stan.inference.linear.layout import WeightLayout
 
 
 def simulate(n):

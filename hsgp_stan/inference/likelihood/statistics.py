@@ -13,9 +13,7 @@ import pandas as pd
 from hsgp_stan.data import Table
 from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Information
-from hsgp_stan.inference.solvers.sums import (
+from hsgp_stan.inference.likelihood.sums import (
     FEW_ROWS,
     MeshSums,
     Passes,
@@ -24,6 +22,8 @@ from hsgp_stan.inference.solvers.sums import (
     Sums,
     exact_sums,
 )
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term

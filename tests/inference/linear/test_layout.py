@@ -7,9 +7,9 @@ from model.support import assert_recovers, sample
 from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import layout, marginal_for
-from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.solvers.pilot import typical_values
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.hyperparameters.pilot import marginal_for, typical_values
+from hsgp_stan.inference.linear import layout
 
 
 def rows(levels, each=5):

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hsgp_stan.inference.solvers.blocks import block_diagonal, diagonal_blocks
-from hsgp_stan.inference.solvers.quadratic import Information
+from hsgp_stan.inference.linear.blocks import block_diagonal, diagonal_blocks
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term

@@ -8,12 +8,18 @@ from inference.every_family import MODELS, PRIORS, responses
 from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
-from hsgp_stan.inference.solvers import WeightLayout, design, fit_pilot, marginal_for
-from hsgp_stan.inference.solvers.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.solvers.pilot import made_exact, typical_values
-from hsgp_stan.inference.solvers.statistics import normal_summands
-from hsgp_stan.inference.solvers.sums import MeshSums, Passes, exact_sums
-from hsgp_stan.inference.solvers.working import WorkingMarginal
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.hyperparameters.pilot import (
+    fit_pilot,
+    made_exact,
+    marginal_for,
+    typical_values,
+)
+from hsgp_stan.inference.likelihood.statistics import normal_summands
+from hsgp_stan.inference.likelihood.sums import MeshSums, Passes, exact_sums
+from hsgp_stan.inference.likelihood.working import WorkingMarginal
+from hsgp_stan.inference.linear import design
+from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.support import progress_bar
 
 MAP = {"method": "map", "chains": 1, "draws": 10, "seed": 1, "progress": False}

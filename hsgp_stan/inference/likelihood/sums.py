@@ -14,10 +14,10 @@ from scipy import sparse
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.data.table import blocks
-from hsgp_stan.inference.solvers.design import JointDesign, block_rows, symmetric_product
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.mesh import DistinctPoints, Mesh
-from hsgp_stan.inference.solvers.quadratic import Information
+from hsgp_stan.inference.likelihood.mesh import DistinctPoints, Mesh
+from hsgp_stan.inference.linear.design import JointDesign, block_rows, symmetric_product
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.parallel import in_threads

@@ -4,8 +4,8 @@ import numpy as np
 
 from hsgp_stan.data.table import working_sample
 from hsgp_stan.errors import DataError, rounded
-from hsgp_stan.inference.solvers.pilot import Pilot
-from hsgp_stan.inference.solvers.residuals import WorkingResiduals
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 
 _ROWS = 200
 _EXACT_FLOOR, _LAPLACE_FLOOR = 1e-6, 1e-5

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.solvers.blocks import block_diagonal, by_blocks, gram_blocks
-from hsgp_stan.inference.solvers.design import JointDesign
-from hsgp_stan.inference.solvers.iterative import conjugate_gradients, inverse_root
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Quadratic
+from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks, gram_blocks
+from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.iterative import conjugate_gradients, inverse_root
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term, WeightPrior
 

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.row_likelihood import Expansion, RowLikelihood
-from hsgp_stan.inference.solvers.sums import Columns, RowBlock, Summands
+from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.likelihood.sums import Columns, RowBlock, Summands
 from hsgp_stan.support.arrays import Array, Values
 
 _LEAST_SHARE = 0.3

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.anchor import Anchor
-from hsgp_stan.inference.solvers.design import JointDesign
-from hsgp_stan.inference.solvers.layout import WeightLayout
-from hsgp_stan.inference.solvers.quadratic import Information
-from hsgp_stan.inference.solvers.sums import Passes, RowBlock, Sums
+from hsgp_stan.inference.likelihood.anchor import Anchor
+from hsgp_stan.inference.likelihood.sums import Passes, RowBlock, Sums
+from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.support.arrays import Array, Values
 
 _ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 2_000, 64_000

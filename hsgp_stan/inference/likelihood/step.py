@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsgp_stan.inference.solvers.anchor import Anchor, Curvature, usable_curvature
-from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
-from hsgp_stan.inference.solvers.sums import Passes, RowBlock
+from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature, usable_curvature
+from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.inference.likelihood.sums import Passes, RowBlock
 from hsgp_stan.support.arrays import Array
 
 _MOST_HALVINGS = 20

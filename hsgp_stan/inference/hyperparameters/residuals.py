@@ -8,8 +8,8 @@ import pandas as pd
 from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import Signal
-from hsgp_stan.inference.solvers.pilot import Pilot
-from hsgp_stan.inference.solvers.row_likelihood import RowLikelihood
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
 
 _SAMPLE_ROWS, _CONFIRMING_ROWS = 10_000, 50_000
 _LEAST_PRECISION = 0.3

@@ -1,0 +1,1 @@
+"""Finds the mode of the hyperparameters' marginal posterior, and integrates over it."""
