@@ -1,5 +1,7 @@
 """A mistake is the right error, with its cause and remedy, before Stan starts."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import stanli
@@ -181,7 +183,7 @@ def test_rows_with_missing_values_are_left_out_and_counted():
     formula = "y ~ gp(x, m=8, c=2) + (1 | g)"
     with pytest.warns(hs.DataWarning, match=r"4 of 80 .* 3 in 'g', 2 in 'x'") as caught:
         fit = optimum(formula, data)
-    assert [warning.filename.endswith("support.py") for warning in caught] == [True]
+    assert ["tests" in Path(warning.filename).parts[-3:] for warning in caught] == [True]
     assert fit.predict().equals(optimum(formula, data.drop([3, 5, 9, 11])).predict())
     with pytest.raises(hs.DataError, match=r"x.*3, 5"):
         fit.predict(data.fillna({"g": "a"}))

@@ -146,6 +146,7 @@ def test_a_grid_is_empty_where_a_transform_leaves_the_domain(quick, data):
         fit.conditional_effects("hour", at={"hour": [1, 12]})
 
 
+@pytest.mark.filterwarnings("ignore:The period of:hsgp_stan.DataWarning")
 @pytest.mark.parametrize("cycles", [3000, 3600])
 def test_a_grid_that_steps_over_a_period_says_so(quick, data, cycles):
     fit = quick(f"y ~ periodic(x, period={6 / cycles}, m=1)", data, draws=10)

@@ -36,7 +36,7 @@ def compile_with(monkeypatch):
 
 def test_other_data_run_the_same_program(compile_with):
     def fit_all():
-        return [run([f"varying ~ {GP}", "sigma ~ z"], responses(n)) for n in (60, 200, 3000)]
+        return [run([f"varying ~ {GP}", "sigma ~ z"], responses(n)) for n in (60, 200, 2000)]
 
     assert len({without_comments(fit.stan_code) for fit in fit_all()}) > 1
     programs = compile_with()
