@@ -20,7 +20,8 @@ from hsgp_stan.gp.sizing.sizer import Sizer
 from hsgp_stan.gp.stan_code import gp_code
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, WeightPrior, indexed_rows
+from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, indexed_rows
+from hsgp_stan.terms.weight_prior import WeightPrior
 
 ROUNDING = 1 + 1e-9
 _SIZE_ARGUMENTS = ("m", "k", "c", "accuracy", "lengthscales")

@@ -6,8 +6,8 @@ from math import prod
 import numpy as np
 
 from hsgp_stan.errors import PriorError, numerically_guarded
-from hsgp_stan.inference.linear.conditional import JointPrior
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array

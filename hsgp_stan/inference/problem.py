@@ -53,7 +53,7 @@ class Problem:
             with self.linear_algebra():
                 spec = replace(self._ready, budget=Budget(budget.weights) if prior_only else budget)
                 pilot = choose_bases(spec, self.table, self.tolerance, prior_only)
-                pilot.solved  # noqa: B018 - a failure here is the pilot's too
+                pilot.conditional  # noqa: B018 - a failure here is the pilot's too
             self._pilots[key] = pilot
         return self._pilots[key]
 

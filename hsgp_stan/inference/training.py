@@ -9,7 +9,7 @@ from scipy import sparse
 from hsgp_stan.data import Table
 from hsgp_stan.inference.adequacy import fallback_bases
 from hsgp_stan.inference.hyperparameters.pilot import typical_values
-from hsgp_stan.inference.likelihood.statistics import centred_response
+from hsgp_stan.inference.likelihood.moments import centred_response
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term

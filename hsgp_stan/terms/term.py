@@ -15,30 +15,11 @@ from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Parameter, Variable
+from hsgp_stan.terms.weight_prior import WeightPrior
 
 Matrix: TypeAlias = Array | sparse.csr_array
 RowDraws: TypeAlias = Callable[[slice], Array]
 """Draws (first axis) of a quantity at a block of rows (second axis)."""
-
-
-@dataclass(frozen=True)
-class WeightPrior:
-    """The normal prior of a term's weights: mean + R z, with z ~ N(0, I) and R block diagonal."""
-
-    root: Array
-    """The lower-triangular blocks of R, with shape (blocks, k, k)."""
-    mean: Array | float = 0.0
-
-    @classmethod
-    def independent(cls, scale: Array) -> "WeightPrior":
-        """Returns the prior of independent weights with mean zero and these sds."""
-        # The floor keeps R invertible where a spectral density underflows.
-        return cls(np.maximum(scale, 1e-130)[:, None, None])
-
-    @property
-    def scale(self) -> Array:
-        """The diagonal of R."""
-        return np.diagonal(self.root, axis1=1, axis2=2).ravel()
 
 
 @dataclass(frozen=True)
@@ -223,6 +204,11 @@ class Term(Component):
     def has_independent_weights(self) -> bool:
         """Whether the weights are independent with mean zero, given the hyperparameters."""
         return True
+
+    @property
+    def has_sparse_prior(self) -> bool:
+        """Whether `prior` gives a sparse precision. The design must then be sparse too."""
+        return False
 
     @property
     def block(self) -> int | None:

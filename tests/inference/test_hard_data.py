@@ -10,7 +10,7 @@ from model.support import table
 
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters import climb
-from hsgp_stan.inference.linear import conditional
+from hsgp_stan.inference.linear import in_weights
 from hsgp_stan.inference.methods import nuts
 
 X = np.linspace(0, 8, 50)
@@ -59,8 +59,8 @@ def not_positive_definite(*arguments, **options):
 
 @pytest.mark.parametrize("sound_factors", [0, 40])
 def test_a_breakdown_is_told_in_our_own_words(sound_factors, monkeypatch, capfd):
-    factors = chain(repeat(conditional.cholesky, sound_factors), repeat(not_positive_definite))
-    monkeypatch.setattr(conditional, "cholesky", lambda *a, **k: next(factors)(*a, **k))
+    factors = chain(repeat(in_weights.cholesky, sound_factors), repeat(not_positive_definite))
+    monkeypatch.setattr(in_weights, "cholesky", lambda *a, **k: next(factors)(*a, **k))
     with pytest.raises(hs.HsgpError, match=r"[Cc]heck any fixed values") as refusal:
         fit_and_warnings("y ~ gp(x)", noisy(X, np.cos(X)))
     assert "minor" not in str(refusal.value)

@@ -11,9 +11,6 @@ import hsgp_stan as hs
 from hsgp_stan.cli import main
 from hsgp_stan.inference.hyperparameters import integration
 from hsgp_stan.inference.hyperparameters.importance import Importance
-from hsgp_stan.inference.hyperparameters.pilot import marginal_for, typical_values
-from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
-from hsgp_stan.inference.linear.sites import SiteConditional
 
 LAPLACE = QUIET | {"method": "laplace", "chains": 2, "draws": 700}
 
@@ -47,22 +44,6 @@ def test_an_exact_gp_has_the_posterior_of_dense_quadrature():
     means = mass @ [k @ np.linalg.solve(c, data.normal) for k, c in zip(priors, noisy, strict=True)]
     fitted = fit.predict()
     assert (np.abs(fitted["mean"] - means) / fitted["sd"]).max() < 0.15
-
-
-def test_the_route_by_sites_is_that_of_any_other_weights():
-    data = responses(200).assign(x=lambda d: d.x.round(2), w=lambda d: d.w * (d.index > 3))
-    formula = "normal | weights(w) ~ z + gp(x, basis='exact', cov='matern52') + gp(z, m=5, c=2)"
-    problem = hs.Model(formula, data)._problem
-    marginal, values = marginal_for(problem.spec, problem.table), typical_values(problem.spec)
-    layout, quadratic, term = marginal.layout, marginal.quadratic(values), problem.spec.processes[0]
-    by_sites = SiteConditional(layout, term, values, quadratic)
-    plain = Conditional(JointPrior(layout, values), quadratic)
-    assert by_sites.log_integral == pytest.approx(plain.log_integral, abs=1e-4)
-    assert by_sites.mean == pytest.approx(plain.mean, abs=1e-5)
-    sds = [
-        one.draw_weights(8_000, np.random.default_rng(0)).std(axis=1) for one in (by_sites, plain)
-    ]
-    assert sds[0] == pytest.approx(sds[1], rel=0.06)
 
 
 def test_few_points_give_a_small_ess_and_a_finding(monkeypatch):

@@ -95,7 +95,9 @@ def test_pythons_predictor_is_stans(terms):
     statement = re.search(r"vector\[N\] mu = .*?;", block(fit.stan_code, "model"), re.DOTALL)[0]
     mu = stan_values(model, statement.replace(" mu ", " result "), **weights)
     assert_allclose(fit.predict_draws(kind="link")[0, -1], mu, atol=1e-10)
-    assert_allclose(fit.predict_draws(fit._table.frame[::-3], kind="link")[0, -1], mu[::-3], atol=1e-10)
+    assert_allclose(
+        fit.predict_draws(fit._table.frame[::-3], kind="link")[0, -1], mu[::-3], atol=1e-10
+    )
 
 
 def assert_posterior(fit, new, covariance, y, sigma):

@@ -17,9 +17,9 @@ from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, fit_pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.support.limits import MAX_WEIGHTS
 
 _HOPELESS = 1e100
 _NEAR_BEST = 1.25
@@ -93,7 +93,7 @@ class Comparison:
         """
         moments = self._moments_in(self._term.basis, self._across(own or self._plausible))
         references = self._reference_across(reference or self._plausible)
-        shifts = [a.complete().shift_from(b) for a, b in zip(moments, references, strict=True)]
+        shifts = [a.shift_from(b) for a, b in zip(moments, references, strict=True)]
         return Shift(*map(float, self._weights @ np.array(shifts)))
 
     def range_in_reference(self) -> PlausibleRange:
@@ -129,7 +129,7 @@ class Comparison:
         pull = np.where(coordinates.is_local, 0, richer - own)
         newton = plausible.covariance @ pull
         distance = np.sqrt(max(pull @ newton, 0))
-        if distance >= 1 and self._reference.layout.n_core <= _WORTH_A_CLIMB:
+        if distance >= 1 and largest_factor(self._reference.layout) <= _WORTH_A_CLIMB:
             with suppress(PilotError):
                 own, richer = (
                     coordinates.point(fit_pilot(one, self._values[0]).values) for one in pair
@@ -175,7 +175,7 @@ class Comparison:
         if term.sizer.tries_rising_sizes:
             return None
         widest = max(term.sizer.candidates(self._resolution), key=attrgetter("enough"))
-        room = (MAX_WEIGHTS - self._marginal.layout.n_core + term.size) // len(term.levels)
+        room = (self._marginal.layout.room + term.size) // len(term.levels)
         room = 2 * _LARGEST_CURVE_REFERENCE if term.block else room
         if widest.enough > room:
             return None
@@ -186,7 +186,9 @@ class Comparison:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""
         references = self._reference_across(self._plausible)
         try:
-            pairs = zip(self._moments_in(basis, self._values), references, strict=True)
+            pairs = zip(
+                self._moments_in(basis, self._values, by_size=True), references, strict=True
+            )
         except np.linalg.LinAlgError:
             # A candidate that rounding leaves without a Cholesky factor is merely no choice.
             return np.full((len(references), basis.size), _HOPELESS)
@@ -198,17 +200,18 @@ class Comparison:
             return self._values
         return [plausible.coordinates.values(point) for point in plausible.across(self._term)[1]]
 
-    def _moments_in(self, basis: Basis, points: list[Values]) -> list[PointMoments]:
+    def _moments_in(
+        self, basis: Basis, points: list[Values], by_size: bool = False
+    ) -> list[PointMoments]:
         spec = self._probe.model_with(replace(self._term, basis=basis))
         quadratic = self._reference.quadratic_in(spec, self._values[0])
-        return self._probe.moments(spec, quadratic, points)
+        return self._probe.moments(spec, quadratic, points, by_size)
 
     def _reference_across(self, plausible: PlausibleRange) -> list[PointMoments]:
         if plausible not in self._references:
             reference, points = self._reference, self._across(plausible)
             quadratic = reference.quadratic_in(reference.spec, points[0])
-            moments = self._probe.moments(reference.spec, quadratic, points)
-            self._references[plausible] = [one.complete() for one in moments]
+            self._references[plausible] = self._probe.moments(reference.spec, quadratic, points)
         return self._references[plausible]
 
     @cached_property

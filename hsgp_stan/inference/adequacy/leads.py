@@ -13,6 +13,8 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Match, Signal, match_closely, scan
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
+from hsgp_stan.inference.linear.factor import factor
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.support.arrays import Array, Values
 
 _NOTICEABLE = 3.0
@@ -71,7 +73,7 @@ def _lead(
     is_blind = (
         has_free_noise
         and term.size >= blinding
-        and pilot.solved.degrees_of_freedom(term) > blinding
+        and pilot.conditional.degrees_of_freedom(term) > blinding
     )
     for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
         rows = np.flatnonzero((alone.level == level) | (sets == 1))
@@ -92,8 +94,17 @@ def _lead(
     point = coordinates.point(values)
     there = coordinates.values(point)
     by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(pilot.mode, pilot.values)
-    rise = gain + by_prior.sum() + pilot.solved.cost_of(term)
+    rise = gain + by_prior.sum() + _cost_of(term, pilot)
     return Lead(there, rise, precision / share) if rise > -_SLACK else None
+
+
+def _cost_of(term: Process, pilot: Pilot) -> float:
+    """Returns what a term takes from the log marginal likelihood: its penalty and Occam factor."""
+    fitted, own = pilot.conditional, pilot.layout.places[term.label]
+    values = {**pilot.values, term.sd.name: 1e-30 * pilot.values[term.sd.name]}
+    absent = factor(JointPrior(pilot.layout, values), pilot.quadratic)
+    penalty = fitted.pull[own] @ fitted.mean[own]
+    return float(penalty + fitted.log_determinant - absent.log_determinant) / 2
 
 
 def _best_match(
@@ -113,7 +124,7 @@ def _best_match(
     longest = np.minimum(lengthscale, max(np.ptp(alone.x, axis=0).max(), 1e-100))
     matches = [m for way in ways for m in scan(alone, np.where(way, longest / 2, longest), way)]
     seen = max(matches, key=attrgetter("gain"))
-    nearby = [seen.lengthscale * factor for factor in (1, 1.4, 2)]
+    nearby = [seen.lengthscale * times for times in (1, 1.4, 2)]
     gain = seen.gain
     if alone.has_free_noise:
         # Rough precisions, as of censored rows, let even white noise gain. Equal ones do not.

@@ -13,20 +13,25 @@ from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
-from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.blocks import diagonal_blocks
+from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.inference.linear.sites import SiteConditional, large_exact
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.term import Term, dense
 
 _MOST_POINTS = 1_500
+"""The points at which a term is probed, over all its levels."""
 _SAMPLE_ROWS = 500
+"""The rows from which the other terms take their values at those points."""
 _PROBED_LEVELS = 12
+"""The levels of a term with many that are probed. All have one basis."""
 _MANY_SITES = 500
-"""From this size on, an exact GP beside the term is integrated out and counts as indexed."""
+"""From this size on, an exact GP beside the term counts as indexed."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,6 @@ class PointMoments:
     variance: Array
     evidence: float
     """The log marginal likelihood, up to a part that does not depend on the basis."""
-
-    def complete(self) -> "PointMoments":
-        """Returns the moments under the whole basis, which are the last row."""
-        return PointMoments(self.mean[-1], self.variance[-1], self.evidence)
 
     def shift_from(self, reference: "PointMoments") -> tuple[Array, Array]:
         """Returns the largest error of the mean, in reference sds, and of the sd, as a fraction."""
@@ -75,18 +76,17 @@ class Probe:
         distance = cdist(here, there)
         nearest = np.argmin(distance + (distance.max() + 1) * unsuitable, axis=1)
         self.points = Points(x, level, np.where(rows.gain[nearest] == 0, 1.0, rows.gain[nearest]))
-        self._beside = large_exact(marginal.layout, _MANY_SITES)
         self._in_level = {
-            other.label: _of_own_level(other, sample.iloc[nearest])
+            other: _of_own_level(other, sample.iloc[nearest])
             for other in spec.terms
             if term.block and other is not term and other.indexed_by == term.indexed_by
         }
         self._others = {
-            other.label: dense(other.design(sample))[nearest]
+            other: dense(other.design(sample))[nearest]
             for other in (spec.terms if marginal.has_data else ())
             if other.predictor == term.predictor
-            and other not in (term, self._beside)
-            and not other.block
+            and other is not term
+            and not (other.block or (other.is_exact and other.size >= _MANY_SITES))
         }
 
     def model_with(self, term: Process) -> Spec:
@@ -94,74 +94,70 @@ class Probe:
         others = (other for other in self._spec.terms if other.label != self._label)
         return replace(self._spec, terms=(*others, term))
 
-    def moments(self, spec: Spec, quadratic: Quadratic, points: list[Values]) -> list[PointMoments]:
+    def moments(
+        self, spec: Spec, quadratic: Quadratic, points: list[Values], by_size: bool = False
+    ) -> list[PointMoments]:
         """Returns the fitted function's moments at the probe, for each set of hyperparameters.
 
-        Each result has a row for each number of the term's first functions.
-
-        The term's weights come last in one Cholesky factor, so that leaving the last ones out
-        just cuts a sum short.
+        With `by_size`, each has a row for each number of the term's first functions.
         """
-        whole, term = WeightLayout(spec), spec.processes[-1]
-        results = []
+        layout, term, results = WeightLayout(spec), spec.processes[-1], []
+        moments_of = self._within_levels if term.block else self._at_points
         for values in points:
-            conditional = self._conditional(whole, values, quadratic.at(values))
-            prior, layout = conditional.prior, conditional.prior.layout
-            if term.block:
-                results.append(self._within_levels(conditional, term))
-                continue
-            if not results:
-                rows, own = self._rows(layout, term), layout.places[term.label]
-            unexplained = np.zeros(len(rows))
-            root, count = prior.roots[len(layout.core) - 1], len(self.points.x)
-            rows[:count, own], unexplained[:count] = term.given_weights(self.points, values, root)
-            factors = conditional.row_factors(JointDesign(layout, rows))[0]
-            mean = np.cumsum(factors * conditional.whitened_shift[: layout.n_core, None], axis=0)
-            variance = np.cumsum(factors**2, axis=0)
-            step = term.weights_per_function
-            kept = slice(own.start + step - 1, None, step)
-            known = rows @ prior.mean[: layout.n_core]
-            mean, variance = known + mean[kept], unexplained + variance[kept]
+            conditional = factor(JointPrior(layout, values), quadratic.at(values))
+            mean, variance = moments_of(conditional, term, values, by_size)
             results.append(PointMoments(mean, variance, conditional.log_integral))
         return results
 
-    def _within_levels(self, conditional: Conditional, term: Any) -> PointMoments:
-        """Does the work of `moments` for curves of many levels, given the terms that all share."""
-        layout = conditional.prior.layout
-        at, factor = next(pair for pair in enumerate(layout.factors) if term in pair[1].terms)
-        columns = self._in_level | {term.label: term.basis.design(self.points.x)}
-        rows = np.hstack([columns[t.label] * (t.predictor == term.predictor) for t in factor.terms])
-        maps, whitened = conditional.within_levels(at, self._levels)
-        factors = maps @ rows.reshape(len(maps), -1, factor.block).mT
+    def _at_points(
+        self, conditional: Conditional, term: Process, values: Values, by_size: bool
+    ) -> tuple[Array, Array]:
+        layout = conditional.layout
+        own, unexplained = term.given_weights(
+            self.points, values, conditional.prior.parts[term].root
+        )
+        columns = self._others | {term: own}
+        if term.latent is not term:
+            # A latent process must be accurate too, and adds rows of its own.
+            latent: dict[Term, Array] = {term: dense(term.latent.design_at(self.points))}
+            columns = {t: np.vstack([x, latent.get(t, 0 * x)]) for t, x in columns.items()}
+            unexplained = np.append(unexplained, 0 * unexplained)
+        design = JointDesign(layout, len(columns[term]), columns)
+        if by_size:
+            kept = slice(term.weights_per_function - 1, None, term.weights_per_function)
+            mean, variance = (one[kept] for one in conditional.truncated_moments(term, design))
+        else:
+            p = layout.spec.predictors.index(term.predictor)
+            mean, variance = (
+                design.times(conditional.mean)[p],
+                conditional.row_covariance(design)[p, p],
+            )
+        return mean, variance + unexplained
+
+    def _within_levels(
+        self, conditional: Conditional, term: Any, values: Values, by_size: bool
+    ) -> tuple[Array, Array]:
+        """Returns the moments of some levels' curves, given the terms that all levels share.
+
+        A level's standardized weights then have the precision I + RᵀHR = LLᵀ. The term's come last,
+        so that leaving some out only cuts the sums over L⁻¹RᵀΦᵀ short.
+        """
+        layout, prior = conditional.layout, conditional.prior
+        columns = self._in_level | {term: term.basis.design(self.points.x)}
+        rows = np.hstack([x * (t.predictor == term.predictor) for t, x in columns.items()])
+        order = np.hstack([layout.by_level(t)[self._levels] for t in columns])
+        count, k = order.shape
+        information = diagonal_blocks(conditional.quadratic.information.among(order.ravel()), k)
+        root = diagonal_blocks(prior.root_among(order.ravel()), k)
+        lower = np.linalg.cholesky(np.eye(k) + root.mT @ information @ root)
+        factors = np.linalg.solve(lower, root.mT @ rows.reshape(count, -1, k).mT)
+        whitened = lower.mT @ np.linalg.solve(root, conditional.mean[order][..., None])
         mean, variance = (
             np.hstack([*np.cumsum(part, axis=1)]) for part in (factors * whitened, factors**2)
         )
-        shared = sum(
-            x @ conditional.mean[layout.places[label]] for label, x in self._others.items()
-        )
-        own = slice(-term.block, None)
-        return PointMoments(shared + mean[own], variance[own], conditional.log_integral)
-
-    def _conditional(
-        self, layout: WeightLayout, values: Values, quadratic: Quadratic
-    ) -> Conditional:
-        if self._beside:
-            return SiteConditional(layout, self._beside, values, quadratic).rest
-        return Conditional(JointPrior(layout, values), quadratic)
-
-    def _rows(self, layout: WeightLayout, term: Process) -> Array:
-        """Returns the design at the points, with the term's own columns left to be filled.
-
-        A latent process must be accurate too, and adds rows of its own.
-        """
-        rows = np.zeros((len(self.points.x), layout.n_core))
-        for label, design in self._others.items():
-            rows[:, layout.places[label]] = design
-        if term.latent is term:
-            return rows
-        latent = np.zeros_like(rows)
-        latent[:, layout.places[term.label]] = dense(term.latent.design_at(self.points))
-        return np.vstack([rows, latent])
+        shared = sum(x @ conditional.mean[layout.places[t.label]] for t, x in self._others.items())
+        own = slice(-term.block, None) if by_size else -1
+        return shared + mean[own], variance[own]
 
 
 def _best_informed(marginal: MarginalLikelihood, term: Gp, values: Values) -> Array:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
@@ -25,8 +25,6 @@ class Summit(NamedTuple):
     point: Array
     shortfall: float
     """An estimate of how much higher the mode is; infinite if there is none."""
-    warm_start: Any
-    """That of the marginal likelihood at this point."""
 
 
 class Objective:
@@ -38,7 +36,7 @@ class Objective:
 
     def __init__(self, marginal: MarginalLikelihood, coordinates: Coordinates) -> None:
         self._marginal, self._coordinates = marginal, coordinates
-        self.highest, self.warm_start = -np.inf, marginal.warm_start
+        self.highest = -np.inf
         self.best = self.gradient_at_best = np.zeros(coordinates.size)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
@@ -52,7 +50,6 @@ class Objective:
             return min(-self.highest, 1e100) + 1e3, np.zeros_like(point)
         if value > self.highest:
             self.highest, self.best, self.gradient_at_best = value, point.copy(), gradient
-            self.warm_start = self._marginal.warm_start
         return -value, -gradient
 
 
@@ -70,7 +67,7 @@ def climb(
     objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
-        return Summit(objective.highest, start, 0.0, objective.warm_start)
+        return Summit(objective.highest, start, 0.0)
     is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
     # A box on every side would make the first step as long as the gradient, so one side is open.
     lowest = np.where(is_open, -np.inf, start - _REACH)
@@ -88,7 +85,7 @@ def climb(
         shortfall = _ascend(objective, objective.best, units, lowest, precision)
         if not objective.highest - before > precision:
             break
-    return Summit(objective.highest, objective.best, shortfall, objective.warm_start)
+    return Summit(objective.highest, objective.best, shortfall)
 
 
 def _ascend(

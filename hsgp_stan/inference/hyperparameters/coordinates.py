@@ -7,16 +7,14 @@ from itertools import accumulate
 import numpy as np
 
 from hsgp_stan.inference.likelihood.marginal import (
-    Evaluation,
     MarginalLikelihood,
-    QuadraticMarginal,
 )
-from hsgp_stan.inference.linear.sites import large_exact
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.terms import Term
 from hsgp_stan.terms.priors import Parameter
 
 _STEP = 1e-5
-_MANY_SITES, _MOST_DIFFERENCES = 500, 12
+"""The step of a central difference, which leaves about 1e-10 of a derivative."""
 
 
 class Coordinates:
@@ -88,31 +86,28 @@ def log_posterior(
     hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
     distribution has to supply derivatives.
     """
-    is_few = coordinates.size <= _MOST_DIFFERENCES
-    if (
-        is_few
-        and isinstance(marginal, QuadraticMarginal)
-        and large_exact(marginal.layout, _MANY_SITES)
-    ):
-        return _by_differences(marginal, coordinates, point)
     values = coordinates.values(point)
     evaluation = marginal.evaluate(values)
-    owners: dict[str, list[int | None]] = {
-        p.name: [i] for i, t in enumerate(marginal.layout.terms) for p in t.hyperparameters
-    }
+    by_term = evaluation.conditional.linearised(evaluation.tilt)
+    owners: dict[str, list[Term | None]] = {p.name: [t] for t in by_term for p in t.hyperparameters}
     for bounded in reversed(marginal.spec.bounded_by_others):
         # A parameter moves with its lower bound.
         owners[str(bounded.above)] += owners[bounded.name]
     gradient, unit = np.zeros(coordinates.size), np.arange(coordinates.size)
+
+    def linearised(owner: Term | None, at: Values) -> Array:
+        """The log marginal to first order in a term's prior, or in the family's constants."""
+        if owner:
+            return by_term[owner](owner.prior(at))
+        linked = marginal.spec.linked_constants(at)
+        return np.array([slope * linked[key] for key, slope in evaluation.by_constants.items()])
 
     def change(moved: Array, name: str) -> tuple[Array, Array]:
         """Derivatives along `moved`: of each coordinate's prior, and of the marginal by part."""
         sides = []
         for there in (point + _STEP * moved, point - _STEP * moved):
             moved_values, prior = coordinates.moved(name, there, values)
-            linear = np.hstack(
-                [_linearised(evaluation, i, moved_values) for i in owners.get(name, [None])]
-            )
+            linear = np.hstack([linearised(one, moved_values) for one in owners.get(name, [None])])
             sides.append((prior, linear))
         (prior_up, up), (prior_down, down) = sides
         return (prior_up - prior_down) / (2 * _STEP), (up - down) / (2 * _STEP)
@@ -126,31 +121,3 @@ def log_posterior(
             for index in unit[own]:
                 gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
     return evaluation.log_marginal + coordinates.log_prior(point, values).sum(), gradient
-
-
-def _by_differences(
-    marginal: QuadraticMarginal, coordinates: Coordinates, point: Array
-) -> tuple[float, Array]:
-    """Does the work of `log_posterior` by forward differences.
-
-    Beside a large exact GP, a few more factorisations cost less than the analytic gradient.
-    """
-
-    def at(there: Array) -> float:
-        values = coordinates.values(there)
-        return marginal.log_marginal(values) + coordinates.log_prior(there, values).sum()
-
-    here, step = at(point), _STEP / 10
-    return here, np.array([at(point + move) - here for move in step * np.eye(len(point))]) / step
-
-
-def _linearised(evaluation: Evaluation, owner: int | None, values: Values) -> Array:
-    """Returns the log marginal to first order in a term's prior or the family's constants."""
-    layout = evaluation.conditional.prior.layout
-    if owner is None:
-        linked = layout.spec.linked_constants(values)
-        return np.array([evaluation.by_auxiliary[key] * linked[key] for key in linked])
-    term = layout.terms[owner]
-    prior = term.prior(values)
-    by_mean = evaluation.by_mean[layout.places[term.label]] * prior.mean
-    return (evaluation.by_root[owner] * prior.root).sum(axis=2).ravel() + by_mean

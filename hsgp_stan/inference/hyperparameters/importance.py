@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.likelihood.stand_in import true_log_likelihood
 from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.support.arrays import Array, Values
 
@@ -86,8 +87,10 @@ def at_fixed_hyperparameters(
 ) -> Importance:
     """Weighs some draws from a normal posterior of the weights against the true likelihood."""
     count = int(np.clip(_WORK / marginal.spec.n_rows, _FEWEST_FOR_A_TAIL, _MOST_DRAWS))
-    noise = np.random.default_rng(0).standard_normal((marginal.layout.size, count))
-    return Importance(marginal.log_weights(conditional, values, noise))
+    weights = conditional.draw_weights(count, np.random.default_rng(0))
+    constants = marginal.spec.linked_constants(values)
+    true = true_log_likelihood(marginal.layout, marginal.passes, weights, constants)
+    return Importance(true - conditional.quadratic.value_at(weights))
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -14,8 +14,7 @@ from scipy.special import chdtri, logsumexp, ndtri
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.likelihood.marginal import QuadraticMarginal
-from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.sites import large_exact
+from hsgp_stan.inference.linear.effort import seconds_to_solve
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step
@@ -38,8 +37,6 @@ def why_not_laplace(spec: Spec) -> str | None:
     for term in spec.terms:
         if any(parameter.is_local for parameter in term.hyperparameters):
             return f"{term.label} has a scale for each effect, which are too many to integrate over"
-    if len(WeightLayout(spec).factors) > 1:
-        return "two crossed factors with so many levels leave no exact marginal likelihood"
     return None
 
 
@@ -85,9 +82,9 @@ class _Proposal:
 def integrate(pilot: Pilot, draws: int, rng: np.random.Generator) -> Integrated:
     """Weighs enough points for this many draws, or as many as their cost allows."""
     if not pilot.coordinates.size:
-        weights = pilot.solved.draw_weights(draws, rng)
+        weights = pilot.conditional.draw_weights(draws, rng)
         return Integrated(np.empty((1, 0)), Importance(np.zeros(1)), [weights])
-    affordable = draws * max(_WORK / _seconds(pilot.layout), _FEWEST_POINTS)
+    affordable = draws * max(_WORK / seconds_to_solve(pilot.layout), _FEWEST_POINTS)
     most = max(int(min(affordable, 4 * draws)), 4 * _SMALLEST_BATCH)
     wanted = max(_EFFECTIVE_SHARE * draws, 100)
     return _weighed(pilot, wanted, most, int(np.ceil(1.5 * draws / min(most, wanted))), rng)
@@ -95,7 +92,7 @@ def integrate(pilot: Pilot, draws: int, rng: np.random.Generator) -> Integrated:
 
 def surveyed(pilot: Pilot, seconds: float) -> Array | None:
     """Returns rough draws of the unconstrained hyperparameters, if this much time gives any."""
-    most, rng = int(seconds / _seconds(pilot.layout)), np.random.default_rng(0)
+    most, rng = int(seconds / seconds_to_solve(pilot.layout)), np.random.default_rng(0)
     if most < 4 * _SMALLEST_BATCH or not pilot.coordinates.size:
         return None
     points, importance, _ = _weighed(pilot, _SURVEY, min(most, 8 * _SURVEY), 0, rng)
@@ -145,21 +142,10 @@ def _solved_at(
     marginal, values = pilot.marginal, pilot.coordinates.values(point)
     assert isinstance(marginal, QuadraticMarginal)
     try:
-        solved = marginal.solved(values)
+        solved = marginal.conditional(values)
         prior = pilot.coordinates.log_prior(point, values).sum()
         drawn = solved.draw_weights(count, rng) if count else np.empty((0, 0))
         return marginal.level(values) + solved.log_integral + prior, drawn
     except (np.linalg.LinAlgError, ArithmeticError):
         # Only a point far out in the proposal's tail overflows.
-        return -np.inf, pilot.solved.mean[:, None]
-
-
-def _seconds(layout: WeightLayout) -> float:
-    """Estimates the time that one point takes."""
-    order, wide = layout.n_core, layout.size - layout.n_core
-    factorisations = 2 if large_exact(layout) else 1
-    return (
-        4e-4
-        + factorisations * (8e-9 * order**2 + 5e-12 * order**3)
-        + wide * (5e-7 + 5e-11 * order**2)
-    )
+        return -np.inf, pilot.conditional.mean[:, None]

@@ -9,7 +9,6 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.formula.design import Factor
 from hsgp_stan.inference.hyperparameters.climb import Objective, Summit, climb
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
@@ -18,16 +17,17 @@ from hsgp_stan.inference.likelihood.marginal import (
     NormalMarginal,
     PriorMarginal,
 )
+from hsgp_stan.inference.likelihood.passes import FEW_ROWS, Passes
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
-from hsgp_stan.inference.likelihood.sums import FEW_ROWS
 from hsgp_stan.inference.likelihood.working import WorkingMarginal
-from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.effort import largest_factor
+from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.inference.linear.sites import Solved, large_exact, solve
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.support.limits import MAX_WEIGHTS
 from hsgp_stan.terms import Term
 
 _WIDEST, _NARROWEST = 1.5, 1e-6
@@ -35,7 +35,7 @@ _WIDEST, _NARROWEST = 1.5, 1e-6
 _APART = 0.25
 """The difference in a log lengthscale from which two climbs have ended on different peaks."""
 _CHEAP = 700
-"""The most core weights for which the optimisation is tried from a second start."""
+"""The largest dense factor for which the optimisation is tried from a second start."""
 _SHORT_START, _LONG_START = 0.4, 3.0
 """The lengthscales at which climbs start, as multiples of the prior's typical ones."""
 _ROWS_A_LEVEL = 10
@@ -112,14 +112,7 @@ class Pilot:
     @cached_property
     def conditional(self) -> Conditional:
         """The normal posterior of the weights, with the hyperparameters at their mode."""
-        return Conditional(JointPrior(self.layout, self.values), self.quadratic)
-
-    @cached_property
-    def solved(self) -> Solved:
-        """The same as `conditional`, or a faster form of it beside a large exact GP."""
-        if large_exact(self.layout):
-            return solve(self.layout, self.values, self.quadratic)
-        return self.conditional
+        return factor(JointPrior(self.layout, self.values), self.quadratic)
 
     @cached_property
     def covariance(self) -> Array:
@@ -197,13 +190,14 @@ def marginal_for(
     `is_careful` asks for Laplace's approximation even where a stand-in would be faster.
     """
     require_solvable(WeightLayout(spec))
+    passes = Passes(spec, table)
     if prior_only:
-        return PriorMarginal(spec, table)
+        return PriorMarginal(spec, passes)
     if spec.is_normal:
-        return NormalMarginal(spec, table)
+        return NormalMarginal(spec, passes)
     if table.frame is None or (suits_stand_in(spec) and not is_careful):
-        return WorkingMarginal.starting(spec, table, typical_values(spec, _SHORT_START))
-    return LaplaceMarginal(spec, table, RowLikelihood(spec, table.frame))
+        return WorkingMarginal.starting(spec, passes, typical_values(spec, _SHORT_START))
+    return LaplaceMarginal(spec, passes, RowLikelihood(spec, table.frame))
 
 
 def suits_stand_in(spec: Spec) -> bool:
@@ -250,9 +244,6 @@ def fit_pilot(
             "values and priors against the scale of the data, and look for extreme rows or for "
             "a response without noise."
         )
-    assert pilot.summit is not None
-    # The last point that was tried may be a wild one, from which no way leads back.
-    pilot.marginal.warm_start = pilot.summit.warm_start
     return pilot
 
 
@@ -320,20 +311,9 @@ def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Arr
 
 
 def require_solvable(layout: WeightLayout) -> None:
-    """Raises `PilotError` if the dense core of the weights is beyond the limit."""
-    if layout.n_core <= MAX_WEIGHTS:
-        return
-    largest = max(layout.core, key=lambda term: term.size)
-    remedy = f"Leave out {largest.label}, or give it fewer weights."
-    if isinstance(largest.by, Factor):
-        remedy = (
-            f"It has a curve for each of the {len(largest.by.levels):,} levels of "
-            f"{largest.by.name}: pool them into fewer, or give each level a line as a group effect."
-        )
-    raise PilotError(
-        f"The model has {layout.n_core:,} weights that must be solved together, {largest.size:,} "
-        f"of them in {largest.label}, and the limit is {MAX_WEIGHTS:,}. {remedy}"
-    )
+    """Raises `PilotError` if the weights that must be solved together are too many."""
+    if layout.room < 0:
+        raise PilotError(layout.why_too_large())
 
 
 def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
@@ -342,5 +322,5 @@ def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
     spec = marginal.spec
     yield typical_values(spec, _SHORT_START)
     has_lengthscale = any(p.n_free for term in spec.terms for p in term.lengthscales)
-    if has_lengthscale and marginal.layout.n_core <= _CHEAP:
+    if has_lengthscale and largest_factor(marginal.layout) <= _CHEAP:
         yield typical_values(spec, _LONG_START)

@@ -23,7 +23,7 @@ class WorkingResiduals:
         spec, places = pilot.spec, pilot.layout.places
         self._pilot, self._spec = pilot, spec
         self.frame = working_sample(pilot.marginal.table, _SAMPLE_ROWS) if frame is None else frame
-        weights = pilot.solved.mean
+        weights = pilot.conditional.mean
         self._effects = {
             t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms
         }

@@ -6,12 +6,19 @@ from itertools import combinations
 
 import numpy as np
 
+from hsgp_stan.inference.likelihood.passes import Columns, Passes, RowBlock
 from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
-from hsgp_stan.inference.likelihood.sums import Columns, RowBlock, Summands
+from hsgp_stan.inference.likelihood.sums import Summands
+from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.support.arrays import Array, Values
 
-_LEAST_SHARE = 0.3
+_LEAST_CURVATURE = 0.3
+"""The share of the rows' absolute curvatures that is kept, however many are negative."""
 _MOST_CORRELATION = 0.9
+"""The limit on how a row ties its predictors, which keeps its curvature positive definite."""
+_DEVIATIONS = 1_000_000
+"""Rows × the posterior draws from which each row's sd is estimated."""
 
 
 class Curvature(Enum):
@@ -37,6 +44,17 @@ class Anchor:
     """The sd of each constant that is estimated."""
     guessed: float = 0.0
     """The share of the mean's predictor that is guessed from each row's own response."""
+
+    @classmethod
+    def at(
+        cls, conditional: Conditional, passes: Passes, values: Values, spreads: Values
+    ) -> "Anchor":
+        """Returns the one at a normal posterior of the weights, with sds from a few draws."""
+        layout = conditional.layout
+        count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 16, 200))
+        deviations = conditional.draw_deviations(count, np.random.default_rng(0))
+        parts = parts_of(np.column_stack([conditional.mean, deviations]), layout, passes)
+        return cls(parts, layout.spec.linked_constants(values), spreads)
 
     @property
     def width(self) -> int:
@@ -95,6 +113,16 @@ class Anchor:
         return Summands(curvature, np.array([slope[:count] + pull, *cross]), np.hstack(totals))
 
 
+def parts_of(
+    weights: Array, layout: WeightLayout, passes: Passes
+) -> tuple[tuple[Columns, Array], ...]:
+    """Returns weights of shape (weights, columns) as the `parts` of an anchor."""
+    return tuple(
+        (columns, columns.of_weights(weights[layout.places[term.label]]))
+        for term, columns in passes.columns(layout.spec).items()
+    )
+
+
 def usable_curvature(expansion: Expansion, predictors: int, kind: Curvature) -> Array:
     """Returns the rows' curvature of this kind. Axes after the `predictors` are constants."""
     curvature = expansion.curvature
@@ -103,7 +131,7 @@ def usable_curvature(expansion: Expansion, predictors: int, kind: Curvature) -> 
     curvature = curvature * (np.eye(len(curvature))[..., None] if kind is Curvature.SEPARATE else 1)
     for p in range(predictors):
         size = np.abs(curvature[p, p])
-        curvature[p, p] = size * max(curvature[p, p].sum() / (size.sum() or 1), _LEAST_SHARE)
+        curvature[p, p] = size * max(curvature[p, p].sum() / (size.sum() or 1), _LEAST_CURVATURE)
     for p, q in combinations(range(predictors), 2):
         most = _MOST_CORRELATION / (predictors - 1) * np.sqrt(curvature[p, p] * curvature[q, q])
         curvature[p, q] = curvature[q, p] = np.clip(curvature[p, q], -most, most)

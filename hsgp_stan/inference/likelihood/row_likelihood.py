@@ -15,7 +15,7 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
 _STEP = 2.0**-10
-_REACH = np.sqrt(3)
+"""The step of a difference. Truncation and rounding each leave about 1e-8 in a curvature."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Expansion:
     slope: Array
     curvature: Array
     """Minus the second derivatives, with shape (predictors, predictors, distinct rows)."""
+
+    def slope_at(self, eta: Array) -> Array:
+        """Returns the expansion's slope at other predictors."""
+        return self.slope - np.einsum("pqi,qi->pi", self.curvature, eta - self.eta)
 
     def concave(self) -> "Expansion":
         """Returns the expansion with a curvature that cannot be negative in any direction."""
@@ -57,11 +61,18 @@ class RowLikelihood:
                 self.frame, self._position = frame.iloc[first], position
 
     def log_likelihood(self, eta: Array | Sequence[Array], constants: Values) -> Array:
-        """Returns the log likelihood of each distinct row, summed over its observations."""
-        by_row = eta if self._position is None else [one[self._position] for one in eta]
+        """Returns the log likelihood of each distinct row, summed over its observations.
+
+        `eta` has the shape (P, ..., distinct rows), and the result lacks its first axis.
+        """
+        position = self._position
+        by_row = eta if position is None else [one[..., position] for one in eta]
         named = {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
         pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
-        return pointwise if self._position is None else np.bincount(self._position, pointwise)
+        if position is None:
+            return pointwise
+        sums = [np.bincount(position, one) for one in pointwise.reshape(-1, len(position))]
+        return np.reshape(sums, (*pointwise.shape[:-1], -1))
 
     def rough_link(self) -> Array:
         """Returns a guess of the mean's predictor in each distinct row, from its responses."""
@@ -132,8 +143,8 @@ class RowLikelihood:
         least = self.steps(eta, constants)
         longest = self._spec.likelihood.family.longest_step(constants)
         steps = [
-            *np.clip(_REACH * sd, least, least / _STEP),
-            *(np.clip(_REACH * spread, _STEP, longest) for spread in spreads.values()),
+            *np.clip(np.sqrt(3) * sd, least, least / _STEP),
+            *(np.clip(np.sqrt(3) * spread, _STEP, longest) for spread in spreads.values()),
         ]
         centre = [*eta, *(constants[key] for key in spreads)]
 

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from hsgp_stan.inference.likelihood.anchor import Anchor
-from hsgp_stan.inference.likelihood.sums import Passes, RowBlock, Sums
-from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
+from hsgp_stan.inference.likelihood.sums import Sums
+from hsgp_stan.inference.linear.design import JointDesign, design_width
+from hsgp_stan.inference.linear.information import Information
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.quadratic import Information
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 
 _ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 2_000, 64_000
@@ -60,23 +62,16 @@ class StandIn:
     def log_likelihood(self, weights: Array, constants: Values) -> Array:
         """Returns the stand-in's value for each draw. `weights` has a column for each."""
         delta = self.deviations(constants).reshape(-1, weights.shape[1])
-        of_weights = self.shift[:, None] - self.information @ weights / 2
         of_delta = self.slope[:, None] - self.cross @ weights - self.curvature @ delta / 2
-        return self.level + np.sum(weights * of_weights, axis=0) + np.sum(delta * of_delta, axis=0)
+        of_weights = Quadratic(self.information, self.shift).value_at(weights)
+        return self.level + of_weights + np.sum(delta * of_delta, axis=0)
 
     def concave_about(self, weights: Array) -> "StandIn":
-        """Removes any negative curvature from the core, and keeps the slope at these weights."""
-        core = self.information.core
-        unit = np.sqrt(np.maximum(np.abs(np.diag(core)), 1e-300))
-        bends, axes = np.linalg.eigh(core / unit / unit[:, None])
-        root = unit[:, None] * axes * np.sqrt(np.maximum(-bends, 0))
-        added = root @ root.T
-        return replace(
-            self,
-            level=self.level - weights @ added @ weights / 2,
-            shift=self.shift + added @ weights,
-            information=replace(self.information, core=core + added),
-        )
+        """Removes any negative curvature, and keeps the value and the slope at these weights."""
+        concave = self.information.concave()
+        added = concave @ weights - self.information @ weights
+        level = self.level - weights @ added / 2
+        return replace(self, level=level, shift=self.shift + added, information=concave)
 
 
 def true_log_likelihood(
@@ -88,23 +83,20 @@ def true_log_likelihood(
     """
     count = weights.shape[1]
     by_draw = {key: np.broadcast_to(value, count)[:, None] for key, value in constants.items()}
-    width = len(layout.spec.predictors) * layout.n_core
+    width = design_width(layout, passes.table.n_rows)
     return passes.reduce(partial(_of_block, layout, weights, by_draw), width)
 
 
 def _of_block(layout: WeightLayout, weights: Array, constants: Values, block: RowBlock) -> Array:
     spec, n, totals = block.spec, len(block.frame), np.zeros(weights.shape[1])
     design, outcome = JointDesign.of(layout, block.frame), spec.response.outcome(block.frame)
-    core, wide = np.ascontiguousarray(weights[: layout.n_core].T), weights[layout.n_core :]
+    by_draw = np.ascontiguousarray(weights.T)
     step = max(_ROWS_AT_ONCE, _ENTRIES_AT_ONCE // len(totals))
     for start in range(0, n, step):
         rows = slice(start, min(start + step, n))
-        own, eta = outcome.take(rows), {}
-        for p, name in enumerate(spec.predictors):
-            at = slice(p * n + rows.start, p * n + rows.stop)
-            eta[name] = core @ design.core[at].T + block.baseline[p, rows]
-            if design.wide is not None:
-                eta[name] += (design.wide[at] @ wide).T
+        own, predictors = outcome.take(rows), design.times(by_draw, rows)
+        predictors += block.baseline[:, None, rows]
+        eta = dict(zip(spec.predictors, predictors, strict=True))
         pieces = max(len(totals) * (rows.stop - start) // _ENTRIES_AT_ONCE, 1)
         for some in np.array_split(np.arange(len(totals)), pieces):
             draws = slice(some[0], some[-1] + 1)

@@ -1,4 +1,4 @@
-"""Step control for a normal stand-in: each step is judged on every row that the stand-in sums."""
+"""Step control: a step is halved until it passes a test on all rows."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature, usable_curvature
+from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
-from hsgp_stan.inference.likelihood.sums import Passes, RowBlock
 from hsgp_stan.support.arrays import Array
 
-_MOST_HALVINGS = 20
+SHARES = 0.5 ** np.arange(30)
+"""The shares of a step that are tried in turn. The last moves nothing that matters."""
 _MOST_BEND = 1.8
 """How many times more than the stand-in the likelihood may bend along a step.
 
@@ -28,13 +29,13 @@ class Step(NamedTuple):
 
 def step(passes: Passes, start: Anchor, target: Anchor, kind: Curvature) -> Step:
     """Steps towards a target, and halves the step while the likelihood bends too much along it."""
-    for halvings in range(_MOST_HALVINGS):
-        end = start.towards(target, 0.5**halvings)
+    for share in SHARES:
+        end = start.towards(target, share)
         trial = partial(_trial, start.without_spread(), end, kind)
         surplus, squared_error = passes.reduce(trial, max(start.width, end.width))
         if surplus > -1:
             break
-    return Step(end, np.inf if halvings else float(np.sqrt(squared_error)))
+    return Step(end, np.inf if share < 1 else float(np.sqrt(squared_error)))
 
 
 def _trial(start: Anchor, end: Anchor, kind: Curvature, block: RowBlock) -> Array:

@@ -2,125 +2,24 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import partial
 from itertools import combinations_with_replacement
-from operator import add
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from hsgp_stan.data import Table
-from hsgp_stan.data.rows import require_rows
-from hsgp_stan.data.table import blocks
-from hsgp_stan.inference.likelihood.mesh import DistinctPoints, Mesh
-from hsgp_stan.inference.linear.design import JointDesign, block_rows, symmetric_product
+from hsgp_stan.inference.likelihood.passes import Columns, Passes, RowBlock
+from hsgp_stan.inference.linear.design import JointDesign, design_width
+from hsgp_stan.inference.linear.information import Information, assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.quadratic import Information
+from hsgp_stan.inference.linear.products import inner, rows_scaled
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.parallel import in_threads
-from hsgp_stan.support.progress_bar import report_step
-from hsgp_stan.support.threads import blas_threads
-from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Matrix, dense
 
-T = TypeVar("T")
-FEW_ROWS = 2_000
-"""Up to this many rows, a pass over them costs no more than the algebra on its sums."""
-_THREADED_BLAS = 500
-"""From this many columns on, the threads are better spent within a block than on several."""
 _DENSE_PRODUCT = 0.1
 """The share of non-zeros from which a product of two sparse matrices is kept dense."""
-
-
-class Columns(NamedTuple):
-    """What stands for a term in a pass over the rows: its mesh, or without one its design."""
-
-    term: Any
-    mesh: Mesh | DistinctPoints | None
-
-    @property
-    def key(self) -> Hashable:
-        return self.mesh or self.term
-
-    @property
-    def dense_width(self) -> int:
-        """The number of dense columns that it takes in a block of rows."""
-        return 0 if self.mesh or self.term.block or self.term.is_exact else self.term.size
-
-    def of_weights(self, weights: Array) -> Array:
-        """Returns the term's weights, on the first axis, as coefficients of these columns."""
-        return self.mesh.design(self.term) @ weights if self.mesh else weights
-
-
-class RowBlock:
-    """Some rows of a model's table. It keeps what does not depend on the bases."""
-
-    def __init__(self, spec: Spec, frame: pd.DataFrame) -> None:
-        self.spec, self.frame = spec, frame
-        self._interpolations: dict[Mesh | DistinctPoints, Matrix] = {}
-
-    @cached_property
-    def baseline(self) -> Array:
-        """The predictors where all weights are zero, with the axes (predictor, row)."""
-        return np.array([self.spec.baseline(name, self.frame) for name in self.spec.predictors])
-
-    def matrix(self, columns: Columns) -> Matrix:
-        """Returns these columns at the rows."""
-        term, mesh = columns
-        if mesh is None:
-            return term.design(self.frame)
-        if mesh not in self._interpolations:
-            self._interpolations[mesh] = mesh.interpolation(term, self.frame)
-        return self._interpolations[mesh]
-
-
-class Passes:
-    """The way to pass over a model's rows, block by block."""
-
-    def __init__(self, spec: Spec, table: Table) -> None:
-        self._spec, self.table = spec, table
-        self._meshes: dict[Term, Mesh | DistinctPoints | None] = {}
-        self._points: dict[str, DistinctPoints | None] = {}
-
-    @cached_property
-    def block(self) -> RowBlock:
-        """All rows as one block."""
-        return RowBlock(self._spec, require_rows(self.table))
-
-    def reduce(
-        self, summarise: Callable[[RowBlock], T], width: int, merge: Callable[[T, T], T] = add
-    ) -> T:
-        """Merges the summaries of all blocks, each of which holds `width` dense columns."""
-        report_step()
-        rows = block_rows(width)
-        if self.table.frame is not None and self.table.n_rows <= rows:
-            return summarise(self.block)
-        of_frame = partial(_of_frame, summarise, self._spec)
-        if self.table.frame is None or width > _THREADED_BLAS:
-            return self.table.reduce(of_frame, merge, rows)
-        with blas_threads(is_large=False):
-            return reduce(merge, in_threads(of_frame, blocks(self.table.frame, rows)))
-
-    def columns(self, spec: Spec) -> dict[Term, Columns]:
-        """Returns what stands for each term of the model, which may have other bases by now."""
-        for term in spec.approximations:
-            if term.label not in self._points:
-                frame = self.table.frame if term.has_plain_inputs and not term.block else None
-                self._points[term.label] = None if frame is None else DistinctPoints.of(term, frame)
-            if term not in self._meshes:
-                points = self._points[term.label]
-                self._meshes[term] = points or Mesh.resolving(term, self.table.n_rows)
-        return {term: Columns(term, self._meshes.get(term)) for term in spec.terms}
-
-
-def _of_frame(summarise: Callable[[RowBlock], T], spec: Spec, frame: pd.DataFrame) -> T:
-    # A Dask worker is outside the fit's own guard.
-    with np.errstate(all="ignore"):
-        report_step()
-        return summarise(RowBlock(spec, frame))
 
 
 class Summands(NamedTuple):
@@ -155,13 +54,15 @@ class Sums:
 
 def exact_sums(layout: WeightLayout, passes: Passes, summands_of: SummandsOf) -> Sums:
     """Takes the sums in one pass, which evaluates the design a block of rows at a time."""
-    width = len(layout.spec.predictors) * layout.n_core
+    width = design_width(layout, passes.table.n_rows)
     return passes.reduce(partial(_exact_block, layout, summands_of), width)
 
 
 def _exact_block(layout: WeightLayout, summands_of: SummandsOf, block: RowBlock) -> Sums:
     design, (curvature, vectors, totals) = JointDesign.of(layout, block.frame), summands_of(block)
-    return Sums(design.information(curvature), design.transposed_times(vectors), totals)
+    return Sums(
+        design.information(curvature), design.transposed_times(vectors.swapaxes(0, 1)), totals
+    )
 
 
 @dataclass(frozen=True)
@@ -210,8 +111,9 @@ class MeshSums:
         projections = np.empty((len(products[ordered[0].key,]), layout.size))
         for one in ordered:
             projections[:, layout.places[one.term.label]] = mapped(one, products[one.key,])
-        parts = {(a.term, b.term): recent((a, b), partial(part, a, b)) for a, b in pairs}
-        return Sums(_assembled(layout, parts), projections, products[()])
+        place = {one: layout.places[one.term.label] for one in ordered}
+        parts = ((place[a], place[b], recent((a, b), partial(part, a, b))) for a, b in pairs)
+        return Sums(assembled(layout, parts), projections, products[()])
 
     def _products(self, wanted: Sequence[tuple[Columns, ...]], spec: Spec) -> dict[Hashable, Any]:
         missing = [group for group in wanted if _key(group) not in self._known]
@@ -244,12 +146,11 @@ def _mesh_block(
         if len(group) < 2:
             return (transposed[group[0]] @ vectors[:, at[0]].T).T if group else totals
         left, right = (matrices[one] for one in group)
-        weighted = right if curvature is None else _rows_scaled(right, curvature[*at])
-        if left is right and not sparse.issparse(left):
-            return symmetric_product(left, weighted)
-        if sparse.issparse(right) and not sparse.issparse(left):
-            return (weighted.T @ left).T
-        return _compact(transposed[group[0]] @ weighted)
+        weighted = right if curvature is None else rows_scaled(right, curvature[*at])
+        if sparse.issparse(left):
+            return _compact(transposed[group[0]] @ weighted)
+        whole = inner(left, weighted)
+        return (whole + whole.T) / 2 if left is right else whole
 
     return _Products([product(*group) for group in wanted])
 
@@ -258,31 +159,6 @@ def _transposed(matrix: Matrix) -> Matrix:
     return sparse.csr_array(matrix.T) if sparse.issparse(matrix) else matrix.T
 
 
-def _rows_scaled(matrix: Matrix, scale: Array) -> Matrix:
-    if isinstance(matrix, np.ndarray):
-        return matrix * scale[:, None]
-    values = matrix.data * np.repeat(scale, np.diff(matrix.indptr))
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
-
-
 def _compact(matrix: Matrix) -> Matrix:
     is_full = sparse.issparse(matrix) and matrix.size > _DENSE_PRODUCT * np.prod(matrix.shape)
     return dense(matrix) if is_full else matrix
-
-
-def _assembled(layout: WeightLayout, parts: dict[tuple[Term, Term], Matrix]) -> Information:
-    """Puts the information matrix together from a part for each pair of terms, in either order."""
-
-    def part(a: Term, b: Term) -> Matrix:
-        return parts[a, b] if (a, b) in parts else parts[b, a].T
-
-    rows = np.empty((layout.size, layout.n_core))
-    for a in layout.terms:
-        for b in layout.core:
-            rows[layout.places[a.label], layout.places[b.label]] = dense(part(a, b))
-    wide = None
-    if layout.wide:
-        stacked = [[sparse.csr_array(part(a, b)) for b in layout.wide] for a in layout.wide]
-        order = np.argsort(layout.positions(layout.wide))
-        wide = sparse.block_array(stacked, format="csr")[order][:, order]
-    return layout.information(rows[: layout.n_core], rows[layout.n_core :], wide)

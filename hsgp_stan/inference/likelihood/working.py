@@ -5,30 +5,24 @@ expanded again about the new fit, in one pass (the performance iteration of Wood
 *Generalized additive models for large data sets*).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature
 from hsgp_stan.inference.likelihood.marginal import (
-    Evaluation,
     MarginalLikelihood,
     QuadraticMarginal,
-    root_derivatives,
 )
-from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.stand_in import StandIn, true_log_likelihood
 from hsgp_stan.inference.likelihood.step import Step, step
-from hsgp_stan.inference.likelihood.sums import Columns, MeshSums, Passes, RowBlock, exact_sums
-from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
-from hsgp_stan.inference.linear.design import JointDesign
-from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.likelihood.sums import MeshSums, exact_sums
+from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.inference.linear.sites import Solved
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
@@ -38,8 +32,6 @@ _STALE, _STALE_IF_EXACT = 2.0, 0.1
 """A bound on what a new expansion could move, in posterior sds, from which one is made."""
 _FAR = 0.1
 """The error in a typical row's slope, in sds of that slope, from which a step counts as long."""
-_DEVIATIONS = 1_000_000
-"""Rows × the posterior draws from which each row's sd is estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +53,19 @@ class WorkingMarginal(QuadraticMarginal):
     """The marginal likelihood of a normal stand-in for the likelihood, near a given fit."""
 
     def __init__(self, spec: Spec, expanded: _Expanded) -> None:
-        super().__init__(spec, expanded.whole.table)
+        super().__init__(spec, expanded.whole)
         self._expanded = expanded
 
     @classmethod
-    def starting(cls, spec: Spec, table: Table, values: Values) -> "WorkingMarginal":
+    def starting(cls, spec: Spec, whole: Passes, values: Values) -> "WorkingMarginal":
         """Returns it after one step from the responses themselves, on a sample if that serves."""
-        whole = Passes(spec, table)
         # A sample would miss levels of an indexed term.
         is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and not any(term.block for term in spec.terms)
         constants = spec.linked_constants(values)
         guess = Anchor((), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1)
-        passes = Passes(spec, PandasTable(table.sample(_SAMPLE_ROWS))) if is_sampled else whole
+        passes = (
+            Passes(spec, PandasTable(whole.table.sample(_SAMPLE_ROWS))) if is_sampled else whole
+        )
         first = cls(spec, _Expanded(whole, passes, guess, Curvature.SEPARATE))
         return first.moved_to(values) or first
 
@@ -87,33 +80,21 @@ class WorkingMarginal(QuadraticMarginal):
     def quadratic(self, values: Values) -> Quadratic:
         stand_in = self.stand_in
         delta = stand_in.deviations(self.spec.linked_constants(values))
-        return Quadratic(stand_in.information, stand_in.shift - delta @ stand_in.cross, None)
+        return Quadratic(stand_in.information, stand_in.shift - delta @ stand_in.cross)
 
     def level(self, values: Values) -> float:
         stand_in, delta, beyond = self.stand_in, *self._deviations(values)
         own = delta @ (stand_in.slope - stand_in.curvature @ delta / 2)
         return stand_in.level + own - self.spec.n_rows * beyond @ beyond
 
-    def evaluate(self, values: Values) -> Evaluation:
-        stand_in, quadratic = self.stand_in, self.quadratic(values)
-        conditional = Conditional(JointPrior(self.layout, values), quadratic)
-        beta, (delta, beyond) = conditional.mean, self._deviations(values)
-        by_delta = stand_in.slope - stand_in.curvature @ delta - stand_in.cross @ beta
-        by_auxiliary = dict.fromkeys(self.spec.linked_constants(values), 0.0)
-        by_auxiliary.update(
-            zip(stand_in.centre, by_delta - 2 * self.spec.n_rows * beyond, strict=True)
-        )
-        return Evaluation(
-            self.level(values) + conditional.log_integral,
-            conditional,
-            root_derivatives(conditional, np.zeros_like(beta)),
-            quadratic.shift - quadratic.information @ beta,
-            by_auxiliary,
-        )
+    def by_constants(self, values: Values, conditional: Conditional) -> dict[str, float]:
+        stand_in, (delta, beyond) = self.stand_in, self._deviations(values)
+        by_delta = stand_in.slope - stand_in.curvature @ delta - stand_in.cross @ conditional.mean
+        return dict(zip(stand_in.centre, by_delta - 2 * self.spec.n_rows * beyond, strict=True))
 
     def moved_to(self, values: Values) -> "WorkingMarginal | None":
         expanded = self._expanded
-        anchor, error = self._step(self.solved(values), values)
+        anchor, error = self._step(self.conditional(values), values)
         passes = expanded.passes
         if expanded.kind is Curvature.CONCAVE and error < _STALE:
             if passes is expanded.whole:
@@ -124,12 +105,12 @@ class WorkingMarginal(QuadraticMarginal):
         return WorkingMarginal(self.spec, _Expanded(expanded.whole, passes, anchor, kind))
 
     def exact_at(self, values: Values) -> "ExactStandIn":
-        conditional = self.solved(values)
+        conditional = self.conditional(values)
         anchor = self._anchor_at(conditional, values)
-        return ExactStandIn(self, self._expanded.whole, anchor, conditional.mean)
+        return ExactStandIn(self, anchor, conditional.mean)
 
     def _deviations(self, values: Values) -> tuple[Array, Array]:
-        """Returns the stand-in's δ, and how far that lies within the wall that keeps it near.
+        """Returns the stand-in's δ, and how far that lies beyond ±1, which is penalised.
 
         The expansion says nothing about constants that are far from its centre.
         """
@@ -143,12 +124,12 @@ class WorkingMarginal(QuadraticMarginal):
         beyond = bounded - np.clip(bounded, -1, 1)
         return delta, beyond
 
-    def _anchor_at(self, conditional: Solved, values: Values) -> Anchor:
+    def _anchor_at(self, conditional: Conditional, values: Values) -> Anchor:
         sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5
         spreads = dict(zip(self.stand_in.centre, sds, strict=True))
-        return _anchor(self.layout, self._expanded.whole, conditional, values, spreads)
+        return Anchor.at(conditional, self.passes, values, spreads)
 
-    def _step(self, conditional: Solved, values: Values) -> Step:
+    def _step(self, conditional: Conditional, values: Values) -> Step:
         """Steps from the present anchor towards this posterior of the weights."""
         expanded, target = self._expanded, self._anchor_at(conditional, values)
         return step(expanded.passes, expanded.anchor, target, expanded.kind)
@@ -160,20 +141,18 @@ class ExactStandIn(WorkingMarginal):
     `source` is the marginal likelihood that it refines, which still serves all other bases.
     """
 
-    def __init__(self, source: MarginalLikelihood, whole: Passes, anchor: Anchor, weights: Array):
-        # Negative curvature can be taken out of a dense core, but not out of wide terms.
-        kind = Curvature.CONCAVE if source.layout.wide else Curvature.TRUE
-        super().__init__(source.spec, _Expanded(whole, whole, anchor, kind))
+    def __init__(self, source: MarginalLikelihood, anchor: Anchor, weights: Array) -> None:
+        has_many_levels = any(map(source.layout.has_many_levels, source.spec.terms))
+        kind = Curvature.CONCAVE if has_many_levels else Curvature.TRUE
+        super().__init__(source.spec, _Expanded(source.passes, source.passes, anchor, kind))
         self._source, self._weights = source, weights
 
     @classmethod
     def about(
-        cls, source: MarginalLikelihood, conditional: Solved, values: Values, spreads: Values
+        cls, source: MarginalLikelihood, conditional: Conditional, values: Values, spreads: Values
     ) -> "ExactStandIn":
         """Returns the stand-in about another marginal likelihood's posterior of the weights."""
-        whole = Passes(source.spec, source.table)
-        anchor = _anchor(source.layout, whole, conditional, values, spreads)
-        return cls(source, whole, anchor, conditional.mean)
+        return cls(source, Anchor.at(conditional, source.passes, values, spreads), conditional.mean)
 
     @cached_property
     def stand_in(self) -> StandIn:
@@ -194,75 +173,22 @@ class ExactStandIn(WorkingMarginal):
         return self
 
     def moved_to(self, values: Values) -> "ExactStandIn | None":
-        conditional = self.solved(values)
+        conditional = self.conditional(values)
         anchor, error = self._step(conditional, values)
-        return None if error < _STALE_IF_EXACT else self._about(anchor, conditional)
+        if error < _STALE_IF_EXACT:
+            return None
+        return ExactStandIn(self._source, anchor, conditional.mean)
 
     def refined(self, values: Values) -> "ExactStandIn":
         """Returns the stand-in that is averaged over this one's own posterior."""
-        conditional = self.solved(values)
-        return self._about(self._step(conditional, values).anchor, conditional)
+        conditional = self.conditional(values)
+        return ExactStandIn(self._source, self._step(conditional, values).anchor, conditional.mean)
 
     def errors_at(self, weights: Array, constants: Values) -> Array:
         """Returns the true log likelihood less the stand-in's, for each column of weights."""
         true = true_log_likelihood(self.layout, self._expanded.passes, weights, constants)
         shaped = {key: np.broadcast_to(value, true.shape) for key, value in constants.items()}
         return true - self.stand_in.log_likelihood(weights, shaped)
-
-    def log_weights(self, conditional: Conditional, values: Values, noise: Array) -> Array:
-        weights = conditional.prior.weights(conditional.standard_at(noise))
-        return self.errors_at(weights, self.spec.linked_constants(values))
-
-    def skew_of_rows(self, conditional: Conditional, values: Values) -> float:
-        anchor, whole, layout = (
-            self._anchor_at(conditional, values),
-            self._expanded.whole,
-            self.layout,
-        )
-        width = max(len(self.spec.predictors) * layout.n_core, anchor.width)
-        pull = whole.reduce(partial(_skew, layout, anchor), width)
-        moved = conditional.prior.weights(conditional.standard_mean + conditional.response_to(pull))
-        other = replace(anchor, parts=_parts(layout, whole, moved[:, None]))
-        return whole.reduce(partial(_apart, anchor, other), anchor.width, max)
-
-    def _about(self, anchor: Anchor, conditional: Solved) -> "ExactStandIn":
-        return ExactStandIn(self._source, self._expanded.whole, anchor, conditional.mean)
-
-
-def _skew(layout: WeightLayout, anchor: Anchor, block: RowBlock) -> Array:
-    """Returns Φᵀ times the skew of a block's rows."""
-    rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
-    skew = rows.skew(*anchor.predictors(block, rows), anchor.constants)
-    return JointDesign.of(layout, block.frame).transposed_times(skew[None])[0]
-
-
-def _apart(anchor: Anchor, other: Anchor, block: RowBlock) -> float:
-    """Returns how far two anchors' predictors lie apart at most, in the sds of the first."""
-    rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
-    mean, sd = anchor.predictors(block, rows)
-    distance = np.abs(mean - other.predictors(block, rows)[0]) / np.maximum(sd, 1e-300)
-    return float(np.nan_to_num(distance, nan=np.inf).max())
-
-
-def _anchor(
-    layout: WeightLayout, passes: Passes, conditional: Solved, values: Values, spreads: Values
-) -> Anchor:
-    """Returns the anchor at a normal posterior of the weights."""
-    mean = conditional.mean[:, None]
-    count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 16, 200))
-    draws = conditional.draw_weights(count, np.random.default_rng(0))
-    parts = _parts(layout, passes, np.hstack([mean, draws - mean]))
-    return Anchor(parts, layout.spec.linked_constants(values), spreads)
-
-
-def _parts(
-    layout: WeightLayout, passes: Passes, weights: Array
-) -> tuple[tuple[Columns, Array], ...]:
-    """Returns columns of weights as the parts of an anchor."""
-    return tuple(
-        (columns, columns.of_weights(weights[layout.places[term.label]]))
-        for term, columns in passes.columns(layout.spec).items()
-    )
 
 
 def _estimated(spec: Spec, constants: Values) -> list[str]:

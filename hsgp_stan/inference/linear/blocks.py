@@ -25,10 +25,10 @@ def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) 
 def block_diagonal(stacks: Sequence[Array]) -> sparse.csr_array:
     """Returns the sparse matrix with these stacks of blocks along its diagonal."""
     parts = [
-        sparse.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1)))
+        sparse.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1))).tocsr()
         for stack in stacks
     ]
-    return sparse.csr_array(sparse.block_diag(parts))
+    return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.block_diag(parts))
 
 
 def diagonal_blocks(matrix: sparse.sparray, k: int) -> Array:
@@ -41,10 +41,36 @@ def diagonal_blocks(matrix: sparse.sparray, k: int) -> Array:
     return blocks
 
 
-def gram_blocks(columns: Array, like: Array) -> Array:
-    """Returns the diagonal blocks of columnsᵀ columns, in the shape of `like`."""
-    count, k, _ = like.shape
+def gram_blocks(columns: Array, k: int) -> Array:
+    """Returns the k × k blocks along the diagonal of columnsᵀ columns, as a stack."""
     if k == 1:
         return np.einsum("ij,ij->j", columns, columns)[:, None, None]
-    grouped = columns.T.reshape(count, k, len(columns))
-    return grouped @ grouped.swapaxes(1, 2)
+    grouped = columns.T.reshape(columns.shape[1] // k, k, len(columns))
+    return grouped @ grouped.mT
+
+
+class LevelCholesky:
+    """The factor S = LLᵀ of a block-diagonal matrix, with the methods of `WideCholesky`."""
+
+    def __init__(self, stacks: Sequence[Array]) -> None:
+        # LAPACK's call for each block costs far more than the root of a single number.
+        factors = [np.sqrt(one) if one.shape[1] == 1 else np.linalg.cholesky(one) for one in stacks]
+        self._inverses = [1 / one if one.shape[1] == 1 else np.linalg.inv(one) for one in factors]
+        self.log_determinant = 2 * float(
+            sum(np.log(np.einsum("bkk->bk", f)).sum() for f in factors)
+        )
+
+    def forward(self, right: Array) -> Array:
+        return by_blocks(self._inverses, right)
+
+    def backward(self, right: Array) -> Array:
+        return by_blocks([inverse.mT for inverse in self._inverses], right)
+
+    def inverse_blocks(self, span: slice, k: int) -> Array:
+        starts = np.cumsum([0, *(len(one) * one.shape[1] for one in self._inverses)])
+        inverse = self._inverses[starts.tolist().index(span.start)]
+        return inverse.mT @ inverse
+
+    def bilinear(self, left: sparse.csr_array, right: sparse.csr_array) -> Array:
+        inverse = block_diagonal(self._inverses).T
+        return ((left @ inverse) * (right @ inverse)).sum(axis=1)

@@ -1,184 +1,106 @@
-"""The normal posterior of the weights at given hyperparameters."""
+"""The interface of every solver: the normal posterior of the weights at given hyperparameters."""
 
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import cholesky, lapack, solve_triangular
 
-from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks, gram_blocks
 from hsgp_stan.inference.linear.design import JointDesign
-from hsgp_stan.inference.linear.iterative import conjugate_gradients, inverse_root
-from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term, WeightPrior
 
-
-class JointPrior:
-    """The prior of all weights: β = mean + R z, with the terms' roots along the diagonal of R."""
-
-    def __init__(self, layout: WeightLayout, values: Values) -> None:
-        self.layout = layout
-        self.parts: list[WeightPrior] = [term.prior(values) for term in layout.terms]
-        self.mean = layout.assembled(part.mean for part in self.parts)
-        self.term_roots = [part.root for part in self.parts]
-        self.roots = layout.joined_blocks(self.term_roots)
-
-    def weights(self, standard: Array) -> Array:
-        """Returns the weights β for standardized weights z, which may have a column per draw."""
-        return (self.mean + by_blocks(self.roots, standard).T).T
+Linearised: TypeAlias = Callable[[WeightPrior], Array]
+"""A function of one term's prior to first order, as an addend for each of the term's weights."""
 
 
-class Conditional:
-    """The normal posterior of the standardized weights z, at given hyperparameters.
+class Conditional(ABC):
+    """The posterior N(μ, C) of weights with the prior N(m, Σ) and log likelihood sᵀβ - ½ βᵀHβ.
 
-    Its precision is A = I + RᵀHR = LLᵀ, for the prior's root R and the data's information H. L
-    takes the wide terms first.
-
-    Working with z rather than β never divides by a prior variance, which may have underflowed.
-
-    Crossed factors would make L dense, so it leaves out what ties a further factor to the other
-    weights. Means and draws put that back by iteration. The determinant and variances do not.
+    C = (Σ⁻¹ + H)⁻¹ and μ = m + C(s - Hm). No solver inverts Σ, whose variances may underflow.
+    A solver raises `LinAlgError` if C is not positive definite.
     """
 
-    def __init__(self, prior: JointPrior, quadratic: Quadratic) -> None:
-        self.prior, self.quadratic = prior, quadratic
-        layout, information = prior.layout, quadratic.information
-        self._n_core, count = layout.n_core, len(layout.core)
-        self._transposed = [root.mT for root in prior.roots[:count]]
-        precision = by_blocks(self._transposed, information.core).T
-        by_blocks(self._transposed, precision, out=precision)
-        precision.flat[:: self._n_core + 1] += 1
+    log_determinant: float
+    """log |I + ΣH|."""
 
-        roots = prior.roots[count:]
-        factors = [
-            np.linalg.cholesky(np.eye(root.shape[1]) + root.mT @ blocks @ root)
-            for root, blocks in zip(roots, information.blocks, strict=True)
-        ]
-        self._wide_inverses = [np.linalg.inv(factor) for factor in factors]
-        self._wide_maps = [a @ root.mT for a, root in zip(self._wide_inverses, roots, strict=True)]
-        self._coupling = by_blocks(self._transposed, information.cross.T).T
-        if layout.wide:
-            self._coupling = by_blocks(self._wide_maps, self._coupling)
-            self._coupling[layout.factors[0].span.stop :] = 0
-            precision -= self._coupling.T @ self._coupling
-        self._factor = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
-        wide_pivots = (np.einsum("bkk->bk", factor).ravel() for factor in factors)
-        self._log_pivots = np.log(np.concatenate([np.diag(self._factor), *wide_pivots]))
-        self.log_det_factor = float(self._log_pivots.sum())
-        if not np.isfinite(self.log_det_factor):
-            raise np.linalg.LinAlgError("The precision of the weights is not finite.")
-        self.whitened_shift = self._whitened(quadratic.shift - information @ prior.mean)
-        self.standard_mean = self._backward(self.whitened_shift)
+    def __init__(self, prior: JointPrior, quadratic: Quadratic) -> None:
+        self.prior, self.quadratic, self.layout = prior, quadratic, prior.layout
+
+    @abstractmethod
+    def solve(self, right: Array) -> Array:
+        """Returns C times an array of shape (weights,) or (weights, columns)."""
+
+    @abstractmethod
+    def draw_deviations(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns draws of N(0, C), of shape (weights, count)."""
+
+    @abstractmethod
+    def row_covariance(self, design: JointDesign) -> Array:
+        """Returns the covariance of each row's predictors, of shape (P, P, rows)."""
+
+    @abstractmethod
+    def degrees_of_freedom(self, term: Term) -> float:
+        """Returns a term's effective number of weights: the trace of its block of CH."""
+
+    @abstractmethod
+    def truncated_moments(self, term: Term, design: JointDesign) -> tuple[Array, Array]:
+        """Returns the mean and variance of a term's predictor, had it only its first k weights.
+
+        Both have a row for each k from 1 up, and a column for each row of the design. The term
+        must be the model's last, and must not have many levels.
+        """
+
+    @abstractmethod
+    def _by_spread(self, term: Term, move: Array, dual: Array) -> Linearised:
+        """Does the work of `linearised` for Σ, given the term's parts of Cg and of Σ⁻¹Cg."""
+
+    @property
+    def omitted(self) -> float:
+        """An estimate of what `log_integral` lacks. It is zero unless factors are crossed."""
+        return 0.0
 
     @cached_property
     def mean(self) -> Array:
-        """The posterior mean of the weights β."""
-        return self.prior.weights(self.standard_mean)
+        """The posterior mean μ."""
+        start = self.prior.mean
+        return start + self.solve(self.quadratic.slope_at(start))
 
-    def response_to(self, pull: Array) -> Array:
-        """Returns how far the mean of z moves if the log likelihood's slope in β gains `pull`."""
-        return self._backward(self._whitened(pull))
-
-    def standard_at(self, noise: Array) -> Array:
-        """Returns the posterior draws of z that columns of standard normal noise stand for."""
-        factors = len(self.prior.layout.factors)
-        if factors > 1:
-            noise = inverse_root(self._times_remainder, noise, factors + 0.01)
-        return self.standard_mean[:, None] + self._backward(noise)
-
-    def draw_standard(self, count: int, rng: np.random.Generator) -> Array:
-        """Returns posterior draws of z, one in each column."""
-        return self.standard_at(rng.standard_normal((count, len(self.standard_mean))).T)
-
-    def draw_weights(self, count: int, rng: np.random.Generator) -> Array:
-        """Returns posterior draws of β, one in each column."""
-        return self.prior.weights(self.draw_standard(count, rng))
+    @cached_property
+    def pull(self) -> Array:
+        """α = Σ⁻¹(μ - m), which equals the log likelihood's slope s - Hμ at the mean."""
+        return self.quadratic.slope_at(self.mean)
 
     @property
     def log_integral(self) -> float:
-        """The log of the quadratic's exponential, averaged over the prior of the weights."""
-        beta, z, quadratic = self.mean, self.standard_mean, self.quadratic
-        at_mode = beta @ (quadratic.shift - quadratic.information @ beta / 2) - z @ z / 2
-        return float(at_mode - self.log_det_factor)
+        """log ∫ exp(sᵀβ - ½ βᵀHβ) N(β | m, Σ) dβ = ½ (μᵀs + mᵀα - log |I + ΣH|)."""
+        at_mean = self.mean @ self.quadratic.shift + self.prior.mean @ self.pull
+        return float(at_mean - self.log_determinant) / 2
 
-    def degrees_of_freedom(self, term: Term) -> float:
-        """Returns the effective number of a term's weights."""
-        blocks = self.covariance_blocks[self.prior.layout.terms.index(term)]
-        return term.size - float(np.einsum("bkk->", blocks))
+    def draw_weights(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns posterior draws of β, of shape (weights, count)."""
+        return self.mean[:, None] + self.draw_deviations(count, rng)
 
-    def cost_of(self, term: Term) -> float:
-        """Returns about how much a term's weights take from the log marginal likelihood."""
-        own = self.prior.layout.places[term.label]
-        z = self.standard_mean[own]
-        return float(z @ z / 2 + self._log_pivots[own].sum())
+    def linearised(self, tilt: Array | None = None) -> dict[Term, Linearised]:
+        """Returns `log_integral` + gᵀμ to first order in each prior that has hyperparameters.
 
-    def within_levels(self, at: int, levels: Array) -> tuple[Array, Array]:
-        """Returns L⁻¹Rᵀ and Lᵀ times the mean of z, for some levels of a wide factor.
-
-        They describe those levels' weights given all others.
+        g is the `tilt`, by default zero. With u = Σ⁻¹Cg, the derivative by m is α + u, and that by
+        Σ is ½ (ααᵀ - H + HCH) + uαᵀ.
         """
-        factor = self.prior.layout.factors[at]
-        z = self.standard_mean[self._n_core :][factor.span].reshape(-1, factor.block, 1)[levels]
-        return self._wide_maps[at][levels], np.linalg.solve(self._wide_inverses[at][levels].mT, z)
+        move = dual = np.zeros(self.layout.size)
+        if tilt is not None:
+            move = self.solve(tilt)
+            dual = tilt - self.quadratic.information @ move
+        found: dict[Term, Linearised] = {}
+        for term in (term for term in self.layout.terms if term.hyperparameters):
+            own = self.layout.places[term.label]
+            by_spread = self._by_spread(term, move[own], dual[own]) if term.is_random else None
+            found[term] = partial(_first_order, self.pull[own] + dual[own], by_spread)
+        return found
 
-    def row_factors(self, design: JointDesign) -> tuple[Array, sparse.csr_array | None]:
-        """Returns L⁻¹RᵀΦᵀ, whose columns' inner products are the covariances of the rows of Φβ.
 
-        It comes in two parts: that of the core, and that of the wide terms if the design has any.
-        """
-        core = by_blocks(self._transposed, design.core.T)
-        if design.wide is None:
-            return self._solve(core), None
-        wide = block_diagonal(self._wide_maps) @ design.wide.T
-        return self._solve(core - self._coupling.T @ wide), wide
-
-    @cached_property
-    def covariance_blocks(self) -> list[Array]:
-        """For each term, the blocks of A⁻¹ that lie where its root has blocks."""
-        layout = self.prior.layout
-        inverse = lapack.dtrtri(self._factor, lower=True)[0] if self._n_core else self._factor
-        parts = [inverse[:, layout.places[term.label]] for term in layout.core]
-        blocks = [
-            gram_blocks(part, root) for part, root in zip(parts, self._transposed, strict=True)
-        ]
-        for factor, wide in zip(layout.factors, self._wide_inverses, strict=True):
-            through_core = gram_blocks(inverse @ self._coupling[factor.span].T, wide)
-            blocks.append(wide.mT @ (np.eye(factor.block) + through_core) @ wide)
-        return layout.split_blocks(blocks, self.prior.term_roots)
-
-    def _whitened(self, pull: Array) -> Array:
-        """Returns LᵀA⁻¹Rᵀ times the vector."""
-        if len(self.prior.layout.factors) > 1:
-            return conjugate_gradients(self._times_remainder, self._forward(pull))
-        return self._forward(pull)
-
-    def _times_remainder(self, vector: Array) -> Array:
-        """Multiplies by L⁻¹AL⁻ᵀ, which is the identity unless there are crossed factors."""
-        information, first = self.quadratic.information, self.prior.layout.factors[0].span
-        weights = by_blocks(self.prior.roots, self._backward(vector))
-        core, wide = weights[: self._n_core], weights[self._n_core :]
-        assert information.between is not None
-        further, on_wide = information.cross[first.stop :], information.between @ wide
-        on_wide[first.stop :] += further @ core
-        return vector + self._forward(np.concatenate([further.T @ wide[first.stop :], on_wide]))
-
-    def _forward(self, vector: Array) -> Array:
-        """Returns L⁻¹Rᵀ times the vector."""
-        core = by_blocks(self._transposed, vector[: self._n_core])
-        if not self._wide_maps:
-            return self._solve(core)
-        wide = by_blocks(self._wide_maps, vector[self._n_core :])
-        return np.concatenate([self._solve(core - self._coupling.T @ wide), wide])
-
-    def _backward(self, vector: Array) -> Array:
-        """Returns L⁻ᵀ times the vector."""
-        core = self._solve(vector[: self._n_core], trans="T")
-        if not self._wide_maps:
-            return core
-        rest = vector[self._n_core :] - self._coupling @ core
-        return np.concatenate([core, by_blocks([a.mT for a in self._wide_inverses], rest)])
-
-    def _solve(self, right: Array, trans: str = "N") -> Array:
-        return solve_triangular(self._factor, right, trans=trans, lower=True, check_finite=False)
+def _first_order(by_mean: Array, by_spread: Linearised | None, prior: WeightPrior) -> Array:
+    return by_mean * prior.mean + (by_spread(prior) if by_spread else 0.0)

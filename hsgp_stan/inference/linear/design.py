@@ -1,138 +1,141 @@
-"""The design matrix of all weights, for a block of rows or block after block."""
+"""The design matrix of all weights at some rows, and the information that those rows give."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations_with_replacement, groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.linalg import blas
 
+from hsgp_stan.inference.linear.effort import prefers_rows
+from hsgp_stan.inference.linear.information import Information, Summed, assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.quadratic import Information
+from hsgp_stan.inference.linear.products import inner, rows_scaled
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.term import dense
+from hsgp_stan.terms import Term
+from hsgp_stan.terms.term import Matrix, dense
 
-_BLOCK_ENTRIES = 2_000_000
-_HELD_ENTRIES = 20_000_000
-"""The most entries of a design that is kept between uses. They take 160 MB."""
-
-
-def block_rows(width: int) -> int:
-    """Returns how many rows to take at once, for a dense matrix of this many columns."""
-    return int(np.clip(_BLOCK_ENTRIES // max(width, 1), 2_000, 100_000))
+_WORTH_SPARSE = 100
+"""The columns from which sparse products beat their overhead."""
 
 
-@dataclass(frozen=True)
+class Part(NamedTuple):
+    """The columns of one term, or of several neighbours, in the rows of their predictor."""
+
+    predictor: int
+    place: Any
+    matrix: Matrix
+
+
 class JointDesign:
-    """The design matrix Φ of all weights, as a dense core and a sparse wide part.
+    """The design Φ of all weights, with a row for each of P predictors at each of n rows.
 
-    The first predictor's rows come first, then the next one's.
+    It is given by each term's own matrix, and is zero for a term that is left out.
     """
 
-    layout: WeightLayout
-    core: Array
-    wide: sparse.csr_array | None = None
+    def __init__(self, layout: WeightLayout, n_rows: int, matrices: Mapping[Term, Matrix]) -> None:
+        self.layout, self.n_rows, self.n_predictors = layout, n_rows, len(layout.spec.predictors)
+        self.by_label: dict[str, Part] = {}
+        self.parts: list[Part] = []
+        """The same columns with dense neighbours joined, so that products take fewer calls."""
+
+        def run_of(term: Term) -> object:
+            own = matrices.get(term)
+            is_sparse = term in layout.wide or (sparse.issparse(own) and term.size > _WORTH_SPARSE)
+            return term if own is None or is_sparse else term.predictor
+
+        for key, run in groupby(layout.terms, run_of):
+            if isinstance(key, str):
+                self._join({term: matrices[term] for term in run})
+            elif isinstance(key, Term) and key in matrices:
+                p, own = layout.spec.predictors.index(key.predictor), matrices[key]
+                self.parts.append(Part(p, layout.places[key.label], sparse.csr_array(own)))
+                self.by_label[key.label] = self.parts[-1]
 
     @classmethod
     def of(cls, layout: WeightLayout, frame: pd.DataFrame) -> "JointDesign":
         """Evaluates the design at these rows."""
-        n, predictors = len(frame), layout.spec.predictors
-        core = np.zeros((len(predictors) * n, layout.n_core), order="F")
-        for term in layout.core:
-            start = predictors.index(term.predictor) * n
-            core[start : start + n, layout.places[term.label]] = dense(term.design(frame))
-        if not layout.wide:
-            return cls(layout, core)
-        values, rows, columns = [], [], []
-        for term in layout.wide:
-            own = sparse.coo_array(term.design(frame))
-            values.append(own.data)
-            rows.append(own.row + predictors.index(term.predictor) * n)
-            columns.append(layout.places[term.label][own.col] - layout.n_core)
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return cls(
-            layout, core, sparse.csr_array(entries, (len(core), layout.size - layout.n_core))
-        )
+        return cls(layout, len(frame), {term: term.design(frame) for term in layout.terms})
 
-    def times(self, weights: Array) -> Array:
-        """Returns Φ times the weights, with the axes (predictor, row) and any of the weights."""
-        n_core = self.core.shape[1]
-        product = self.core @ weights[:n_core]
-        if self.wide is not None:
-            product += self.wide @ weights[n_core:]
-        return product.reshape(len(self.layout.spec.predictors), -1, *weights.shape[1:])
-
-    def transposed_times(self, rows: Array) -> Array:
-        """Returns Φᵀ times values whose last axes are (predictor, row)."""
-        rows = rows.reshape(*rows.shape[:-2], -1)
-        product = rows @ self.core
-        return product if self.wide is None else np.hstack([product, rows @ self.wide])
-
-    def information(self, curvature: Array | None) -> Information:
-        """Returns the information matrix ΦᵀWΦ.
-
-        `curvature[p, q, i]` is the entry of W that couples predictors p and q in row i. None means
-        W = I.
-        """
-        if curvature is None:
-            weighted = self.core
-        elif len(curvature) > 1:
-            by_predictor = self.core.reshape(*curvature.shape[1:], -1)
-            weighted = np.einsum("pqi,qim->pim", curvature, by_predictor).reshape(self.core.shape)
-        elif self.wide is None and curvature.min() >= 0:
-            rooted = np.sqrt(curvature[0].T) * self.core
-            return self.layout.information(symmetric_product(rooted, rooted))
-        else:
-            weighted = curvature[0].T * self.core
-        core = symmetric_product(self.core, weighted)
-        if self.wide is None:
-            return self.layout.information(core)
-        wide = self.wide
-        if curvature is not None:
-            wide = sparse.block_array([[*map(sparse.diags_array, row)] for row in curvature]) @ wide
-        return self.layout.information(core, self.wide.T @ weighted, self.wide.T @ wide)
-
-
-class RowDesign:
-    """The design at all rows of a frame. A large one is evaluated anew, in blocks, at each use."""
-
-    def __init__(self, layout: WeightLayout, frame: pd.DataFrame) -> None:
-        self._layout, self._frame = layout, frame
-        self._width = len(layout.spec.predictors) * layout.n_core
-        is_small = len(frame) * self._width <= _HELD_ENTRIES
-        self._held = JointDesign.of(layout, frame) if is_small else None
-
-    def blocks(self) -> Iterator[tuple[slice, JointDesign]]:
-        """Yields blocks of rows with their designs."""
-        if self._held:
-            yield slice(None), self._held
-            return
-        step = block_rows(self._width)
-        for rows in (slice(start, start + step) for start in range(0, len(self._frame), step)):
-            yield rows, JointDesign.of(self._layout, self._frame.iloc[rows])
-
-    def times(self, weights: Array) -> Array:
-        """Returns `JointDesign.times` for all rows."""
-        return np.concatenate([design.times(weights) for _, design in self.blocks()], axis=1)
+    def times(self, weights: Array, rows: slice = slice(None)) -> Array:
+        """Returns Φβ at some rows: weights of shape (..., weights) give (P, ..., rows)."""
+        count = len(range(self.n_rows)[rows])
+        product = np.zeros((self.n_predictors, *weights.shape[:-1], count))
+        for p, place, matrix in self.parts:
+            own = matrix if count == self.n_rows else matrix[rows]
+            part = weights[..., place]
+            product[p] += part @ own.T if isinstance(own, np.ndarray) else (own @ part.T).T
+        return product
 
     def transposed_times(self, values: Array) -> Array:
-        """Returns `JointDesign.transposed_times` for all rows."""
-        return reduce(add, (d.transposed_times(values[..., rows]) for rows, d in self.blocks()))
+        """Returns Φᵀv: values of shape (P, ..., rows) give (..., weights)."""
+        product = np.zeros((*values.shape[1:-1], self.layout.size))
+        for p, place, matrix in self.parts:
+            product[..., place] = values[p] @ matrix
+        return product
 
-    def information(self, curvature: Array) -> Information:
-        """Returns `JointDesign.information` for all rows."""
-        return reduce(add, (d.information(curvature[..., rows]) for rows, d in self.blocks()))
+    def information(self, curvature: Array | None) -> Information:
+        """Returns ΦᵀWΦ, for W of shape (P, P, rows) with a block for each row. None means I."""
+        by_rows = ByRows(self, np.ones((1, 1, self.n_rows)) if curvature is None else curvature)
+        return by_rows if prefers_rows(self.layout, self.n_rows) else by_rows.summed
+
+    def _join(self, matrices: Mapping[Term, Matrix]) -> None:
+        places = [self.layout.places[term.label] for term in matrices]
+        start, p = (
+            places[0].start,
+            self.layout.spec.predictors.index(next(iter(matrices)).predictor),
+        )
+        joined = np.empty((self.n_rows, places[-1].stop - start), order="F")
+        for (term, matrix), place in zip(matrices.items(), places, strict=True):
+            own = joined[:, place.start - start : place.stop - start]
+            own[:] = dense(matrix)
+            self.by_label[term.label] = Part(p, place, own)
+        self.parts.append(Part(p, slice(start, places[-1].stop), joined))
 
 
-def symmetric_product(left: Array, right: Array) -> Array:
-    """Returns leftᵀ right, by SciPy's BLAS, which is the one with the threads during a fit."""
-    if not left.size:
-        return np.zeros((left.shape[1],) * 2)
-    if right is left:
-        upper = blas.dsyrk(1.0, left, trans=True)
-        return upper.T + np.triu(upper, 1)
-    half = blas.dgemm(0.5, left, right, trans_a=True)
-    return np.add(half, half.T, order="C")
+@dataclass(frozen=True)
+class ByRows(Information):
+    """H = ΦᵀWΦ, held as Φ and W."""
+
+    design: JointDesign
+    curvature: Array
+
+    @cached_property
+    def summed(self) -> Summed:
+        return assembled(self.design.layout, self._products())
+
+    @property
+    def diagonal(self) -> Array:
+        diagonal = np.zeros(self.design.layout.size)
+        for p, place, matrix in self.design.parts:
+            diagonal[place] = self.curvature[p, p] @ (matrix * matrix)
+        return diagonal
+
+    def __mul__(self, factor: float) -> "ByRows":
+        return replace(self, curvature=self.curvature * factor)
+
+    def __matmul__(self, weights: Array) -> Array:
+        bent = np.einsum("pqi,q...i->p...i", self.curvature, self.design.times(weights.T))
+        return self.design.transposed_times(bent).T
+
+    def _products(self) -> Iterator[tuple[Any, Any, Matrix]]:
+        for a, b in combinations_with_replacement(self.design.parts, 2):
+            weight, left, right = self.curvature[a.predictor, b.predictor], a.matrix, b.matrix
+            if a is b and weight.min(initial=0) >= 0:
+                # A symmetric product takes half the operations.
+                left = right = rows_scaled(left, np.sqrt(weight))
+            elif left.size < right.size:
+                left = rows_scaled(left, weight)
+            else:
+                right = rows_scaled(right, weight)
+            product = inner(left, right)
+            is_skewed = a is b and left is not right
+            yield a.place, b.place, (product + product.T) / 2 if is_skewed else product
+
+
+def design_width(layout: WeightLayout, n_rows: int) -> int:
+    """Returns the columns to allow for in a block of rows. Rows to be solved in stay together."""
+    return 0 if prefers_rows(layout, n_rows) else len(layout.spec.predictors) * layout.n_core

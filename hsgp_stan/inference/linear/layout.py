@@ -2,7 +2,8 @@
 
 A factor with thousands of levels must not cost a dense matrix. The terms that vary by it come
 last and are called wide. Their weights run level after level, so that their own part of any
-precision matrix has one small block for each level. All other terms form the dense core.
+precision matrix has one small block for each level. A term with a sparse prior is wide too. All
+other terms form the dense core.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,18 +11,17 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from hsgp_stan.inference.linear.blocks import block_diagonal, diagonal_blocks
-from hsgp_stan.inference.linear.quadratic import Information
+from hsgp_stan.formula.design import Factor
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import MAX_WEIGHTS
 from hsgp_stan.terms import Term
 
 _NARROW = 64
 """The most weights for which a factor stays in the core, where it is then cheaper."""
 _CROSSED = 600
-"""The most weights of a further factor that stays in the core, where all about it is exact."""
+"""The most weights of a further factor that stays in the core, where it is then cheaper."""
 
 
 class WideFactor:
@@ -91,6 +91,10 @@ class WeightLayout:
         everything = np.arange(self.size)
         return np.concatenate([everything[:0], *(everything[self.places[t.label]] for t in terms)])
 
+    def by_level(self, term: Term) -> Array:
+        """Returns the positions of a term's weights, with a row for each level or else just one."""
+        return self.positions([term])[term.by_level_order].reshape(-1, term.block or term.size)
+
     def publish(self, weights: Array) -> dict[str, Array]:
         """Returns the public variables that the weights, on the last axis, stand for."""
         return {
@@ -107,18 +111,35 @@ class WeightLayout:
             whole[self.places[term.label]] = weights.T
         return whole
 
-    def information(
-        self, core: Array, cross: Array | None = None, wide: sparse.csr_array | None = None
-    ) -> Information:
-        """Returns an information matrix from its three parts, of which the last two may be zero."""
-        n_wide = self.size - self.n_core
-        cross = np.zeros((n_wide, self.n_core)) if cross is None else cross
-        if not self.factors:
-            return Information(core, cross)
-        wide = sparse.csr_array((n_wide, n_wide) if wide is None else wide)
-        blocks = tuple(diagonal_blocks(wide[f.span, f.span], f.block) for f in self.factors)
-        between = wide - block_diagonal(blocks) if len(blocks) > 1 else None
-        return Information(core, cross, blocks, between)
+    def has_many_levels(self, term: Term) -> bool:
+        """Says whether a term's weights are too many for a dense matrix, and tied to few others."""
+        return term in self.wide
+
+    @property
+    def is_by_level(self) -> bool:
+        """Whether no wide weight is tied to one of another level, by the rows or by a prior."""
+        return len(self.factors) < 2 and not any(term.has_sparse_prior for term in self.wide)
+
+    @property
+    def room(self) -> int:
+        """How many more weights the dense core may take. It is negative beyond the limit."""
+        return MAX_WEIGHTS - self.n_core
+
+    def why_too_large(self) -> str:
+        """Says what takes the dense core beyond its limit, and what to do."""
+        largest = max(self.core, key=lambda term: term.size)
+        remedy = f"Leave out {largest.label}, or give it fewer weights."
+        if isinstance(largest.by, Factor):
+            remedy = (
+                f"It has a curve for each of the {len(largest.by.levels):,} levels of "
+                f"{largest.by.name}: pool them into fewer, or give each level a line as a group "
+                "effect."
+            )
+        return (
+            f"The model has {self.n_core:,} weights that must be solved together, "
+            f"{largest.size:,} of them in {largest.label}, and the limit is {MAX_WEIGHTS:,}. "
+            f"{remedy}"
+        )
 
     def _wide_places(self) -> Iterator[tuple[Term, int, slice]]:
         """Yields each wide term with the number of its factor, and its place within a level."""
@@ -132,16 +153,17 @@ def _wide_groups(terms: Sequence[Term]) -> list[tuple[Term, ...]]:
     """Returns the indexed terms of the factor that has most weights, and of any other large one."""
     groups: dict[object, tuple[Term, ...]] = {}
     for term in terms:
-        if term.block:
+        if term.block or term.has_sparse_prior:
             factor = term.indexed_by
-            key = term if factor is None else (factor.name, factor.levels)
+            key = term if factor is None or term.has_sparse_prior else (factor.name, factor.levels)
             groups[key] = (*groups.get(key, ()), term)
     ordered = sorted(groups.values(), key=_size, reverse=True)
     return [
         group
         for at, group in enumerate(ordered)
         # Curves are always wide, so that all their bases are measured alike.
-        if _size(group) > (_CROSSED if at else _NARROW) or any(term.lengthscales for term in group)
+        if _size(group) > (_CROSSED if at else _NARROW)
+        or any(term.lengthscales or term.has_sparse_prior for term in group)
     ]
 
 

@@ -1,74 +1,22 @@
-"""A log likelihood that is quadratic in the weights, and its information matrix."""
+"""A log likelihood that is quadratic in the weights."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks
+from hsgp_stan.inference.linear.information import Information
 from hsgp_stan.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)
-class Information:
-    """The data's information about the weights, as a symmetric matrix stored in parts.
-
-    The whole is [[core, crossᵀ], [cross, block_diag(blocks) + between]].
-    """
-
-    core: Array
-    cross: Array
-    blocks: tuple[Array, ...] = ()
-    """For each wide grouping factor, a stack with a block for each of its levels."""
-    between: sparse.csr_array | None = None
-    """The entries between the levels of different factors, if there are several."""
-
-    def __add__(self, other: "Information") -> "Information":
-        blocks = tuple(a + b for a, b in zip(self.blocks, other.blocks, strict=True))
-        between = None if self.between is None else self.between + other.between
-        return Information(self.core + other.core, self.cross + other.cross, blocks, between)
-
-    def __mul__(self, factor: float) -> "Information":
-        blocks = tuple(stack * factor for stack in self.blocks)
-        between = None if self.between is None else self.between * factor
-        return Information(self.core * factor, self.cross * factor, blocks, between)
-
-    def __matmul__(self, weights: Array) -> Array:
-        core, wide = weights[: len(self.core)], weights[len(self.core) :]
-        if not self.blocks:
-            return self.core @ core
-        within = self.cross @ core + by_blocks(self.blocks, wide)
-        if self.between is not None:
-            within += self.between @ wide
-        return np.concatenate([self.core @ core + self.cross.T @ wide, within])
-
-    @property
-    def core_rows(self) -> Array:
-        """The rows of the core weights, in full."""
-        return np.hstack([self.core, self.cross.T])
-
-    @property
-    def diagonal(self) -> Array:
-        wide = (np.einsum("bkk->bk", stack).ravel() for stack in self.blocks)
-        return np.concatenate([np.diag(self.core), *wide])
-
-    def among(self, positions: Array) -> sparse.csr_array:
-        """Returns the rows and columns at these positions."""
-        whole = sparse.csr_array(self.core)
-        if self.blocks:
-            wide = block_diagonal(self.blocks)
-            wide = wide if self.between is None else wide + self.between
-            whole = sparse.block_array([[whole, self.cross.T], [self.cross, wide]], format="csr")
-        return whole[positions][:, positions]
-
-
-@dataclass(frozen=True)
 class Quadratic:
-    """A log likelihood of the weights β: shiftᵀβ - ½ βᵀ information β, up to a constant."""
+    """The log likelihood sᵀβ - ½ βᵀHβ of the weights β, up to a constant."""
 
     information: Information
+    """H, of shape (weights, weights)."""
     shift: Array
-    sigma: float | None
+    """s, of shape (weights,)."""
+    sigma: float | None = None
     """The constant sigma at which this holds, if the family has one."""
 
     def at(self, values: Values) -> "Quadratic":
@@ -80,3 +28,11 @@ class Quadratic:
             return self
         factor = float(self.sigma / values["sigma"]) ** 2
         return Quadratic(self.information * factor, self.shift * factor, float(values["sigma"]))
+
+    def value_at(self, weights: Array) -> Array:
+        """Returns sᵀβ - ½ βᵀHβ for each column β of an array of shape (weights, draws)."""
+        return np.sum(weights * (self.shift[:, None] - self.information @ weights / 2), axis=0)
+
+    def slope_at(self, weights: Array) -> Array:
+        """Returns the gradient s - Hβ at one vector of weights."""
+        return self.shift - self.information @ weights

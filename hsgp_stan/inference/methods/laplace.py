@@ -9,6 +9,7 @@ from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.integration import Integrated, integrate, why_not_laplace
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.methods.determinant import determinant_findings
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
@@ -50,10 +51,11 @@ class Laplace(Method):
     def run(self, task: Task, pilot: Pilot) -> Run:
         options, rng, is_normal = task.options, task.options.rng(), pilot.spec.is_normal
         with task.stage("integrate", "Integrating"):
+            omitted = [*determinant_findings(pilot)]
             pilot = pilot if is_normal else with_stand_in(pilot)
             integrated = integrate(pilot, options.chains * options.draws, rng)
             posterior = _drawn(pilot, integrated, options, rng)
-        reasons, findings = [_account(integrated, is_normal)], [*_of_points(integrated)]
+        reasons, findings = [_account(integrated, is_normal)], [*_of_points(integrated), *omitted]
         if not is_normal:
             with task.stage("weigh", "Weighing"):
                 correction = corrected(posterior, pilot, task.problem.tolerance, rng)

@@ -11,7 +11,11 @@ from hsgp_stan.inference.hyperparameters.importance import at_fixed_hyperparamet
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, refit
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
-from hsgp_stan.inference.linear.sites import solve
+from hsgp_stan.inference.likelihood.skew import largest_skew
+from hsgp_stan.inference.linear.effort import largest_factor
+from hsgp_stan.inference.linear.factor import factor
+from hsgp_stan.inference.linear.prior import JointPrior
+from hsgp_stan.inference.methods.determinant import determinant_findings
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
@@ -63,7 +67,11 @@ class Map(Method):
         with task.stage("optimise", "Optimising"):
             pilot = _polished(pilot)
             posterior = _draw_at_mode(pilot, task.options)
-            findings = (*_stopped_short(pilot), *_laplace_findings(pilot))
+            findings = (
+                *_stopped_short(pilot),
+                *_laplace_findings(pilot),
+                *determinant_findings(pilot),
+            )
             return Run(posterior, _plan(pilot.spec), findings=findings)
 
     @classmethod
@@ -76,7 +84,7 @@ class Map(Method):
 
 def _polished(pilot: Pilot) -> Pilot:
     """Climbs on from the pilot's rough mode, unless that is precise enough already."""
-    precision = 1e-8 if pilot.layout.n_core <= _CHEAP else 1e-3
+    precision = 1e-8 if largest_factor(pilot.layout) <= _CHEAP else 1e-3
     if pilot.shortfall < precision:
         return pilot
     return refit(pilot, pilot.marginal, precision)
@@ -104,7 +112,7 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
         return
     marginal, conditional = pilot.marginal, pilot.conditional
     # Hundreds of group effects spoil importance weights even where each is nearly normal.
-    skew = marginal.skew_of_rows(conditional, pilot.values)
+    skew = largest_skew(conditional, marginal.passes, pilot.values)
     if skew <= _SLIGHT_SKEW:
         return
     importance = at_fixed_hyperparameters(marginal, conditional, pilot.values)
@@ -125,7 +133,7 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:
     shape = (options.chains, options.draws)
     rng, count = options.rng(), shape[0] * shape[1]
-    weights = pilot.solved.draw_weights(count, rng)
+    weights = pilot.conditional.draw_weights(count, rng)
     draws = {name: np.broadcast_to(v, shape + v.shape).copy() for name, v in pilot.values.items()}
     drawn = [p.name for p in pilot.spec.noise_coefficients if p.is_unbounded]
     if drawn:
@@ -147,8 +155,9 @@ def _response_to(pilot: Pilot, names: list[str]) -> Array:
     precision = np.linalg.inv(pilot.covariance)[np.ix_(own, own)]
     points = np.tile(pilot.mode, (len(own), 1))
     points[:, own] += np.linalg.inv(np.linalg.cholesky(precision))
-    means = [solve(pilot.layout, coordinates.values(at), pilot.quadratic).mean for at in points]
-    return (np.array(means) - pilot.solved.mean).T
+    priors = (JointPrior(pilot.layout, coordinates.values(point)) for point in points)
+    means = [factor(prior, pilot.quadratic).mean for prior in priors]
+    return (np.array(means) - pilot.conditional.mean).T
 
 
 def _plan(spec: Spec) -> Plan:

@@ -122,7 +122,8 @@ class Nuts(Method):
             if seconds < _WORTH_A_SURVEY:
                 return None
             # A stand-in holds the rows' precisions fixed, which is no guide to uncertain noise.
-            if why_not_laplace(pilot.spec) is None and not pilot.spec.noise_coefficients:
+            is_exact = not (pilot.spec.noise_coefficients or pilot.conditional.omitted)
+            if is_exact and why_not_laplace(pilot.spec) is None:
                 quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
                 return surveyed(quadratic, _SURVEY_SHARE * seconds)
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:

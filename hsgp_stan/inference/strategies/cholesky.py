@@ -7,6 +7,7 @@ These terms come last, so the other maps see the pilot with them integrated out.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.linear.blocks import block_diagonal, diagonal_blocks
+from hsgp_stan.inference.linear.information import assembled
 from hsgp_stan.inference.linear.iterative import conjugate_gradients
 from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.inference.strategies.arrangement import Arrangement
@@ -45,7 +47,7 @@ def cholesky_maps(arrangement: Arrangement, pilot: Pilot) -> list[CholeskyMap]:
         later = tuple(ordered[at + 1 :])
         quadratic = pilot.quadratic if term.indexed_by else without(pilot, later)
         own, whole = (
-            layout.positions([term])[term.by_level_order],
+            layout.by_level(term).ravel(),
             quadratic.information.among(everything),
         )
         rows, pull, held = whole[own], quadratic.shift[own], arrangement.integrated
@@ -79,45 +81,29 @@ def without(pilot: Pilot, terms: tuple[Term, ...]) -> Quadratic:
     if not terms:
         return pilot.quadratic
     layout, quadratic = pilot.layout, pilot.quadratic
-    gone = layout.positions(terms)
-    kept = np.setdiff1d(np.arange(layout.size), gone)
+    others = [term for term in layout.terms if term not in terms]
+    gone, kept = layout.positions(terms), layout.positions(others)
     whole = quadratic.information.among(np.arange(layout.size))
-    root = _root(pilot, terms)
+    root = pilot.conditional.prior.root_among(gone)
     coupling = root.T @ np.column_stack([whole[gone][:, kept].toarray(), quadratic.shift[gone]])
     explained = coupling[:, :-1].T @ _solved(terms, root, whole[gone][:, gone], coupling)
-
-    shift, core = np.zeros(layout.size), kept[kept < layout.n_core]
+    shift, reduced = np.zeros(layout.size), whole[kept][:, kept].toarray() - explained[:, :-1]
     shift[kept] = quadratic.shift[kept] - explained[:, -1]
-    reduced = whole[kept][:, kept].toarray() - explained[:, :-1]
-    columns = np.zeros((layout.size, layout.n_core))
-    columns[np.ix_(kept, core)] = reduced[:, : len(core)]
-    entries = sparse.coo_array(reduced[len(core) :, len(core) :])
-    places = kept[len(core) :] - layout.n_core
-    shape = (layout.size - layout.n_core,) * 2
-    wide = sparse.csr_array((entries.data, (places[entries.row], places[entries.col])), shape)
-    information = layout.information(columns[: layout.n_core], columns[layout.n_core :], wide)
-    return Quadratic(information, shift, quadratic.sigma)
+    spans = (slice(*ends) for ends in pairwise(np.cumsum([0, *(term.size for term in others)])))
+    places = zip((layout.places[term.label] for term in others), spans, strict=True)
+    parts = ((a, b, reduced[i, j]) for (a, i), (b, j) in combinations_with_replacement(places, 2))
+    return Quadratic(assembled(layout, parts), shift, quadratic.sigma)
 
 
 def _within_levels(
     pilot: Pilot, terms: tuple[Term, ...], whole: sparse.csr_array
 ) -> tuple[Array, sparse.csr_array]:
     """Returns the positions of some terms of one factor, and their covariance given all others."""
-    layout = pilot.layout
-    in_terms, order = layout.positions(terms), np.argsort(layout.positions(terms))
-    if terms[0] not in layout.wide:
-        levels = np.concatenate([np.arange(term.size) // (term.block or 1) for term in terms])
-        order = np.argsort(levels, kind="stable")
-    k, positions = sum(term.block or 1 for term in terms), in_terms[order]
-    root = diagonal_blocks(_root(pilot, terms)[order][:, order], k)
+    order = np.hstack([pilot.layout.by_level(term) for term in terms])
+    k, positions = order.shape[1], order.ravel()
+    root = diagonal_blocks(pilot.conditional.prior.root_among(positions), k)
     precision = np.eye(k) + root.mT @ diagonal_blocks(whole[positions][:, positions], k) @ root
     return positions, block_diagonal([root @ np.linalg.solve(precision, root.mT)])
-
-
-def _root(pilot: Pilot, terms: tuple[Term, ...]) -> sparse.csr_array:
-    """Returns the root of these terms' prior covariance, one term after another."""
-    roots = dict(zip(pilot.layout.terms, pilot.conditional.prior.term_roots, strict=True))
-    return block_diagonal([roots[term] for term in terms])
 
 
 def _solved(

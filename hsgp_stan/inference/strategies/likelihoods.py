@@ -12,9 +12,9 @@ from hsgp_stan.families import Glm
 from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.likelihood.marginal import NormalMarginal
-from hsgp_stan.inference.likelihood.statistics import centred_response
+from hsgp_stan.inference.likelihood.moments import centred_response
 from hsgp_stan.inference.likelihood.working import ExactStandIn
-from hsgp_stan.inference.linear.quadratic import Information
+from hsgp_stan.inference.linear.information import Information
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render
@@ -129,7 +129,7 @@ def _quadratic(
     integrated = layout.positions(arrangement.integrated)
     sampled = layout.positions(arrangement.sampled)
     if len(integrated):
-        rows = information.core_rows[integrated]
+        rows = information.rows(integrated)
         data |= {
             "M_integrated": len(integrated),
             "integrated_gram": rows[:, integrated],

@@ -41,7 +41,7 @@ def informed_directions(pilot: Pilot, terms: tuple[Term, ...], quadratic: Quadra
     """
     own = pilot.layout.positions(terms)
     scale = pilot.generous_scale[own]
-    standard = scale[:, None] * quadratic.information.core[np.ix_(own, own)] * scale
+    standard = scale[:, None] * quadratic.information.rows(own)[:, own] * scale
     # A pivoted Cholesky factor stops at the rank, where a full eigendecomposition would take M³.
     least = np.interp(len(own), list(_INFORMED), list(_INFORMED.values()))
     negligible = max(least / 10, 1e-14 * standard.max())
@@ -67,6 +67,6 @@ def low_rank_map(pilot: Pilot, arrangement: Arrangement, quadratic: Quadratic) -
     )
     own, others, gone = map(pilot.layout.positions, parts)
     directions = informed_directions(pilot, arrangement.low_rank, quadratic)
-    rows = directions @ quadratic.information.core_rows[own]
+    rows = directions @ quadratic.information.rows(own)
     known = rows[:, gone] @ pilot.conditional.mean[gone]
     return LowRankMap(rows[:, own], directions @ quadratic.shift[own] - known, rows[:, others])

@@ -133,7 +133,7 @@ def _whitened(
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
         for term in diagonal
-        if term not in pilot.layout.wide
+        if not pilot.layout.has_many_levels(term)
     }
     choices = [
         tuple(term for term in need if need[term] >= least) for least in sorted({*need.values()})
@@ -150,7 +150,8 @@ def _by_map(pilot: Pilot, integrated: tuple[Term, ...]) -> tuple[tuple[Term, ...
     cholesky = tuple(
         term
         for term in random
-        if not term.has_independent_weights or (term.indexed_by and term in pilot.layout.wide)
+        if not term.has_independent_weights
+        or (term.indexed_by and pilot.layout.has_many_levels(term))
     )
     return tuple(term for term in random if term not in cholesky), cholesky
 
@@ -198,7 +199,11 @@ def _can_integrate(pilot: Pilot, term: Term) -> bool:
     """
     if any(parameter.is_local for parameter in term.hyperparameters) or not term.is_random:
         return False
-    is_few = term.has_independent_weights and term.size <= _FEW and term not in pilot.layout.wide
+    is_few = (
+        term.has_independent_weights
+        and term.size <= _FEW
+        and not pilot.layout.has_many_levels(term)
+    )
     return is_few or not term.block
 
 

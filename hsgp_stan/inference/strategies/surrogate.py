@@ -57,7 +57,7 @@ def with_stand_in(pilot: Pilot) -> Pilot:
     """Returns the pilot with a stand-in that is averaged over its posterior as the likelihood."""
     if isinstance(pilot.marginal, ExactStandIn):
         return pilot
-    marginal = ExactStandIn.about(pilot.marginal, pilot.solved, pilot.values, _spreads(pilot))
+    marginal = ExactStandIn.about(pilot.marginal, pilot.conditional, pilot.values, _spreads(pilot))
     for _ in range(_ROUNDS - 1):
         marginal = marginal.refined(pilot.values)
     return replace(pilot, marginal=marginal, known_covariance=pilot.covariance, summit=None)
@@ -68,7 +68,7 @@ def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
     rng, each = np.random.default_rng(0), _trial_draws(pilot) // _TRIAL_POINTS
     weights, constants = [], []
     for values in map(pilot.coordinates.values, pilot.draw_points(_TRIAL_POINTS, rng)):
-        weights.append(_stand_in(pilot).solved(values).draw_weights(each, rng))
+        weights.append(_stand_in(pilot).conditional(values).draw_weights(each, rng))
         constants.append(pilot.spec.linked_constants(values))
     by_key = {key: np.repeat([one[key] for one in constants], each) for key in constants[0]}
     importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))

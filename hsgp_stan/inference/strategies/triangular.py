@@ -11,11 +11,11 @@ It takes one product with a constant matrix, where following H exactly would tak
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, lapack, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 
 from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.information import Information
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.quadratic import Information
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.support.arrays import Array
 
@@ -51,31 +51,32 @@ def triangular_map(
     layout = conditional.prior.layout
     whitened = layout.positions(arrangement.triangular)
     columns = np.concatenate([whitened, layout.positions(arrangement.plain)])
-    is_core = whitened < layout.n_core
-    rows, diagonal = _information(arrangement, conditional, information, whitened[is_core], columns)
+    coupled = layout.positions(t for t in arrangement.triangular if not layout.has_many_levels(t))
+    is_coupled = np.isin(whitened, coupled)
+    rows, diagonal = _information(arrangement, conditional, information, coupled, columns)
     mean = conditional.mean[columns]
-    scale = layout.assembled(part.scale for part in conditional.prior.parts)[whitened]
+    scale = layout.assembled(part.scale for part in conditional.prior.parts.values())[whitened]
     # Any prior this tight acts as zero, and the floor keeps 1/v within range.
     variance = np.maximum(scale**2, 1e-8 / np.maximum(diagonal[: len(whitened)], 1e-100))
     variance = np.where(diagonal[: len(whitened)] > 1e-100, variance, 1.0)
 
-    core = np.flatnonzero(is_core)
-    pivots = _most_informed_first(rows[:, core], variance[core])
-    order, rows = core[pivots], rows[pivots]
+    free = np.flatnonzero(is_coupled)
+    pivots = _most_informed_first(rows[:, free], variance[free])
+    order, rows = free[pivots], rows[pivots]
     factor = cholesky(rows[:, order] + np.diag(1 / variance[order]), lower=True)
     pivot = np.diag(factor)
     inverse = solve_triangular(factor, np.eye(len(order)), lower=True)
     unit_upper = inverse.T * pivot
     explained = inverse @ rows
 
-    # The wide terms' weights come last and count as independent of one another.
+    # The weights of terms with many levels come last and count as independent of one another.
     from_others = np.maximum(diagonal - np.sum(explained**2, axis=0), 0)[: len(whitened)]
     from_others[order] = np.maximum(pivot**2 - 1 / variance[order], 0)
     from_prior = np.ones(len(whitened))
     from_prior[order] = variance[order] * (unit_upper.T**2 @ (1 / variance[order]))
     precision = from_others + 1 / variance
 
-    # [L⁻¹H, with Lᵀ in the core's own columns] β = diag(L) γ.
+    # [L⁻¹H, with Lᵀ in the coupled weights' own columns] β = diag(L) γ.
     explained[:, order] = factor.T
     target = precision * mean[: len(whitened)]
     target[order] = pivot * (explained @ mean)
@@ -107,13 +108,11 @@ def _information(
     The weights that depend on these, whether integrated or low-rank, are marginalised out.
     """
     layout: WeightLayout = conditional.prior.layout
-    full = information.core_rows
-    part, diagonal = full[np.ix_(rows, columns)], information.diagonal[columns]
+    part, diagonal = information.rows(rows)[:, columns], information.diagonal[columns]
     if later := arrangement.integrated + arrangement.low_rank:
         gone = layout.positions(later)
-        roots = dict(zip(layout.terms, conditional.prior.term_roots, strict=True))
-        root = block_diag(*(block for term in later for block in roots[term]))
-        scaled = root.T @ full[gone]
+        root = conditional.prior.root_among(gone)
+        scaled = root.T @ information.rows(gone)
         factor = cholesky(np.eye(len(gone)) + scaled[:, gone] @ root, lower=True)
         explained = solve_triangular(factor, scaled, lower=True)
         part = part - explained[:, rows].T @ explained[:, columns]

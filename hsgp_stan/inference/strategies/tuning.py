@@ -8,7 +8,9 @@ from scipy.linalg import block_diag
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, typical_values
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
-from hsgp_stan.inference.linear.conditional import Conditional, JointPrior
+from hsgp_stan.inference.likelihood.skew import largest_skew
+from hsgp_stan.inference.linear.factor import factor
+from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.whitening import noise_of
@@ -134,7 +136,7 @@ def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> li
     has_locals = any(parameter.is_local for parameter in arrangement.spec.hyperparameters)
     if has_locals or any(term.is_random for term in arrangement.plain):
         return []
-    if not pilot.marginal.skew_of_rows(pilot.conditional, pilot.values) > _WALLED:
+    if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > _WALLED:
         return []
     microseconds = draws * Costs(pilot)(arrangement)
     return [share for share in _STEP_SHARES if microseconds / share < _LONGEST_RETRY]
@@ -165,10 +167,13 @@ def initial_values(
         values = pilot.coordinates.values((pilot.mode + pilot.draw_points(1, rng)[0]) / 2)
         standard = {}
         if plain or arrangement.strategy == "direct":
-            prior = JointPrior(pilot.layout, values)
-            z = _draw_standard(prior, pilot, values, rng)
-            values = pilot.layout.publish(prior.weights(z)) | values
-            standard = {term.label: z[pilot.layout.places[term.label]] for term in plain}
+            try:
+                conditional = factor(JointPrior(pilot.layout, values), pilot.quadratic.at(values))
+            except np.linalg.LinAlgError:
+                values, conditional = dict(pilot.values), pilot.conditional
+            weights = conditional.draw_weights(1, rng)[:, 0]
+            values = pilot.layout.publish(weights) | values
+            standard = {term.label: conditional.prior.standardized(term, weights) for term in plain}
     start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
     start |= {names.scope(label).z: z for label, z in standard.items()}
     # A chain that starts inside a wall would never leave it with a fixed step size.
@@ -180,13 +185,3 @@ def initial_values(
     for term in arrangement.cholesky:
         start[noise_of(term, names)] = rng.uniform(-reach, reach, term.size)
     return start
-
-
-def _draw_standard(
-    prior: JointPrior, pilot: Pilot, values: dict[str, Array], rng: np.random.Generator
-) -> Array:
-    try:
-        conditional = Conditional(prior, pilot.quadratic.at(values))
-    except np.linalg.LinAlgError:
-        conditional = pilot.conditional
-    return conditional.draw_standard(1, rng)[:, 0]

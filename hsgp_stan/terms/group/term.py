@@ -15,7 +15,8 @@ from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Axis, Correlation, Parameter, Variable
 from hsgp_stan.terms.streams import noise_of_new_levels
-from hsgp_stan.terms.term import RowDraws, Term, TermCode, WeightPrior, indexed_rows
+from hsgp_stan.terms.term import RowDraws, Term, TermCode, indexed_rows
+from hsgp_stan.terms.weight_prior import WeightPrior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,7 +14,8 @@ from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Values
 from hsgp_stan.support.limits import check_design_size
 from hsgp_stan.terms.priors import Parameter, Variable
-from hsgp_stan.terms.term import Term, TermCode, WeightPrior
+from hsgp_stan.terms.term import Term, TermCode
+from hsgp_stan.terms.weight_prior import WeightPrior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

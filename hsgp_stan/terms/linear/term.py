@@ -21,7 +21,8 @@ from hsgp_stan.stan.program import joined, stacked
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import check_design_size
 from hsgp_stan.terms.priors import Parameter, Prior
-from hsgp_stan.terms.term import Component, RowDraws, Term, TermCode, WeightPrior
+from hsgp_stan.terms.term import Component, RowDraws, Term, TermCode
+from hsgp_stan.terms.weight_prior import WeightPrior
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,10 @@ from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.hyperparameters.pilot import marginal_for
-from hsgp_stan.inference.likelihood.statistics import ByMoments, Statistics, normal_summands
-from hsgp_stan.inference.likelihood.sums import Passes, exact_sums
+from hsgp_stan.inference.likelihood.moments import ByMoments
+from hsgp_stan.inference.likelihood.passes import Passes
+from hsgp_stan.inference.likelihood.statistics import Statistics, normal_summands
+from hsgp_stan.inference.likelihood.sums import exact_sums
 from hsgp_stan.inference.linear.layout import WeightLayout
 
 
@@ -42,26 +44,29 @@ def with_basis(spec, **changes):
 def assert_routes_agree(spec, table, tolerance=1e-12):
     layout = WeightLayout(spec)
     fast, slow = (
-        ByMoments.of(layout).gather(table, {}),
+        Statistics.of(ByMoments.of(layout).gather(Passes(spec, table), {})),
         Statistics.of(exact_sums(layout, Passes(layout.spec, table), normal_summands)),
     )
-    size = np.sqrt(np.diag(slow.gram.core))
+    size = np.sqrt(np.diag(slow.gram.summed.core))
     # Errors go with the waves' amplitude, even for a sine so slow that it stays near zero.
     own = layout.places[ByMoments.of(layout).term.label]
     size[own] = size[own].max()
-    assert np.abs((fast.gram.core - slow.gram.core) / np.outer(size, size)).max() < tolerance
+    assert (
+        np.abs((fast.gram.summed.core - slow.gram.summed.core) / np.outer(size, size)).max()
+        < tolerance
+    )
     error = (fast.projection - slow.projection) / size / np.sqrt(slow.sum_of_squares)
     assert np.abs(error).max() < tolerance
     assert fast.sum_of_squares == pytest.approx(slow.sum_of_squares, rel=1e-13, abs=0)
     assert fast.count == pytest.approx(slow.count, rel=1e-13)
-    np.testing.assert_array_equal(fast.gram.core, fast.gram.core.T)
+    np.testing.assert_array_equal(fast.gram.summed.core, fast.gram.summed.core.T)
 
 
 @pytest.fixture
 def passes(monkeypatch):
     """Grows by one with each pass over a table."""
-    made, reduce = [], PandasTable.reduce
-    monkeypatch.setattr(PandasTable, "reduce", lambda *args: made.append(1) or reduce(*args))
+    made, reduce = [], Passes.reduce
+    monkeypatch.setattr(Passes, "reduce", lambda *a, **k: made.append(1) or reduce(*a, **k))
     return made
 
 

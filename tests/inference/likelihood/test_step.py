@@ -11,7 +11,7 @@ import hsgp_stan as hs
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, made_exact, marginal_for
 from hsgp_stan.inference.likelihood import working
-from hsgp_stan.inference.likelihood.sums import FEW_ROWS
+from hsgp_stan.inference.likelihood.passes import FEW_ROWS
 
 
 def unsampled(n, count):

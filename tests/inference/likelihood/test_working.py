@@ -15,10 +15,11 @@ from hsgp_stan.inference.hyperparameters.pilot import (
     marginal_for,
     typical_values,
 )
+from hsgp_stan.inference.likelihood import row_design
+from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.statistics import normal_summands
-from hsgp_stan.inference.likelihood.sums import MeshSums, Passes, exact_sums
+from hsgp_stan.inference.likelihood.sums import MeshSums, exact_sums
 from hsgp_stan.inference.likelihood.working import WorkingMarginal
-from hsgp_stan.inference.linear import design
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.support import progress_bar
 
@@ -112,8 +113,8 @@ def test_a_fit_of_several_automatic_terms_takes_few_passes_and_no_design(
 def test_a_design_in_blocks_gives_laplaces_method_the_same_fit(monkeypatch):
     formula, family = MODELS["modelled sigma"]
     held = hs.fit(formula, responses(2_000), family=family, check=False, **MAP)
-    monkeypatch.setattr(design, "_HELD_ENTRIES", 0)
-    monkeypatch.setattr(design, "block_rows", lambda _: 700)
+    monkeypatch.setattr(row_design, "_HELD_ENTRIES", 0)
+    monkeypatch.setattr("hsgp_stan.inference.likelihood.passes.block_rows", lambda _: 700)
     in_blocks = hs.fit(formula, responses(2_000), family=family, check=False, **MAP)
     assert_allclose(in_blocks.summary()["mean"], held.summary()["mean"], rtol=2e-3, atol=1e-4)
 

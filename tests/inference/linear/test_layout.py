@@ -1,15 +1,14 @@
-"""One block for all terms of a grouping factor gives what dense algebra gives."""
+"""Fits with factors of many levels: alone, nested and crossed."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from advice import finding, fit_and_warnings, silent_fit
 from model.support import assert_recovers, sample
 from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
-from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.hyperparameters.pilot import marginal_for, typical_values
-from hsgp_stan.inference.linear import layout
+from hsgp_stan.inference.linear import factor
 
 
 def rows(levels, each=5):
@@ -19,63 +18,11 @@ def rows(levels, each=5):
     return pd.DataFrame({"g": g, "h": rng.permutation(g), "x": x, "z": z, "y": y, "k": y > 0})
 
 
-def solved(formula, **options):
-    problem = hs.Model(formula, rows(70), **options)._problem
-    marginal, spec = marginal_for(problem.spec, problem.table), problem.spec
-    coordinates = Coordinates(spec.hyperparameters)
-    point = coordinates.point(typical_values(spec)) + np.linspace(-0.3, 0.3, coordinates.size)
-    weights = marginal.evaluate(coordinates.values(point)).conditional.mean
-    return (
-        marginal.layout,
-        log_posterior(marginal, coordinates, point),
-        marginal.layout.publish(weights),
-    )
-
-
-@pytest.mark.parametrize(
-    ("formula", "options", "block"),
-    [
-        ("y ~ (1 | g) + gp(x, m=5, c=2) + (0 + x | g)", {}, 2),
-        ("y ~ (1 + x | g) + (1 | h) + (0 + z | g)", {}, 3),
-        ("k ~ (1 + x || g) + (0 + z | g)", {"family": "bernoulli"}, 3),
-        (["y ~ (1 + x | g)", "sigma ~ z + (1 | g)"], {}, 3),
-    ],
-)
-def test_the_block_equals_the_dense_core(formula, options, block, monkeypatch):
-    laid_out, (value, gradient), weights = solved(formula, **options)
-    assert (len(laid_out.wide), laid_out.factors[0].block) == (2, block)
-    monkeypatch.setattr(layout, "_NARROW", 10**6)
-    dense, (dense_value, dense_gradient), dense_weights = solved(formula, **options)
-    assert not dense.wide
-    assert value == pytest.approx(dense_value, abs=1e-4)
-    assert_allclose(gradient, dense_gradient, atol=1e-3)
-    for name, expected in dense_weights.items():
-        assert_allclose(weights[name], expected, atol=1e-4)
-
-
 def test_two_terms_of_twelve_thousand_levels_need_no_dense_matrix():
     formula, options = "y ~ (1 | g) + (0 + x | g)", {"draws": 5, "chains": 1, "seed": 1}
     fit = hs.fit(formula, rows(12_000, 4), method="map", **options)
     found = fit.summary().loc[["g_sd", "g_2_sd", "sigma"], "mean"]
     assert_allclose(found, [2, 1, 0.5], rtol=0.03)
-
-
-def test_crossed_factors_have_the_dense_means_and_draws(monkeypatch):
-    problem = hs.Model("y ~ z + (1 + x | g) + (1 | h)", rows(70))._problem
-    values, results = typical_values(problem.spec), []
-    for most in (64, 10**6):
-        monkeypatch.setattr(layout, "_CROSSED", most)
-        marginal = marginal_for(problem.spec, problem.table)
-        conditional = marginal.evaluate(values).conditional
-        order = marginal.layout.positions(problem.spec.terms)
-        spread = conditional.standard_at(np.eye(len(order))) - conditional.standard_mean[:, None]
-        results.append((len(marginal.layout.factors), conditional.mean[order], spread[order]))
-    (two, mean, spread), (one, dense_mean, dense_spread) = results
-    assert (two, one) == (2, 1)
-    assert_allclose(mean, dense_mean, atol=1e-7)
-    sds = np.linalg.norm(dense_spread, axis=1)
-    errors = (spread @ spread.T - dense_spread @ dense_spread.T) / np.outer(sds, sds)
-    assert np.abs(errors).max() < 0.01
 
 
 def crossed(levels, each):
@@ -90,6 +37,34 @@ def test_two_crossed_factors_of_five_thousand_levels_are_fitted(response, family
     options = {"family": family, "method": "map", "draws": 5, "chains": 1, "seed": 1}
     fit = hs.fit(f"{response} ~ (1 | g) + (1 | h)", crossed(5_000, 8), progress=False, **options)
     assert_allclose(fit.summary().loc[["g_sd", "h_sd"], "mean"], [0.8, 0.4], rtol=0.04)
+    assert not finding(fit, "determinant").is_serious
+
+
+def nested(outer):
+    rng, inner = np.random.default_rng(0), np.repeat(np.arange(2 * outer), 3)
+    y = rng.normal(
+        rng.normal(0, 0.8, outer)[inner // 2] + rng.normal(0, 0.4, 2 * outer)[inner], 0.5
+    )
+    return {"y": y, "g": inner // 2, "h": inner % 2}
+
+
+@pytest.mark.parametrize(("outer", "method"), [(600, "map"), (601, "map"), (700, "laplace")])
+def test_nested_factors_have_the_variances_of_their_anova(outer, method):
+    data = nested(outer)
+    cells = data["y"].reshape(outer, 2, 3)
+    noise, inner = cells.var(axis=2, ddof=1).mean(), cells.mean(axis=2).var(axis=1, ddof=1).mean()
+    variances = [cells.mean(axis=(1, 2)).var(ddof=1) - inner / 2, inner - noise / 3, noise]
+    fit = silent_fit("y ~ (1 | g/h)", data, method=method, draws=400)
+    found = fit.summary().loc[["g_sd", "g_h_sd", "sigma"], "mean"]
+    assert_allclose(found, np.sqrt(variances), rtol=0.01)
+    assert not fit.diagnose().findings
+
+
+def test_a_determinant_that_moves_the_hyperparameters_is_a_serious_finding(monkeypatch):
+    monkeypatch.setattr(factor, "_MOST_OPERATIONS", 0)
+    fit, warned = fit_and_warnings("y ~ (1 | g/h)", nested(700))
+    assert finding(fit, "determinant").is_serious
+    assert "method='nuts'" in warned
 
 
 def test_nuts_samples_two_crossed_factors():

@@ -40,7 +40,7 @@ def spoil(monkeypatch, sds):
 
     def spoilt(marginal):
         own = honest(marginal)
-        core = own.information.core
+        core = own.information.summed.core
         return replace(own, shift=own.shift + sds * core[0] / np.sqrt(core[0, 0]))
 
     monkeypatch.setattr(ExactStandIn, "stand_in", property(spoilt))

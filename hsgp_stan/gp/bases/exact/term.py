@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from hsgp_stan.formula.design import Factor, Numeric
@@ -19,7 +19,8 @@ from hsgp_stan.stan.names import Names, comment
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.memory import check_memory
 from hsgp_stan.support.parallel import in_threads
-from hsgp_stan.terms.term import RowDraws, TermCode, WeightPrior, indexed_rows
+from hsgp_stan.terms.term import RowDraws, TermCode, indexed_rows
+from hsgp_stan.terms.weight_prior import CovariancePrior, WeightPrior
 
 _ENTRIES_AT_ONCE = 100_000
 _FEW_POINTS = 50
@@ -57,22 +58,18 @@ class ExactGp(Process):
         return indexed_rows(self._site_of(points)[:, None], points.gain[:, None], self.size)
 
     def prior(self, values: Values) -> WeightPrior:
-        root = cholesky(self.covariance(values), lower=True, overwrite_a=True, check_finite=False)
-        return WeightPrior(root[None])
-
-    def covariance(self, values: Values) -> Array:
-        """Returns the prior covariance of the weights. Only its lower triangle is filled."""
-        whole = np.zeros((self.size, self.size), order="F")
+        whole = np.empty((self.size, self.size))
         step = max(_ENTRIES_AT_ONCE // self.size, 1)
 
         def fill(start: int) -> None:
             some = slice(start, start + step)
-            whole[start:, some] = self.between(values, self.sites[some], self.sites[start:]).T
+            whole[some, start:] = self.between(values, self.sites[some], self.sites[start:])
+            whole[some.stop :, some] = whole[some, some.stop :].T
 
         starts = range(0, self.size, step)
         deque((in_threads if len(starts) > 4 else map)(fill, starts), maxlen=0)
         whole[np.diag_indices(self.size)] *= 1 + JITTER
-        return whole
+        return CovariancePrior(whole)
 
     def conditional(self, values: Values, root: Array, sites: Array) -> Array:
         """Returns the matrix V that conditions the process at `sites` on the weights.

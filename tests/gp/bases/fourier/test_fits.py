@@ -7,8 +7,10 @@ from gp.bases.cases import at_optimum, observations, prior_features, term_of
 from model.support import kernel, stan_model
 
 import hsgp_stan as hs
-from hsgp_stan.inference.likelihood.statistics import ByMoments, Statistics, normal_summands
-from hsgp_stan.inference.likelihood.sums import Passes, exact_sums
+from hsgp_stan.inference.likelihood.moments import ByMoments
+from hsgp_stan.inference.likelihood.passes import Passes
+from hsgp_stan.inference.likelihood.statistics import Statistics, normal_summands
+from hsgp_stan.inference.likelihood.sums import exact_sums
 from hsgp_stan.inference.linear.layout import WeightLayout
 
 DATA = observations()
@@ -67,9 +69,9 @@ def test_leaving_the_range_fails_the_check(cov, priors, argument):
 def test_statistics_by_transform_equal_those_by_rows():
     fit = at_optimum(f"y ~ z + gp(x, by=g, {RANGES})", DATA)
     layout = WeightLayout(fit._posterior.spec)
-    fast = ByMoments.of(layout).gather(fit._table, {})
+    fast = Statistics.of(ByMoments.of(layout).gather(Passes(layout.spec, fit._table), {}))
     plain = Statistics.of(exact_sums(layout, Passes(layout.spec, fit._table), normal_summands))
-    np.testing.assert_allclose(fast.gram.core, plain.gram.core, atol=1e-8)
+    np.testing.assert_allclose(fast.gram.summed.core, plain.gram.summed.core, atol=1e-8)
     np.testing.assert_allclose(fast.projection, plain.projection, atol=1e-8)
 
 

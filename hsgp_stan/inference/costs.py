@@ -1,0 +1,30 @@
+"""The cost model: estimates in seconds of the work from which a fit chooses its routes.
+
+The rates are those of one core of a current processor, and only their ratios matter much. No choice
+reads a clock, so that a seed fixes the draws.
+"""
+
+CALL = 4e-4
+"""Seconds of Python for one solve of the weights, whatever their number."""
+ENTRY = 8e-9
+"""Seconds to make, copy and scale one entry of a dense matrix."""
+OPERATION = 1.5e-11
+"""Seconds for one multiplication or addition within LAPACK."""
+SPARSE_WEIGHT = 5e-7
+"""Seconds for each weight of a term with many levels."""
+LIKELIHOOD = 5e-8
+"""Seconds to evaluate the likelihood of one row."""
+READING = 8e-8
+"""Seconds to read one row and evaluate its inputs."""
+SPREADING = {1: 6e-8, 2: 2.8e-7, 3: 1.7e-6}
+"""Seconds for one row in a non-uniform FFT, by its number of inputs."""
+
+
+def cholesky(order: int) -> float:
+    """Returns the seconds to set up and factor a dense matrix, which takes n³/3 operations."""
+    return ENTRY * order**2 + OPERATION * order**3 / 3
+
+
+def gram(rows: int, columns: int) -> float:
+    """Returns the seconds for XᵀX, where X has this shape."""
+    return rows * columns * (ENTRY / 2 + OPERATION * columns)

@@ -1,0 +1,42 @@
+"""Products of matrices that may each be dense or sparse."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, solve_triangular
+
+from hsgp_stan.support.arrays import Array
+from hsgp_stan.terms.term import Matrix
+
+
+def inner(left: Matrix, right: Matrix) -> Matrix:
+    """Returns leftᵀ right. Dense ones go to SciPy's BLAS, which has the threads during a fit."""
+    if not isinstance(left, np.ndarray):
+        return left.T @ right
+    if not isinstance(right, np.ndarray):
+        return (right.T @ left).T
+    if not (left.size and right.size):
+        return np.zeros((left.shape[1], right.shape[1]))
+    # BLAS takes columns in order, and any other layout would be copied.
+    a, b = (one if one.flags.f_contiguous else one.T for one in (left, right))
+    if right is left:
+        upper = blas.dsyrk(1.0, a, trans=a is left)
+        return upper.T + np.triu(upper, 1)
+    return blas.dgemm(1.0, a, b, trans_a=a is left, trans_b=b is not right)
+
+
+def rows_scaled(matrix: Matrix, scale: Array) -> Matrix:
+    """Returns diag(scale) times the matrix."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * scale[:, None]
+    values = matrix.data * np.repeat(scale, np.diff(matrix.indptr))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def forward(factor: Array, right: Array) -> Array:
+    """Returns L⁻¹ right, for a lower-triangular L."""
+    return solve_triangular(factor, right, lower=True, check_finite=False)
+
+
+def backward(factor: Array, right: Array) -> Array:
+    """Returns L⁻ᵀ right, for a lower-triangular L."""
+    return solve_triangular(factor, right, trans="T", lower=True, check_finite=False)
