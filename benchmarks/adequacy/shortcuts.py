@@ -58,6 +58,8 @@ def without_shortcuts() -> Iterator[None]:
             False
         ),
         f"{_INFERENCE}.hyperparameters.residuals.working_sample": lambda table, rows: table.frame,
+        # Holding the design changes no result, and saves most of the time.
+        f"{_INFERENCE}.likelihood.row_design._HELD_ENTRIES": 10**9,
     }
     with ExitStack() as stack:
         for name, replacement in switches.items():

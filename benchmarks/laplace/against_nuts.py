@@ -19,10 +19,7 @@ _QUIET: dict[str, Any] = {"seed": 1, "progress": False, "engine": "stanli"}
 
 def _models(folder: Path) -> Iterator[tuple[str, Any, pd.DataFrame, str]]:
     motorcycle, leukemia = data.motorcycle(folder), data.leukemia(folder)
-    yield "Motorcycle", "accel ~ gp(times)", motorcycle, "gaussian"
-    yield "… with a GP on sigma", ["accel ~ gp(times)", "sigma ~ gp(times)"], motorcycle, "gaussian"
-    for name in ("nile", "meuse"):
-        yield REAL[name].title, REAL[name].formula, REAL[name].load(folder), "gaussian"
+    yield "Motorcycle", ["accel ~ gp(times)", "sigma ~ gp(times)"], motorcycle, "gaussian"
     sleep = from_r("lme4", "sleepstudy")
     yield "Sleep study", "Reaction ~ Days + (1 + Days | Subject)", sleep, "gaussian"
     yield "Discoveries", "value ~ gp(time)", from_r("datasets", "discoveries"), "poisson"
@@ -30,23 +27,42 @@ def _models(folder: Path) -> Iterator[tuple[str, Any, pd.DataFrame, str]]:
     air = from_r("datasets", "airquality").dropna()
     yield "Ozone", "Ozone ~ gp(Temp) + gp(Wind)", air, "gamma"
     yield "Wages", "wage ~ education + gp(age)", from_r("ISLR", "Wage").head(1_000), "student"
-    four = "y ~ gp(x0) + gp(x1) + gp(x2) + gp(x3)"
-    yield "Four GPs, 2,000 rows", four, four_effects(2_000, "bernoulli"), "bernoulli"
+
+    # These have a latent value for every one to three rows.
+    yield REAL["nile"].title, REAL["nile"].formula, REAL["nile"].load(folder), "gaussian"
+    larynx, formula = pd.read_csv(folder / "larynx.csv"), "deaths ~ gp(smoking) + (1 | region)"
+    yield "Larynx cancer", f"{formula} + offset(log(expected))", larynx, "poisson"
+    formula = "TICKS ~ C(YEAR) + cHEIGHT + (1 | BROOD) + (1 | INDEX)"
+    yield "Ticks on grouse", formula, from_r("lme4", "grouseticks"), "poisson"
+    formula = "futime | cens(status == 0) ~ trt + risk + (1 | id)"
+    yield "Blindness in pairs of eyes", formula, from_r("survival", "retinopathy"), "weibull"
+    wheeze = from_r("geepack", "ohio").query("age < 1")
+    yield "Wheezing in three years", "resp ~ age + smoke + (1 | id)", wheeze, "bernoulli"
+    trees = pd.read_csv(folder / "trees.csv").query("x < 200 and y < 200")
+    formula = "n ~ gp(x, y, iso=True, cov='matern12', basis='exact')"
+    yield "Trees in 100 cells", formula, trees, "poisson"
 
 
 def agreement(folder: Path) -> Iterator[str]:
-    """Yields a table of the largest differences, over hyperparameters and ten fitted values."""
-    yield "| Model | Family | Means, in sds | Sds | ESS | NUTS's ESS | Findings |"
-    yield "|---" * 7 + "|"
+    """Yields a table of the largest differences from a long run of NUTS, in its posterior sds."""
+    yield "| Model | Family | Fitted | Their sds | Hyperparameters | ESS | NUTS's | Findings |"
+    yield "|---" * 8 + "|"
     for title, formula, frame, family in _models(folder):
         model = hs.Model(formula, frame, family=family)
-        fits = [model.fit(method=method, **_QUIET) for method in ("laplace", "nuts")]
-        ours, theirs = (_columns(fit, frame) for fit in fits)
-        means = np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)
-        sds = np.abs(ours.std(axis=0) / theirs.std(axis=0) - 1)
-        ess = " | ".join(f"{least_ess(fit, frame):,.0f}" for fit in fits)
-        found = ", ".join(finding.check for finding in fits[0].diagnose().findings) or "none"
-        yield f"| {title} | {family} | {means.max():.2f} | {sds.max():.0%} | {ess} | {found} |"
+        fits = model.fit(method="laplace", **_QUIET), model.fit(draws=2_500, **_QUIET)
+        yield f"| {title} | {family} | {compared(*fits, frame)} |"
+
+
+def compared(fit: hs.Fit, reference: hs.Fit, frame: pd.DataFrame) -> str:
+    """Returns the cells of one model, over the link of all rows and each log hyperparameter."""
+    ours, theirs = (one.predict(kind="link") for one in (fit, reference))
+    means = ((ours["mean"] - theirs["mean"]) / theirs["sd"]).abs().max()
+    sds = (ours["sd"] / theirs["sd"] - 1).abs().max()
+    ours, theirs = (_hyperparameters(one, frame) for one in (fit, reference))
+    shift = np.max(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0))
+    ess = " | ".join(f"{least_ess(one, frame):,.0f}" for one in (fit, reference))
+    found = ", ".join(finding.check for finding in fit.diagnose().findings) or "none"
+    return f"{means:.2f} | {sds:.0%} | {shift:.2f} | {ess} | {found}"
 
 
 def speed(folder: Path) -> Iterator[str]:
@@ -82,8 +98,7 @@ def speed(folder: Path) -> Iterator[str]:
             yield f"| {title} | {weights:,} | {method} | {rate} |"
 
 
-def _columns(fit: hs.Fit, frame: pd.DataFrame) -> np.ndarray:
-    """Returns a column for each judged quantity. Hyperparameters are on the log scale."""
-    draws = judged_draws(fit, frame)
-    scaled = (values if name == "fitted" else np.log(values) for name, values in draws.items())
-    return np.hstack([values.reshape(np.prod(values.shape[:2]), -1) for values in scaled])
+def _hyperparameters(fit: hs.Fit, frame: pd.DataFrame) -> np.ndarray:
+    """Returns a column of draws for each log hyperparameter."""
+    logs = (np.log(values) for name, values in judged_draws(fit, frame).items() if name != "fitted")
+    return np.hstack([values.reshape(np.prod(values.shape[:2]), -1) for values in logs])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -54,7 +54,9 @@ class Fit(FitFigures):
         if self.plan.prior_only:
             raise HsgpError("LOO needs a posterior. Fit again without prior_only=True.")
         frame = training_rows(self._table, "LOO")
-        return psis_loo(self._posterior, frame, takes_counts(self._posterior.spec, frame, counts))
+        counts = takes_counts(self._posterior.spec, frame, counts)
+        left_out = partial(method_named(self.plan.method).left_out, self._posterior, frame)
+        return psis_loo(self._posterior, frame, counts, left_out)
 
     def adequacy(self) -> Adequacy:
         """Says whether each basis approximated its GP well enough, and if not what to write.

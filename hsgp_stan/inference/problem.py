@@ -16,13 +16,7 @@ from hsgp_stan.inference.training import train_terms
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.program import Program
 from hsgp_stan.support.limits import Budget, sampling_budget
-from hsgp_stan.support.threads import blas_threads
-
-_SMALL = 500
-"""The most weights of a model that is fitted on one BLAS thread.
-
-Below this, threads spend more on waiting for each other than they gain.
-"""
+from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +76,10 @@ class Problem:
         Trial points overflow harmlessly, and a small model is faster on one thread.
         """
         terms = [term for term in self.spec.terms if not term.block]
-        is_large = sum(term.size for term in terms) > _SMALL or self.spec.n_rows > 1000 * _SMALL
+        is_large = (
+            sum(term.size for term in terms) > THREADED_ORDER
+            or self.spec.n_rows > 1000 * THREADED_ORDER
+        )
         is_large |= any(len(term.inputs) > 1 for term in terms)
         with numerically_guarded(PilotError), blas_threads(is_large):
             yield

@@ -1,7 +1,6 @@
 """Leave-one-out cross-validation by ArviZ's Pareto-smoothed importance sampling, block by block."""
 
-import warnings
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from scipy.special import logsumexp
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.errors import DataError, DataWarning, HsgpError, SamplingWarning, describe_rows, warn
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.pareto import FEWEST_DRAWS, HARMLESS, most_pareto_k, pareto_smoothed
 from hsgp_stan.posterior.pointwise import log_likelihood_blocks
 from hsgp_stan.posterior.tree import row_labels
 from hsgp_stan.spec import Spec
@@ -21,28 +21,28 @@ from hsgp_stan.support.memory import check_memory
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
 
-_FEWEST_DRAWS = 25
-"""The fifth of them that is the tail must be enough to fit a Pareto distribution to."""
 _MOST_ELEMENTS = 500
-_HARMLESS = 4.0
-"""The largest weight, as a multiple of the mean, up to which no tail is needed to trust them."""
 _ARRAYS = 8
 """How many arrays with a number for each observation are alive at once."""
 
 
-def psis_loo(posterior: Posterior, frame: pd.DataFrame, counts: bool) -> "ELPDData":
+def psis_loo(
+    posterior: Posterior, frame: pd.DataFrame, counts: bool, left_out: Callable[[], Array | None]
+) -> "ELPDData":
     """Estimates how well each row is predicted when it is left out, as ArviZ's `ELPDData`.
 
     With `counts`, a row of weight w is w rows, of which one is left out at a time. The importance
-    weights are not kept, since they are as large as draws × rows.
+    weights are not kept, since they are as large as draws × rows. Where they fail, `left_out` may give
+    each row's log density with the model's weights integrated out, so that only draws of the
+    hyperparameters are weighed.
     """
     import xarray as xr
     from arviz_stats import utils
     from arviz_stats.base import array_stats
 
     spec, n_draws = posterior.spec, int(np.prod(posterior.shape))
-    if n_draws < _FEWEST_DRAWS:
-        raise HsgpError(f"LOO needs at least {_FEWEST_DRAWS} draws, not {n_draws}. Raise draws.")
+    if n_draws < FEWEST_DRAWS:
+        raise HsgpError(f"LOO needs at least {FEWEST_DRAWS} draws, not {n_draws}. Raise draws.")
     copies = _copies(spec, frame) if counts else np.ones(len(frame), dtype=np.int64)
     frame, copies = frame[copies > 0], copies[copies > 0]
     efficiency = _relative_efficiency(posterior)
@@ -53,7 +53,10 @@ def psis_loo(posterior: Posterior, frame: pd.DataFrame, counts: bool) -> "ELPDDa
             f"Some draws give no probability at all to {describe_rows(frame.index, impossible)}, "
             "so LOO is undefined. Check those rows, and fit.diagnose()."
         )
-    good_k = min(1 - 1 / np.log10(n_draws), 0.7)
+    good_k = most_pareto_k(n_draws)
+    if (pareto_k > good_k).any() and not counts and (integrated := left_out()) is not None:
+        elpd, pareto_k, _ = _pointwise(integrated, 1.0)
+        pareto_k[np.max(elpd - integrated, axis=0) < np.log(HARMLESS)] = 0
     _warn_of_doubtful_rows(frame.index, pareto_k, good_k)
     elpd, pareto_k, within, labels = (
         np.repeat(values, copies) for values in (elpd, pareto_k, within, row_labels(frame))
@@ -132,33 +135,16 @@ def _pointwise(log_likelihood: Array, efficiency: float) -> Array:
     is_finite = np.isfinite(by_row).all(axis=1)
     elpd, pareto_k = np.full(len(by_row), -np.inf), np.zeros(len(by_row))
     log_weights = np.zeros_like(by_row)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # One warning for all blocks follows.
-        warnings.simplefilter("ignore")
-        for row in np.flatnonzero(is_finite):
-            log_weights[row], pareto_k[row] = _smoothed(by_row[row], efficiency)
-        elpd[is_finite] = (logsumexp(log_weights + by_row, 1) - logsumexp(log_weights, 1))[
-            is_finite
-        ]
+    for row in np.flatnonzero(is_finite):
+        log_weights[row], pareto_k[row] = pareto_smoothed(-by_row[row], efficiency)
+    with np.errstate(all="ignore"):
+        weighted = logsumexp(log_weights + by_row, 1) - logsumexp(log_weights, 1)
+    elpd[is_finite] = weighted[is_finite]
+    # Where no tail can be fitted, as for resampled draws, only even weights can be trusted.
+    untailed = np.isnan(pareto_k)
+    is_even = np.exp(log_weights[untailed]).mean(axis=1) > 1 / HARMLESS
+    pareto_k[untailed] = np.where(is_even, 0, np.inf)
     return np.array([elpd, pareto_k, within])
-
-
-def _smoothed(log_likelihood: Array, efficiency: float) -> tuple[Array, float]:
-    """Returns the log weights that leave one row out, up to a constant, and their Pareto k.
-
-    Equal values in the tail, as from resampled draws, leave no Pareto distribution to fit. The
-    weights are then 1 / p as they stand, and k is infinite unless they are too even to do harm.
-    """
-    from arviz_stats.base import array_stats
-
-    # A row that all draws explain alike, such as one of weight zero, has no tail to smooth.
-    if np.ptp(log_likelihood) > 1e-12:
-        with suppress(ValueError):
-            log_weights, k = array_stats.psislw(log_likelihood, r_eff=efficiency)
-            if np.isfinite(k) and not np.isnan(log_weights).any():
-                return log_weights, float(k)
-    log_weights = log_likelihood.min() - log_likelihood
-    return log_weights, 0.0 if np.exp(log_weights).mean() > 1 / _HARMLESS else np.inf
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

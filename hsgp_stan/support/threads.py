@@ -10,6 +10,9 @@ from threading import Lock, get_ident
 
 from threadpoolctl import LibController, ThreadpoolController
 
+THREADED_ORDER = 500
+"""The order of a matrix below which threads spend more on waiting for each other than they gain."""
+
 
 class _Library:
     """A BLAS, whose limit holds for the whole process or, as MKL's may, for one thread.

@@ -7,7 +7,7 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.exactness import affordable_sites
 from hsgp_stan.inference.adequacy.stretch import stretch_of
-from hsgp_stan.inference.hyperparameters.integration import why_not_laplace
+from hsgp_stan.inference.hyperparameters.integration import why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import typical_values
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.limits import LAPACK_BUDGET, MAX_EXACT_POINTS, sampling_budget
@@ -27,7 +27,7 @@ def alternatives(term: Gp, spec: Spec, table: Table, ample: Gp | None, is_at_bud
     and `is_at_budget` says whether it is the budget that stands in the way.
     """
     options, budget = [], spec.budget
-    method = "laplace" if why_not_laplace(spec) is None else "map"
+    method = "laplace" if why_not_integrable(spec) is None else "map"
     sites = affordable_sites(term, table, MAX_EXACT_POINTS)
     is_reached = (sites is not None and term.may_be_exact) or bool(
         ample and "m" in term.automatic and ample.size <= LAPACK_BUDGET.weights

@@ -1,6 +1,5 @@
 """Importance weights: how good they are, and unweighted draws from them."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,17 +9,13 @@ from scipy.special import chdtri
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.likelihood.stand_in import true_log_likelihood
 from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.posterior.pareto import HARMLESS, most_pareto_k, pareto_smoothed
 from hsgp_stan.support.arrays import Array, Values
 
-_MOST_DRAWS = 400
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 400
+"""The draws that check a normal posterior: enough to judge a tail, and more if they are cheap."""
 _WORK = 1_000_000
-"""Rows × draws, beyond which only as many draws are weighed as it takes to judge a tail."""
-_FEWEST_FOR_A_TAIL = 100
-_HARMLESS = 4.0
-"""The largest weight, as a multiple of the mean, up to which the tail is not judged.
-
-Pareto k has no scale, and can be high for weights that are all but equal.
-"""
+"""Rows × draws, up to which they count as cheap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,41 +47,51 @@ class Importance:
         return float(np.sqrt(np.sum((self.weights - 1) ** 2) / chdtri(degrees, 0.95)))
 
     @property
-    def pareto_k(self) -> float | None:
-        """The shape of the weights' upper tail, or None if they have none that could matter."""
+    def effective(self) -> float:
+        """The effective sample size."""
+        return self.share * len(self.weights)
+
+    @property
+    def pareto_k(self) -> float:
+        """The shape of the weights' upper tail. It is NaN if they are too few or too alike."""
         return self._smoothing[1]
+
+    @property
+    def most_k(self) -> float:
+        """The largest Pareto k at which this many draws give a reliable mean."""
+        return most_pareto_k(len(self.weights))
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a few weights are large, and their tail is too heavy or cannot be judged."""
+        return self.weights.max() >= HARMLESS and not self.pareto_k <= self.most_k
 
     @property
     def smoothed(self) -> Array:
         """The weights after Pareto smoothing."""
         return self._smoothing[0]
 
+    @property
+    def tail(self) -> str:
+        """A clause that gives Pareto k, if there is one."""
+        return "" if np.isnan(self.pareto_k) else f", with a Pareto k of {self.pareto_k:.2f}"
+
     def __str__(self) -> str:
-        k = "" if self.pareto_k is None else f", with a Pareto k of {self.pareto_k:.2f}"
-        return f"{np.floor(100 * self.share):.0f}% of {len(self.weights):,} draws effective{k}"
+        return (
+            f"{np.floor(100 * self.share):.0f}% of {len(self.weights):,} draws effective{self.tail}"
+        )
 
     @cached_property
-    def _smoothing(self) -> tuple[Array, float | None]:
-        from arviz_stats.base import array_stats
-
-        weights = self.weights
-        if len(weights) < _FEWEST_FOR_A_TAIL or weights.max() < _HARMLESS:
-            return weights, None
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                # ArviZ takes log likelihoods, whose weights are their reciprocals.
-                logs, k = array_stats.psislw(-np.log(np.maximum(weights, 1e-300)))
-        except ValueError:
-            return weights, np.inf
-        return Importance(logs).weights, float(k)
+    def _smoothing(self) -> tuple[Array, float]:
+        logs, k = pareto_smoothed(np.log(np.maximum(self.weights, 1e-300)))
+        return Importance(logs).weights if self.weights.any() else self.weights, k
 
 
 def at_fixed_hyperparameters(
     marginal: MarginalLikelihood, conditional: Conditional, values: Values
 ) -> Importance:
     """Weighs some draws from a normal posterior of the weights against the true likelihood."""
-    count = int(np.clip(_WORK / marginal.spec.n_rows, _FEWEST_FOR_A_TAIL, _MOST_DRAWS))
+    count = int(np.clip(_WORK / marginal.spec.n_rows, _FEWEST_DRAWS, _MOST_DRAWS))
     weights = conditional.draw_weights(count, np.random.default_rng(0))
     constants = marginal.spec.linked_constants(values)
     true = true_log_likelihood(marginal.layout, marginal.passes, weights, constants)

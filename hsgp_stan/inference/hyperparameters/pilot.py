@@ -16,6 +16,7 @@ from hsgp_stan.inference.likelihood.marginal import (
     MarginalLikelihood,
     NormalMarginal,
     PriorMarginal,
+    QuadraticMarginal,
 )
 from hsgp_stan.inference.likelihood.passes import FEW_ROWS, Passes
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
@@ -87,6 +88,12 @@ class Pilot:
     @property
     def layout(self) -> WeightLayout:
         return self.marginal.layout
+
+    @property
+    def integrand(self) -> QuadraticMarginal:
+        """The marginal likelihood, if one quadratic serves all hyperparameters."""
+        assert isinstance(self.marginal, QuadraticMarginal)
+        return self.marginal
 
     @cached_property
     def values(self) -> Values:

@@ -9,6 +9,7 @@ import numpy as np
 from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.statistics import Statistics, StatisticsSource
 from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.effort import seconds_to_solve
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.information import assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
@@ -90,6 +91,17 @@ class QuadraticMarginal(MarginalLikelihood):
         conditional = self.conditional(values)
         log_marginal = self.level(values) + conditional.log_integral
         return Evaluation(log_marginal, conditional, self.by_constants(values, conditional))
+
+    @property
+    def seconds(self) -> float:
+        """An estimate of the time that `sampled` takes."""
+        return seconds_to_solve(self.layout)
+
+    def sampled(self, values: Values, count: int, rng: np.random.Generator) -> tuple[float, Array]:
+        """Returns the log marginal likelihood, and draws of shape (weights, count)."""
+        conditional = self.conditional(values)
+        weights = conditional.draw_weights(count, rng) if count else np.empty((0, 0))
+        return self.level(values) + conditional.log_integral, weights
 
 
 class NormalMarginal(QuadraticMarginal):

@@ -16,15 +16,13 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.parallel import in_threads
 from hsgp_stan.support.progress_bar import report_step
-from hsgp_stan.support.threads import blas_threads
+from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Matrix
 
 T = TypeVar("T")
 FEW_ROWS = 2_000
 """Up to this many rows, a pass over them costs no more than the algebra on its sums."""
-_THREADED_BLAS = 500
-"""From this many columns on, the threads are better spent within a block than on several."""
 _BLOCK_ENTRIES = 2_000_000
 """The entries of a block's dense columns, which then take 16 MB."""
 
@@ -104,7 +102,7 @@ class Passes:
         step, of_frame = rows or block_rows(width), partial(_of_frame, summarise, self._spec)
         if self.table.frame is not None and self.table.n_rows <= step:
             return summarise(self.block)
-        if self.table.frame is None or width > _THREADED_BLAS or rows:
+        if self.table.frame is None or width > THREADED_ORDER or rows:
             return self.table.reduce(of_frame, merge, step)
         with blas_threads(is_large=False):
             return reduce(merge, in_threads(of_frame, blocks(self.table.frame, step)))

@@ -32,6 +32,12 @@ class Expansion:
         """Returns the expansion's slope at other predictors."""
         return self.slope - np.einsum("pqi,qi->pi", self.curvature, eta - self.eta)
 
+    def towards(self, other: "Expansion", share: float) -> "Expansion":
+        """Returns the expansion this share of the way to another about the same predictors."""
+        slope = self.slope + share * (other.slope - self.slope)
+        curvature = self.curvature + share * (other.curvature - self.curvature)
+        return Expansion(self.eta, self.value, slope, curvature)
+
     def concave(self) -> "Expansion":
         """Returns the expansion with a curvature that cannot be negative in any direction."""
         curvature = np.abs(self.curvature) * np.eye(len(self.eta))[..., None]

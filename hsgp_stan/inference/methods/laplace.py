@@ -1,29 +1,44 @@
 """method="laplace": the whole posterior on LAPACK, without Stan."""
 
+import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
-from hsgp_stan.inference.hyperparameters.integration import Integrated, integrate, why_not_laplace
-from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.errors import HsgpError, numerically_guarded
+from hsgp_stan.inference.hyperparameters.importance import resampled
+from hsgp_stan.inference.hyperparameters.integration import (
+    Integrand,
+    Integrated,
+    integrate,
+    why_not_integrable,
+)
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.likelihood.propagation import Propagation
+from hsgp_stan.inference.linear.effort import largest_factor
+from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.methods.determinant import determinant_findings
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.strategies.plan import plan_without_stan
-from hsgp_stan.inference.strategies.surrogate import corrected, with_stand_in
+from hsgp_stan.inference.strategies.surrogate import corrected, tried_ahead, with_stand_in
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import LAPACK_BUDGET, Budget
+from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 
-_SERIOUS_K = 0.7
+_log = logging.getLogger(__name__)
 _FEW_POINTS, _TOO_FEW_POINTS = 100, 25
 """The effective numbers of points below which there is a finding, and a serious one."""
-_SERIOUS_SHARE = 0.2
+_ROUGH_SKEW, _POOR_SKEW = 0.3, 0.5
+"""The corrections for skew, in sds, from which there is a finding, and a serious one."""
+_CHECKED_SETS, _LEFT_OUT_SETS = 8, 200
+"""The draws of the hyperparameters at which expectation propagation is checked, and gives LOO."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +56,7 @@ class Laplace(Method):
     def check(self, problem: Problem, options: Options) -> None:
         if options.prior_only:
             raise HsgpError("prior_only=True samples the prior. Leave out method='laplace'.")
-        if reason := why_not_laplace(problem.spec):
+        if reason := why_not_integrable(problem.spec):
             raise HsgpError(f"method='laplace' cannot fit this model: {reason}. Use method='nuts'.")
 
     @classmethod
@@ -49,22 +64,70 @@ class Laplace(Method):
         return LAPACK_BUDGET
 
     def run(self, task: Task, pilot: Pilot) -> Run:
-        options, rng, is_normal = task.options, task.options.rng(), pilot.spec.is_normal
+        if pilot.spec.is_normal:
+            run = _integrated(task, pilot, pilot.integrand, "exactly")
+        else:
+            run = _by_stand_in(task, pilot) or _by_propagation(task, pilot)
         with task.stage("integrate", "Integrating"):
-            omitted = [*determinant_findings(pilot)]
-            pilot = pilot if is_normal else with_stand_in(pilot)
-            integrated = integrate(pilot, options.chains * options.draws, rng)
-            posterior = _drawn(pilot, integrated, options, rng)
-        reasons, findings = [_account(integrated, is_normal)], [*_of_points(integrated), *omitted]
-        if not is_normal:
-            with task.stage("weigh", "Weighing"):
-                correction = corrected(posterior, pilot, task.problem.tolerance, rng)
-            posterior = correction.posterior
-            reasons.append(correction.account)
-            if not correction.is_good:
-                findings.append(_of_stand_in(correction.importance))
-        plan = plan_without_stan(self.name, "marginal" if is_normal else "surrogate", reasons)
-        return Run(posterior, plan, findings=tuple(findings))
+            return run.finding(*determinant_findings(pilot))
+
+    @classmethod
+    def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array:
+        layout, draws = WeightLayout(posterior.spec), posterior.thinned(_LEFT_OUT_SETS).stacked
+        sets = _sets(posterior, _LEFT_OUT_SETS)
+        start = layout.weights(draws).mean(axis=1)
+        with numerically_guarded(), blas_threads(largest_factor(layout) > THREADED_ORDER):
+            propagation = Propagation(layout, frame, start, sets[0], merges_rows=False)
+            return np.array([propagation.settled(one).tilted.log_predictive() for one in sets])
+
+
+def _by_stand_in(task: Task, pilot: Pilot) -> Run | None:
+    """Holds one quadratic for all hyperparameters, and weighs the draws by the true likelihood.
+
+    That is exact where the weights are good. Elsewhere it returns None, if the rows are in memory.
+    """
+    is_in_memory = task.problem.table.frame is not None
+    try:
+        with task.stage("integrate", "Integrating"):
+            pilot = with_stand_in(pilot)
+            if is_in_memory and not tried_ahead(pilot)[1]:
+                return None
+    except PilotError:
+        if is_in_memory:
+            return None
+        raise
+    run = _integrated(task, pilot, pilot.integrand, "of a normal stand-in for the likelihood")
+    with task.stage("weigh", "Weighing"):
+        correction = corrected(run.posterior, pilot, task.problem.tolerance, task.options.rng())
+    plan = replace(run.plan, reasons=(*run.plan.reasons, correction.account))
+    run = replace(run, posterior=correction.posterior, plan=plan)
+    if correction.is_good:
+        return run
+    return None if is_in_memory else run.finding(correction.finding("Fit a sample in memory."))
+
+
+def _by_propagation(task: Task, pilot: Pilot) -> Run:
+    """Finds the quadratic again at each set of hyperparameters, and checks it at a few."""
+    frame, rng = task.problem.table.frame, task.options.rng()
+    assert frame is not None
+    _log.debug("One stand-in does not serve all hyperparameters, so the sites follow them.")
+    with task.stage("integrate", "Integrating"):
+        propagation = Propagation(pilot.layout, frame, pilot.conditional.mean, pilot.values)
+    run = _integrated(task, pilot, propagation, "by expectation propagation")
+    with task.stage("integrate", "Integrating"):
+        sweeps = map(propagation.settled, _sets(run.posterior, _CHECKED_SETS))
+        skews = [propagation.correction(one, rng) if one.is_settled else np.inf for one in sweeps]
+    return run.finding(*_of_propagation(np.array(skews)))
+
+
+def _integrated(task: Task, pilot: Pilot, integrand: Integrand, how: str) -> Run:
+    options, rng = task.options, task.options.rng()
+    with task.stage("integrate", "Integrating"):
+        integrated = integrate(pilot, integrand, options.chains * options.draws, rng)
+        posterior = _drawn(pilot, integrated, options, rng)
+    strategy = "marginal" if pilot.spec.is_normal else "surrogate"
+    plan = plan_without_stan(Laplace.name, strategy, [_account(integrated, how)])
+    return Run(posterior, plan, findings=tuple(_of_points(integrated)))
 
 
 def _drawn(
@@ -86,44 +149,58 @@ def _drawn(
     return Posterior(pilot.spec, draws, {}, options.seed)
 
 
-def _account(integrated: Integrated, is_normal: bool) -> str:
-    how = "exactly" if is_normal else "of a normal stand-in for the likelihood"
+def _sets(posterior: Posterior, count: int) -> list[dict[str, Array]]:
+    """Returns some draws, spread evenly over all."""
+    draws = posterior.thinned(count).stacked
+    rows = zip(*draws.values(), strict=True)
+    return [dict(zip(draws, map(np.asarray, row), strict=True)) for row in rows]
+
+
+def _account(integrated: Integrated, how: str) -> str:
     if not integrated.points.size:
         return f"The weights were integrated out {how}. There are no hyperparameters to estimate."
-    importance, count = integrated.importance, len(integrated.points)
-    k = "" if importance.pareto_k is None else f", with a Pareto k of {importance.pareto_k:.2f}"
+    importance = integrated.importance
     return (
-        f"The weights were integrated out {how}, and drawn back at each of {count:,} sets of "
-        f"hyperparameters. Importance weights leave {importance.share * count:,.0f} of those "
-        f"effective{k}."
+        f"The weights were integrated out {how}, and drawn back at each of "
+        f"{len(integrated.points):,} sets of hyperparameters. Importance weights leave "
+        f"{importance.effective:,.0f} of those effective{importance.tail}."
     )
 
 
 def _of_points(integrated: Integrated) -> Iterator[Finding]:
     """Yields a finding if the hyperparameters' importance weights are poor, or too few."""
-    importance, count = integrated.importance, len(integrated.points)
-    effective, k = importance.share * count, importance.pareto_k or 0.0
-    if k > _SERIOUS_K:
+    importance = integrated.importance
+    if importance.is_heavy:
         yield Finding(
             "Pareto k",
-            f"The importance weights of the hyperparameters have a Pareto k of {k:.2f}, above "
-            f"{_SERIOUS_K}, so part of their posterior may be missed. Use method='nuts'.",
+            f"The importance weights of the hyperparameters have a Pareto k of "
+            f"{importance.pareto_k:.2f}, above the {importance.most_k:.2f} that their number "
+            "allows, so part of their posterior may be missed. Use method='nuts'.",
         )
-    elif effective < _FEW_POINTS and integrated.points.size:
+    elif importance.effective < _FEW_POINTS and integrated.points.size:
         yield Finding(
             "ESS",
-            f"Only {effective:.0f} of {count:,} sets of hyperparameters are effective, so their "
-            "means and intervals are noisy. Raise draws, or use method='nuts'.",
-            is_serious=effective < _TOO_FEW_POINTS,
+            f"Only {importance.effective:.0f} of {len(integrated.points):,} sets of "
+            "hyperparameters are effective, so their means and intervals are noisy. Raise draws, "
+            "or use method='nuts'.",
+            is_serious=importance.effective < _TOO_FEW_POINTS,
         )
 
 
-def _of_stand_in(importance: Importance) -> Finding:
-    is_serious = importance.share < _SERIOUS_SHARE or (importance.pareto_k or 0) > _SERIOUS_K
-    return Finding(
-        "importance weights",
-        f"The normal stand-in for the likelihood is {'poor' if is_serious else 'rough'} here: "
-        f"importance weights leave {importance}, so means and intervals may be off. "
-        "Use method='nuts'.",
-        is_serious,
-    )
+def _of_propagation(skews: Array) -> Iterator[Finding]:
+    """Yields a finding if the weights are far from normal. An infinite skew did not settle."""
+    skew, unsettled = float(np.median(skews)), np.isinf(skews).sum()
+    _log.debug("Skew moves a fitted value by %.2f sd; %d sets did not settle.", skew, unsettled)
+    if unsettled or skew > _ROUGH_SKEW:
+        cause = (
+            f"it did not settle at {unsettled} of {len(skews)} sets of hyperparameters"
+            if unsettled
+            else f"the correction for skew moves some fitted values by {skew:.2f} posterior sd"
+        )
+        is_serious = skew > _POOR_SKEW
+        yield Finding(
+            "Laplace",
+            f"The normal approximation of the weights is {'poor' if is_serious else 'rough'} "
+            f"here: {cause}, so means and intervals may be off. Use method='nuts'.",
+            is_serious,
+        )

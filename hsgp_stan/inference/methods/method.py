@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from textwrap import fill
 from typing import ClassVar
 
+import pandas as pd
+
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
@@ -34,6 +36,10 @@ class Run:
     stan_code: str = ""
     findings: tuple[Finding, ...] = ()
     """The checks that failed while it ran, which the draws alone could not repeat."""
+
+    def finding(self, *findings: Finding) -> "Run":
+        """Returns the run with further findings."""
+        return replace(self, findings=(*self.findings, *findings))
 
     def noting(self, sentence: str) -> "Run":
         """Returns the run with a sentence added to its plan, and at the head of its program."""
@@ -117,3 +123,8 @@ class Method(ABC):
     def findings(cls, posterior: Posterior, plan: Plan) -> Iterable[Finding]:
         """Returns the method's own checks that these draws fail."""
         return ()
+
+    @classmethod
+    def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array | None:
+        """Returns log p(yᵢ | all other rows, θ) for draws of θ, if the method can: (draws, rows)."""
+        return None

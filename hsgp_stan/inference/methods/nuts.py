@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.hyperparameters.integration import surveyed, why_not_laplace
+from hsgp_stan.inference.hyperparameters.integration import rough_draws, why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods.method import Method, Run, Task
@@ -123,9 +123,9 @@ class Nuts(Method):
                 return None
             # A stand-in holds the rows' precisions fixed, which is no guide to uncertain noise.
             is_exact = not (pilot.spec.noise_coefficients or pilot.conditional.omitted)
-            if is_exact and why_not_laplace(pilot.spec) is None:
+            if is_exact and why_not_integrable(pilot.spec) is None:
                 quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
-                return surveyed(quadratic, _SURVEY_SHARE * seconds)
+                return rough_draws(quadratic, quadratic.integrand, _SURVEY_SHARE * seconds)
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
             return None
         short = replace(task, options=replace(options, chains=2, draws=_SHORT_DRAWS // 2))
@@ -200,12 +200,7 @@ class Nuts(Method):
                 f"after a run its importance weights left only {correction.importance}"
             )
         remedy = "Use" if task.problem.table.frame is not None else "Fit a sample in memory, with"
-        message = (
-            "The normal stand-in for the likelihood is poor here: importance weights leave "
-            f"{correction.importance}, so means and intervals may be off. {remedy} "
-            "strategy='whitened'."
-        )
-        return replace(run, findings=(*run.findings, Finding("importance weights", message)))
+        return run.finding(correction.finding(f"{remedy} strategy='whitened'."))
 
     def _until_untroubled(self, task: Task, pilot: Pilot, arrangement: Arrangement) -> Run:
         """Samples an arrangement, and again with other settings if the first run went badly."""

@@ -8,19 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsgp_stan.families.auxiliary import parameter_of
+from hsgp_stan.inference import costs
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.likelihood.working import ExactStandIn
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Values
 
-_LEAST_SHARE, _MOST_K = 0.5, 0.5
-_EVEN_SHARE, _MOST_K_IF_EVEN = 0.8, 0.7
-"""The estimate of k is rough, so weights that are nearly even are allowed a higher one."""
-_LEAST_SHARE_AHEAD = 0.65
-"""The pilot's draws are a little tamer than real ones, so they must do better."""
+_GOOD_SHARE, _GOOD_SHARE_AHEAD = 0.5, 0.65
+"""The effective share of good weights. A trial's draws are tamer, so they must do better."""
 _ROUNDS = 3
 _TRIAL_POINTS = 12
 _MOST_TRIAL_DRAWS, _FEWEST_TRIAL_DRAWS = 400, 24
@@ -28,8 +27,6 @@ _TRIAL_WORK = 30_000_000
 """Rows × draws for a first look at the weights."""
 _NEGLIGIBLE = 0.5
 """The share of the tolerance that draws may be off by if they are left unweighted."""
-_WEIGHING = 0.05
-"""Microseconds to weigh one row for one draw."""
 _OVERHEAD = 150.0
 """Microseconds a draw that must be saved, to pay for making and trying the stand-in."""
 
@@ -44,13 +41,23 @@ class Correction:
 
     @property
     def is_good(self) -> bool:
-        return _is_good(self.importance, _LEAST_SHARE)
+        return self.importance.share >= _GOOD_SHARE and not self.importance.is_heavy
+
+    def finding(self, remedy: str) -> Finding:
+        """Returns the finding that the weights are poor."""
+        return Finding(
+            "importance weights",
+            "The normal stand-in for the likelihood is poor here: importance weights leave "
+            f"{self.importance}, so means and intervals may be off. {remedy}",
+        )
 
 
 def pays(pilot: Pilot, stand_in: Arrangement, true: Arrangement) -> bool:
     """Says whether sampling the stand-in and weighing its draws should beat the true likelihood."""
     cost = Costs(pilot)
-    return 1.3 * cost(stand_in) + _WEIGHING * pilot.spec.n_rows + _OVERHEAD < cost(true)
+    return 1.3 * cost(stand_in) + 1e6 * costs.LIKELIHOOD * pilot.spec.n_rows + _OVERHEAD < cost(
+        true
+    )
 
 
 def with_stand_in(pilot: Pilot) -> Pilot:
@@ -72,7 +79,7 @@ def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
         constants.append(pilot.spec.linked_constants(values))
     by_key = {key: np.repeat([one[key] for one in constants], each) for key in constants[0]}
     importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))
-    return importance, _is_good(importance, _LEAST_SHARE_AHEAD)
+    return importance, importance.share >= _GOOD_SHARE_AHEAD and not importance.is_heavy
 
 
 def corrected(
@@ -107,11 +114,6 @@ def corrected(
 def _weighed(draws: Values, pilot: Pilot) -> Importance:
     weights, constants = pilot.layout.weights(draws), pilot.spec.linked_constants(draws)
     return Importance(_stand_in(pilot).errors_at(weights, constants))
-
-
-def _is_good(importance: Importance, least_share: float) -> bool:
-    most_k = _MOST_K_IF_EVEN if importance.share > _EVEN_SHARE else _MOST_K
-    return importance.share >= least_share and not (importance.pareto_k or 0) > most_k
 
 
 def _trial_draws(pilot: Pilot) -> int:

@@ -1,0 +1,175 @@
+"""Expectation propagation: the quadratic that suits the weights' whole posterior, not its mode.
+
+Each row's site is set so that the row's normal marginal has the mean and variance that its true
+likelihood would give it (Minka, *Expectation propagation for approximate Bayesian inference*). All
+sites are updated at once, and found again at each set of hyperparameters.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hsgp_stan.inference import costs
+from hsgp_stan.inference.likelihood.row_design import RowDesign
+from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
+from hsgp_stan.inference.likelihood.step import SHARES
+from hsgp_stan.inference.likelihood.tilted import Tilted, quadrature
+from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.effort import largest_factor, seconds_to_solve
+from hsgp_stan.inference.linear.factor import factor
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.prior import JointPrior
+from hsgp_stan.support.arrays import Array, Values
+
+_SETTLED = 0.05
+"""What a further sweep may change, as a Kullback-Leibler divergence summed over all rows.
+
+The log marginal likelihood is stationary in the sites, so that its error is no larger.
+"""
+_MOST_SWEEPS = 30
+"""From the last hyperparameters it takes one to three, and from a cold start under ten."""
+_MOST_SKEWNESS = 1.5
+"""Up to this, z + γ(z² - 1)/6 rises for 98% of standard normal z."""
+
+
+class Sweep(NamedTuple):
+    """The posterior under some sites, and what the rows make of it."""
+
+    conditional: Conditional
+    sites: Expansion
+    """The sites, expanded about the posterior mean of the predictors."""
+    sds: Array
+    """The posterior sds of the predictors that vary, of shape (P, rows)."""
+    tilted: Tilted
+    matched: Expansion
+    error: float
+    """About the divergence between this posterior and that under the `matched` sites."""
+
+    @property
+    def is_settled(self) -> bool:
+        return self.error < _SETTLED
+
+    @property
+    def log_marginal(self) -> float:
+        """Σ log E_q exp(ℓ - t) - ½ (μ - m)ᵀΣ⁻¹(μ - m) - ½ log |I + ΣH|, for t(μ) = 0."""
+        found = self.conditional
+        penalty = found.pull @ (found.mean - found.prior.mean) + found.log_determinant
+        return float(self.tilted.log_mass.sum() - penalty / 2)
+
+
+class Propagation:
+    """Expectation propagation for one model in memory. It starts from its last sites each time.
+
+    The first are Laplace's, about these `weights` and `values`.
+    """
+
+    def __init__(
+        self,
+        layout: WeightLayout,
+        frame: pd.DataFrame,
+        weights: Array,
+        values: Values,
+        merges_rows: bool = True,
+    ) -> None:
+        spec, self._layout = layout.spec, layout
+        self._rows = RowLikelihood(spec, frame, merges_rows)
+        self._design = RowDesign(layout, self._rows.frame)
+        varying = {term.predictor for term in spec.terms if term.is_random} or {"mu"}
+        self._free = np.flatnonzero([name in varying for name in spec.predictors])
+        eta, constants = self._design.predictors(weights), spec.linked_constants(values)
+        self._sites = self._of_all(
+            _among(self._rows.expand(eta, constants).concave(), self._free), eta
+        )
+
+    @property
+    def seconds(self) -> float:
+        """An estimate of the time for one set of hyperparameters, which takes about two sweeps."""
+        nodes, layout = len(quadrature(len(self._free))[1]), self._layout
+        algebra = 2 * costs.gram(len(self._rows.frame), largest_factor(layout))
+        return 2 * (
+            seconds_to_solve(layout) + algebra + nodes * layout.spec.n_rows * costs.LIKELIHOOD
+        )
+
+    def settled(self, values: Values) -> Sweep:
+        """Updates the sites until they settle, with shorter steps whenever the error grows."""
+        prior, shares = JointPrior(self._layout, values), iter(SHARES)
+        sweep, share = self._sweep(prior, self._sites, values), next(shares)
+        for _ in range(_MOST_SWEEPS):
+            if sweep.is_settled:
+                self._sites = sweep.matched
+                break
+            last, sweep = (
+                sweep,
+                self._sweep(prior, sweep.sites.towards(sweep.matched, share), values),
+            )
+            if not sweep.error < last.error:
+                share = next(shares, share)
+                sweep = sweep if np.isfinite(sweep.error) else last
+        return sweep
+
+    def sampled(self, values: Values, count: int, rng: np.random.Generator) -> tuple[float, Array]:
+        """Returns the log marginal likelihood, and draws of the weights with their rows' skew."""
+        sweep = self.settled(values)
+        deviations = sweep.conditional.draw_deviations(count, rng)
+        weights = sweep.conditional.mean[:, None] + deviations + self._skewing(sweep, deviations)
+        return sweep.log_marginal, weights
+
+    def correction(self, sweep: Sweep, rng: np.random.Generator) -> float:
+        """Returns how far skew moves the draws of any row's predictor, as a root mean square in sds.
+
+        That correction is of first order, so a large one leaves a doubt of about its square.
+        """
+        moves = self._skewing(sweep, sweep.conditional.draw_deviations(200, rng))
+        squares = np.mean(self._design.times(moves.T)[self._free] ** 2, axis=1)
+        return float(np.sqrt(np.max(squares / sweep.sds**2)))
+
+    def _skewing(self, sweep: Sweep, deviations: Array) -> Array:
+        """Returns the moves CΦᵀ(δ / sd) of normal draws that give each row its tilted distribution.
+
+        A predictor at z of its sds belongs at z + δ, by the Cornish-Fisher expansion. All weights
+        follow it by regression, and the rows' moves add up.
+        """
+        mean, sd, skewness = (moment[:, None] for moment in sweep.tilted.marginals)
+        lean, sds = np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / 6, sweep.sds[:, None]
+        pulls = self._design.times(deviations.T)
+        z, pulls[:] = pulls[self._free] / sds, 0
+        pulls[self._free] = (
+            mean + sd * (z + lean * (z * z - 1)) / np.sqrt(1 + 2 * lean**2) - z
+        ) / sds
+        return sweep.conditional.solve(self._design.transposed_times(pulls).T)
+
+    def _sweep(self, prior: JointPrior, sites: Expansion, values: Values) -> Sweep:
+        conditional, free = factor(prior, self._design.quadratic(sites)), self._free
+        eta, constants = (
+            self._design.predictors(conditional.mean),
+            prior.layout.spec.linked_constants(values),
+        )
+        sites = replace(sites, eta=eta, slope=sites.slope_at(eta))
+        covariance = self._design.covariance(conditional)[np.ix_(free, free)]
+        # A row that no weight reaches gets the derivatives of its likelihood, by small differences.
+        variances = np.einsum("ppi->pi", covariance)
+        variances += (self._rows.steps(eta, constants)[free] / 64) ** 2
+
+        def log_likelihood(moved: Array) -> Array:
+            whole = [*np.broadcast_to(eta[:, None], (len(eta), *moved.shape[1:]))]
+            for p, own in zip(free, moved, strict=True):
+                whole[p] = own
+            return self._rows.log_likelihood(whole, constants)
+
+        tilted = Tilted(_among(sites, free), covariance, log_likelihood)
+        matched = self._of_all(tilted.matched, eta)
+        pull = self._design.transposed_times(matched.slope - sites.slope)
+        error = pull @ conditional.solve(pull) / 2 + tilted.change_of_precision / 4
+        return Sweep(conditional, sites, np.sqrt(variances), tilted, matched, float(error))
+
+    def _of_all(self, sites: Expansion, eta: Array) -> Expansion:
+        """Returns sites of the predictors that vary as sites of all predictors."""
+        slope, curvature = np.zeros_like(eta), np.zeros((len(eta), *eta.shape))
+        slope[self._free], curvature[np.ix_(self._free, self._free)] = sites.slope, sites.curvature
+        return Expansion(eta, 0.0, slope, curvature)
+
+
+def _among(sites: Expansion, kept: Array) -> Expansion:
+    return Expansion(sites.eta[kept], 0.0, sites.slope[kept], sites.curvature[np.ix_(kept, kept)])
