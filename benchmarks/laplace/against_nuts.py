@@ -10,7 +10,7 @@ import pandas as pd
 
 import hsgp_stan as hs
 from benchmarks.everyday.cases import REAL
-from benchmarks.everyday.data import four_effects, from_r
+from benchmarks.everyday.data import from_r
 from benchmarks.speed import data
 from benchmarks.speed.sampling import judged_draws, least_ess
 

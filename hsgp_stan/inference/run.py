@@ -1,34 +1,41 @@
-"""A whole fit: choose the bases, sample, check them on the posterior, and refit if they fail."""
+"""The way of a fit, from top to bottom: the pilot, a preview, the run, and the check of each."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import HsgpError
+from hsgp_stan.errors import AdequacyWarning, HsgpError, warn
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
+from hsgp_stan.inference.adequacy.comparison import has_spent_budget
+from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.rivals import rival_findings
 from hsgp_stan.inference.hyperparameters.pilot import (
     Pilot,
     PilotError,
-    fit_pilot,
     holding_at,
     made_exact,
     marginal_for,
 )
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.rehearsal import Rehearsal, rehearse
 from hsgp_stan.inference.stopwatch import Stopwatch
 from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
+from hsgp_stan.support.arrays import Array
 
 _MOST_REFITS = 2
+"""How often the bases are enlarged after a preview, and again after a run."""
+_MARGIN = 0.8
+"""The share of the tolerance beyond which a preview mends a basis, lest it fail after the run."""
+_IS_FORECAST = "This is a forecast from before the run; fit.adequacy() has the final verdict."
 
 
 @dataclass(frozen=True)
@@ -50,20 +57,16 @@ class Result:
 def infer(problem: Problem, method: Method, options: Options) -> Result:
     """Fits a model: the pilot, the method's draws, then the check of the bases and any refits."""
     method.check(problem, options)
-    stopwatch = Stopwatch()
+    stopwatch, forewarned = Stopwatch(), frozenset[str]()
     with stopwatch.stage("pilot"):
         task = Task(problem.trained(options.seed, options.progress), options, stopwatch)
-    forewarned = frozenset[str]()
     try:
         with task.planning():
-            pilot = task.problem.pilot(options.prior_only, method.budget(problem.spec))
-        ready = (
-            rehearse(task, method, pilot)
-            if method.is_slow and not options.prior_only
-            else Rehearsal(pilot)
-        )
-        run, adequacy = _run_until_adequate(task, method, ready.pilot, first=pilot)
-        forewarned = ready.forewarned
+            pilot = first = task.problem.pilot(options.prior_only, method.budget(problem.spec))
+        if method.is_slow and not options.prior_only:
+            pilot, forewarned = _previewed(task, method, pilot)
+        run, adequacy = _run(task, method, pilot)
+        run = run.finding(*rival_findings(first, run.posterior.stacked))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
     seconds = dict(stopwatch.seconds)
@@ -72,47 +75,103 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
     )
 
 
-def _run_until_adequate(
-    task: Task, method: Method, pilot: Pilot, first: Pilot
-) -> tuple[Run, Adequacy | None]:
-    """Runs the method, and again in better bases while an automatic one fails its check.
+def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozenset[str]]:
+    """Mends the bases that rough draws show would fail, and warns of those that it cannot mend.
 
-    `first` is the pilot that searched for modes.
+    It returns a pilot with the moments of those draws, and the labels that it warned of.
     """
-    problem, options = task.problem, task.options
+    tolerance = task.problem.tolerance
+    previewed: Pilot | None = None
+    points: Array | None = None
+
+    def judge(pilot: Pilot) -> Verdict[Adequacy | None]:
+        nonlocal previewed, points
+        with task.planning():
+            pilot = made_exact(pilot)
+        # A preview can take minutes, and still serves if the mended bases moved no lengthscale.
+        if previewed is None or pilot.is_apart(previewed):
+            previewed, points = pilot, method.preview(task, pilot)
+        with task.stage("check", "Checking"):
+            return _checked_preview(task, pilot, points)
+
+    try:
+        *_, verdict = until_adequate(pilot, judge, _MOST_REFITS, task.planning)
+    except PilotError:
+        return pilot, frozenset()  # The run and the check after it can do without a preview.
+    if verdict.outcome is None:
+        return verdict.pilot, frozenset()
+    table = verdict.outcome.table
+    is_beyond = np.maximum(table["mean_shift"], 2 * table["sd_shift"]) > tolerance
+    failed = table[is_beyond & ~table["term"].isin([term.label for term in verdict.better])]
+    for problem in replace(verdict.outcome, table=failed, tolerance=tolerance).problems:
+        warn(f"{problem} {_IS_FORECAST}", AdequacyWarning)
+    return verdict.pilot, frozenset(failed["term"])
+
+
+def _checked_preview(task: Task, pilot: Pilot, points: Array | None) -> Verdict[Adequacy | None]:
+    """Checks the automatic bases on rough draws, or without any those that spent their budget."""
+    terms = [
+        term
+        for term in pilot.spec.approximations
+        if has_spent_budget(pilot.spec, term) or (points is not None and term.automatic)
+    ]
+    plausible = None
+    if points is not None:
+        plausible = PlausibleRange.of_points(pilot.coordinates, points)
+        pilot = replace(pilot.moved(points.mean(axis=0), plausible.covariance), has_moments=True)
+    if not (terms and task.options.check):
+        return Verdict(None, pilot)
+    points = pilot.draw_points(100, np.random.default_rng(0)) if points is None else points
+    draws, tolerance = pilot.coordinates.stacked(points), _MARGIN * task.problem.tolerance
+    check = check_adequacy(
+        pilot, plausible or PlausibleRange.of_pilot(pilot), draws, tolerance, terms
+    )
+    return Verdict(check.adequacy, pilot, check.to_refit)
+
+
+def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None]:
+    """Runs the method, and again in better bases while an automatic one fails its check."""
+    verdicts: list[Verdict[tuple[Run, Adequacy | None]]] = []
     notes: list[str] = []
-    for refits in range(_MOST_REFITS + 1):
-        run, adequacy = method.run(task, pilot), None
-        if not options.check:
-            break
-        try:
-            with task.stage("check", "Checking"):
-                plausible = method.plausible(run.posterior, pilot.marginal)
-                draws = run.posterior.stacked
-                check = check_adequacy(
-                    pilot.marginal, plausible, draws, problem.tolerance, first.other_modes
-                )
-                adequacy = check.adequacy
-                if refits == _MOST_REFITS or not check.to_refit:
-                    break
-                marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*check.to_refit))
-                centre = plausible.coordinates.values(plausible.centre)
-                pilot = made_exact(fit_pilot(marginal, centre))
-        except PilotError:
-            break
-        labels = ", ".join(term.label for term in check.to_refit)
-        notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
-        if options.progress:
-            print(notes[-1], file=sys.stderr)
-    findings = (*run.findings, *rival_findings(first, run.posterior.stacked))
+
+    def judge(pilot: Pilot) -> Verdict[tuple[Run, Adequacy | None]]:
+        if verdicts:
+            labels = ", ".join(term.label for term in verdicts[-1].better)
+            notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
+            if task.options.progress:
+                print(notes[-1], file=sys.stderr)
+        return _checked_run(task, method, pilot)
+
+    try:
+        for verdict in until_adequate(pilot, judge, _MOST_REFITS, task.planning):
+            verdicts.append(verdict)
+            if not method.may_run_again:
+                break
+    except PilotError:
+        if not verdicts:
+            raise
+    del notes[len(verdicts) - 1 :]
+    run, adequacy = verdicts[-1].outcome
     notes += (
         f"{term.label} is the exact GP of its {term.size:,} distinct points, since an adequate "
         "basis would be larger."
         for term in run.posterior.spec.processes
         if term.replaced
     )
-    plan = replace(run.plan, reasons=(*run.plan.reasons, *notes))
-    return replace(run, plan=plan, findings=findings), adequacy
+    return run.because(*notes), adequacy
+
+
+def _checked_run(task: Task, method: Method, pilot: Pilot) -> Verdict[tuple[Run, Adequacy | None]]:
+    with task.planning():
+        pilot = made_exact(pilot)
+    run = method.run(task, pilot)
+    if task.options.check:
+        with suppress(PilotError), task.stage("check", "Checking"):
+            plausible = method.plausible(run.posterior, pilot.marginal)
+            check = check_adequacy(pilot, plausible, run.posterior.stacked, task.problem.tolerance)
+            start = pilot.moved(plausible.centre) if check.to_refit else pilot
+            return Verdict((run, check.adequacy), start, check.to_refit)
+    return Verdict((run, None), pilot)
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
@@ -126,7 +185,8 @@ def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
             medians = {name: np.median(draws, axis=0) for name, draws in posterior.stacked.items()}
             marginal = holding_at(marginal, medians)
             plausible = method.plausible(posterior, marginal)
-            modes = modes_out_of_reach(Pilot(marginal, plausible.coordinates, plausible.centre))
-            return check_adequacy(marginal, plausible, posterior.stacked, tolerance, modes).adequacy
+            pilot = Pilot(marginal, plausible.coordinates, plausible.centre)
+            pilot = pilot.knowing(modes_out_of_reach(pilot))
+            return check_adequacy(pilot, plausible, posterior.stacked, tolerance).adequacy
     except PilotError as failure:
         raise HsgpError(f"The bases cannot be checked. {failure}") from None

@@ -22,7 +22,7 @@ from hsgp_stan.inference.adequacy.comparison import (
 )
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
-from hsgp_stan.inference.hyperparameters.pilot import Mode
+from hsgp_stan.inference.hyperparameters.pilot import Mode, Pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
@@ -86,21 +86,20 @@ class _Judgement:
 
 
 def check_adequacy(
-    marginal: MarginalLikelihood,
+    pilot: Pilot,
     plausible: PlausibleRange,
     draws: Values,
     tolerance: float,
-    other_modes: Sequence[Mode],
     terms: Sequence[Gp] | None = None,
 ) -> Check:
     """Measures every basis, or those of `terms`, against a richer one, across the posterior.
 
     `draws` are stacked on their first axis, and `plausible` describes them. A basis also fails
-    if one of the `other_modes` is higher than the fitted one, and beyond its reach.
+    if one of the pilot's other modes is higher than the fitted one, and beyond its reach.
     """
-    found, to_refit = {}, []
+    marginal, found, to_refit = pilot.marginal, {}, []
     for term in marginal.spec.approximations if terms is None else terms:
-        missed = (m for m in other_modes if m.beyond_basis_of == term.label)
+        missed = (m for m in pilot.other_modes if m.beyond_basis_of == term.label)
         judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
         found[term.label] = _findings(term, judgement)
         if judgement.mended:

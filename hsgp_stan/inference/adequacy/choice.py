@@ -13,6 +13,7 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
+from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
 from hsgp_stan.inference.hyperparameters.noise import require_noise
 from hsgp_stan.inference.hyperparameters.pilot import (
@@ -76,25 +77,37 @@ def _searched(marginal: MarginalLikelihood, tolerance: float) -> Pilot:
 
 
 def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
-    """Chooses the automatic bases, and climbs again in them until the choice can be trusted."""
-    terms = _automatic(pilot.spec)
-    for _ in range(_MOST_ROUNDS):
+    """Chooses the automatic bases, and refits the pilot in them until the choice can be trusted."""
+    last: tuple[set[str], PlausibleRange] | None = None
+
+    def judge(pilot: Pilot) -> Verdict[Spec]:
+        nonlocal last
+        terms = _automatic(pilot.spec)
+        if last:
+            require_noise(pilot)
+            # A basis at the budget stays: it bends the hyperparameters that a choice would follow.
+            # A better basis for one term can move another's lengthscale away from its own basis.
+            terms = [
+                term
+                for term in terms
+                if not has_spent_budget(pilot.spec, term)
+                and (term.label in last[0] or not last[1].holds(term, pilot.mode))
+            ]
         if not terms:
-            break
+            return Verdict(pilot.spec, pilot)
         plausible = PlausibleRange.of_pilot(pilot)
         chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
-        marginal = pilot.marginal.carried_to(chosen)
-        if not doubted:
-            return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
-        pilot = refit(pilot, marginal)
-        require_noise(pilot)
-        # A better basis for one term can move another's lengthscale away from its own basis.
-        terms = [
-            term
-            for term in _improvable(chosen)
-            if term.label in doubted or not plausible.holds(term, pilot.mode)
-        ]
-    return pilot
+        last = doubted, plausible
+        return Verdict(pilot.spec.with_terms(*chosen), pilot, chosen if doubted else ())
+
+    *_, verdict = until_adequate(pilot, judge, _MOST_ROUNDS - 1)
+    chosen, pilot = verdict.outcome, verdict.pilot
+    if chosen is pilot.spec:
+        return pilot
+    marginal = pilot.marginal.carried_to(chosen)
+    if verdict.better:
+        return refit(pilot, marginal)
+    return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
 
 
 def fallback_bases(spec: Spec) -> Spec:
@@ -136,7 +149,7 @@ def _in_wider_boxes(pilot: Pilot) -> Pilot:
 
 def _choose(
     marginal: MarginalLikelihood, terms: list[Gp], plausible: PlausibleRange, tolerance: float
-) -> tuple[Spec, set[str]]:
+) -> tuple[tuple[Process, ...], set[str]]:
     """Returns better bases, and the labels of terms whose own were too poor to choose them from."""
     doubted, chosen = set(), list[Process]()
     for term in terms:
@@ -145,7 +158,7 @@ def _choose(
         chosen.append(better)
         if not is_trusted:
             doubted.add(term.label)
-    return marginal.spec.with_terms(*chosen), doubted
+    return tuple(chosen), doubted
 
 
 def _better(
@@ -164,14 +177,6 @@ def _better(
         # Too few functions inflated the lengthscale, so the next climb needs room to shorten it.
         basis = choice.resized(max(int(min(_ROOM * basis.size, 0.95 * cap)), basis.size))
     return replace(term, basis=basis), is_trusted
-
-
-def _improvable(spec: Spec) -> list[Gp]:
-    """Returns the terms with automatic settings whose bases can still grow.
-
-    A basis at the budget stays: it bends the hyperparameters that a new choice would follow.
-    """
-    return [term for term in _automatic(spec) if not has_spent_budget(spec, term)]
 
 
 def _automatic(spec: Spec) -> list[Gp]:

@@ -164,6 +164,16 @@ class Pilot:
         object.__setattr__(twin, "other_modes", tuple(other_modes))
         return twin
 
+    def moved(self, centre: Array, seen: Array | None = None) -> "Pilot":
+        """Returns the pilot about another centre, and with the covariance of some draws if given.
+
+        A twentieth of its own variances stays in, since few or stuck draws have no spread.
+        """
+        covariance = (
+            self.covariance if seen is None else seen + np.diag(np.diag(self.covariance)) / 20
+        )
+        return Pilot(self.marginal, self.coordinates, centre, covariance, None, self.other_modes)
+
     def is_apart(self, other: "Pilot | Mode") -> bool:
         """Says whether another pilot or mode has clearly different lengthscales."""
         return lengthscales_differ(self.spec.terms, self.values, other.values)

@@ -99,8 +99,7 @@ def _by_stand_in(task: Task, pilot: Pilot) -> Run | None:
     run = _integrated(task, pilot, pilot.integrand, "of a normal stand-in for the likelihood")
     with task.stage("weigh", "Weighing"):
         correction = corrected(run.posterior, pilot, task.problem.tolerance, task.options.rng())
-    plan = replace(run.plan, reasons=(*run.plan.reasons, correction.account))
-    run = replace(run, posterior=correction.posterior, plan=plan)
+    run = replace(run, posterior=correction.posterior).because(correction.account)
     if correction.is_good:
         return run
     return None if is_in_memory else run.finding(correction.finding("Fit a sample in memory."))

@@ -41,12 +41,15 @@ class Run:
         """Returns the run with further findings."""
         return replace(self, findings=(*self.findings, *findings))
 
+    def because(self, *reasons: str) -> "Run":
+        """Returns the run with sentences added to its plan."""
+        return replace(self, plan=replace(self.plan, reasons=(*self.plan.reasons, *reasons)))
+
     def noting(self, sentence: str) -> "Run":
         """Returns the run with a sentence added to its plan, and at the head of its program."""
         # The program ran without it, since CmdStan would compile each wording anew.
         header = fill(comment(sentence, 1_000), 100, initial_indent="// ", subsequent_indent="// ")
-        plan = replace(self.plan, reasons=(*self.plan.reasons, sentence))
-        return replace(self, plan=plan, stan_code=f"{header}\n{self.stan_code}")
+        return replace(self.because(sentence), stan_code=f"{header}\n{self.stan_code}")
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Method(ABC):
     description: ClassVar[str]
     """What it does, in a few words for the command line's help."""
     is_slow: ClassVar[bool] = False
-    """Whether a run takes so long that it is worth a rehearsal."""
+    """Whether a run takes so long that it is worth a preview."""
     runs_chains: ClassVar[bool] = False
     """Whether R-hat and effective sample sizes mean anything for its draws."""
     caveat: ClassVar[str | None] = None
@@ -99,6 +102,11 @@ class Method(ABC):
     @abstractmethod
     def budget(cls, spec: Spec) -> Budget:
         """Returns the largest basis and exact GP that it fits in reasonable time."""
+
+    @property
+    def may_run_again(self) -> bool:
+        """Whether this call may still spend a run on mending the last one."""
+        return True
 
     def preview(self, task: Task, pilot: Pilot) -> Array | None:
         """Returns rough draws of the unconstrained hyperparameters, if they could save a run."""

@@ -1,5 +1,6 @@
 """method="nuts": Stan samples the model, and again if the first run went badly."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,7 +25,13 @@ from hsgp_stan.inference.strategies.planner import (
     direct,
 )
 from hsgp_stan.inference.strategies.programs import COMPILATION, Programs
-from hsgp_stan.inference.strategies.surrogate import corrected, pays, tried_ahead, with_stand_in
+from hsgp_stan.inference.strategies.surrogate import (
+    Correction,
+    corrected,
+    pays,
+    tried_ahead,
+    with_stand_in,
+)
 from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
@@ -42,6 +49,7 @@ from hsgp_stan.support.limits import (
 )
 from hsgp_stan.support.parallel import usable_cores
 
+_log = logging.getLogger(__name__)
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 """How far a posterior may differ from the pilot before the sampler is run again.
 
@@ -55,6 +63,17 @@ _WORTH_A_SURVEY, _WORTH_A_SHORT_RUN = 2.0, 60.0
 _SURVEY_SHARE = 0.1
 _USUAL_WARMUP = 200
 _SHORT_DRAWS = 200
+_MOST_RUNS = 5
+"""The full runs after which a call retunes and refits no more. A stand-in may still give way."""
+
+
+@dataclass
+class _History:
+    """What one call has done so far."""
+
+    runs: int = 0
+    why_no_stand_in: str | None = None
+    """Why a stand-in gave way to the true likelihood. Other bases would not change that."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +120,10 @@ class Nuts(Method):
     def budget(cls, spec: Spec) -> Budget:
         return sampling_budget(spec.is_normal)
 
+    @property
+    def may_run_again(self) -> bool:
+        return self._history.runs < _MOST_RUNS
+
     def preview(self, task: Task, pilot: Pilot) -> Array | None:
         if self.strategy == "direct":
             return None
@@ -129,27 +152,41 @@ class Nuts(Method):
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
             return None
         short = replace(task, options=replace(options, chains=2, draws=_SHORT_DRAWS // 2))
-        draws = self.run(short, pilot).posterior.stacked
+        runs, draws = self._history.runs, self.run(short, pilot).posterior.stacked
+        self._history.runs = runs
         each = ({name: values[i] for name, values in draws.items()} for i in range(_SHORT_DRAWS))
         return np.array([pilot.coordinates.point(values) for values in each])
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         if task.options.prior_only:
             return self._as_written(task, pilot.spec, "The prior is sampled as it is written.")
-        if self.strategy == "surrogate":
-            return self._by_surrogate(task, pilot, "The surrogate strategy was asked for.", None)
         if not self._has_true_program(task, pilot):
             reason = "Stan cannot be given all rows, so it samples a stand-in for the likelihood."
-            return self._by_surrogate(task, pilot, reason, None)
+            if self.strategy == "surrogate":
+                reason = "The surrogate strategy was asked for."
+            run, correction = self._by_stand_in(task, pilot, reason)
+            remedy = (
+                "Use" if task.problem.table.frame is not None else "Fit a sample in memory, with"
+            )
+            poor = (
+                [] if correction.is_good else [correction.finding(f"{remedy} strategy='whitened'.")]
+            )
+            return run.finding(*poor)
         with task.planning():
             arrangement = arrange(pilot, self.strategy)
             is_faster = self._may_stand_in(pilot) and pays(
                 pilot, arrange_stand_in(pilot, ""), arrangement
             )
-        if is_faster and self._programs.may_risk_another(pilot, arrangement):
+        if not (is_faster and self._programs.may_risk_another(pilot, arrangement)):
+            return self._until_untroubled(task, pilot, arrangement)
+        if not self._history.why_no_stand_in:
             reason = "A normal stand-in for the likelihood is faster, and its weights are good."
-            return self._by_surrogate(task, pilot, reason, arrangement)
-        return self._until_untroubled(task, pilot, arrangement)
+            if isinstance(tried := self._tried_stand_in(task, pilot, reason), Run):
+                return tried
+            self._history.why_no_stand_in = tried
+        why = self._history.why_no_stand_in
+        note = f"A normal stand-in for the likelihood would be faster, but {why}."
+        return self._until_untroubled(task, pilot, arrangement).noting(note)
 
     def _has_true_program(self, task: Task, pilot: Pilot) -> bool:
         """Says whether a program with the true likelihood may run."""
@@ -163,27 +200,26 @@ class Nuts(Method):
             self.strategy == "auto" and not pilot.spec.is_normal
         )
 
-    def _by_surrogate(
-        self, task: Task, pilot: Pilot, reason: str, fallback: Arrangement | None
-    ) -> Run:
-        """Samples the stand-in and corrects its draws, or falls back if the weights are poor."""
-
-        def fallen_back(what: str) -> Run:
-            assert fallback is not None
-            note = f"A normal stand-in for the likelihood would be faster, but {what}."
-            return self._until_untroubled(task, pilot, fallback).noting(note)
-
+    def _tried_stand_in(self, task: Task, pilot: Pilot, reason: str) -> Run | str:
+        """Returns the corrected run of a stand-in if its weights are good, and else why not."""
         try:
             with task.planning():
-                standing = with_stand_in(pilot)
-                arrangement = arrange_stand_in(standing, reason)
-                ahead, is_promising = tried_ahead(standing) if fallback else (None, True)
+                pilot = with_stand_in(pilot)
+                ahead, is_promising = tried_ahead(pilot)
         except PilotError:
-            if fallback is None:
-                raise
-            return fallen_back("none could be computed")
+            return "none could be computed"
         if not is_promising:
-            return fallen_back(f"in a trial its importance weights left only {ahead}")
+            return f"in a trial its importance weights left only {ahead}"
+        run, correction = self._by_stand_in(task, pilot, reason)
+        if correction.is_good:
+            return run
+        return f"after a run its importance weights left only {correction.importance}"
+
+    def _by_stand_in(self, task: Task, pilot: Pilot, reason: str) -> tuple[Run, Correction]:
+        """Samples the stand-in, and corrects its draws by importance weights."""
+        with task.planning():
+            standing = with_stand_in(pilot)
+            arrangement = arrange_stand_in(standing, reason)
         run = self._until_untroubled(task, standing, arrangement)
         with task.stage("weigh", "Weighing"):
             tolerance, rng = task.problem.tolerance, task.options.rng()
@@ -193,14 +229,7 @@ class Nuts(Method):
             # Resampling has dropped the draws that diverged, but not what they warn of.
             found = self.findings(sampled.posterior, sampled.plan)
             run = replace(run, findings=tuple(one for one in found if one.check == "divergences"))
-        if correction.is_good:
-            return run
-        if fallback:
-            return fallen_back(
-                f"after a run its importance weights left only {correction.importance}"
-            )
-        remedy = "Use" if task.problem.table.frame is not None else "Fit a sample in memory, with"
-        return run.finding(correction.finding(f"{remedy} strategy='whitened'."))
+        return run, correction
 
     def _until_untroubled(self, task: Task, pilot: Pilot, arrangement: Arrangement) -> Run:
         """Samples an arrangement, and again with other settings if the first run went badly."""
@@ -208,7 +237,7 @@ class Nuts(Method):
             arrangement = self._programs.settled(pilot, arrangement, self.strategy)
             tuning = tune(arrangement, pilot)
         run = self._sample(task, pilot.spec, arrangement, pilot, tuning)
-        if arrangement.strategy == "direct" or not run.posterior.stats:
+        if arrangement.strategy == "direct" or not (run.posterior.stats and self.may_run_again):
             return run
         plausible = self.plausible(run.posterior, pilot.marginal)
         # Only the metric and the triangular map rest on the pilot's spread.
@@ -225,7 +254,7 @@ class Nuts(Method):
             reason = f"{trouble}, so the sampler was retuned from its draws and run again."
             for tuning in tunings:
                 run = self._sample(task, pilot.spec, arrangement, retuned, tuning, reason)
-                if not _divergences(run):
+                if not (_divergences(run) and self.may_run_again):
                     break
         except PilotError:
             pass  # The last run stands, and its findings say what is wrong with it.
@@ -250,6 +279,10 @@ class Nuts(Method):
     def _programs(self) -> Programs:
         return Programs()
 
+    @cached_property
+    def _history(self) -> _History:
+        return _History()
+
     def _as_written(self, task: Task, spec: Spec, reason: str) -> Run:
         """Samples by the direct strategy, which needs no pilot."""
         arrangement = direct(spec, reason, Form.NONE if task.options.prior_only else Form.ROWS)
@@ -267,6 +300,10 @@ class Nuts(Method):
         """Writes the program of an arrangement, and runs its chains once."""
         options, rng = task.options, task.options.rng()
         engine, why_this_engine = self._engine
+        self._history.runs += 1
+        _log.debug(
+            "Run %d of NUTS. %s", self._history.runs, " ".join((*arrangement.reasons, *reasons))
+        )
         with task.stopwatch.stage("code"), task.problem.linear_algebra():
             generated = generate(arrangement, task.problem.table, pilot)
             program, names = generated.program, generated.names

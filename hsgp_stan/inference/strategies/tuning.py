@@ -110,9 +110,7 @@ def tune_again(
 
     `draws` is the number in all chains.
     """
-    # A stuck run has no spread to learn from, so a little of the first pilot's stays in.
-    covariance = seen.covariance + 0.05 * np.diag(np.diag(first.covariance))
-    retuned = Pilot(first.marginal, first.coordinates, seen.centre, covariance)
+    retuned = first.moved(seen.centre, seen.covariance)
     tuning = tune(arrangement, retuned)
     shares = _affordable_shares(arrangement, first, draws) if has_diverged else []
     if not shares:
@@ -122,7 +120,7 @@ def tune_again(
     centre = seen.centre.copy()
     for sd in (sd for term in first.spec.terms for sd in term.amplitudes):
         own = first.coordinates.slices[sd.name]
-        centre[own] += _LARGE_SD * np.sqrt(np.diag(covariance))[own]
+        centre[own] += _LARGE_SD * np.sqrt(np.diag(retuned.covariance))[own]
     short = replace(tuning, warmup=_STEP_SIZE_ONLY)
     return replace(retuned, mode=centre), [replace(short, step_share=share) for share in shares]
 
