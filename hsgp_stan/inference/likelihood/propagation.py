@@ -30,8 +30,6 @@ The log marginal likelihood is stationary in the sites, so that its error is no 
 """
 _MOST_SWEEPS = 30
 """From the last hyperparameters it takes one to three, and from a cold start under ten."""
-_MOST_SKEWNESS = 1.5
-"""Up to this, z + γ(z² - 1)/6 rises for 98% of standard normal z."""
 
 
 class Sweep(NamedTuple):
@@ -40,8 +38,8 @@ class Sweep(NamedTuple):
     conditional: Conditional
     sites: Expansion
     """The sites, expanded about the posterior mean of the predictors."""
-    sds: Array
-    """The posterior sds of the predictors that vary, of shape (P, rows)."""
+    variances: Array
+    """The posterior variances of the predictors that vary, of shape (P, rows)."""
     tilted: Tilted
     matched: Expansion
     error: float
@@ -113,32 +111,34 @@ class Propagation:
         """Returns the log marginal likelihood, and draws of the weights with their rows' skew."""
         sweep = self.settled(values)
         deviations = sweep.conditional.draw_deviations(count, rng)
-        weights = sweep.conditional.mean[:, None] + deviations + self._skewing(sweep, deviations)
-        return sweep.log_marginal, weights
+        moves = self._moves(sweep, np.add(*sweep.tilted.pulls(self._seen(deviations))))
+        return sweep.log_marginal, sweep.conditional.mean[:, None] + deviations + moves
 
-    def correction(self, sweep: Sweep, rng: np.random.Generator) -> float:
-        """Returns how far skew moves the draws of any row's predictor, as a root mean square in sds.
+    def missed_variance(self, sweep: Sweep, count: int, rng: np.random.Generator) -> Array:
+        """Estimates from some draws the share of variance that each row's predictors lack.
 
-        That correction is of first order, so a large one leaves a doubt of about its square.
+        Each site is right by itself, but skewed sites i ≠ j together add ½ Σ γᵢγⱼ ρᵣᵢρᵣⱼ ρᵢⱼ² at row
+        r, for the correlations ρ (Opper, Paquet and Winther, *Perturbative corrections for
+        approximate inference in Gaussian latent variable models*). That is nine times the
+        covariances between the rows' moves for skew, of which the draws have one. Random signs
+        remove those covariances.
         """
-        moves = self._skewing(sweep, sweep.conditional.draw_deviations(200, rng))
-        squares = np.mean(self._design.times(moves.T)[self._free] ** 2, axis=1)
-        return float(np.sqrt(np.max(squares / sweep.sds**2)))
+        skew = sweep.tilted.pulls(self._seen(sweep.conditional.draw_deviations(count, rng)))[1]
+        together, apart = (
+            np.mean(self._seen(self._moves(sweep, skew * signs)) ** 2, axis=1)
+            for signs in (1, rng.choice([-1, 1], skew.shape[1:]))
+        )
+        return 8 * (together - apart) / sweep.variances
 
-    def _skewing(self, sweep: Sweep, deviations: Array) -> Array:
-        """Returns the moves CΦᵀ(δ / sd) of normal draws that give each row its tilted distribution.
+    def _seen(self, deviations: Array) -> Array:
+        """Returns Φ times columns of weights, for the predictors that vary: (P, columns, rows)."""
+        return self._design.times(deviations.T)[self._free]
 
-        A predictor at z of its sds belongs at z + δ, by the Cornish-Fisher expansion. All weights
-        follow it by regression, and the rows' moves add up.
-        """
-        mean, sd, skewness = (moment[:, None] for moment in sweep.tilted.marginals)
-        lean, sds = np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / 6, sweep.sds[:, None]
-        pulls = self._design.times(deviations.T)
-        z, pulls[:] = pulls[self._free] / sds, 0
-        pulls[self._free] = (
-            mean + sd * (z + lean * (z * z - 1)) / np.sqrt(1 + 2 * lean**2) - z
-        ) / sds
-        return sweep.conditional.solve(self._design.transposed_times(pulls).T)
+    def _moves(self, sweep: Sweep, pulls: Array) -> Array:
+        """Returns CΦᵀ pulls. All weights follow each row by regression, and the moves add up."""
+        whole = np.zeros((len(sweep.sites.eta), *pulls.shape[1:]))
+        whole[self._free] = pulls
+        return sweep.conditional.solve(self._design.transposed_times(whole).T)
 
     def _sweep(self, prior: JointPrior, sites: Expansion, values: Values) -> Sweep:
         conditional, free = factor(prior, self._design.quadratic(sites)), self._free
@@ -162,7 +162,7 @@ class Propagation:
         matched = self._of_all(tilted.matched, eta)
         pull = self._design.transposed_times(matched.slope - sites.slope)
         error = pull @ conditional.solve(pull) / 2 + tilted.change_of_precision / 4
-        return Sweep(conditional, sites, np.sqrt(variances), tilted, matched, float(error))
+        return Sweep(conditional, sites, variances, tilted, matched, float(error))
 
     def _of_all(self, sites: Expansion, eta: Array) -> Expansion:
         """Returns sites of the predictors that vary as sites of all predictors."""

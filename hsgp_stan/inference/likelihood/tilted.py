@@ -6,7 +6,7 @@ u = L⁻¹(η - μ), where t = bᵀu - ½ uᵀWu, and arrays have the rows first
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -20,6 +20,8 @@ _NARROWEST = 0.1
 """The least tilted variance that one update believes. The nodes cannot resolve much less."""
 _LEAST_PRECISION = 1e-10
 """The least eigenvalue of a site's W. A negative one could leave the weights no posterior."""
+_MOST_SKEWNESS = 1.5
+"""Up to this, z + γ(z² - 1) / 6 rises for 98% of standard normal z."""
 
 
 class Tilted:
@@ -59,7 +61,7 @@ class Tilted:
         """
         change = self._change
         slope = self._slope + self._mean + np.einsum("iab,ib->ia", change, self._mean)
-        inverse = 1 / self._root if self._root.shape[1] == 1 else np.linalg.inv(self._root)
+        inverse = self._inverse
         curvature = np.moveaxis(inverse.mT @ (self._curvature + change) @ inverse, 0, -1)
         return Expansion(self._sites.eta, 0.0, np.einsum("iap,ia->pi", inverse, slope), curvature)
 
@@ -68,15 +70,24 @@ class Tilted:
         """Σ |W' - W|² over the rows."""
         return float(np.sum(self._change**2))
 
-    @cached_property
-    def marginals(self) -> tuple[Array, Array, Array]:
-        """Each predictor's tilted mean and sd, in the sds of q, and its skewness: (P, rows) each."""
-        unit = self._root / np.linalg.norm(self._root, axis=2, keepdims=True)
-        mean = np.einsum("ipa,ia->pi", unit, self._mean)
-        centred = self._nodes @ unit.transpose(1, 2, 0) - mean[:, None]
-        weighted = self._mass * centred * centred
-        variance = weighted.sum(axis=1).clip(min=_NARROWEST)
-        return mean, np.sqrt(variance), np.sum(weighted * centred, axis=1) / variance**1.5
+    def pulls(self, deviations: Array) -> tuple[Array, Array]:
+        """Returns L⁻ᵀδ, where δ moves draws of q to the tilted distribution, in two parts.
+
+        Draws of η - μ have the shape (P, draws, rows), and so have both parts. By the
+        Cornish-Fisher expansion, that of skew is κ(uuᵀ - I) / 6 for the third cumulants κ. The other
+        is linear in u, and leaves the sum with the mean m and the covariance S.
+        """
+        centred = self._nodes[:, None] - self._mean
+        third = np.einsum("ki,kia,kib,kic->iabc", self._mass, centred, centred, centred)
+        size = np.sqrt(np.sum(third**2, axis=(1, 2, 3), keepdims=True))
+        third /= np.maximum(size / _MOST_SKEWNESS, 1)
+        left = self._variance - np.einsum("iacd,ibcd->iab", third, third) / 18
+        stretch = _with_eigenvalues(left, lambda each: np.sqrt(each.clip(min=_NARROWEST)) - 1)
+        u = np.einsum("iap,pdi->adi", self._inverse, deviations)
+        linear = self._mean.T[:, None] + np.einsum("iab,bdi->adi", stretch, u)
+        skew = np.einsum("iabc,bdi,cdi->adi", third, u, u) - np.einsum("iabb->ai", third)[:, None]
+        back = partial(np.einsum, "iap,adi->pdi", self._inverse)
+        return back(linear), back(skew / 6)
 
     def log_predictive(self) -> Array:
         """Returns each row's log density given all others, log E_q exp(ℓ - t) - log E_q exp(-t).
@@ -87,6 +98,10 @@ class Tilted:
         cavity = _with_eigenvalues(cavity, lambda each: each.clip(min=_LEAST_PRECISION))
         solved = np.linalg.solve(cavity, self._slope[..., None])[..., 0]
         return self.log_mass + (np.linalg.slogdet(cavity)[1] - np.sum(self._slope * solved, 1)) / 2
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return 1 / self._root if self._root.shape[1] == 1 else np.linalg.inv(self._root)
 
     @cached_property
     def _change(self) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from hsgp_stan.inference.linear.products import backward
 from hsgp_stan.support.arrays import Array
 
 
@@ -20,6 +21,13 @@ def by_blocks(stacks: Sequence[Array], matrix: Array, out: Array | None = None) 
             result[rows] = (stack @ matrix[rows].reshape(count, k, -1)).reshape(matrix[rows].shape)
         start = rows.stop
     return result
+
+
+def solve_by_blocks(root: Array, right: Array) -> Array:
+    """Returns R⁻ᵀ right, for lower-triangular blocks (count, k, k) and a stack (count, k, m)."""
+    if root.shape[1] == 1:
+        return right / root
+    return backward(root[0], right[0])[None] if len(root) == 1 else np.linalg.solve(root.mT, right)
 
 
 def block_diagonal(stacks: Sequence[Array]) -> sparse.csr_array:

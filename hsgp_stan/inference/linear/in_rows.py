@@ -20,8 +20,8 @@ from hsgp_stan.terms.term import Matrix, dense
 _EPSILON = float(np.finfo(float).eps)
 _ACCURACY = 1e-7
 """The error that refinement may leave in the slope of the log posterior, for weights of unit sd."""
-_WORST_ROUNDING = 1e-2
-"""The relative error of one solve beyond which refinement is too slow, or fails."""
+_WORST_ROUNDING = 1e-5
+"""The relative error of one solve beyond which the marginal likelihood is too rough to optimise."""
 
 
 class InRows(Conditional):

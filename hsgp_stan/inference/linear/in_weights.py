@@ -7,7 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, lapack
 
-from hsgp_stan.inference.linear.blocks import LevelCholesky, block_diagonal, by_blocks, gram_blocks
+from hsgp_stan.inference.linear.blocks import (
+    LevelCholesky,
+    block_diagonal,
+    by_blocks,
+    gram_blocks,
+    solve_by_blocks,
+)
 from hsgp_stan.inference.linear.conditional import Conditional, Linearised
 from hsgp_stan.inference.linear.design import JointDesign
 from hsgp_stan.inference.linear.information import Summed
@@ -65,6 +71,22 @@ class InWeights(Conditional):
         if not np.isfinite(self.log_determinant):
             raise np.linalg.LinAlgError("The precision of the weights is not finite.")
 
+    @cached_property
+    def pull(self) -> Array:
+        # R⁻ᵀQz keeps the digits that the difference s - Hμ loses where the rows are precise.
+        pull = self.quadratic.slope_at(self.mean)
+        for term, part in self.prior.parts.items():
+            own = self.layout.places[term.label]
+            if term.is_random:
+                z = self._standard_mean[own]
+                z = z if part.precision is None else part.precision @ z
+                pull[own] = solve_by_blocks(part.root, z.reshape(len(part.root), -1, 1)).ravel()
+        return pull
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.prior.weights(self._standard_mean)
+
     def solve(self, right: Array) -> Array:
         return by_blocks(self.prior.roots, self._backward(self._whitened(right)))
 
@@ -95,7 +117,7 @@ class InWeights(Conditional):
         z = self._standard_mean[self.layout.places[term.label]].reshape(len(root), -1, 1)
         t = root.mT @ dual.reshape(z.shape)
         excess = z * (z + t).mT + t * z.mT + self._covariance_blocks[term] - np.eye(root.shape[1])
-        by_root = excess / root if root.shape[1] == 1 else np.linalg.solve(root.mT, excess)
+        by_root = solve_by_blocks(root, excess)
         return lambda prior: (by_root * prior.root).sum(axis=2).ravel()
 
     def _factor_wide(self, information: Summed) -> WideCholesky:

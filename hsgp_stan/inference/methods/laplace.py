@@ -35,8 +35,8 @@ from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 _log = logging.getLogger(__name__)
 _FEW_POINTS, _TOO_FEW_POINTS = 100, 25
 """The effective numbers of points below which there is a finding, and a serious one."""
-_ROUGH_SKEW, _POOR_SKEW = 0.3, 0.5
-"""The corrections for skew, in sds, from which there is a finding, and a serious one."""
+_ROUGH, _POOR = 0.1, 0.3
+"""The estimated errors of a fitted value's sd from which there is a finding, and a serious one."""
 _CHECKED_SETS, _LEFT_OUT_SETS = 8, 200
 """The draws of the hyperparameters at which expectation propagation is checked, and gives LOO."""
 
@@ -114,9 +114,9 @@ def _by_propagation(task: Task, pilot: Pilot) -> Run:
         propagation = Propagation(pilot.layout, frame, pilot.conditional.mean, pilot.values)
     run = _integrated(task, pilot, propagation, "by expectation propagation")
     with task.stage("integrate", "Integrating"):
-        sweeps = map(propagation.settled, _sets(run.posterior, _CHECKED_SETS))
-        skews = [propagation.correction(one, rng) if one.is_settled else np.inf for one in sweeps]
-    return run.finding(*_of_propagation(np.array(skews)))
+        sweeps = map(propagation.settled, sets := _sets(run.posterior, _CHECKED_SETS))
+        missed = [propagation.missed_variance(one, 100, rng) for one in sweeps if one.is_settled]
+    return run.finding(*_of_propagation(missed, len(sets)))
 
 
 def _integrated(task: Task, pilot: Pilot, integrand: Integrand, how: str) -> Run:
@@ -186,17 +186,18 @@ def _of_points(integrated: Integrated) -> Iterator[Finding]:
         )
 
 
-def _of_propagation(skews: Array) -> Iterator[Finding]:
-    """Yields a finding if the weights are far from normal. An infinite skew did not settle."""
-    skew, unsettled = float(np.median(skews)), np.isinf(skews).sum()
-    _log.debug("Skew moves a fitted value by %.2f sd; %d sets did not settle.", skew, unsettled)
-    if unsettled or skew > _ROUGH_SKEW:
+def _of_propagation(missed: list[Array], sets: int) -> Iterator[Finding]:
+    """Yields a finding if the draws lack variance, by the estimates of the sweeps that settled."""
+    unsettled = sets - len(missed)
+    error = float(np.sqrt(1 + np.abs(np.mean(missed, axis=0)).max()) - 1) if missed else np.inf
+    _log.debug("The sds may be off by %.0f%%; %d sets did not settle.", 100 * error, unsettled)
+    if unsettled or error > _ROUGH:
         cause = (
-            f"it did not settle at {unsettled} of {len(skews)} sets of hyperparameters"
+            f"it did not settle at {unsettled} of {sets} sets of hyperparameters"
             if unsettled
-            else f"the correction for skew moves some fitted values by {skew:.2f} posterior sd"
+            else f"skew that rows share could make some fitted values' sds {error:.0%} larger"
         )
-        is_serious = skew > _POOR_SKEW
+        is_serious = error > _POOR or unsettled > len(missed)
         yield Finding(
             "Laplace",
             f"The normal approximation of the weights is {'poor' if is_serious else 'rough'} "

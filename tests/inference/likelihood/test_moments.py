@@ -147,7 +147,7 @@ def test_two_models_of_one_table_do_not_share_moments():
 
 def test_the_moments_do_not_keep_the_rows_alive():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
-    ByMoments.of(WeightLayout(spec)).gather(table, {})
+    ByMoments.of(WeightLayout(spec)).gather(Passes(spec, table), {})
     alive = weakref.ref(table)
     del table
     gc.collect()
@@ -158,4 +158,4 @@ def test_rows_beyond_the_range_that_was_bound_are_refused():
     spec, table = bound("y ~ gp(x, m=9, c=2)")
     moved = PandasTable(table.frame.assign(x=table.frame["x"] + 0.1))
     with pytest.raises(hs.DataError, match="rows have changed"):
-        ByMoments.of(WeightLayout(spec)).gather(moved, {})
+        ByMoments.of(WeightLayout(spec)).gather(Passes(spec, moved), {})

@@ -231,7 +231,7 @@ def test_the_information_is_the_same_summed_and_by_rows(model):
         assert_allclose(information.among(some).toarray(), expected[np.ix_(some, some)], atol=1e-9)
 
 
-@pytest.mark.parametrize("precision", [1e4, 1e8, 1e11, 1e14])
+@pytest.mark.parametrize("precision", [1e4, 1e7, 1e9, 1e12])
 def test_precise_rows_lose_nothing_and_the_most_precise_go_to_the_weights(precision):
     frame = rows(12, 0)
     problem = hs.Model("y ~ gp(x, m=400, c=2, cov='matern12')", frame)._problem
@@ -243,7 +243,7 @@ def test_precise_rows_lose_nothing_and_the_most_precise_go_to_the_weights(precis
     y = frame["y"].to_numpy()[None]
     information = design.information(np.full((1, 1, 12), precision))
     found = factor(prior, Quadratic(information, design.transposed_times(precision * y)))
-    assert isinstance(found, InRows if precision < 1e13 else InWeights)
+    assert isinstance(found, InRows if precision < 1e11 else InWeights)
     features = design.times(prior.weights(np.eye(laid_out.size)).T - prior.mean)[0].T
     noisy = features @ features.T + np.eye(12) / precision
     residuals = np.linalg.solve(noisy, (y - design.times(prior.mean))[0]) / precision
