@@ -37,6 +37,8 @@ _FEW_POINTS, _TOO_FEW_POINTS = 100, 25
 """The effective numbers of points below which there is a finding, and a serious one."""
 _ROUGH, _POOR = 0.1, 0.3
 """The estimated errors of a fitted value's sd from which there is a finding, and a serious one."""
+_HIGHER_ORDERS = 3
+"""The error of an sd over its leading term, as long runs of NUTS showed it where it was large."""
 _CHECKED_SETS, _LEFT_OUT_SETS = 8, 200
 """The draws of the hyperparameters at which expectation propagation is checked, and gives LOO."""
 
@@ -189,7 +191,8 @@ def _of_points(integrated: Integrated) -> Iterator[Finding]:
 def _of_propagation(missed: list[Array], sets: int) -> Iterator[Finding]:
     """Yields a finding if the draws lack variance, by the estimates of the sweeps that settled."""
     unsettled = sets - len(missed)
-    error = float(np.sqrt(1 + np.abs(np.mean(missed, axis=0)).max()) - 1) if missed else np.inf
+    leading = np.sqrt(1 + np.abs(np.mean(missed, axis=0)).max()) - 1 if missed else np.inf
+    error = _HIGHER_ORDERS * float(leading)
     _log.debug("The sds may be off by %.0f%%; %d sets did not settle.", 100 * error, unsettled)
     if unsettled or error > _ROUGH:
         cause = (
