@@ -12,13 +12,14 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 
-_MOST_DRAWS, _MOST_ROUNDS = 1000, 1000
+_PRIOR_DRAWS, _MOST_REJECTIONS = 1000, 1000
+"""The most draws, and the rounds after which priors that are never in order are given up."""
 
 
 def draw_prior(posterior: Posterior, seed: int | None) -> Posterior:
     """Returns draws of a posterior's variables from their prior, as one chain."""
     spec, rng = posterior.spec, posterior.rng(seed)
-    count, layout = min(prod(posterior.shape), _MOST_DRAWS), WeightLayout(spec)
+    count, layout = min(prod(posterior.shape), _PRIOR_DRAWS), WeightLayout(spec)
     draws = _hyperparameters(spec, count, rng)
     each = ({name: values[i] for name, values in draws.items()} for i in range(count))
     with numerically_guarded():
@@ -33,7 +34,7 @@ def _hyperparameters(spec: Spec, count: int, rng: np.random.Generator) -> dict[s
     needs = {name: p.depends_on & parameters.keys() for name, p in parameters.items()}
     order = list(TopologicalSorter(needs).static_order())
     kept = {name: np.empty((0, *p.shape)) for name, p in parameters.items()}
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_REJECTIONS):
         draws: dict[str, Array] = {}
         for name in order:
             draws[name] = parameters[name].draw_prior(count, draws, rng)

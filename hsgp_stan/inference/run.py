@@ -13,7 +13,7 @@ from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.comparison import has_spent_budget
 from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
-from hsgp_stan.inference.adequacy.rivals import rival_findings
+from hsgp_stan.inference.adequacy.second_mode import second_mode_findings
 from hsgp_stan.inference.hyperparameters.pilot import (
     Pilot,
     PilotError,
@@ -66,7 +66,7 @@ def infer(problem: Problem, method: Method, options: Options) -> Result:
         if method.is_slow and not options.prior_only:
             pilot, forewarned = _previewed(task, method, pilot)
         run, adequacy = _run(task, method, pilot)
-        run = run.finding(*rival_findings(first, run.posterior.stacked))
+        run = run.finding(*second_mode_findings(first, run.posterior.stacked))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
     seconds = dict(stopwatch.seconds)

@@ -15,7 +15,7 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Training, dense
 
-_SAMPLE_ROWS = 200_000
+_TRAINING_ROWS = 200_000
 """The number of rows that a network sees of a table that is never collected."""
 _MOST_COLUMNS = 100
 """The most columns of the other terms that training keeps. Each step solves for their weights."""
@@ -25,7 +25,7 @@ def train_terms(spec: Spec, table: Table, seed: int, progress: bool) -> Spec:
     """Trains each term that needs it, beside all others but those that are still untrained."""
     for term in spec.terms:
         if term.needs_training:
-            frame = table.sample(_SAMPLE_ROWS) if table.frame is None else table.frame
+            frame = table.sample(_TRAINING_ROWS) if table.frame is None else table.frame
             others = replace(spec, terms=tuple(t for t in spec.terms if not t.needs_training))
             response, weights = centred_response(spec, frame)
             columns = _standard_design(others, frame)

@@ -32,8 +32,8 @@ def psis_loo(
     """Estimates how well each row is predicted when it is left out, as ArviZ's `ELPDData`.
 
     With `counts`, a row of weight w is w rows, of which one is left out at a time. The importance
-    weights are not kept, since they are as large as draws × rows. Where they fail, `left_out` may give
-    each row's log density with the model's weights integrated out, so that only draws of the
+    weights are not kept, since they are as large as draws × rows. Where they fail, `left_out` may
+    give each row's log density with the model's weights integrated out, so that only draws of the
     hyperparameters are weighed.
     """
     import xarray as xr

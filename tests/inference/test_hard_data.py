@@ -9,7 +9,7 @@ from advice import estimate, finding, fit_and_warnings, noisy, silent_fit
 from model.support import table
 
 import hsgp_stan as hs
-from hsgp_stan.inference.hyperparameters import climb
+from hsgp_stan.inference.hyperparameters import optimiser
 from hsgp_stan.inference.linear import in_weights
 from hsgp_stan.inference.methods import nuts
 
@@ -107,10 +107,10 @@ def test_wild_outliers_leave_a_student_fit_on_the_curve():
 def test_an_optimiser_that_stops_short_says_so(monkeypatch):
     data, formula = noisy(X, np.cos(X)), "y ~ gp(x, m=20, c=2)"
     silent_fit(formula, data)
-    minimize = climb.minimize
-    monkeypatch.setattr(climb, "_MOST_RESTARTS", 0)
+    minimize = optimiser.minimize
+    monkeypatch.setattr(optimiser, "_MOST_RESTARTS", 0)
     monkeypatch.setattr(
-        climb, "minimize", lambda *a, **k: minimize(*a, **k | {"options": {"maxiter": 1}})
+        optimiser, "minimize", lambda *a, **k: minimize(*a, **k | {"options": {"maxiter": 1}})
     )
     assert "short of a mode" in fit_and_warnings(formula, data, check=False)[1]
     silent_fit(formula, data, method="nuts", draws=600)

@@ -6,11 +6,14 @@ from advice import finding, fit_and_warnings
 from inference.every_family import GP, MODELS, PRIORS, responses
 from model.support import QUIET, assert_same_posterior, kernel
 from scipy import stats
+from scipy.special import gammaln, softmax
 
 import hsgp_stan as hs
 from hsgp_stan.cli import main
-from hsgp_stan.inference.hyperparameters import integration
 from hsgp_stan.inference.hyperparameters.importance import Importance
+from hsgp_stan.inference.likelihood import propagation
+from hsgp_stan.inference.likelihood.marginal import QuadraticMarginal
+from hsgp_stan.inference.methods import laplace
 
 LAPLACE = QUIET | {"method": "laplace", "chains": 2, "draws": 700}
 
@@ -46,17 +49,85 @@ def test_an_exact_gp_has_the_posterior_of_dense_quadrature():
     assert (np.abs(fitted["mean"] - means) / fitted["sd"]).max() < 0.15
 
 
-def test_few_points_give_a_small_ess_and_a_finding(monkeypatch):
-    monkeypatch.setattr(integration, "_WORK", 0)
-    fit = hs.fit(f"normal ~ {GP}", responses(100), **LAPLACE)
-    points = len(np.unique(fit.idata.posterior["sigma"]))
-    assert points <= 96
-    assert fit.summary().loc[["f_sd", "f_lengthscale", "sigma"], "ess_bulk"].max() < 1.5 * points
+def test_costly_points_still_give_an_ess_of_400_and_the_costliest_a_finding(monkeypatch):
+    def least_ess(seconds):
+        monkeypatch.setattr(QuadraticMarginal, "seconds", seconds)
+        fit = hs.fit("normal ~ gp(x, name='f')", responses(100), **QUIET | {"method": "laplace"})
+        return fit, fit.summary().loc[["f_sd", "f_lengthscale", "sigma"], "ess_bulk"].min()
+
+    fit, ess = least_ess(0.1)
+    assert 400 < ess < 1_000
+    assert not fit.diagnose().findings
+    fit, ess = least_ess(10.0)
+    assert ess < 1.5 * len(np.unique(fit.idata.posterior["sigma"])) <= 1.5 * 96
     assert "Raise draws" in finding(fit, "ESS").message
-    assert (
-        finding(hs.fit(f"normal ~ {GP}", responses(100), **LAPLACE | {"draws": 6_000}), "ESS")
-        is None
-    )
+    assert "Pareto k of" in fit.plan.reasons[0]
+
+
+def counts_by_group(groups, each):
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(groups), each)
+    return {"g": g, "y": rng.poisson(np.exp(rng.normal(size=groups)[g]))}
+
+
+def by_quadrature(counts, sds):
+    """For each sd: the groups' log likelihoods, and the first two moments of their mean counts."""
+    z = np.linspace(-7, 7, 281)
+    eta = np.multiply.outer(sds, z)[:, None]
+    mass = np.exp(counts.sum(axis=1)[:, None] * eta - counts.shape[1] * np.exp(eta) - z**2 / 2)
+    total = mass.sum(axis=2)
+    logs = np.log(total / np.exp(-(z**2) / 2).sum()) - gammaln(counts + 1).sum(axis=1)
+    return logs, *((mass * np.exp(power * eta)).sum(axis=2) / total for power in (1, 2))
+
+
+@pytest.mark.parametrize("each", [1, 3])
+def test_many_latent_counts_have_the_posterior_of_quadrature(each):
+    data, sds = counts_by_group(600, each), np.geomspace(0.7, 1.4, 60)
+    priors = {"g_sd": "lognormal(0, 1)"}
+    fit = hs.fit("y ~ 0 + (1 | g)", data, family="poisson", priors=priors, **LAPLACE)
+    assert "expectation propagation" in fit.plan.reasons[0]
+    assert not fit.diagnose().findings
+    logs, first, second = by_quadrature(data["y"].reshape(600, each), sds)
+    mass = softmax(logs.sum(axis=1) + stats.norm.logpdf(np.log(sds)))
+    drawn, spread = fit.idata.posterior["g_sd"], np.sqrt(mass @ sds**2 - (mass @ sds) ** 2)
+    assert (drawn.mean(), drawn.std()) == pytest.approx((mass @ sds, spread), abs=0.1 * spread)
+    # Normal draws of the link would make the sds of small counts' means a fifth too large.
+    fitted, sd = fit.predict().iloc[::each], np.sqrt(mass @ second - (mass @ first) ** 2)
+    assert (np.abs(fitted["mean"] - mass @ first) / sd).max() < 0.15
+    is_zero = data["y"].reshape(600, each).sum(axis=1) == 0
+    assert np.mean((fitted["sd"] / sd)[is_zero]) == pytest.approx(1, abs=0.04)
+    if each == 1:
+        loo = fit.loo()
+        assert loo.elpd_i.values == pytest.approx(-np.log(mass @ np.exp(-logs)), abs=0.03)
+        assert not loo.warning
+
+
+def test_loo_of_a_normal_model_with_a_value_for_each_row_is_exact():
+    data, priors = responses(80), {"f_sd": 1, "f_lengthscale": 0.05, "sigma": 0.1}
+    formula = "normal ~ 0 + gp(x, basis='exact', cov='matern12', name='f')"
+    loo = hs.fit(formula, data, priors=priors, **LAPLACE).loo()
+    precision = np.linalg.inv(kernel(0.5, data.x, data.x, 1, 0.05) + 0.01 * np.eye(80))
+    sds = np.diag(precision) ** -0.5
+    exact = stats.norm.logpdf(precision @ data.normal * sds**2, 0, sds)
+    assert loo.elpd_i.values == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*diverged:hsgp_stan.SamplingWarning")
+@pytest.mark.parametrize("name", ["student", "cumulative", "hurdle lognormal", "weibull"])
+def test_expectation_propagation_has_the_posterior_of_nuts(name, monkeypatch):
+    monkeypatch.setattr(laplace, "_by_stand_in", lambda *_: None)
+    formula, family = MODELS[name]
+    model = hs.Model(formula, responses(150), family=family, priors=PRIORS)
+    fit = model.fit(**LAPLACE)
+    assert "expectation propagation" in fit.plan.reasons[0]
+    assert_same_posterior(fit, model.fit(**LAPLACE | {"method": "nuts", "strategy": "whitened"}))
+
+
+def test_sites_that_do_not_settle_are_a_serious_finding(monkeypatch):
+    monkeypatch.setattr(propagation, "_SETTLED", 0)
+    monkeypatch.setattr(propagation, "_MOST_SWEEPS", 2)
+    options = {"family": "poisson", "method": "laplace"}
+    _, warned = fit_and_warnings("y ~ (1 | g)", counts_by_group(600, 1), **options)
+    assert "did not settle" in warned
 
 
 def test_a_horseshoe_is_refused_in_favour_of_nuts():
@@ -64,11 +135,11 @@ def test_a_horseshoe_is_refused_in_favour_of_nuts():
         hs.fit("normal ~ horseshoe(g)", responses(50), method="laplace")
 
 
-def test_a_poor_stand_in_is_a_serious_finding_that_names_nuts():
+def test_separated_classes_are_a_serious_finding_that_names_nuts():
     x = np.linspace(0, 10, 150)
     options = {"family": "bernoulli", "method": "laplace", "check": False}
     fit, warned = fit_and_warnings(f"y ~ {GP}", {"x": x, "y": x > 5}, **options)
-    assert finding(fit, "importance weights").is_serious
+    assert finding(fit, "Laplace").is_serious
     assert "method='nuts'" in warned
 
 

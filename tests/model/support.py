@@ -135,7 +135,28 @@ def estimates(fit):
     return np.concatenate([summary["mean"], fitted.mean(axis=(1, 2))]), sd / np.sqrt(ess), sd
 
 
+def spreads(fit):
+    """The sd and its Monte Carlo error of each parameter, on the log scale if it is positive."""
+    from arviz_stats.base import array_stats
+
+    posterior, found = fit._posterior, []
+    for parameter in posterior.spec.parameters:
+        if parameter.n_free and not parameter.is_local and parameter.name in posterior.draws:
+            draws = posterior.draws[parameter.name].reshape(*posterior.shape, -1)
+            draws = draws if parameter.is_unbounded or draws.min() <= 0 else np.log(draws)
+            squares = np.moveaxis(draws - draws.mean(axis=(0, 1)), -1, 0) ** 2
+            sds = np.sqrt(squares.mean(axis=(1, 2)))
+            found += [
+                (sd, float(array_stats.mcse(one, method="mean")) / (2 * sd))
+                for sd, one in zip(sds, squares, strict=True)
+                if sd > 1e-12
+            ]
+    return np.reshape(found, (-1, 2)).T
+
+
 def assert_same_posterior(a, b):
     (mean_a, error_a, sd_a), (mean_b, error_b, sd_b) = estimates(a), estimates(b)
     assert np.all(np.abs(mean_a - mean_b) < 4 * np.hypot(error_a, error_b))
     assert np.allclose(sd_a[-4:], sd_b[-4:], rtol=0.12)
+    (sd_a, error_a), (sd_b, error_b) = spreads(a), spreads(b)
+    assert np.all(np.abs(sd_a - sd_b) < 4.5 * np.hypot(error_a, error_b))

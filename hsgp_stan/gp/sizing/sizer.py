@@ -80,7 +80,7 @@ class Sizer(ABC, Generic[B]):
         """Returns the starting basis in a box for this lengthscale, if its own is far too tight."""
         return None
 
-    def strays(self, draws: Values) -> dict[str, float]:
+    def mass_outside(self, draws: Values) -> dict[str, float]:
         """Returns, by argument, the posterior mass outside a range that the basis was built for."""
         return {}
 

@@ -1,5 +1,6 @@
 """The check after fitting: how far a richer basis would move the posterior, and what to do."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -20,7 +21,7 @@ from hsgp_stan.inference.adequacy.comparison import (
     has_spent_budget,
     most_functions,
 )
-from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
+from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
 from hsgp_stan.inference.hyperparameters.pilot import Mode, Pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
@@ -28,6 +29,7 @@ from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Values
 
+_log = logging.getLogger(__name__)
 _EXACT: dict[str, Any] = {
     "min_lengthscale": 0.0,
     "max_lengthscale": np.inf,
@@ -39,8 +41,9 @@ _EXACT: dict[str, Any] = {
 }
 _LARGEST_FALL = np.log(0.01)
 """The limit on a move of log sigma. Data without noise would leave no Cholesky factor."""
-_LEAST_SHARE = 0.02
-_MOST_STRAY = 0.025
+_MOST_TIGHTENING = 0.02
+"""The least share of its usual error that a remedy is allowed, however badly a basis failed."""
+_MOST_OUTSIDE = 0.025
 """The posterior mass that may lie outside the range that a basis was built for."""
 
 
@@ -60,7 +63,7 @@ class _Judgement:
     shift: Shift
     faults: tuple[tuple[str, ...], ...] = ()
     """For each input, the settings that are too small."""
-    strays: tuple[str, ...] = ()
+    exceeded: tuple[str, ...] = ()
     """The arguments whose ranges the posterior has left."""
     is_unmendable: bool = False
     """Whether it fails, and no larger basis that is better was found."""
@@ -71,12 +74,12 @@ class _Judgement:
 
     @property
     def is_ok(self) -> bool:
-        return not (self.faults or self.strays or self.is_unmendable)
+        return not (self.faults or self.exceeded or self.is_unmendable)
 
     def verdict(self, d: int) -> str:
         """Says in words what is at fault in input d."""
-        if self.strays:
-            return f"the posterior leaves the range of {' and '.join(self.strays)}"
+        if self.exceeded:
+            return f"the posterior leaves the range of {' and '.join(self.exceeded)}"
         if self.is_unmendable:
             return "beyond the budget" if self.is_beyond_budget else "no better basis found"
         if self.is_ok:
@@ -101,6 +104,7 @@ def check_adequacy(
     for term in marginal.spec.approximations if terms is None else terms:
         missed = (m for m in pilot.other_modes if m.beyond_basis_of == term.label)
         judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
+        _log.debug("%s is off by %.2g: %s.", term.label, judgement.shift.size, judgement.verdict(0))
         found[term.label] = _findings(term, judgement)
         if judgement.mended:
             to_refit.append(judgement.mended)
@@ -142,8 +146,10 @@ def _judge(
 ) -> _Judgement:
     """Measures one basis, and if it fails finds what is at fault and what to write instead."""
     richer, shift = _measure(marginal, term, plausible, tolerance, missed)
-    strays = tuple(name for name, mass in term.sizer.strays(draws).items() if mass > _MOST_STRAY)
-    if shift.size <= tolerance and not (strays or missed):
+    exceeded = tuple(
+        name for name, mass in term.sizer.mass_outside(draws).items() if mass > _MOST_OUTSIDE
+    )
+    if shift.size <= tolerance and not (exceeded or missed):
         return _Judgement(shift)
     # The remedy must suit the hyperparameters that a good basis would find, though not a smaller
     # sd, at which any basis would do.
@@ -151,8 +157,8 @@ def _judge(
     rise[sd] = np.maximum(plausible.centre - richer.centre, 0)[sd]
     comparison = Comparison(marginal, term, richer.moved(rise), tolerance)
     # A basis that fails by bending the hyperparameters must get better by the factor it failed by.
-    share = 1.0 if missed or strays else comparison.shift().size / max(shift.size, tolerance)
-    allowed = SAFETY * tolerance * float(np.clip(share, _LEAST_SHARE, 1))
+    share = 1.0 if missed or exceeded else comparison.shift().size / max(shift.size, tolerance)
+    allowed = SAFETY * tolerance * float(np.clip(share, _MOST_TIGHTENING, 1))
     is_spent = has_spent_budget(marginal.spec, term) or bool(missed and "m" in term.automatic)
     faults, best = (
         ((), Choice(term.basis, np.inf))
@@ -160,8 +166,10 @@ def _judge(
         else _remedy(comparison, term, tolerance, allowed)
     )
     is_beyond_budget = is_spent or best.basis.size >= most_functions(marginal.spec, term)
-    if strays or (faults and best.error <= tolerance):
-        wider = {name: text for name, text in term.sizer.covering(draws).items() if name in strays}
+    if exceeded or (faults and best.error <= tolerance):
+        wider = {
+            name: text for name, text in term.sizer.covering(draws).items() if name in exceeded
+        }
         advice = in_basis(term, replace(term, basis=best.basis).sizer.arguments | wider)
     else:
         advice = alternatives(
@@ -170,15 +178,15 @@ def _judge(
     if missed:
         near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
-    at_fault = set(strays or (name for names in faults for name in names))
+    at_fault = set(exceeded or (name for names in faults for name in names))
     mended: Process | None = None
     if at_fault and at_fault <= term.automatic:
         # Half the error leaves room for the posterior to move again.
         mended = replace(term, basis=comparison.cheapest(term.automatic, allowed / 2).basis)
     exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
-    if exact and (mended is None or mended.size > largest_rival(exact) * len(term.levels)):
+    if exact and (mended is None or mended.size > most_functions_beside(exact) * len(term.levels)):
         mended = exact
-    return _Judgement(shift, faults, strays, not at_fault, is_beyond_budget, advice, mended)
+    return _Judgement(shift, faults, exceeded, not at_fault, is_beyond_budget, advice, mended)
 
 
 def _measure(

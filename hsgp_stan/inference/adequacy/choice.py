@@ -3,7 +3,7 @@
 It iterates on the pilot fit, never on NUTS.
 """
 
-from contextlib import suppress
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from hsgp_stan.data import Table
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
-from hsgp_stan.inference.adequacy.exactness import exact_alternative, largest_rival
+from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
 from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
 from hsgp_stan.inference.hyperparameters.noise import require_noise
@@ -30,16 +30,21 @@ from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec
 
+_log = logging.getLogger(__name__)
 SAFETY = 0.7
 """The share of the tolerance that a choice may use. The rest covers what the pilot gets wrong."""
 _MOST_ROUNDS = 5
+"""The choices of a basis for one mode. The check after the run judges any that is still poor."""
 _SUSPECT_NOISE = 3e-3
+"""The noise, as a share of the response's spread, that is blamed if the algebra breaks down."""
 _TRUSTED = 0.3
 """The error of a basis, in posterior sds, up to which the pilot's hyperparameters are usable."""
 _ROOM = 1.6
-_HOPELESS = 1.5
+"""The factor on the size of a basis that is too small, to let the lengthscale shorten."""
+_OUT_OF_REACH = 1.5
 """How far a rough estimate of a basis must exceed its limit for no candidate to be measured."""
 _START_WEIGHTS = 600
+"""The weights of a first pilot in several inputs, whose solve then takes a few milliseconds."""
 _START_WORK = 3e7
 """The limit on rows × weights², a Newton step's cost, in a first pilot that is not normal."""
 
@@ -48,10 +53,12 @@ def choose_bases(spec: Spec, table: Table, tolerance: float, prior_only: bool = 
     """Finds the highest mode, chooses every omitted m and c for it, and returns that pilot fit."""
     start = fallback_bases(spec)
     if suits_stand_in(start) and table.frame is not None and not prior_only:
-        with suppress(PilotError, np.linalg.LinAlgError):
+        try:
             return _searched(marginal_for(start, table), tolerance)
+        except (PilotError, np.linalg.LinAlgError) as failure:
+            _log.debug("Laplace's method takes over from the stand-in. %s", failure)
     start = start if prior_only else for_laplace(start)
-    return _searched(marginal_for(start, table, prior_only, is_careful=True), tolerance)
+    return _searched(marginal_for(start, table, prior_only, by_laplace=True), tolerance)
 
 
 def _searched(marginal: MarginalLikelihood, tolerance: float) -> Pilot:
@@ -61,7 +68,7 @@ def _searched(marginal: MarginalLikelihood, tolerance: float) -> Pilot:
     try:
         pilot = _in_chosen_bases(_in_wider_boxes(first), tolerance).knowing(first.other_modes)
     except (PilotError, np.linalg.LinAlgError):
-        # A climb towards no noise can stall on rounding error well before it gets there.
+        # An optimisation towards no noise can stall on rounding error well before it gets there.
         require_noise(first, _SUSPECT_NOISE)
         raise
     for _ in range(_MOST_ROUNDS + len(marginal.spec.processes)):
@@ -91,7 +98,7 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
                 term
                 for term in terms
                 if not has_spent_budget(pilot.spec, term)
-                and (term.label in last[0] or not last[1].holds(term, pilot.mode))
+                and (term.label in last[0] or not last[1].holds(term, pilot.centre))
             ]
         if not terms:
             return Verdict(pilot.spec, pilot)
@@ -107,7 +114,7 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
     marginal = pilot.marginal.carried_to(chosen)
     if verdict.better:
         return refit(pilot, marginal)
-    return Pilot(marginal, pilot.coordinates, pilot.mode, pilot.covariance)
+    return Pilot(marginal, pilot.coordinates, pilot.centre, pilot.covariance)
 
 
 def fallback_bases(spec: Spec) -> Spec:
@@ -156,6 +163,7 @@ def _choose(
         comparison = Comparison(marginal, term, plausible, tolerance)
         better, is_trusted = _better(marginal, term, comparison, SAFETY * tolerance)
         chosen.append(better)
+        _log.debug("%s gets %d weights, from %d.", term.label, better.size, term.size)
         if not is_trusted:
             doubted.add(term.label)
     return tuple(chosen), doubted
@@ -166,15 +174,17 @@ def _better(
 ) -> tuple[Process, bool]:
     """Returns the term in its cheapest basis or as an exact GP, and whether that can be trusted."""
     exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
-    cap = min(most_functions(marginal.spec, term), largest_rival(exact) if exact else np.inf)
-    if exact and comparison.rough_size() > _HOPELESS * cap:
+    cap = min(
+        most_functions(marginal.spec, term), most_functions_beside(exact) if exact else np.inf
+    )
+    if exact and comparison.rough_size() > _OUT_OF_REACH * cap:
         return exact, False
     choice = comparison.cheapest(term.automatic, allowed, cap)
     if exact and not choice.is_enough:
         return replace(exact, replaced=replace(term, basis=choice.basis)), False
     basis, is_trusted = choice.basis, comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
     if not is_trusted and choice.resized and basis.size > term.basis.size:
-        # Too few functions inflated the lengthscale, so the next climb needs room to shorten it.
+        # Too few functions inflated the lengthscale, so the refit needs room to shorten it.
         basis = choice.resized(max(int(min(_ROOM * basis.size, 0.95 * cap)), basis.size))
     return replace(term, basis=basis), is_trusted
 

@@ -22,11 +22,14 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
 _HOPELESS = 1e100
+"""The error of a basis that cannot be solved."""
 _NEAR_BEST = 1.25
+"""The factor within which two errors count as equal, where no basis is good enough."""
 _LARGEST_REFERENCE = 3_000
+"""The most weights of a reference, whose solve then takes a fraction of a second."""
 _CURVE_BUDGET, _LARGEST_CURVE_REFERENCE = 50, 100
 """The same limits for each of many levels that are solved one by one."""
-_WORTH_A_CLIMB, _TRUSTED_STEP = 500, 2.0
+_WORTH_A_REFIT, _TRUSTED_STEP = 500, 2.0
 """The most weights for which a reference is refitted, and the longest step taken instead.
 
 A larger reference moves by one Newton step, whose length is in posterior sds.
@@ -129,7 +132,7 @@ class Comparison:
         pull = np.where(coordinates.is_local, 0, richer - own)
         newton = plausible.covariance @ pull
         distance = np.sqrt(max(pull @ newton, 0))
-        if distance >= 1 and largest_factor(self._reference.layout) <= _WORTH_A_CLIMB:
+        if distance >= 1 and largest_factor(self._reference.layout) <= _WORTH_A_REFIT:
             with suppress(PilotError):
                 own, richer = (
                     coordinates.point(fit_pilot(one, self._values[0]).values) for one in pair

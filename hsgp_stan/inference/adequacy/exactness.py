@@ -8,6 +8,7 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
 
 _CLEARLY_MORE = 1.5
+"""The functions for each distinct point from which the exact GP is cheaper than a basis."""
 _SMALL_BASIS = 100
 """The most weights of a basis that is kept however few the points are, since it is fast anyway."""
 
@@ -30,6 +31,6 @@ def exact_alternative(term: Gp, table: Table, most: int) -> ExactGp | None:
     return None if sites is None else exact_twin(term, sites)
 
 
-def largest_rival(exact: ExactGp) -> int:
+def most_functions_beside(exact: ExactGp) -> int:
     """Returns the most functions for each level that a basis may have and still be preferred."""
     return int(max(_CLEARLY_MORE * exact.size, _SMALL_BASIS) / len(exact.levels)) + 1

@@ -1,5 +1,6 @@
 """The search for the highest mode of the hyperparameters, across all that the data can resolve."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative
-from hsgp_stan.inference.adequacy.leads import Lead, shorter_lead
+from hsgp_stan.inference.adequacy.guesses import Guess, shorter_guess
 from hsgp_stan.inference.hyperparameters.pilot import (
     Mode,
     Pilot,
@@ -22,18 +23,21 @@ from hsgp_stan.inference.hyperparameters.pilot import (
 from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Values
 
+_log = logging.getLogger(__name__)
 _SHORTER, _LONGER = 1.25, 1.5
-"""A trial basis serves lengthscales from a lead's divided by the first, to it times the second."""
+"""A trial basis serves lengthscales from a guess's divided by the first, to it times the second."""
 _TRIAL_TOLERANCE = 0.3
+"""A trial basis need only show that a mode is there. The choice then sizes it properly."""
 _NEGLIGIBLE = 6.0
 """How far below the pilot's mode another must lie for its mass not to be measured."""
 _LEAST_DIP = 0.2
+"""The fall in log density between two modes that is more than the error of optimising them."""
 _CLEAR = 3.0
-"""How much higher a lead must seem to be reported, where no climb can confirm it."""
+"""How much higher a guess must seem to be reported, where no optimisation can confirm it."""
 
 
 def highest_mode(pilot: Pilot) -> Pilot:
-    """Follows each term's lead, and returns the pilot at the highest mode that its bases allow.
+    """Follows each term's guess, and returns the pilot at the highest mode that its bases allow.
 
     The result has the bases of `pilot`, and more `other_modes`, unless a higher mode was within
     reach. Where no automatic Hilbert basis reaches one, a term becomes exact if the budget allows.
@@ -42,15 +46,16 @@ def highest_mode(pilot: Pilot) -> Pilot:
         return pilot
     residuals = WorkingResiduals(pilot)
     for term in pilot.spec.processes:
-        if (lead := shorter_lead(pilot, term, residuals)) is None:
+        if (guess := shorter_guess(pilot, term, residuals)) is None:
             continue
-        allowed = _allowed_to_reach(pilot, term, lead)
-        trial = _climb(pilot, allowed, lead.values) if allowed else None
+        _log.debug("The residuals suggest a shorter lengthscale of %s.", term.label)
+        allowed = _allowed_to_reach(pilot, term, guess)
+        trial = _optimised_with(pilot, allowed, guess.values) if allowed else None
         if trial is None:
-            pilot = _with_mode(pilot, _out_of_reach(pilot, term, lead))
+            pilot = _with_mode(pilot, _out_of_reach(pilot, term, guess))
         elif (pilot := _higher(pilot, trial)).marginal is trial.marginal:
             return pilot
-    return _with_rivals_measured(pilot)
+    return _with_modes_weighed(pilot)
 
 
 def modes_out_of_reach(pilot: Pilot) -> list[Mode]:
@@ -58,8 +63,8 @@ def modes_out_of_reach(pilot: Pilot) -> list[Mode]:
     if not pilot.marginal.has_data:
         return []
     residuals = WorkingResiduals(pilot)
-    leads = ((term, shorter_lead(pilot, term, residuals)) for term in pilot.spec.approximations)
-    modes = (_out_of_reach(pilot, term, lead) for term, lead in leads if lead)
+    guesses = ((term, shorter_guess(pilot, term, residuals)) for term in pilot.spec.approximations)
+    modes = (_out_of_reach(pilot, term, guess) for term, guess in guesses if guess)
     return [mode for mode in modes if mode]
 
 
@@ -87,8 +92,8 @@ def _higher(pilot: Pilot, trial: Pilot) -> Pilot:
     return trial.knowing([pilot.as_mode(), *known])
 
 
-def _with_rivals_measured(pilot: Pilot) -> Pilot:
-    """Climbs each mode that comes close to the pilot's again, in bases that serve both.
+def _with_modes_weighed(pilot: Pilot) -> Pilot:
+    """Optimises each mode that comes close to the pilot's again, in bases that serve both.
 
     Only there can their heights be compared, and one that was an artefact of a basis goes.
     """
@@ -96,17 +101,17 @@ def _with_rivals_measured(pilot: Pilot) -> Pilot:
     for mode in pilot.other_modes:
         if mode.beyond_basis_of or mode.height < pilot.height - _NEGLIGIBLE:
             kept.append(mode)
-        elif pilot.is_apart(mode) and (pair := _both_climbed(pilot, mode)):
-            own, rival = pair
-            rise = rival.height - own.height
+        elif pilot.is_apart(mode) and (pair := _both_optimised(pilot, mode)):
+            own, other = pair
+            rise = other.height - own.height
             if rise > _LEAST_DIP:
-                return rival.knowing([own.as_mode()])
-            share = float(expit(rise + rival.breadth - own.breadth))
-            kept.append(Mode(rival.values, pilot.height + rise, share=share))
+                return other.knowing([own.as_mode()])
+            share = float(expit(rise + other.breadth - own.breadth))
+            kept.append(Mode(other.values, pilot.height + rise, share=share))
     return pilot.knowing(kept)
 
 
-def _both_climbed(pilot: Pilot, mode: Mode) -> tuple[Pilot, Pilot] | None:
+def _both_optimised(pilot: Pilot, mode: Mode) -> tuple[Pilot, Pilot] | None:
     """Returns pilots at the two modes in common bases, if a valley still lies between them."""
     both, information = [pilot.values, mode.values], pilot.quadratic.information.diagonal
     terms = []
@@ -116,41 +121,41 @@ def _both_climbed(pilot: Pilot, mode: Mode) -> tuple[Pilot, Pilot] | None:
             terms.append(_resolving(pilot, term, both, seen.precision) or term)
     marginal = pilot.marginal.carried_to(pilot.spec.with_terms(*terms))
     try:
-        own, rival = (fit_pilot(marginal, start) for start in both)
+        own, other = (fit_pilot(marginal, start) for start in both)
     except PilotError:
         return None
-    if not rival.is_apart(own):
+    if not other.is_apart(own):
         return None
-    between = own.log_density((own.mode + rival.mode) / 2)[0]
-    is_a_valley = between < min(own.height, rival.height) - _LEAST_DIP
-    return (own, rival) if is_a_valley or rival.height > own.height + _LEAST_DIP else None
+    between = own.log_density((own.centre + other.centre) / 2)[0]
+    is_a_valley = between < min(own.height, other.height) - _LEAST_DIP
+    return (own, other) if is_a_valley or other.height > own.height + _LEAST_DIP else None
 
 
 def _with_mode(pilot: Pilot, mode: Mode | None) -> Pilot:
     return pilot.knowing((*pilot.other_modes, mode)) if mode else pilot
 
 
-def _allowed_to_reach(pilot: Pilot, term: Process, lead: Lead) -> Process | None:
-    """Returns the term in a form that resolves the lead and keeps to what the formula says."""
+def _allowed_to_reach(pilot: Pilot, term: Process, guess: Guess) -> Process | None:
+    """Returns the term in a form that resolves the guess and keeps to what the formula says."""
     approximate = _approximation(pilot, term)
     if approximate is None:
         return term
-    if resolving := _resolving(pilot, approximate, [lead.values], lead.precision):
+    if resolving := _resolving(pilot, approximate, [guess.values], guess.precision):
         return resolving
     return exact_alternative(approximate, pilot.marginal.table, pilot.spec.budget.exact_points)
 
 
-def _out_of_reach(pilot: Pilot, term: Process, lead: Lead) -> Mode | None:
-    """Describes a mode that the term cannot represent, by a climb in a freer basis if one does."""
+def _out_of_reach(pilot: Pilot, term: Process, guess: Guess) -> Mode | None:
+    """Describes a mode that the term cannot represent, from a fit in a freer basis if one can."""
     approximate = _approximation(pilot, term)
     if approximate is None:
         return None
     unbound = replace(approximate, automatic=approximate.sizer.adjustable)
-    free = _resolving(pilot, unbound, [lead.values], lead.precision)
-    trial = _climb(pilot, free, lead.values) if free else None
+    free = _resolving(pilot, unbound, [guess.values], guess.precision)
+    trial = _optimised_with(pilot, free, guess.values) if free else None
     if trial is None:
-        height = pilot.height + lead.rise
-        return Mode(lead.values, height, term.label) if lead.rise > _CLEAR else None
+        height = pilot.height + guess.rise
+        return Mode(guess.values, height, term.label) if guess.rise > _CLEAR else None
     if not trial.is_apart(pilot):
         return None
     if trial.height > pilot.height:
@@ -179,7 +184,7 @@ def _resolving(pilot: Pilot, term: Gp, points: Sequence[Values], precision: floa
     return None
 
 
-def _climb(pilot: Pilot, term: Process, start: Values) -> Pilot | None:
+def _optimised_with(pilot: Pilot, term: Process, start: Values) -> Pilot | None:
     try:
         return fit_pilot(pilot.marginal.carried_to(pilot.spec.with_terms(term)), start)
     except (PilotError, np.linalg.LinAlgError):

@@ -24,9 +24,9 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.term import Term, dense
 
-_MOST_POINTS = 1_500
+_PROBED_POINTS = 1_500
 """The points at which a term is probed, over all its levels."""
-_SAMPLE_ROWS = 500
+_NEIGHBOUR_ROWS = 500
 """The rows from which the other terms take their values at those points."""
 _PROBED_LEVELS = 12
 """The levels of a term with many that are probed. All have one basis."""
@@ -60,13 +60,13 @@ class Probe:
     """
 
     def __init__(self, marginal: MarginalLikelihood, term: Gp, values: Values, count: int) -> None:
-        spec, sample = marginal.spec, working_sample(marginal.table, _SAMPLE_ROWS)
+        spec, sample = marginal.spec, working_sample(marginal.table, _NEIGHBOUR_ROWS)
         self._spec, self._label = spec, term.label
         rows = term.locate(sample)
         self._levels = (
             _best_informed(marginal, term, values) if term.block else np.arange(len(term.levels))
         )
-        per_level = max(min(count, _MOST_POINTS // len(self._levels)), 12)
+        per_level = max(min(count, _PROBED_POINTS // len(self._levels)), 12)
         grid = term.cover(_unit_grid(len(term.inputs), per_level), rows.x)
         x = np.tile(grid, (len(self._levels), 1))
         level = np.repeat(self._levels, len(grid))

@@ -14,7 +14,9 @@ from hsgp_stan.support.arrays import Array
 _STRETCHED = 4
 """A range is stretched if it is this many times what most rows need."""
 _FEW, _BULK = 0.02, 0.9
+"""The share of the rows that count as outliers, and the share that is the bulk of an input."""
 _MOST_CLUSTERS = 6
+"""More clusters than this would make the advised term too long to read."""
 _IN_THE_OLD_UNIT = ("m", "k", "c", "domain", "lengthscale", "lengthscales", "radius")
 
 

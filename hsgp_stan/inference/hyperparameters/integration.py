@@ -27,7 +27,7 @@ _WIDER = 1.5
 _ENOUGH = 560
 """The effective points that are worth a wait. They leave an estimated ESS of over 400."""
 _SECONDS_FOR_MORE, _SECONDS_FOR_ENOUGH = 1e-3, 6e-2
-"""The estimated seconds for each draw that may go into more points than that, and into that many."""
+"""The estimated seconds a draw that may go into more points than that, and into that many."""
 _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
 _FIRST_BATCH, _FEWEST_POINTS = 24, 96
@@ -127,9 +127,9 @@ def _weighed(
 
     # Evenly spread points have less error than their effective number says.
     sequence, batches = qmc.Halton(pilot.coordinates.size + 1, seed=rng), []
-    proposal = _Proposal(pilot.mode, np.linalg.cholesky(pilot.covariance))
+    proposal = fitted = _Proposal(pilot.centre, np.linalg.cholesky(pilot.covariance))
     modes = [pilot.coordinates.point(mode.values) for mode in pilot.other_modes if mode.share]
-    points, found = np.empty((0, len(pilot.mode))), list[tuple[float, Array]]()
+    points, found = np.empty((0, len(pilot.centre))), list[tuple[float, Array]]()
     while True:
         count = min(max(min(len(points) // 2, int(wanted / 4)), _FIRST_BATCH), most - len(points))
         batches.append((proposal, np.log(count)))
@@ -141,7 +141,7 @@ def _weighed(
         if len(points) == most or (importance.effective >= wanted and not importance.is_heavy):
             _log.debug("Integrating over the hyperparameters leaves %s.", importance)
             return Integrated(points, importance, [weights for _, weights in found])
-        proposal = proposal.adapted(points, importance)
+        proposal = fitted = fitted.adapted(points, importance)
         if modes and len(points) >= _FEWEST_POINTS / 2:
             # Each other mode that is known to hold mass gets a batch of its own.
             proposal = replace(proposal, centre=modes.pop())

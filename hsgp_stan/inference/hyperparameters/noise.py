@@ -8,9 +8,11 @@ from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 
 _ROWS = 200
+"""The rows from which the response's spread is estimated. Only its magnitude matters."""
 _EXACT_FLOOR, _LAPLACE_FLOOR = 1e-6, 1e-5
 """The noise, as a share of the response's spread, below which rounding error rules a fit."""
 _SUGGESTED_SHARE, _SUGGESTED_FACTOR = 1e-3, 100
+"""The value to fix: a scale as a share of the spread, or a shape as a multiple of a typical one."""
 
 
 def require_noise(pilot: Pilot, floor: float | None = None) -> None:

@@ -1,5 +1,6 @@
 """The pilot fit: the mode of the hyperparameters with the weights integrated out."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
@@ -9,8 +10,8 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.inference.hyperparameters.climb import Objective, Summit, climb
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.optimiser import Objective, Optimum, maximise
 from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
 from hsgp_stan.inference.likelihood.marginal import (
     MarginalLikelihood,
@@ -31,16 +32,19 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 
+_log = logging.getLogger(__name__)
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _APART = 0.25
-"""The difference in a log lengthscale from which two climbs have ended on different peaks."""
+"""The difference in a log lengthscale from which two optima are different modes."""
 _CHEAP = 700
 """The largest dense factor for which the optimisation is tried from a second start."""
 _SHORT_START, _LONG_START = 0.4, 3.0
-"""The lengthscales at which climbs start, as multiples of the prior's typical ones."""
+"""The lengthscales at which optimisations start, as multiples of the prior's typical ones."""
 _ROWS_A_LEVEL = 10
+"""The rows for each group effect below which a quadratic changes too much with the group sd."""
 _MOST_EXPANSIONS = 30
+"""A stand-in settles within ten expansions, unless a predictor is heading for infinity."""
 _UNSETTLED = (
     "The normal stand-in for the likelihood did not settle, as happens with separated classes or "
     "long runs of zeros. Fit a sample of the rows in memory, which needs no stand-in."
@@ -73,13 +77,14 @@ class Pilot:
 
     marginal: MarginalLikelihood
     coordinates: Coordinates
-    mode: Array
+    centre: Array
+    """The unconstrained hyperparameters at the mode, or with `has_moments` their mean."""
     known_covariance: Array | None = None
-    summit: Summit | None = None
-    """The end of the climb that found `mode`, if one in these bases did."""
+    optimum: Optimum | None = None
+    """The end of the optimisation that found `centre`, if one in these bases did."""
     other_modes: tuple[Mode, ...] = ()
     has_moments: bool = False
-    """Whether `mode` and `covariance` are instead the moments of the whole posterior."""
+    """Whether `centre` and `covariance` are instead the moments of the whole posterior."""
 
     @property
     def spec(self) -> Spec:
@@ -98,7 +103,7 @@ class Pilot:
     @cached_property
     def values(self) -> Values:
         """The hyperparameters at the mode, by name and in their own units."""
-        return self.coordinates.values(self.mode)
+        return self.coordinates.values(self.centre)
 
     @cached_property
     def quadratic(self) -> Quadratic:
@@ -109,12 +114,12 @@ class Pilot:
     @cached_property
     def height(self) -> float:
         """The log marginal posterior at the mode. It can be compared between bases."""
-        return self.summit.log_posterior if self.summit else self.log_density(self.mode)[0]
+        return self.optimum.log_posterior if self.optimum else self.log_density(self.centre)[0]
 
     @property
     def shortfall(self) -> float:
-        """How far below its peak the climb left the log posterior; infinite without a climb."""
-        return self.summit.shortfall if self.summit else np.inf
+        """How far below its mode the optimiser left the log posterior; infinite if none ran."""
+        return self.optimum.shortfall if self.optimum else np.inf
 
     @cached_property
     def conditional(self) -> Conditional:
@@ -130,8 +135,8 @@ class Pilot:
         if self.known_covariance is not None:
             return self.known_covariance
         shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
-        unit = np.eye(len(self.mode))
-        points = [self.mode, *(self.mode + step * unit[shared])]
+        unit = np.eye(len(self.centre))
+        points = [self.centre, *(self.centre + step * unit[shared])]
         gradients = np.array([-self.log_density(point)[1][shared] for point in points])
         hessian = (gradients[1:] - gradients[0]) / step
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
@@ -142,7 +147,7 @@ class Pilot:
     @cached_property
     def generous_scale(self) -> Array:
         """Each weight's prior sd, as a root mean square over plausible hyperparameters."""
-        points = [self.mode, *self.draw_points(24, np.random.default_rng(0))]
+        points = [self.centre, *self.draw_points(24, np.random.default_rng(0))]
         values = [self.coordinates.values(point) for point in points]
         scales = [
             [
@@ -160,9 +165,9 @@ class Pilot:
 
     def knowing(self, other_modes: Iterable[Mode]) -> "Pilot":
         """Returns the pilot with these other modes, and with all that it has computed so far."""
-        twin = copy(self)
-        object.__setattr__(twin, "other_modes", tuple(other_modes))
-        return twin
+        same = copy(self)
+        object.__setattr__(same, "other_modes", tuple(other_modes))
+        return same
 
     def moved(self, centre: Array, seen: Array | None = None) -> "Pilot":
         """Returns the pilot about another centre, and with the covariance of some draws if given.
@@ -184,13 +189,13 @@ class Pilot:
 
     @property
     def breadth(self) -> float:
-        """Half the log determinant of the covariance. With the height it gives the log mass."""
+        """½ log |covariance|, which adds to `height` to give the log mass of the mode."""
         return float(np.linalg.slogdet(self.covariance)[1]) / 2
 
     def draw_points(self, count: int, rng: np.random.Generator) -> Array:
         """Draws unconstrained hyperparameters from the normal approximation, clipped at 2 sds."""
-        noise = np.clip(rng.standard_normal((count, len(self.mode))), -2, 2)
-        return self.mode + noise @ np.linalg.cholesky(self.covariance).T
+        noise = np.clip(rng.standard_normal((count, len(self.centre))), -2, 2)
+        return self.centre + noise @ np.linalg.cholesky(self.covariance).T
 
 
 def lengthscales_differ(terms: Iterable[Term], first: Values, second: Values) -> bool:
@@ -200,11 +205,11 @@ def lengthscales_differ(terms: Iterable[Term], first: Values, second: Values) ->
 
 
 def marginal_for(
-    spec: Spec, table: Table, prior_only: bool = False, is_careful: bool = False
+    spec: Spec, table: Table, prior_only: bool = False, by_laplace: bool = False
 ) -> MarginalLikelihood:
     """Returns the marginal likelihood that suits a model: of no data, exact, or approximate.
 
-    `is_careful` asks for Laplace's approximation even where a stand-in would be faster.
+    `by_laplace` asks for Laplace's approximation even where a stand-in would be faster.
     """
     require_solvable(WeightLayout(spec))
     passes = Passes(spec, table)
@@ -212,7 +217,7 @@ def marginal_for(
         return PriorMarginal(spec, passes)
     if spec.is_normal:
         return NormalMarginal(spec, passes)
-    if table.frame is None or (suits_stand_in(spec) and not is_careful):
+    if table.frame is None or (suits_stand_in(spec) and not by_laplace):
         return WorkingMarginal.starting(spec, passes, typical_values(spec, _SHORT_START))
     return LaplaceMarginal(spec, passes, RowLikelihood(spec, table.frame))
 
@@ -248,24 +253,26 @@ def fit_pilot(
     """
     require_solvable(marginal.layout)
     first, *others = [start] if start is not None else _starts(marginal)
-    pilot = _settled(_climbed(marginal, first, precision, sds), first, precision, sds)
-    for other in others:
-        rival = _climbed(pilot.marginal, other, precision)
-        if rival.height > pilot.height + precision:
-            pilot, rival = _settled(rival, other, precision), pilot
-        if np.isfinite(rival.height) and rival.is_apart(pilot):
-            pilot = pilot.knowing([rival.as_mode()])
+    pilot = _settled(_optimised(marginal, first, precision, sds), first, precision, sds)
+    for second in others:
+        other = _optimised(pilot.marginal, second, precision)
+        if other.height > pilot.height + precision:
+            pilot, other = _settled(other, second, precision), pilot
+        if np.isfinite(other.height) and other.is_apart(pilot):
+            pilot = pilot.knowing([other.as_mode()])
     if not np.isfinite(pilot.height):
         raise PilotError(
             "The marginal likelihood cannot be computed where the search starts. Check any fixed "
             "values and priors against the scale of the data, and look for extreme rows or for "
             "a response without noise."
         )
+    kind = type(pilot.marginal).__name__
+    _log.debug("%s of %d weights peaks at %.2f.", kind, pilot.layout.size, pilot.height)
     return pilot
 
 
 def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
-    """Climbs on from a pilot's mode, on the same model's marginal likelihood in other bases."""
+    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre."""
     return fit_pilot(marginal, pilot.values, precision, np.sqrt(np.diag(pilot.covariance)))
 
 
@@ -286,18 +293,18 @@ def holding_at(marginal: MarginalLikelihood, values: Values) -> MarginalLikeliho
     raise PilotError(_UNSETTLED)
 
 
-def _climbed(
+def _optimised(
     marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
 ) -> Pilot:
     coordinates = Coordinates(marginal.spec.hyperparameters)
-    summit = climb(marginal, coordinates, coordinates.point(start), precision, sds)
-    return Pilot(marginal, coordinates, summit.point, summit=summit)
+    optimum = maximise(marginal, coordinates, coordinates.point(start), precision, sds)
+    return Pilot(marginal, coordinates, optimum.point, optimum=optimum)
 
 
 def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = None) -> Pilot:
-    """Climbs again for as long as the marginal likelihood must be expanded anew at the summit.
+    """Optimises again for as long as the marginal likelihood must be expanded anew at the optimum.
 
-    A poor expansion can lead a climb far astray. The next one then begins at the same `start`.
+    A poor expansion can lead far astray. The next optimisation then begins at the same `start`.
     """
     coordinates = pilot.coordinates
     for _ in range(_MOST_EXPANSIONS):
@@ -305,9 +312,9 @@ def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = 
         if moved is None:
             return pilot
         depth = Objective(moved, coordinates)
-        if depth(coordinates.point(start))[0] >= depth(pilot.mode)[0]:
+        if depth(coordinates.point(start))[0] >= depth(pilot.centre)[0]:
             start = pilot.values
-        pilot = _climbed(moved, start, precision, _first_units(pilot) if sds is None else sds)
+        pilot = _optimised(moved, start, precision, _first_units(pilot) if sds is None else sds)
     raise PilotError(_UNSETTLED)
 
 
@@ -334,7 +341,7 @@ def require_solvable(layout: WeightLayout) -> None:
 
 
 def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
-    # A climb from a long lengthscale can call all detail noise, and one from a short lengthscale
+    # A start at a long lengthscale can call all detail noise, and one at a short lengthscale
     # can call noise detail.
     spec = marginal.spec
     yield typical_values(spec, _SHORT_START)

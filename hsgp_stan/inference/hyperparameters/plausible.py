@@ -5,23 +5,27 @@ from typing import Self
 
 import numpy as np
 
-from hsgp_stan.inference.hyperparameters.climb import Objective
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.optimiser import Objective
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 
 # The outer nodes of the three-point Gauss-Hermite rule, as sds and as a tail probability.
-_REACH, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
+_NODE, _TAIL, _OUTER_WEIGHT = np.sqrt(3), 0.0416, 1 / 3
+"""The three-point Gauss-Hermite rule: its outer nodes, the mass beyond each, and their weight."""
 _SPARE, _LONGEST_STRETCH = 1.3, 2.2
+"""The multiple of a normal's fall in log density at which a range ends, and its most widening."""
 _WIDE = np.log(3.5)
+"""A range that reaches this far from its centre is not widened: no box serves much more."""
 _GIVEN_LOCAL = 1.6
 """How much wider a range is taken if the pilot holds local scales at their mode.
 
 The posterior averages over them, which moves a lengthscale by about one of its sds.
 """
 _DRAWS_USED = 300
+"""The draws that estimate a range. They put a dozen beyond each end."""
 _LONGEST_TRACE, _DEEPEST_TRACE = 8, 4.0
 """A trace ends after this many sds, or where the log posterior has fallen this far."""
 
@@ -45,18 +49,18 @@ class PlausibleRange:
 
         The ends for each lengthscale are found on the marginal posterior itself.
         """
-        reach = _REACH * np.sqrt(np.diag(pilot.covariance))
-        low, high = pilot.mode - reach, pilot.mode + reach
-        normal, peak = cls(pilot.coordinates, pilot.mode, pilot.covariance, low, high), None
+        reach = _NODE * np.sqrt(np.diag(pilot.covariance))
+        low, high = pilot.centre - reach, pilot.centre + reach
+        normal, peak = cls(pilot.coordinates, pilot.centre, pilot.covariance, low, high), None
         low, high = low.copy(), high.copy()
         widening = _GIVEN_LOCAL if pilot.coordinates.is_local.any() else 1.0
         for term in pilot.spec.terms:
             for group in normal.groups(term):
-                peak = pilot.log_density(pilot.mode)[0] if peak is None else peak
+                peak = pilot.log_density(pilot.centre)[0] if peak is None else peak
                 for end in (low, high):
                     move = normal._move(group, end)
                     stretch = widening * _stretch(pilot, peak, group, move, normal._given(group))
-                    end[group] = (pilot.mode + stretch * move)[group]
+                    end[group] = (pilot.centre + stretch * move)[group]
         return replace(normal, low=low, high=high)
 
     @classmethod
@@ -101,7 +105,7 @@ class PlausibleRange:
         The profile is followed outwards from the centre, in steps of one sd.
         """
         objective, given = Objective(marginal, self.coordinates), self._given(group)
-        stride = self._move(group, self.centre + (self.high - self.low) / (2 * _REACH))
+        stride = self._move(group, self.centre + (self.high - self.low) / (2 * _NODE))
         heights, start = dict[int, float](), self.centre
         for side in (0, -1, 1):
             point = start
@@ -109,7 +113,7 @@ class PlausibleRange:
                 depth, slope = objective(point + side * stride)
                 # A Newton step in the other hyperparameters leads back to the ridge.
                 back = -given @ slope
-                back /= max(np.sqrt(abs(back @ slope)) / _REACH, 1)
+                back /= max(np.sqrt(abs(back @ slope)) / _NODE, 1)
                 point = point + side * stride + back
                 heights[side * count] = (-depth - back @ slope / 2) / len(group)
                 if heights[side * count] < max(heights.values()) - _DEEPEST_TRACE:
@@ -171,7 +175,7 @@ def _stretch(pilot: Pilot, peak: float, group: Array, move: Array, given: Array)
     wanted = _SPARE * 0.5 * move @ np.linalg.solve(covariance, move)
     stretch = min(1.2, longest)
     for _ in range(4):
-        value, gradient = pilot.log_density(pilot.mode + stretch * move)
+        value, gradient = pilot.log_density(pilot.centre + stretch * move)
         # The ridge bends away from a straight line; a Newton step says how high it runs.
         fall = peak - value
         fall -= min(float(gradient @ given @ gradient) / 2, 0.7 * fall)

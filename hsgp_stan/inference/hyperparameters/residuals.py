@@ -11,7 +11,8 @@ from hsgp_stan.gp.scan import Signal
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
 
-_SAMPLE_ROWS, _CONFIRMING_ROWS = 10_000, 50_000
+_SCANNED_ROWS, _CONFIRMING_ROWS = 10_000, 50_000
+"""The rows in which a higher mode is looked for, and those in which it must show again."""
 _LEAST_PRECISION = 0.3
 """As a share of the average. It keeps single rows from ruling an estimate of the noise."""
 
@@ -22,7 +23,7 @@ class WorkingResiduals:
     def __init__(self, pilot: Pilot, frame: pd.DataFrame | None = None) -> None:
         spec, places = pilot.spec, pilot.layout.places
         self._pilot, self._spec = pilot, spec
-        self.frame = working_sample(pilot.marginal.table, _SAMPLE_ROWS) if frame is None else frame
+        self.frame = working_sample(pilot.marginal.table, _SCANNED_ROWS) if frame is None else frame
         weights = pilot.conditional.mean
         self._effects = {
             t.label: t.design(self.frame) @ weights[places[t.label]] for t in spec.terms

@@ -67,12 +67,12 @@ class MarginalLikelihood(ABC):
         return None
 
     def exact_at(self, values: Values) -> "MarginalLikelihood":
-        """Returns it without the interpolation that makes a search among bases cheap."""
+        """Returns the marginal likelihood summed exactly, where this one rests on meshes."""
         return self
 
     @property
     def interpolated(self) -> "MarginalLikelihood":
-        """It as it was before `exact_at`. Only that can be compared with those in other bases."""
+        """The marginal likelihood on meshes, whose errors are shared by all bases and so cancel."""
         return self
 
 

@@ -23,8 +23,11 @@ _MANY_ROWS = 100_000
 _ERROR = 0.01
 """How far interpolation may miss the roughest function, whose weight is the smallest."""
 _MOST_ENTRIES = 40_000_000
+"""The most entries of a design at the nodes. They take 320 MB."""
 _MOST_POINTS = 1_500
+"""The most distinct points that serve as nodes: about as many as the first mesh of two inputs."""
 _TRIAL_POINTS = 24
+"""The random points at which the interpolation is tested."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,7 +117,7 @@ class Propagation:
     def missed_variance(self, sweep: Sweep, count: int, rng: np.random.Generator) -> Array:
         """Estimates from some draws the share of variance that each row's predictors lack.
 
-        Each site is right by itself, but skewed sites i ≠ j together add ½ Σ γᵢγⱼ ρᵣᵢρᵣⱼ ρᵢⱼ² at row
+        Each site is right by itself, but skewed sites i ≠ j add ½ Σ γᵢγⱼ ρᵣᵢρᵣⱼ ρᵢⱼ² at row
         r, for the correlations ρ (Opper, Paquet and Winther, *Perturbative corrections for
         approximate inference in Gaussian latent variable models*). That is nine times the
         covariances between the rows' moves for skew, of which the draws have one. Random signs

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hsgp_stan.inference.likelihood.anchor import Anchor, parts_of
+from hsgp_stan.inference.likelihood.expansion_point import ExpansionPoint, parts_of
 from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
 from hsgp_stan.inference.linear.conditional import Conditional
@@ -19,7 +19,7 @@ def largest_skew(conditional: Conditional, passes: Passes, values: Values) -> fl
 
     The distance is one Newton step ΦCΦᵀe over all rows, where e is `RowLikelihood.skew`.
     """
-    layout, mode = conditional.layout, Anchor.at(conditional, passes, values, {})
+    layout, mode = conditional.layout, ExpansionPoint.at(conditional, passes, values, {})
     if layout.spec.is_normal:
         return 0.0
     width = max(design_width(layout, passes.table.n_rows), mode.width)
@@ -28,13 +28,13 @@ def largest_skew(conditional: Conditional, passes: Passes, values: Values) -> fl
     return passes.reduce(partial(_distance, mode, moved), mode.width, max)
 
 
-def _pull(layout: WeightLayout, mode: Anchor, block: RowBlock) -> Array:
+def _pull(layout: WeightLayout, mode: ExpansionPoint, block: RowBlock) -> Array:
     rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
     skew = rows.skew(*mode.predictors(block, rows), mode.constants)
     return JointDesign.of(layout, block.frame).transposed_times(skew)
 
 
-def _distance(mode: Anchor, moved: Anchor, block: RowBlock) -> float:
+def _distance(mode: ExpansionPoint, moved: ExpansionPoint, block: RowBlock) -> float:
     rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
     eta, sd = mode.predictors(block, rows)
     distance = np.abs(eta - moved.predictors(block, rows)[0]) / np.maximum(sd, 1e-300)

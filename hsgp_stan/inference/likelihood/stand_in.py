@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hsgp_stan.inference.likelihood.anchor import Anchor
+from hsgp_stan.inference.likelihood.expansion_point import ExpansionPoint
 from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
 from hsgp_stan.inference.likelihood.sums import Sums
 from hsgp_stan.inference.linear.design import JointDesign, design_width
@@ -37,18 +37,18 @@ class StandIn:
     """Whether some row's curvature may have been negative."""
 
     @classmethod
-    def of(cls, sums: Sums, anchor: Anchor) -> "StandIn":
-        """Returns the stand-in from the sums of an anchor's `summands`."""
+    def of(cls, sums: Sums, origin: ExpansionPoint) -> "StandIn":
+        """Returns the stand-in from the sums of an expansion point's `summands`."""
         if not (np.isfinite(sums.totals).all() and np.isfinite(sums.projections).all()):
-            raise np.linalg.LinAlgError("The likelihood is not finite at the anchor.")
-        count = len(anchor.spreads)
+            raise np.linalg.LinAlgError("The likelihood is not finite at the expansion point.")
+        count = len(origin.spreads)
         (level, convex), slope, curvature = np.split(sums.totals, [2, 2 + count])
         bends, axes = np.linalg.eigh(curvature.reshape(count, count))
         return cls(
             level,
             sums.projections[0],
             sums.information,
-            {key: anchor.constants[key] for key in anchor.spreads},
+            {key: origin.constants[key] for key in origin.spreads},
             slope,
             sums.projections[1:],
             (axes * np.abs(bends)) @ axes.T,

@@ -5,7 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature, usable_curvature
+from hsgp_stan.inference.likelihood.expansion_point import (
+    Curvature,
+    ExpansionPoint,
+    usable_curvature,
+)
 from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
 from hsgp_stan.support.arrays import Array
@@ -22,12 +26,12 @@ At twice as much, a Newton step would gain nothing.
 class Step(NamedTuple):
     """Where a step ends, and how wrong the expansion at its start is there."""
 
-    anchor: Anchor
+    origin: ExpansionPoint
     error: float
     """A bound on what a new expansion would move, in posterior sds; infinite if it was halved."""
 
 
-def step(passes: Passes, start: Anchor, target: Anchor, kind: Curvature) -> Step:
+def step(passes: Passes, start: ExpansionPoint, target: ExpansionPoint, kind: Curvature) -> Step:
     """Steps towards a target, and halves the step while the likelihood bends too much along it."""
     for share in SHARES:
         end = start.towards(target, share)
@@ -38,7 +42,7 @@ def step(passes: Passes, start: Anchor, target: Anchor, kind: Curvature) -> Step
     return Step(end, np.inf if share < 1 else float(np.sqrt(squared_error)))
 
 
-def _trial(start: Anchor, end: Anchor, kind: Curvature, block: RowBlock) -> Array:
+def _trial(start: ExpansionPoint, end: ExpansionPoint, kind: Curvature, block: RowBlock) -> Array:
     """Returns what a block of rows gains beyond the least that a step must, and its squared error.
 
     At the step's end, the expansion misses the slope of row i by eᵢ and its curvature Wᵢ by dᵢ.

@@ -74,8 +74,8 @@ class Tilted:
         """Returns L⁻ᵀδ, where δ moves draws of q to the tilted distribution, in two parts.
 
         Draws of η - μ have the shape (P, draws, rows), and so have both parts. By the
-        Cornish-Fisher expansion, that of skew is κ(uuᵀ - I) / 6 for the third cumulants κ. The other
-        is linear in u, and leaves the sum with the mean m and the covariance S.
+        Cornish-Fisher expansion, that of skew is κ(uuᵀ - I) / 6 for the third cumulants κ. The
+        other is linear in u, and leaves the sum with the mean m and the covariance S.
         """
         centred = self._nodes[:, None] - self._mean
         third = np.einsum("ki,kia,kib,kic->iabc", self._mass, centred, centred, centred)

@@ -5,6 +5,7 @@ expanded again about the new fit, in one pass (the performance iteration of Wood
 *Generalized additive models for large data sets*).
 """
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
-from hsgp_stan.inference.likelihood.anchor import Anchor, Curvature
+from hsgp_stan.inference.likelihood.expansion_point import Curvature, ExpansionPoint
 from hsgp_stan.inference.likelihood.marginal import (
     MarginalLikelihood,
     QuadraticMarginal,
@@ -26,6 +27,7 @@ from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
+_log = logging.getLogger(__name__)
 _SAMPLE_ROWS = 20_000
 """The size of the sample that proposes where the first expansion of all rows is made."""
 _STALE, _STALE_IF_EXACT = 2.0, 0.1
@@ -36,17 +38,17 @@ _FAR = 0.1
 
 @dataclass(frozen=True, eq=False)
 class _Expanded:
-    """An expansion of some rows about an anchor. The model shares it in all its bases."""
+    """An expansion of some rows' likelihood. The model shares it in all its bases."""
 
     whole: Passes
     passes: Passes
     """The rows that are expanded: the `whole`, or at first a sample."""
-    anchor: Anchor
+    origin: ExpansionPoint
     kind: Curvature
 
     @cached_property
     def sums(self) -> MeshSums:
-        return MeshSums(self.passes, partial(self.anchor.summands, self.kind), self.anchor.width)
+        return MeshSums(self.passes, partial(self.origin.summands, self.kind), self.origin.width)
 
 
 class WorkingMarginal(QuadraticMarginal):
@@ -58,11 +60,13 @@ class WorkingMarginal(QuadraticMarginal):
 
     @classmethod
     def starting(cls, spec: Spec, whole: Passes, values: Values) -> "WorkingMarginal":
-        """Returns it after one step from the responses themselves, on a sample if that serves."""
+        """Returns the first stand-in: one step from the responses, on a sample if that serves."""
         # A sample would miss levels of an indexed term.
         is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and not any(term.block for term in spec.terms)
         constants = spec.linked_constants(values)
-        guess = Anchor((), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1)
+        guess = ExpansionPoint(
+            (), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1
+        )
         passes = (
             Passes(spec, PandasTable(whole.table.sample(_SAMPLE_ROWS))) if is_sampled else whole
         )
@@ -72,7 +76,7 @@ class WorkingMarginal(QuadraticMarginal):
     @cached_property
     def stand_in(self) -> StandIn:
         """The normal stand-in for the likelihood, in these bases."""
-        return StandIn.of(self._expanded.sums.of(self.layout), self._expanded.anchor)
+        return StandIn.of(self._expanded.sums.of(self.layout), self._expanded.origin)
 
     def carried_to(self, spec: Spec) -> "WorkingMarginal":
         return WorkingMarginal(spec, self._expanded)
@@ -94,20 +98,20 @@ class WorkingMarginal(QuadraticMarginal):
 
     def moved_to(self, values: Values) -> "WorkingMarginal | None":
         expanded = self._expanded
-        anchor, error = self._step(self.conditional(values), values)
+        origin, error = self._step(self.conditional(values), values)
         passes = expanded.passes
         if expanded.kind is Curvature.CONCAVE and error < _STALE:
             if passes is expanded.whole:
                 return None
             passes = expanded.whole
         is_near = error < _FAR * np.sqrt(expanded.passes.table.n_rows)
-        kind = Curvature.CONCAVE if is_near and not expanded.anchor.guessed else Curvature.SEPARATE
-        return WorkingMarginal(self.spec, _Expanded(expanded.whole, passes, anchor, kind))
+        kind = Curvature.CONCAVE if is_near and not expanded.origin.guessed else Curvature.SEPARATE
+        return WorkingMarginal(self.spec, _Expanded(expanded.whole, passes, origin, kind))
 
     def exact_at(self, values: Values) -> "ExactStandIn":
         conditional = self.conditional(values)
-        anchor = self._anchor_at(conditional, values)
-        return ExactStandIn(self, anchor, conditional.mean)
+        origin = self._point_at(conditional, values)
+        return ExactStandIn(self, origin, conditional.mean)
 
     def _deviations(self, values: Values) -> tuple[Array, Array]:
         """Returns the stand-in's δ, and how far that lies beyond ±1, which is penalised.
@@ -124,15 +128,18 @@ class WorkingMarginal(QuadraticMarginal):
         beyond = bounded - np.clip(bounded, -1, 1)
         return delta, beyond
 
-    def _anchor_at(self, conditional: Conditional, values: Values) -> Anchor:
+    def _point_at(self, conditional: Conditional, values: Values) -> ExpansionPoint:
         sds = np.diag(self.stand_in.curvature).clip(min=1) ** -0.5
         spreads = dict(zip(self.stand_in.centre, sds, strict=True))
-        return Anchor.at(conditional, self.passes, values, spreads)
+        return ExpansionPoint.at(conditional, self.passes, values, spreads)
 
     def _step(self, conditional: Conditional, values: Values) -> Step:
-        """Steps from the present anchor towards this posterior of the weights."""
-        expanded, target = self._expanded, self._anchor_at(conditional, values)
-        return step(expanded.passes, expanded.anchor, target, expanded.kind)
+        """Steps from the present expansion point towards this posterior of the weights."""
+        expanded, target = self._expanded, self._point_at(conditional, values)
+        taken = step(expanded.passes, expanded.origin, target, expanded.kind)
+        rows = expanded.passes.table.n_rows
+        _log.debug("A new expansion of %d rows could move the fit by %.2g sd.", rows, taken.error)
+        return taken
 
 
 class ExactStandIn(WorkingMarginal):
@@ -141,10 +148,10 @@ class ExactStandIn(WorkingMarginal):
     `source` is the marginal likelihood that it refines, which still serves all other bases.
     """
 
-    def __init__(self, source: MarginalLikelihood, anchor: Anchor, weights: Array) -> None:
+    def __init__(self, source: MarginalLikelihood, origin: ExpansionPoint, weights: Array) -> None:
         has_many_levels = any(map(source.layout.has_many_levels, source.spec.terms))
         kind = Curvature.CONCAVE if has_many_levels else Curvature.TRUE
-        super().__init__(source.spec, _Expanded(source.passes, source.passes, anchor, kind))
+        super().__init__(source.spec, _Expanded(source.passes, source.passes, origin, kind))
         self._source, self._weights = source, weights
 
     @classmethod
@@ -152,13 +159,15 @@ class ExactStandIn(WorkingMarginal):
         cls, source: MarginalLikelihood, conditional: Conditional, values: Values, spreads: Values
     ) -> "ExactStandIn":
         """Returns the stand-in about another marginal likelihood's posterior of the weights."""
-        return cls(source, Anchor.at(conditional, source.passes, values, spreads), conditional.mean)
+        return cls(
+            source, ExpansionPoint.at(conditional, source.passes, values, spreads), conditional.mean
+        )
 
     @cached_property
     def stand_in(self) -> StandIn:
         expanded = self._expanded
-        summands = partial(expanded.anchor.summands, expanded.kind)
-        stand_in = StandIn.of(exact_sums(self.layout, expanded.passes, summands), expanded.anchor)
+        summands = partial(expanded.origin.summands, expanded.kind)
+        stand_in = StandIn.of(exact_sums(self.layout, expanded.passes, summands), expanded.origin)
         is_doubtful = stand_in.has_convex_rows and expanded.kind is Curvature.TRUE
         return stand_in.concave_about(self._weights) if is_doubtful else stand_in
 
@@ -174,15 +183,15 @@ class ExactStandIn(WorkingMarginal):
 
     def moved_to(self, values: Values) -> "ExactStandIn | None":
         conditional = self.conditional(values)
-        anchor, error = self._step(conditional, values)
+        origin, error = self._step(conditional, values)
         if error < _STALE_IF_EXACT:
             return None
-        return ExactStandIn(self._source, anchor, conditional.mean)
+        return ExactStandIn(self._source, origin, conditional.mean)
 
     def refined(self, values: Values) -> "ExactStandIn":
         """Returns the stand-in that is averaged over this one's own posterior."""
         conditional = self.conditional(values)
-        return ExactStandIn(self._source, self._step(conditional, values).anchor, conditional.mean)
+        return ExactStandIn(self._source, self._step(conditional, values).origin, conditional.mean)
 
     def errors_at(self, weights: Array, constants: Values) -> Array:
         """Returns the true log likelihood less the stand-in's, for each column of weights."""

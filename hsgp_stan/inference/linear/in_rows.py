@@ -17,7 +17,6 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.term import Matrix, dense
 
-_EPSILON = float(np.finfo(float).eps)
 _ACCURACY = 1e-7
 """The error that refinement may leave in the slope of the log posterior, for weights of unit sd."""
 _WORST_ROUNDING = 1e-5
@@ -46,9 +45,10 @@ class InRows(Conditional):
             covariance += self._signal_of(term)
         covariance.flat[:: self._n_rows + 1] += 1
         condition = float(np.trace(covariance))
-        if not _EPSILON * condition < _WORST_ROUNDING:
+        rounding = condition * float(np.finfo(float).eps)
+        if not rounding < _WORST_ROUNDING:
             raise np.linalg.LinAlgError("The rows are too precise to be solved in.")
-        self._solves = int(np.ceil(np.log(_ACCURACY / condition) / np.log(_EPSILON * condition)))
+        self._solves = int(np.ceil(np.log(_ACCURACY / condition) / np.log(rounding)))
         self._factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
         self.log_determinant = 2 * float(np.log(np.diag(self._factor)).sum())
 

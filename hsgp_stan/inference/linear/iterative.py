@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from hsgp_stan.support.arrays import Array
 
 Product: TypeAlias = Callable[[Array], Array]
-_MOST_STEPS = 500
+_MOST_ITERATIONS = 500
+"""Preconditioned by levels, crossed factors take a few dozen."""
 
 
 def conjugate_gradients(times: Product, right: Array, guess: Product = np.asarray) -> Array:
@@ -21,7 +22,7 @@ def conjugate_gradients(times: Product, right: Array, guess: Product = np.asarra
     solution, residual = np.zeros_like(right), right
     direction = guess(residual)
     size = first = np.sum(residual * direction, axis=0)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_ITERATIONS):
         if not (size > 1e-20 * first).any():
             return solution
         image = times(direction)

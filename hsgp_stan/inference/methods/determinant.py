@@ -24,7 +24,7 @@ def determinant_findings(pilot: Pilot) -> Iterator[Finding]:
     root = np.linalg.cholesky(pilot.covariance)[:, shared]
     rises = [
         factor(JointPrior(pilot.layout, values), pilot.quadratic.at(values)).omitted - here
-        for values in map(pilot.coordinates.values, pilot.mode + root.T)
+        for values in map(pilot.coordinates.values, pilot.centre + root.T)
     ]
     shift = float(np.max(np.abs(root @ rises) / np.sqrt(np.diag(pilot.covariance)), initial=0))
     yield Finding(

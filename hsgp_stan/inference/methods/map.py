@@ -29,7 +29,7 @@ from hsgp_stan.support.limits import Budget, sampling_budget
 _CHEAP = 500
 """The most weights for which the mode is found to rounding, not to a twentieth of an sd."""
 _CONVERGED = 1e-3
-"""The climb's own estimate of what is left to gain, below which it is believed."""
+"""The optimisation's own estimate of what is left to gain, below which it is believed."""
 _NEAR, _FAR = 0.5, 1.0
 """Distances from the mode in posterior sds, from which there is a finding, and a serious one."""
 _EVEN = 0.3
@@ -83,7 +83,7 @@ class Map(Method):
 
 
 def _polished(pilot: Pilot) -> Pilot:
-    """Climbs on from the pilot's rough mode, unless that is precise enough already."""
+    """Optimises again from the pilot's rough mode, unless that is precise enough already."""
     precision = 1e-8 if largest_factor(pilot.layout) <= _CHEAP else 1e-3
     if pilot.shortfall < precision:
         return pilot
@@ -91,10 +91,10 @@ def _polished(pilot: Pilot) -> Pilot:
 
 
 def _stopped_short(pilot: Pilot) -> Iterator[Finding]:
-    """Yields a finding if a Newton step from the climb's end would still gain much."""
+    """Yields a finding if a Newton step from the optimisation's end would still gain much."""
     if pilot.shortfall < _CONVERGED:
         return
-    gradient = pilot.log_density(pilot.mode)[1]
+    gradient = pilot.log_density(pilot.centre)[1]
     distance = float(np.sqrt(gradient @ pilot.covariance @ gradient))
     if not distance < _NEAR:
         how_far = f"about {distance:.1f} posterior sds" if distance < 10 else "well"
@@ -153,7 +153,7 @@ def _response_to(pilot: Pilot, names: list[str]) -> Array:
     coordinates = pilot.coordinates
     own = np.r_[*(coordinates.slices[name] for name in names)]
     precision = np.linalg.inv(pilot.covariance)[np.ix_(own, own)]
-    points = np.tile(pilot.mode, (len(own), 1))
+    points = np.tile(pilot.centre, (len(own), 1))
     points[:, own] += np.linalg.inv(np.linalg.cholesky(precision))
     priors = (JointPrior(pilot.layout, coordinates.values(point)) for point in points)
     means = [factor(prior, pilot.quadratic).mean for prior in priors]

@@ -134,5 +134,5 @@ class Method(ABC):
 
     @classmethod
     def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array | None:
-        """Returns log p(yᵢ | all other rows, θ) for draws of θ, if the method can: (draws, rows)."""
+        """Returns log p(yᵢ | all other rows, θ) of shape (draws of θ, rows), if the method can."""
         return None

@@ -56,13 +56,17 @@ _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 The limit for the centre is in sds, and that for the spread is a ratio of sds.
 """
 _FEWEST_TO_JUDGE = 100
+"""The draws below which a posterior cannot be told from the pilot."""
 _GOOD_ESS = 0.15
 """The effective share of the draws from which a second run would gain too little."""
-_WORTH_A_SURVEY, _WORTH_A_SHORT_RUN = 2.0, 60.0
+_WORTH_SAMPLING, _WORTH_A_SHORT_RUN = 2.0, 60.0
 """The estimated CPU seconds of a run from which its posterior is previewed, in either way."""
-_SURVEY_SHARE = 0.1
+_PREVIEW_SHARE = 0.1
+"""The share of a run's time that importance sampling may spend on its preview."""
 _USUAL_WARMUP = 200
+"""The warm-up that estimates of time assume."""
 _SHORT_DRAWS = 200
+"""The draws of a short run, over two chains."""
 _MOST_RUNS = 5
 """The full runs after which a call retunes and refits no more. A stand-in may still give way."""
 
@@ -141,14 +145,14 @@ class Nuts(Method):
                 * min(map(cost, arrangements))
             )
             if any(mode.share for mode in pilot.other_modes):
-                seconds = max(seconds, _WORTH_A_SURVEY)
-            if seconds < _WORTH_A_SURVEY:
+                seconds = max(seconds, _WORTH_SAMPLING)
+            if seconds < _WORTH_SAMPLING:
                 return None
             # A stand-in holds the rows' precisions fixed, which is no guide to uncertain noise.
             is_exact = not (pilot.spec.noise_coefficients or pilot.conditional.omitted)
             if is_exact and why_not_integrable(pilot.spec) is None:
                 quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
-                return rough_draws(quadratic, quadratic.integrand, _SURVEY_SHARE * seconds)
+                return rough_draws(quadratic, quadratic.integrand, _PREVIEW_SHARE * seconds)
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
             return None
         short = replace(task, options=replace(options, chains=2, draws=_SHORT_DRAWS // 2))
@@ -374,7 +378,7 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
             for parameter in term.hyperparameters:
                 shared[pilot.coordinates.slices[parameter.name]] = False
     expected, seen = (np.sqrt(np.diag(c))[shared] for c in (pilot.covariance, plausible.covariance))
-    distance = np.abs(plausible.centre - pilot.mode)[shared]
+    distance = np.abs(plausible.centre - pilot.centre)[shared]
     is_unlike = distance > _UNLIKE_CENTRE * np.maximum(expected, seen)
     if needs_spread:
         is_unlike |= np.maximum(seen, expected) > _UNLIKE_SPREAD * np.minimum(seen, expected)

@@ -16,6 +16,7 @@ _PER_PRODUCT = 5e-4
 _PER_ENTRY = 6e-3
 """The same for an entry that is looked up by its index."""
 _UNFOLLOWED = 8.0
+"""The factor on the steps where no map follows a direction that the data inform."""
 _WELL_KNOWN = 0.12
 """The sd of a log lengthscale up to which a map that is fitted at one value serves all."""
 

@@ -3,6 +3,7 @@
 The prior cancels from the weights, which are the true likelihood over the stand-in's.
 """
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +19,15 @@ from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Values
 
+_log = logging.getLogger(__name__)
 _GOOD_SHARE, _GOOD_SHARE_AHEAD = 0.5, 0.65
 """The effective share of good weights. A trial's draws are tamer, so they must do better."""
 _ROUNDS = 3
+"""The expansions of a stand-in, each averaged over the posterior that the last one gives."""
 _TRIAL_POINTS = 12
+"""The sets of hyperparameters in a trial of the weights."""
 _MOST_TRIAL_DRAWS, _FEWEST_TRIAL_DRAWS = 400, 24
+"""The range of the draws in a trial. The fewest give each set two."""
 _TRIAL_WORK = 30_000_000
 """Rows × draws for a first look at the weights."""
 _NEGLIGIBLE = 0.5
@@ -67,7 +72,7 @@ def with_stand_in(pilot: Pilot) -> Pilot:
     marginal = ExactStandIn.about(pilot.marginal, pilot.conditional, pilot.values, _spreads(pilot))
     for _ in range(_ROUNDS - 1):
         marginal = marginal.refined(pilot.values)
-    return replace(pilot, marginal=marginal, known_covariance=pilot.covariance, summit=None)
+    return replace(pilot, marginal=marginal, known_covariance=pilot.covariance, optimum=None)
 
 
 def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
@@ -79,6 +84,7 @@ def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
         constants.append(pilot.spec.linked_constants(values))
     by_key = {key: np.repeat([one[key] for one in constants], each) for key in constants[0]}
     importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))
+    _log.debug("A trial of the stand-in leaves %s.", importance)
     return importance, importance.share >= _GOOD_SHARE_AHEAD and not importance.is_heavy
 
 

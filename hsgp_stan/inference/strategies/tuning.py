@@ -22,24 +22,27 @@ _DENSE_SHARE = 0.5
 """How much a dense metric may add to the cost of a draw."""
 _STEP_SIZE_ONLY, _FEWEST_TO_ADAPT = 100, 150
 """The length of a warm-up that adapts only the step size, and the least that adapts a metric."""
-_CAREFUL = 0.9
+_ACCEPTANCE = 0.9
 """The usual target acceptance rate.
 
 Against 0.8 this costs a step or two a draw, and a single divergence costs a second run.
 """
-_VERY_CAREFUL = 0.95
+_HIGH_ACCEPTANCE = 0.95
+"""The target where the curvature varies, or nothing is known of it."""
 _STEP_SHARES = (1 / 4, 1 / 8, 1 / 16)
+"""The shares of the adapted step size that are tried in turn while a steep likelihood diverges."""
 _LONGEST_RETRY = 3e8
 """The estimated microseconds beyond which a run with shorter steps is left to the user."""
 _LARGE_SD = 1.5
-_WALLED = 0.5
-"""The distance between a fitted value's mean and its mode, in sds, that marks a steep wall."""
+"""How many posterior sds above its centre a process's sd is whitened for those runs."""
+_STEEP = 0.5
+"""The distance from a fitted value's mode to its mean, in sds, that marks a steep likelihood."""
 _SHARP = 1e-5
 """The posterior variance below which Stan cannot estimate a metric.
 
 Stan adds about this much to every variance that it estimates.
 """
-_FAINT = 0.6
+_WEAK = 0.6
 """The posterior sd of a process's log sd above which the process may be absent.
 
 Its lengthscale then roams over the whole prior, which the curvature at the mode does not show.
@@ -66,8 +69,9 @@ class Tuning:
         """Says what a warm-up of this length, which the user may have set, does with the metric."""
         if self.step_share:
             return (
-                f"The metric is {self.origin}. The likelihood has steep walls, so the step size is "
-                f"fixed at 1/{1 / self.step_share:.0f} of the one that a short warm-up found."
+                f"The metric is {self.origin}. The likelihood is very steep in places, so the "
+                f"step size is fixed at 1/{1 / self.step_share:.0f} of the one that a short "
+                "warm-up found."
             )
         if warmup >= _FEWEST_TO_ADAPT:
             return f"Stan adapts the metric in warm-up, starting from {self.origin}."
@@ -82,16 +86,16 @@ def tune(arrangement: Arrangement, pilot: Pilot | None) -> Tuning:
     has_locals = any(p.is_local for p in parameters)
     if pilot is None or arrangement.strategy == "direct":
         unit = np.ones(sum(p.n_free for p in parameters) + n_weights)
-        return Tuning(unit, 1000, _VERY_CAREFUL, "the identity")
+        return Tuning(unit, 1000, _HIGH_ACCEPTANCE, "the identity")
     if not n_weights:
-        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _CAREFUL, _DENSE)
+        return Tuning(pilot.covariance, _STEP_SIZE_ONLY, _ACCEPTANCE, _DENSE)
     variances = np.concatenate([np.diag(pilot.covariance), np.ones(n_weights)])
     has_plain = any(term.is_random for term in arrangement.plain)
     # A scale that varies by row makes the curvature vary too, which no fixed map can follow.
     has_funnel = len(arrangement.spec.predictors) > 1 and not arrangement.integrated
-    accept = _VERY_CAREFUL if has_funnel else _CAREFUL
+    accept = _HIGH_ACCEPTANCE if has_funnel else _ACCEPTANCE
     is_white = (
-        not (arrangement.triangular or (_has_faint_process(pilot) and not pilot.has_moments))
+        not (arrangement.triangular or (_has_weak_process(pilot) and not pilot.has_moments))
         or variances.min() < _SHARP
     )
     if is_white and not (has_plain or has_locals):
@@ -116,34 +120,34 @@ def tune_again(
     if not shares:
         # Any other trouble means a curvature that varies.
         return retuned, [replace(tuning, target_accept=1 - (1 - tuning.target_accept) / 5)]
-    # At a wall the data say less as the sd grows, and a map fitted at a small sd makes a funnel.
+    # One-sided data say less as the sd grows, and a map fitted at a small sd makes a funnel.
     centre = seen.centre.copy()
     for sd in (sd for term in first.spec.terms for sd in term.amplitudes):
         own = first.coordinates.slices[sd.name]
         centre[own] += _LARGE_SD * np.sqrt(np.diag(retuned.covariance))[own]
     short = replace(tuning, warmup=_STEP_SIZE_ONLY)
-    return replace(retuned, mode=centre), [replace(short, step_share=share) for share in shares]
+    return replace(retuned, centre=centre), [replace(short, step_share=share) for share in shares]
 
 
 def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> list[float]:
-    """Returns the shares of the step size to try, if the likelihood has steep walls.
+    """Returns the shares of the step size to try, if the likelihood is very steep in places.
 
-    Runs of zeros and separated classes make them. Warm-up seldom meets a wall, so no acceptance
-    target makes its steps short enough.
+    Runs of zeros and separated classes make it so. Warm-up seldom meets those places, so no
+    acceptance target makes its steps short enough.
     """
     has_locals = any(parameter.is_local for parameter in arrangement.spec.hyperparameters)
     if has_locals or any(term.is_random for term in arrangement.plain):
         return []
-    if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > _WALLED:
+    if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > _STEEP:
         return []
     microseconds = draws * Costs(pilot)(arrangement)
     return [share for share in _STEP_SHARES if microseconds / share < _LONGEST_RETRY]
 
 
-def _has_faint_process(pilot: Pilot) -> bool:
+def _has_weak_process(pilot: Pilot) -> bool:
     sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
     amplitudes = (sd for term in pilot.spec.terms for sd in term.amplitudes)
-    return any((sds[slices[sd.name]] > _FAINT).any() for sd in amplitudes)
+    return any((sds[slices[sd.name]] > _WEAK).any() for sd in amplitudes)
 
 
 def initial_values(
@@ -162,7 +166,7 @@ def initial_values(
         values = coordinates.values(point)
         standard = {term.label: rng.uniform(-0.1, 0.1, term.size) for term in plain}
     else:
-        values = pilot.coordinates.values((pilot.mode + pilot.draw_points(1, rng)[0]) / 2)
+        values = pilot.coordinates.values((pilot.centre + pilot.draw_points(1, rng)[0]) / 2)
         standard = {}
         if plain or arrangement.strategy == "direct":
             try:
@@ -174,7 +178,7 @@ def initial_values(
             standard = {term.label: conditional.prior.standardized(term, weights) for term in plain}
     start = {p.sampled_as(names): p.initial_value(values) for p in spec.hyperparameters if p.n_free}
     start |= {names.scope(label).z: z for label, z in standard.items()}
-    # A chain that starts inside a wall would never leave it with a fixed step size.
+    # A chain that starts on a steep slope would never leave it with a fixed step size.
     reach = 0.1 if tuning.step_share else 1.0
     if arrangement.triangular:
         start["whitened_weights"] = rng.uniform(-reach, reach, size(arrangement.triangular))

@@ -73,7 +73,7 @@ def test_stan_has_the_density_of_numpy(case, by):
     direct, marginal = stan_model(model, "direct"), stan_model(model, "marginal")
     gaps = []
     for _ in range(3):
-        free, z = pilot.mode + rng.normal(0, 0.3, len(pilot.mode)), rng.normal(size=own.size)
+        free, z = pilot.centre + rng.normal(0, 0.3, len(pilot.centre)), rng.normal(size=own.size)
         values = pilot.coordinates.values(free)
         prior = pilot.coordinates.log_prior(free, values).sum()
         features = prior_features(own, DATA, values)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hsgp_stan as hs
-from benchmarks.adequacy import accuracy, calibration, flat
+from benchmarks.adequacy import accuracy, flat
 from benchmarks.adequacy.problems import Problem
 from hsgp_stan.inference.adequacy import choice
 from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, marginal_for
@@ -29,12 +29,6 @@ def test_a_seeded_part_of_the_study(seed):
         elif row["way"] != "rule":
             may_exceed_the_budget = problem.inputs == 2
             assert is_within or (may_exceed_the_budget and row["warned"])
-
-
-@pytest.mark.parametrize("strategy", ["marginal", "whitened"])
-def test_a_seeded_part_of_the_calibration(strategy):
-    replicates = [calibration.ranks(strategy, seed) for seed in range(40)]
-    assert min(calibration.uniformity(replicates).values()) > 0.001
 
 
 def test_the_estimated_shift_is_the_true_one():

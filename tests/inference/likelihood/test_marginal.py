@@ -112,11 +112,11 @@ def test_map_finds_the_optimum_of_the_dense_laplace_approximation(data):
 
 
 @pytest.mark.parametrize(("formula", "family"), [("y", "gaussian"), ("k", "poisson")])
-def test_a_climb_does_not_understate_what_it_left_to_gain(data, formula, family):
+def test_an_optimisation_does_not_understate_what_it_left_to_gain(data, formula, family):
     problem = hs.Model(f"{formula} ~ z + gp(x, m=20, c=2)", data, family=family)._problem
     rough = fit_pilot(marginal_for(problem.spec, problem.table))
     fine = fit_pilot(rough.marginal, rough.values, precision=1e-8)
-    left = fine.log_density(fine.mode)[0] - rough.log_density(rough.mode)[0]
+    left = fine.log_density(fine.centre)[0] - rough.log_density(rough.centre)[0]
     assert -1e-7 < left < 2 * rough.shortfall + 1e-7
     assert rough.shortfall < 0.01
 
@@ -124,6 +124,6 @@ def test_a_climb_does_not_understate_what_it_left_to_gain(data, formula, family)
 def test_a_step_that_overflows_is_turned_back(data):
     problem = hs.Model("y ~ gp(x, m=20, c=2)", data)._problem
     pilot = problem.pilot()
-    wild = pilot.mode.copy()
+    wild = pilot.centre.copy()
     wild[pilot.coordinates.slices["sigma"]] = 400
-    assert pilot.log_density(wild)[0] < pilot.log_density(pilot.mode)[0]
+    assert pilot.log_density(wild)[0] < pilot.log_density(pilot.centre)[0]

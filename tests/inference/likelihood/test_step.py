@@ -73,7 +73,7 @@ def test_rows_outside_the_sample_decide_their_own_coefficient_in_every_family(na
     with problem.linear_algebra():
         quick = made_exact(fit_pilot(marginal_for(problem.spec, problem.table), precision=1e-4))
         careful = fit_pilot(
-            marginal_for(problem.spec, problem.table, is_careful=True), precision=1e-4
+            marginal_for(problem.spec, problem.table, by_laplace=True), precision=1e-4
         )
     draws = careful.conditional.draw_weights(400, np.random.default_rng(0))
     errors = (quick.conditional.mean - careful.conditional.mean) / draws.std(axis=1)

@@ -61,8 +61,10 @@ def test_the_fit_is_that_of_laplaces_method(name):
     working = marginal_for(problem.spec, problem.table)
     assert isinstance(working, WorkingMarginal)
     quick = made_exact(fit_pilot(working, precision=1e-4))
-    careful = fit_pilot(marginal_for(problem.spec, problem.table, is_careful=True), precision=1e-4)
-    assert np.abs((quick.mode - careful.mode) / np.sqrt(np.diag(careful.covariance))).max() < 0.25
+    careful = fit_pilot(marginal_for(problem.spec, problem.table, by_laplace=True), precision=1e-4)
+    assert (
+        np.abs((quick.centre - careful.centre) / np.sqrt(np.diag(careful.covariance))).max() < 0.25
+    )
     draws = careful.conditional.draw_weights(400, np.random.default_rng(0))
     assert (
         np.abs((quick.conditional.mean - careful.conditional.mean) / draws.std(axis=1)).max() < 0.25

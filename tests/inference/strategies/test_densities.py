@@ -138,7 +138,7 @@ def arrangement_of(pilot, kind):
 
 def misled(pilot):
     """A pilot that has every hyperparameter wrong by a factor of five."""
-    wrong = pilot.mode + 1.6 * (-1) ** np.arange(len(pilot.mode))
+    wrong = pilot.centre + 1.6 * (-1) ** np.arange(len(pilot.centre))
     return Pilot(pilot.marginal, pilot.coordinates, wrong, pilot.covariance)
 
 

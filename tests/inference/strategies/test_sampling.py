@@ -71,7 +71,7 @@ def test_a_poor_pilot_costs_a_retuning_but_not_the_posterior(monkeypatch):
     model = model_of("censored")
     direct, good = model.fit(strategy="direct", warmup=300, **QUIET), model._problem.pilot()
     poor = Pilot(
-        good.marginal, good.coordinates, good.mode + np.array([-1.5, 1, 1]), good.covariance / 20
+        good.marginal, good.coordinates, good.centre + np.array([-1.5, 1, 1]), good.covariance / 20
     )
     monkeypatch.setattr(Problem, "pilot", lambda *_, **__: poor)
     fit = model.fit(strategy="whitened", **QUIET)

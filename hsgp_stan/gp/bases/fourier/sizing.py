@@ -43,7 +43,7 @@ class FourierSizer(BoxSizer[Fourier]):
         size = {"accuracy": f"{accuracy:g}"} if accuracy else super().arguments
         return size | {"lengthscales": _outward(*self.basis.lengthscales)}
 
-    def strays(self, draws: Values) -> dict[str, float]:
+    def mass_outside(self, draws: Values) -> dict[str, float]:
         return {
             name: float(np.mean((values < low * (1 - 1e-9)) | (values > high * (1 + 1e-9))))
             for name, (values, (low, high)) in self._ranges(draws).items()

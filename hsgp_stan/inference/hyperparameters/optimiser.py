@@ -12,13 +12,15 @@ from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step
 
-_REACH = 18.0
+_DEEPEST_FALL = 18.0
 """How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
 _MOST_RESTARTS = 3
+"""How often L-BFGS starts afresh after it has stalled on a slope."""
 _MEMORY = 20
+"""The steps from which L-BFGS estimates the curvature: more than most models have dimensions."""
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     """The highest point that an optimisation found, and the log posterior there."""
 
     log_posterior: float
@@ -53,13 +55,13 @@ class Objective:
         return -value, -gradient
 
 
-def climb(
+def maximise(
     marginal: MarginalLikelihood,
     coordinates: Coordinates,
     start: Array,
     precision: float,
     sds: Array | None = None,
-) -> Summit:
+) -> Optimum:
     """Maximises the log marginal posterior from `start`, and returns the highest point found.
 
     `sds` are those of a posterior like this one, if one is known. They shorten the way.
@@ -67,10 +69,10 @@ def climb(
     objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
-        return Summit(objective.highest, start, 0.0)
+        return Optimum(objective.highest, start, 0.0)
     is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
     # A box on every side would make the first step as long as the gradient, so one side is open.
-    lowest = np.where(is_open, -np.inf, start - _REACH)
+    lowest = np.where(is_open, -np.inf, start - _DEEPEST_FALL)
     units = np.ones(coordinates.size) if sds is None else sds
     shortfall = _ascend(objective, start, units, lowest, precision)
 
@@ -85,7 +87,7 @@ def climb(
         shortfall = _ascend(objective, objective.best, units, lowest, precision)
         if not objective.highest - before > precision:
             break
-    return Summit(objective.highest, objective.best, shortfall)
+    return Optimum(objective.highest, objective.best, shortfall)
 
 
 def _ascend(

@@ -11,9 +11,10 @@ from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Values
 
 _REAL_SHARE, _LARGE_SHARE = 0.05, 0.2
+"""A mode's shares of the mass that could move a 95% interval, and a mean."""
 
 
-def rival_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
+def second_mode_findings(pilot: Pilot, draws: Values) -> Iterator[Finding]:
     """Yields a finding for the largest other mode, if it holds 5% of the mass or more.
 
     `draws` are stacked on their first axis. The finding is serious if they miss a large mode.

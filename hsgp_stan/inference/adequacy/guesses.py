@@ -1,6 +1,6 @@
 """Finds where in a pilot's residuals a mode at a shorter lengthscale may lie.
 
-A climb finds the nearest mode. A short cycle, or detail within a cluster, makes another one that
+An optimiser finds the nearest mode. A short cycle, or detail within a cluster, makes another that
 can be hundreds of log units higher, and that the pilot's basis may not even be able to show.
 """
 
@@ -22,15 +22,16 @@ _NOTICEABLE = 3.0
 
 In several inputs a short run of cells holds fewer of each one's neighbours, and half will do.
 """
-_BLINDING = 1 / 3
+_SATURATING = 1 / 3
 """The share of the rows' degrees of freedom from which a term leaves too few to scan."""
 _SLACK = 8.0
-"""How far below the pilot's mode a lead may seem to lie, and still be worth a climb."""
+"""How far below the pilot's mode a guess may seem to lie, and still be worth an optimisation."""
 _VARIANCE_FACTORS = np.array([0.1, 0.5, 2.0, 10.0, 100.0])
+"""The variances that a shorter process is tried with, as multiples of the term's present one."""
 
 
 @dataclass(frozen=True)
-class Lead:
+class Guess:
     """Hyperparameters near which a higher mode may lie."""
 
     values: Values
@@ -40,44 +41,46 @@ class Lead:
     """The data's total precision there, times the variance of the process."""
 
 
-def shorter_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Lead | None:
+def shorter_guess(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Guess | None:
     """Returns where to look for a mode with a shorter lengthscale of this term, if anywhere."""
     if not term.lengthscale.n_free or len(term.inputs) > MOST_SCANNED_INPUTS:
         return None
     # Residuals along one factor of a product say nothing without the others.
     if len(term.factors) > 1:
         return None
-    lead = _first_lead(pilot, term, residuals)
+    guess = _first_guess(pilot, term, residuals)
     # A chance pattern in a sample is gone in a larger one, where a true one is plainer.
-    if lead and (more := residuals.of_more_rows):
-        return _first_lead(pilot, term, more)
-    return lead
+    if guess and (more := residuals.of_more_rows):
+        return _first_guess(pilot, term, more)
+    return guess
 
 
-def _first_lead(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Lead | None:
-    lead = _lead(pilot, term, residuals, has_free_noise=True)
-    if lead is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
+def _first_guess(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Guess | None:
+    guess = _guess(pilot, term, residuals, has_free_noise=True)
+    if guess is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
         # Where the family fixes the noise, a process can also gain by taking up more of it.
-        return _lead(pilot, term, residuals, has_free_noise=False)
-    return lead
+        return _guess(pilot, term, residuals, has_free_noise=False)
+    return guess
 
 
-def _lead(
+def _guess(
     pilot: Pilot, term: Process, residuals: WorkingResiduals, has_free_noise: bool
-) -> Lead | None:
+) -> Guess | None:
     alone, with_effect = residuals.along(term, has_free_noise)
     sets = term.hyperparameter_sets
     values = {name: np.array(value) for name, value in pilot.values.items()}
     gain, precision, noise = 0.0, 0.0, 1.0
-    blinding = _BLINDING * pilot.spec.n_rows
-    is_blind = (
+    saturating = _SATURATING * pilot.spec.n_rows
+    is_saturated = (
         has_free_noise
-        and term.size >= blinding
-        and pilot.conditional.degrees_of_freedom(term) > blinding
+        and term.size >= saturating
+        and pilot.conditional.degrees_of_freedom(term) > saturating
     )
     for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
         rows = np.flatnonzero((alone.level == level) | (sets == 1))
-        match = _best_match(term, alone.take(rows), with_effect.take(rows), lengthscale, is_blind)
+        match = _best_match(
+            term, alone.take(rows), with_effect.take(rows), lengthscale, is_saturated
+        )
         if match is None:
             continue
         own = values[term.lengthscale.name].reshape(sets, -1)
@@ -93,9 +96,11 @@ def _lead(
     coordinates, share = pilot.coordinates, len(residuals.frame) / pilot.spec.n_rows
     point = coordinates.point(values)
     there = coordinates.values(point)
-    by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(pilot.mode, pilot.values)
+    by_prior = coordinates.log_prior(point, there) - coordinates.log_prior(
+        pilot.centre, pilot.values
+    )
     rise = gain + by_prior.sum() + _cost_of(term, pilot)
-    return Lead(there, rise, precision / share) if rise > -_SLACK else None
+    return Guess(there, rise, precision / share) if rise > -_SLACK else None
 
 
 def _cost_of(term: Process, pilot: Pilot) -> float:
@@ -108,7 +113,7 @@ def _cost_of(term: Process, pilot: Pilot) -> float:
 
 
 def _best_match(
-    term: Process, alone: Signal, with_effect: Signal, lengthscale: Array, is_blind: bool
+    term: Process, alone: Signal, with_effect: Signal, lengthscale: Array, is_saturated: bool
 ) -> Match | None:
     """Returns the shorter process that could best replace the term, if the residuals show one.
 
@@ -130,7 +135,7 @@ def _best_match(
         # Rough precisions, as of censored rows, let even white noise gain. Equal ones do not.
         gain = min(gain, next(scan(alone.evenly_weighted(), seen.lengthscale)).gain)
     if not gain > _NOTICEABLE / min(dimension, 2):
-        if not is_blind:
+        if not is_saturated:
             return None
         nearby = [np.where(way, lengthscale / 1.6, lengthscale) for way in ways]
     squares, with_squares = (s.precision @ s.values**2 for s in (alone, with_effect))

@@ -33,7 +33,7 @@ class Curvature(Enum):
 
 
 @dataclass(frozen=True)
-class Anchor:
+class ExpansionPoint:
     """A fitted value and a posterior sd for the predictors of any row, and for the constants."""
 
     parts: tuple[tuple[Columns, Array], ...]
@@ -48,7 +48,7 @@ class Anchor:
     @classmethod
     def at(
         cls, conditional: Conditional, passes: Passes, values: Values, spreads: Values
-    ) -> "Anchor":
+    ) -> "ExpansionPoint":
         """Returns the one at a normal posterior of the weights, with sds from a few draws."""
         layout = conditional.layout
         count = int(np.clip(_DEVIATIONS / layout.spec.n_rows, 16, 200))
@@ -61,17 +61,17 @@ class Anchor:
         """The number of dense columns that it needs in a block of rows."""
         return max((one.dense_width + c.shape[1] for one, c in self.parts), default=0)
 
-    def towards(self, target: "Anchor", share: float) -> "Anchor":
-        """Returns the anchor this share of the way to another, whose sds it has."""
+    def towards(self, target: "ExpansionPoint", share: float) -> "ExpansionPoint":
+        """Returns the expansion point this share of the way to another, whose sds it has."""
         if share == 1:
             return target
         own = ((one, (1 - share) * c[:, :1]) for one, c in self.parts)
         new = ((one, np.hstack([share * c[:, :1], c[:, 1:]])) for one, c in target.parts)
         constants = {k: v + share * (target.constants[k] - v) for k, v in self.constants.items()}
-        return Anchor((*own, *new), constants, target.spreads, (1 - share) * self.guessed)
+        return ExpansionPoint((*own, *new), constants, target.spreads, (1 - share) * self.guessed)
 
-    def without_spread(self) -> "Anchor":
-        """Returns the anchor of a plain expansion, which averages over nothing."""
+    def without_spread(self) -> "ExpansionPoint":
+        """Returns the expansion point of a plain expansion, which averages over nothing."""
         parts = tuple((one, c[:, :1]) for one, c in self.parts)
         return replace(self, parts=parts, spreads=dict.fromkeys(self.spreads, np.zeros(())))
 
@@ -88,7 +88,7 @@ class Anchor:
         return eta, np.sqrt(np.einsum("pik,pik->pi", deviations, deviations) / max(columns - 1, 1))
 
     def expansion(self, block: RowBlock) -> Expansion:
-        """Returns the likelihood of a block of rows, averaged over the anchor's sds."""
+        """Returns the likelihood of a block of rows, averaged over the expansion point's sds."""
         rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
         expansion = rows.averaged(*self.predictors(block, rows), self.constants, self.spreads)
         if self.guessed == 1:
@@ -116,7 +116,7 @@ class Anchor:
 def parts_of(
     weights: Array, layout: WeightLayout, passes: Passes
 ) -> tuple[tuple[Columns, Array], ...]:
-    """Returns weights of shape (weights, columns) as the `parts` of an anchor."""
+    """Returns weights of shape (weights, columns) as the `parts` of an expansion point."""
     return tuple(
         (columns, columns.of_weights(weights[layout.places[term.label]]))
         for term, columns in passes.columns(layout.spec).items()
