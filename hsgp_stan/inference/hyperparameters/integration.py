@@ -24,7 +24,7 @@ _DEGREES = 7
 """The proposals' degrees of freedom. Their tails cover a log sd's, and cost a tenth of the ESS."""
 _WIDER = 1.5
 """The factor on a proposal's scale while the weights have a heavy tail."""
-_ENOUGH = 560
+_ENOUGH = 640
 """The effective points that are worth a wait. They leave an estimated ESS of over 400."""
 _SECONDS_FOR_MORE, _SECONDS_FOR_ENOUGH = 1e-3, 6e-2
 """The estimated seconds a draw that may go into more points than that, and into that many."""
@@ -138,7 +138,9 @@ def _weighed(
         found += _sampled(pilot, integrand, new, each, rng)
         mixture: Any = logsumexp([one.log_density(points) + size for one, size in batches], axis=0)
         importance = Importance(np.array([height for height, _ in found]) - mixture)
-        if len(points) == most or (importance.effective >= wanted and not importance.is_heavy):
+        if len(points) == most or (
+            _effective(points, importance) >= wanted and not importance.is_heavy
+        ):
             _log.debug("Integrating over the hyperparameters leaves %s.", importance)
             return Integrated(points, importance, [weights for _, weights in found])
         proposal = fitted = fitted.adapted(points, importance)
@@ -147,6 +149,13 @@ def _weighed(
             proposal = replace(proposal, centre=modes.pop())
         elif importance.is_heavy and len(points) >= _FEWEST_POINTS:
             proposal = replace(proposal, root=_WIDER * proposal.root)
+
+
+def _effective(points: Array, importance: Importance) -> float:
+    """Returns the least ESS of any coordinate's mean, Σ w d² / Σ w² d² for its deviations d."""
+    mass = importance.weights / len(points)
+    squares = (points - mass @ points) ** 2
+    return min(importance.effective, np.min(mass @ squares / np.maximum(mass**2 @ squares, 1e-300)))
 
 
 def _sampled(

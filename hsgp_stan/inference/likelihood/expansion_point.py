@@ -70,10 +70,11 @@ class ExpansionPoint:
         constants = {k: v + share * (target.constants[k] - v) for k, v in self.constants.items()}
         return ExpansionPoint((*own, *new), constants, target.spreads, (1 - share) * self.guessed)
 
-    def without_spread(self) -> "ExpansionPoint":
-        """Returns the expansion point of a plain expansion, which averages over nothing."""
-        parts = tuple((one, c[:, :1]) for one, c in self.parts)
-        return replace(self, parts=parts, spreads=dict.fromkeys(self.spreads, np.zeros(())))
+    def thinned(self, count: int) -> "ExpansionPoint":
+        """Returns the point with this many deviations. With none, it averages over nothing."""
+        parts = tuple((one, c[:, : 1 + count]) for one, c in self.parts)
+        spreads = self.spreads if count else dict.fromkeys(self.spreads, np.zeros(()))
+        return replace(self, parts=parts, spreads=spreads)
 
     def predictors(self, block: RowBlock, rows: RowLikelihood) -> tuple[Array, Array]:
         """Returns the fitted predictors and their sds, with the axes (predictor, row)."""

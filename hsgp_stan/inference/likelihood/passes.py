@@ -25,11 +25,15 @@ FEW_ROWS = 2_000
 """Up to this many rows, a pass over them costs no more than the algebra on its sums."""
 _BLOCK_ENTRIES = 2_000_000
 """The entries of a block's dense columns, which then take 16 MB."""
+_LONGEST_BLOCK = 100_000
+"""The rows of a block with few columns. More would save no calls that matter."""
+_HELD_ROWS = 5_000_000
+"""Rows × GPs, up to which such blocks keep their interpolation between passes. It takes 260 MB."""
 
 
 def block_rows(width: int) -> int:
     """Returns how many rows to take at once, for a dense matrix of this many columns."""
-    return int(np.clip(_BLOCK_ENTRIES // max(width, 1), FEW_ROWS, 100_000))
+    return int(np.clip(_BLOCK_ENTRIES // max(width, 1), FEW_ROWS, _LONGEST_BLOCK))
 
 
 class Columns(NamedTuple):
@@ -105,7 +109,15 @@ class Passes:
         if self.table.frame is None or width > THREADED_ORDER or rows:
             return self.table.reduce(of_frame, merge, step)
         with blas_threads(is_large=False):
+            if step == _LONGEST_BLOCK and self._held:
+                return reduce(merge, in_threads(partial(_of_block, summarise), self._held))
             return reduce(merge, in_threads(of_frame, blocks(self.table.frame, step)))
+
+    @cached_property
+    def _held(self) -> list[RowBlock]:
+        frame = require_rows(self.table)
+        is_small = len(frame) * len(self._spec.processes) <= _HELD_ROWS
+        return [RowBlock(self._spec, part) for part in blocks(frame, _LONGEST_BLOCK) if is_small]
 
     def columns(self, spec: Spec) -> dict[Term, Columns]:
         """Returns what stands for each term of the model, which may have other bases by now."""
@@ -120,7 +132,11 @@ class Passes:
 
 
 def _of_frame(summarise: Callable[[RowBlock], T], spec: Spec, frame: pd.DataFrame) -> T:
-    # A Dask worker is outside the fit's own guard.
+    return _of_block(summarise, RowBlock(spec, frame))
+
+
+def _of_block(summarise: Callable[[RowBlock], T], block: RowBlock) -> T:
+    # A Dask worker or a thread is outside the fit's own guard.
     with np.errstate(all="ignore"):
         report_step()
-        return summarise(RowBlock(spec, frame))
+        return summarise(block)

@@ -133,12 +133,15 @@ class RowLikelihood:
         the five-point Gauss-Hermite rule.
         """
         nodes, weights = np.polynomial.hermite_e.hermegauss(5)
-        here, total = self.expand(eta, constants).slope, np.zeros_like(eta)
-        for move in np.eye(len(eta))[..., None] * sd:
-            for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-                if node:
-                    total += weight * (self.expand(eta + node * move, constants).slope - here)
-        return total
+        steps, skew = self.steps(eta, constants), np.zeros_like(eta)
+        moves = np.eye(len(eta))[..., None] * steps
+        for spread in np.eye(len(eta))[..., None] * sd:
+            for node, weight in zip(nodes, weights / weights.sum() - (nodes == 0), strict=True):
+                for q, move in enumerate(moves):
+                    up, down = (eta + node * spread + side * move for side in (1, -1))
+                    rise = self.log_likelihood(up, constants) - self.log_likelihood(down, constants)
+                    skew[q] += weight * rise / (2 * steps[q])
+        return skew
 
     def averaged(self, eta: Array, sd: Array, constants: Values, spreads: Values) -> Expansion:
         """Returns the slope and curvature averaged over normal predictors with these sds.

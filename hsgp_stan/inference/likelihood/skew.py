@@ -9,29 +9,43 @@ from hsgp_stan.inference.likelihood.expansion_point import ExpansionPoint, parts
 from hsgp_stan.inference.likelihood.passes import Passes, RowBlock
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
 from hsgp_stan.inference.linear.conditional import Conditional
-from hsgp_stan.inference.linear.design import JointDesign, design_width
-from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.support.arrays import Array, Values
+
+SLIGHT_SKEW = 0.5
+"""The distance in sds between a fitted value's mean and its mode up to which neither misleads."""
 
 
 def largest_skew(conditional: Conditional, passes: Passes, values: Values) -> float:
     """Returns how far the mean of a row's predictor lies from its mode at most, in its sds.
 
-    The distance is one Newton step ΦCΦᵀe over all rows, where e is `RowLikelihood.skew`.
+    The distance is one Newton step ΦCg over all rows, where g is Φᵀ times `RowLikelihood.skew`.
+    No row's exceeds √(gᵀCg), so that bound is returned if it is slight.
     """
     layout, mode = conditional.layout, ExpansionPoint.at(conditional, passes, values, {})
     if layout.spec.is_normal:
         return 0.0
-    width = max(design_width(layout, passes.table.n_rows), mode.width)
-    mean = conditional.mean + conditional.solve(passes.reduce(partial(_pull, layout, mode), width))
-    moved = replace(mode, parts=parts_of(mean[:, None], layout, passes))
+    pull = np.zeros(layout.size)
+    sums = passes.reduce(partial(_pull, mode), mode.width, _added)
+    for ((term, mesh), _), own in zip(mode.parts, sums, strict=True):
+        pull[layout.places[term.label]] = own @ mesh.design(term) if mesh else own
+    step = conditional.solve(pull)
+    if (bound := float(np.sqrt(abs(pull @ step)))) <= SLIGHT_SKEW:
+        return bound
+    moved = replace(mode, parts=parts_of((conditional.mean + step)[:, None], layout, passes))
     return passes.reduce(partial(_distance, mode, moved), mode.width, max)
 
 
-def _pull(layout: WeightLayout, mode: ExpansionPoint, block: RowBlock) -> Array:
-    rows = RowLikelihood(block.spec, block.frame, merges_rows=False)
+def _pull(mode: ExpansionPoint, block: RowBlock) -> list[Array]:
+    rows, predictors = (
+        RowLikelihood(block.spec, block.frame, merges_rows=False),
+        block.spec.predictors,
+    )
     skew = rows.skew(*mode.predictors(block, rows), mode.constants)
-    return JointDesign.of(layout, block.frame).transposed_times(skew)
+    return [skew[predictors.index(one.term.predictor)] @ block.matrix(one) for one, _ in mode.parts]
+
+
+def _added(first: list[Array], second: list[Array]) -> list[Array]:
+    return [a + b for a, b in zip(first, second, strict=True)]
 
 
 def _distance(mode: ExpansionPoint, moved: ExpansionPoint, block: RowBlock) -> float:

@@ -16,6 +16,8 @@ from hsgp_stan.support.arrays import Array
 
 SHARES = 0.5 ** np.arange(30)
 """The shares of a step that are tried in turn. The last moves nothing that matters."""
+_DEVIATIONS = 4
+"""The draws that give the rows' sds in a trial. Those only weigh a part of the bound."""
 _MOST_BEND = 1.8
 """How many times more than the stand-in the likelihood may bend along a step.
 
@@ -35,7 +37,7 @@ def step(passes: Passes, start: ExpansionPoint, target: ExpansionPoint, kind: Cu
     """Steps towards a target, and halves the step while the likelihood bends too much along it."""
     for share in SHARES:
         end = start.towards(target, share)
-        trial = partial(_trial, start.without_spread(), end, kind)
+        trial = partial(_trial, start.thinned(0), end.thinned(_DEVIATIONS), kind)
         surplus, squared_error = passes.reduce(trial, max(start.width, end.width))
         if surplus > -1:
             break

@@ -11,7 +11,7 @@ from hsgp_stan.inference.hyperparameters.importance import at_fixed_hyperparamet
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, refit
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
-from hsgp_stan.inference.likelihood.skew import largest_skew
+from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew
 from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
@@ -34,8 +34,8 @@ _NEAR, _FAR = 0.5, 1.0
 """Distances from the mode in posterior sds, from which there is a finding, and a serious one."""
 _EVEN = 0.3
 """The sd of the log importance weights below which no mean can be off by much more, in sds."""
-_SLIGHT_SKEW, _LARGE_SKEW = 0.5, 1.0
-"""Distances in sds between a fitted value's mean and mode, for a finding and a serious one."""
+_LARGE_SKEW = 1.0
+"""The distance in sds between a fitted value's mean and mode from which a finding is serious."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +113,7 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
     marginal, conditional = pilot.marginal, pilot.conditional
     # Hundreds of group effects spoil importance weights even where each is nearly normal.
     skew = largest_skew(conditional, marginal.passes, pilot.values)
-    if skew <= _SLIGHT_SKEW:
+    if skew <= SLIGHT_SKEW:
         return
     importance = at_fixed_hyperparameters(marginal, conditional, pilot.values)
     # Unlike their effective number, this also sees a few impossible draws, which can rule a mean.

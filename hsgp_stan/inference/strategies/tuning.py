@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, typical_values
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
-from hsgp_stan.inference.likelihood.skew import largest_skew
+from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.strategies.arrangement import Arrangement, size
@@ -35,8 +35,6 @@ _LONGEST_RETRY = 3e8
 """The estimated microseconds beyond which a run with shorter steps is left to the user."""
 _LARGE_SD = 1.5
 """How many posterior sds above its centre a process's sd is whitened for those runs."""
-_STEEP = 0.5
-"""The distance from a fitted value's mode to its mean, in sds, that marks a steep likelihood."""
 _SHARP = 1e-5
 """The posterior variance below which Stan cannot estimate a metric.
 
@@ -138,7 +136,7 @@ def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> li
     has_locals = any(parameter.is_local for parameter in arrangement.spec.hyperparameters)
     if has_locals or any(term.is_random for term in arrangement.plain):
         return []
-    if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > _STEEP:
+    if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > SLIGHT_SKEW:
         return []
     microseconds = draws * Costs(pilot)(arrangement)
     return [share for share in _STEP_SHARES if microseconds / share < _LONGEST_RETRY]
