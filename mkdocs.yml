@@ -59,6 +59,7 @@ nav:
       - methods.md
       - speed.md
       - large-data.md
+      - equations.md
       - engines.md
       - limits.md
   - Check it:
