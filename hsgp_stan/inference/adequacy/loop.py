@@ -35,7 +35,10 @@ def until_adequate(
     for _ in range(most_refits):
         if not verdict.better:
             return
-        _log.debug("Refitting with %s.", "; ".join(term.describe() for term in verdict.better))
+        _log.debug(
+            "The pilot is fitted again in new bases for %s.",
+            ", ".join(term.label for term in verdict.better),
+        )
         with stage():
             last = verdict.pilot
             pilot = refit(last, last.marginal.carried_to(last.spec.with_terms(*verdict.better)))
