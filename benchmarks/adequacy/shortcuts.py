@@ -52,7 +52,7 @@ def problem(seed: int) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
 def without_shortcuts() -> Iterator[None]:
     """Turns off the stand-in, the meshes, and the sample in which modes are looked for."""
     switches = {
-        f"{_INFERENCE}.hyperparameters.pilot.suits_stand_in": lambda spec: False,
+        f"{_INFERENCE}.hyperparameters.fitting.suits_stand_in": lambda spec: False,
         "hsgp_stan.inference.adequacy.choice.suits_stand_in": lambda spec: False,
         f"{_INFERENCE}.likelihood.statistics.StatisticsSource.is_costly": lambda source, layout: (
             False

@@ -38,9 +38,9 @@ def _models(folder: Path) -> Iterator[tuple[str, Any, pd.DataFrame, str]]:
     yield "Blindness in pairs of eyes", formula, from_r("survival", "retinopathy"), "weibull"
     wheeze = from_r("geepack", "ohio").query("age < 1")
     yield "Wheezing in three years", "resp ~ age + smoke + (1 | id)", wheeze, "bernoulli"
-    trees = pd.read_csv(folder / "trees.csv").query("x < 200 and y < 200")
+    trees = pd.read_csv(folder / "trees.csv").query("x < 140 and y < 140")
     formula = "n ~ gp(x, y, iso=True, cov='matern12', basis='exact')"
-    yield "Trees in 100 cells", formula, trees, "poisson"
+    yield "Trees in 49 cells", formula, trees, "poisson"
 
 
 def agreement(folder: Path) -> Iterator[str]:

@@ -19,6 +19,18 @@ READING = 8e-8
 SPREADING = {1: 6e-8, 2: 2.8e-7, 3: 1.7e-6}
 """Seconds for one row in a non-uniform FFT, by its number of inputs."""
 
+STAN_STATEMENT = 1e-6
+"""Seconds for one statement in the embedded Stan, with its gradient."""
+STAN_PRODUCT, STAN_LOOKUP = 5e-10, 6e-9
+"""The same for a multiplication and addition in a matrix product, and for an indexed entry."""
+COMPILATION = 50.0
+"""Seconds for CmdStan to compile a program."""
+
+
+def stan_cholesky(order: int) -> float:
+    """Returns the seconds for a Cholesky factor in the embedded Stan, with its gradient."""
+    return STAN_PRODUCT * (50 * order**2 + order**3 / 2)
+
 
 def cholesky(order: int) -> float:
     """Returns the seconds to set up and factor a dense matrix, which takes n³/3 operations."""

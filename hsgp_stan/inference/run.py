@@ -14,13 +14,8 @@ from hsgp_stan.inference.adequacy.comparison import has_spent_budget
 from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.second_mode import second_mode_findings
-from hsgp_stan.inference.hyperparameters.pilot import (
-    Pilot,
-    PilotError,
-    holding_at,
-    made_exact,
-    marginal_for,
-)
+from hsgp_stan.inference.hyperparameters.fitting import holding_at, made_exact, marginal_for
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.options import Options

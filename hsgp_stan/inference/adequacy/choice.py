@@ -15,10 +15,7 @@ from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
 from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
-from hsgp_stan.inference.hyperparameters.noise import require_noise
-from hsgp_stan.inference.hyperparameters.pilot import (
-    Pilot,
-    PilotError,
+from hsgp_stan.inference.hyperparameters.fitting import (
     fit_pilot,
     for_laplace,
     made_exact,
@@ -26,6 +23,8 @@ from hsgp_stan.inference.hyperparameters.pilot import (
     refit,
     suits_stand_in,
 )
+from hsgp_stan.inference.hyperparameters.noise import require_noise
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.spec import Spec

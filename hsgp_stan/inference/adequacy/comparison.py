@@ -14,7 +14,8 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
-from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, fit_pilot
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.effort import largest_factor

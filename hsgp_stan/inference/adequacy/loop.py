@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from hsgp_stan.gp.process import Process
-from hsgp_stan.inference.hyperparameters.pilot import Pilot, refit
+from hsgp_stan.inference.hyperparameters.fitting import refit
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)

@@ -13,13 +13,8 @@ from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative
 from hsgp_stan.inference.adequacy.guesses import Guess, shorter_guess
-from hsgp_stan.inference.hyperparameters.pilot import (
-    Mode,
-    Pilot,
-    PilotError,
-    fit_pilot,
-    lengthscales_differ,
-)
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
+from hsgp_stan.inference.hyperparameters.pilot import Mode, Pilot, PilotError, lengthscales_differ
 from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
 from hsgp_stan.support.arrays import Values
 

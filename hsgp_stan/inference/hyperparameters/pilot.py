@@ -1,29 +1,20 @@
 """The pilot fit: the mode of the hyperparameters with the weights integrated out."""
 
-import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from hsgp_stan.data import Table
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.optimiser import Objective, Optimum, maximise
-from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
+from hsgp_stan.inference.hyperparameters.optimiser import Objective, Optimum
 from hsgp_stan.inference.likelihood.marginal import (
     MarginalLikelihood,
-    NormalMarginal,
-    PriorMarginal,
     QuadraticMarginal,
 )
-from hsgp_stan.inference.likelihood.passes import FEW_ROWS, Passes
-from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
-from hsgp_stan.inference.likelihood.working import WorkingMarginal
 from hsgp_stan.inference.linear.conditional import Conditional
-from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.linear.prior import JointPrior
@@ -32,23 +23,10 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 
-_log = logging.getLogger(__name__)
 _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _APART = 0.25
 """The difference in a log lengthscale from which two optima are different modes."""
-_CHEAP = 700
-"""The largest dense factor for which the optimisation is tried from a second start."""
-_SHORT_START, _LONG_START = 0.4, 3.0
-"""The lengthscales at which optimisations start, as multiples of the prior's typical ones."""
-_ROWS_A_LEVEL = 10
-"""The rows for each group effect below which a quadratic changes too much with the group sd."""
-_MOST_EXPANSIONS = 30
-"""A stand-in settles within ten expansions, unless a predictor is heading for infinity."""
-_UNSETTLED = (
-    "The normal stand-in for the likelihood did not settle, as happens with separated classes or "
-    "long runs of zeros. Fit a sample of the rows in memory, which needs no stand-in."
-)
 
 
 class PilotError(HsgpError):
@@ -204,147 +182,9 @@ def lengthscales_differ(terms: Iterable[Term], first: Values, second: Values) ->
     return any(np.abs(np.log(first[name] / second[name])).max() > _APART for name in names)
 
 
-def marginal_for(
-    spec: Spec, table: Table, prior_only: bool = False, by_laplace: bool = False
-) -> MarginalLikelihood:
-    """Returns the marginal likelihood that suits a model: of no data, exact, or approximate.
-
-    `by_laplace` asks for Laplace's approximation even where a stand-in would be faster.
-    """
-    require_solvable(WeightLayout(spec))
-    passes = Passes(spec, table)
-    if prior_only:
-        return PriorMarginal(spec, passes)
-    if spec.is_normal:
-        return NormalMarginal(spec, passes)
-    if table.frame is None or (suits_stand_in(spec) and not by_laplace):
-        return WorkingMarginal.starting(spec, passes, typical_values(spec, _SHORT_START))
-    return LaplaceMarginal(spec, passes, RowLikelihood(spec, table.frame))
-
-
-def suits_stand_in(spec: Spec) -> bool:
-    """Says whether the rows are so many, for the weights, that a stand-in may replace them."""
-    levels = sum(term.size for term in spec.terms if term.block)
-    return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * levels)
-
-
-def for_laplace(spec: Spec) -> Spec:
-    """Returns the model with the coefficients of its noise as hyperparameters, if the mean bends.
-
-    At the joint mode of all weights, a flexible mean passes too near the rows and the noise comes
-    out too small, or zero. The marginal likelihood charges the mean for that freedom.
-    """
-    if not any(t.is_random and t.hyperparameters for t in spec.terms if t.predictor == "mu"):
-        return spec
-    terms = (t.as_hyperparameters() if t.predictor == spec.noise else t for t in spec.terms)
-    return replace(spec, terms=tuple(terms))
-
-
-def fit_pilot(
-    marginal: MarginalLikelihood,
-    start: Values | None = None,
-    precision: float = 0.01,
-    sds: Array | None = None,
-) -> Pilot:
-    """Finds the hyperparameters' mode, and returns the pilot fit there.
-
-    It stops when the log posterior gains less than `precision`, and raises `PilotError` if it
-    cannot start. The pilot's marginal likelihood may be a newer expansion than the one given.
-    """
-    require_solvable(marginal.layout)
-    first, *others = [start] if start is not None else _starts(marginal)
-    pilot = _settled(_optimised(marginal, first, precision, sds), first, precision, sds)
-    for second in others:
-        other = _optimised(pilot.marginal, second, precision)
-        if other.height > pilot.height + precision:
-            pilot, other = _settled(other, second, precision), pilot
-        if np.isfinite(other.height) and other.is_apart(pilot):
-            pilot = pilot.knowing([other.as_mode()])
-    if not np.isfinite(pilot.height):
-        raise PilotError(
-            "The marginal likelihood cannot be computed where the search starts. Check any fixed "
-            "values and priors against the scale of the data, and look for extreme rows or for "
-            "a response without noise."
-        )
-    kind = type(pilot.marginal).__name__
-    _log.debug("%s of %d weights peaks at %.2f.", kind, pilot.layout.size, pilot.height)
-    return pilot
-
-
-def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
-    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre."""
-    return fit_pilot(marginal, pilot.values, precision, np.sqrt(np.diag(pilot.covariance)))
-
-
-def made_exact(pilot: Pilot) -> Pilot:
-    """Returns the pilot fit without the interpolation that made the search for its bases cheap."""
-    exact = pilot.marginal.exact_at(pilot.values)
-    if exact is pilot.marginal:
-        return pilot
-    return refit(pilot, exact).knowing(pilot.other_modes)
-
-
-def holding_at(marginal: MarginalLikelihood, values: Values) -> MarginalLikelihood:
-    """Returns the marginal likelihood, expanded again until it holds at these hyperparameters."""
-    for _ in range(_MOST_EXPANSIONS):
-        if (moved := marginal.moved_to(values)) is None:
-            return marginal
-        marginal = moved
-    raise PilotError(_UNSETTLED)
-
-
-def _optimised(
-    marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
-) -> Pilot:
-    coordinates = Coordinates(marginal.spec.hyperparameters)
-    optimum = maximise(marginal, coordinates, coordinates.point(start), precision, sds)
-    return Pilot(marginal, coordinates, optimum.point, optimum=optimum)
-
-
-def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = None) -> Pilot:
-    """Optimises again for as long as the marginal likelihood must be expanded anew at the optimum.
-
-    A poor expansion can lead far astray. The next optimisation then begins at the same `start`.
-    """
-    coordinates = pilot.coordinates
-    for _ in range(_MOST_EXPANSIONS):
-        moved = pilot.marginal.moved_to(pilot.values) if np.isfinite(pilot.height) else None
-        if moved is None:
-            return pilot
-        depth = Objective(moved, coordinates)
-        if depth(coordinates.point(start))[0] >= depth(pilot.centre)[0]:
-            start = pilot.values
-        pilot = _optimised(moved, start, precision, _first_units(pilot) if sds is None else sds)
-    raise PilotError(_UNSETTLED)
-
-
-def _first_units(pilot: Pilot) -> Array:
-    """Returns a guess of the sds: the family's parameters are far sharper than any others."""
-    units = np.full(pilot.coordinates.size, 0.5)
-    for parameter in pilot.spec.auxiliary:
-        units[pilot.coordinates.slices[parameter.name]] = 2 * pilot.spec.n_rows**-0.5
-    return units
-
-
 def typical_values(spec: Spec, lengthscale_factor: float = 1.0) -> dict[str, Array]:
     """Returns values of the right magnitude for all parameters."""
     values = {p.name: np.broadcast_to(p.typical, p.shape) for p in spec.parameters}
     for lengthscale in (p for term in spec.terms for p in term.lengthscales):
         values[lengthscale.name] = values[lengthscale.name] * lengthscale_factor
     return values
-
-
-def require_solvable(layout: WeightLayout) -> None:
-    """Raises `PilotError` if the weights that must be solved together are too many."""
-    if layout.room < 0:
-        raise PilotError(layout.why_too_large())
-
-
-def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
-    # A start at a long lengthscale can call all detail noise, and one at a short lengthscale
-    # can call noise detail.
-    spec = marginal.spec
-    yield typical_values(spec, _SHORT_START)
-    has_lengthscale = any(p.n_free for term in spec.terms for p in term.lengthscales)
-    if has_lengthscale and largest_factor(marginal.layout) <= _CHEAP:
-        yield typical_values(spec, _LONG_START)

@@ -7,8 +7,9 @@ import numpy as np
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
+from hsgp_stan.inference.hyperparameters.fitting import refit
 from hsgp_stan.inference.hyperparameters.importance import at_fixed_hyperparameters
-from hsgp_stan.inference.hyperparameters.pilot import Pilot, refit
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew

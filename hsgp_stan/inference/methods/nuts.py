@@ -1,30 +1,28 @@
-"""method="nuts": Stan samples the model, and again if the first run went badly."""
+"""method="nuts": decides which program Stan samples, and whether to sample again."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 
-from hsgp_stan.errors import HsgpError
+from hsgp_stan.inference.costs import COMPILATION
 from hsgp_stan.inference.hyperparameters.integration import rough_draws, why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
-from hsgp_stan.inference.methods.method import Method, Run, Task
-from hsgp_stan.inference.options import Options, require_count
+from hsgp_stan.inference.methods.method import Run, Task
+from hsgp_stan.inference.methods.sampler import Sampler
+from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
-from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange, generate
+from hsgp_stan.inference.strategies import Arrangement, Form, Plan, arrange
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import (
     arrange_stand_in,
     check_applicable,
     check_designs,
-    check_strategy,
     direct,
 )
-from hsgp_stan.inference.strategies.programs import COMPILATION, Programs
+from hsgp_stan.inference.strategies.programs import Programs
 from hsgp_stan.inference.strategies.surrogate import (
     Correction,
     corrected,
@@ -32,13 +30,11 @@ from hsgp_stan.inference.strategies.surrogate import (
     tried_ahead,
     with_stand_in,
 )
-from hsgp_stan.inference.strategies.tuning import Tuning, initial_values, tune, tune_again
+from hsgp_stan.inference.strategies.tuning import tune, tune_again
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding, sampler_findings
 from hsgp_stan.posterior.summary import summarise
 from hsgp_stan.spec import Spec
-from hsgp_stan.stan.engines import Engine, Samples, Settings, choose_engine
-from hsgp_stan.stan.names import Names
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import (
     MAX_DESIGN_ENTRIES,
@@ -47,9 +43,7 @@ from hsgp_stan.support.limits import (
     TooLargeError,
     sampling_budget,
 )
-from hsgp_stan.support.parallel import usable_cores
 
-_log = logging.getLogger(__name__)
 _UNLIKE_CENTRE, _UNLIKE_SPREAD = 2.5, 2.5
 """How far a posterior may differ from the pilot before the sampler is run again.
 
@@ -71,40 +65,13 @@ _MOST_RUNS = 5
 """The full runs after which a call retunes and refits no more. A stand-in may still give way."""
 
 
-@dataclass
-class _History:
-    """What one call has done so far."""
-
-    runs: int = 0
-    why_no_stand_in: str | None = None
-    """Why a stand-in gave way to the true likelihood. Other bases would not change that."""
-
-
 @dataclass(frozen=True, kw_only=True)
-class Nuts(Method):
+class Nuts(Sampler):
     """The method that samples the whole posterior with Stan's No-U-Turn sampler."""
 
     name = "nuts"
     description = "sample the whole posterior with Stan"
     is_slow = runs_chains = True
-
-    strategy: str
-    engine: str
-    warmup: int | None
-    cores: int | None
-    target_accept: float | None
-    max_treedepth: int
-
-    def __post_init__(self) -> None:
-        if self.warmup is not None:
-            require_count("warmup", self.warmup, 0)
-        if self.cores is not None:
-            require_count("cores", self.cores, 1)
-        require_count("max_treedepth", self.max_treedepth, 1)
-        accept = self.target_accept
-        if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):
-            raise HsgpError(f"target_accept must lie between 0 and 1, not {accept!r}.")
-        check_strategy(self.strategy)
 
     def check(self, problem: Problem, options: Options) -> None:
         engine, _ = self._engine  # A missing engine is reported before the pilot fit.
@@ -138,12 +105,8 @@ class Nuts(Method):
                 arrangements.append(arrange(pilot, self.strategy))
             if self._may_stand_in(pilot):
                 arrangements.append(arrange_stand_in(pilot, ""))
-            seconds = (
-                1e-6
-                * options.chains
-                * (options.draws + _USUAL_WARMUP)
-                * min(map(cost, arrangements))
-            )
+            iterations = options.chains * (options.draws + _USUAL_WARMUP)
+            seconds = iterations * min(map(cost, arrangements))
             if any(mode.share for mode in pilot.other_modes):
                 seconds = max(seconds, _WORTH_SAMPLING)
             if seconds < _WORTH_SAMPLING:
@@ -275,96 +238,13 @@ class Nuts(Method):
         return sampler_findings(posterior, plan.max_treedepth, plan.target_accept)
 
     @cached_property
-    def _engine(self) -> tuple[Engine, str]:
-        """The engine, and why it was chosen."""
-        return choose_engine(self.engine)
-
-    @cached_property
     def _programs(self) -> Programs:
         return Programs()
-
-    @cached_property
-    def _history(self) -> _History:
-        return _History()
 
     def _as_written(self, task: Task, spec: Spec, reason: str) -> Run:
         """Samples by the direct strategy, which needs no pilot."""
         arrangement = direct(spec, reason, Form.NONE if task.options.prior_only else Form.ROWS)
         return self._sample(task, spec, arrangement, None, tune(arrangement, None))
-
-    def _sample(
-        self,
-        task: Task,
-        spec: Spec,
-        arrangement: Arrangement,
-        pilot: Pilot | None,
-        tuning: Tuning,
-        *reasons: str,
-    ) -> Run:
-        """Writes the program of an arrangement, and runs its chains once."""
-        options, rng = task.options, task.options.rng()
-        engine, why_this_engine = self._engine
-        self._history.runs += 1
-        _log.debug(
-            "Run %d of NUTS. %s", self._history.runs, " ".join((*arrangement.reasons, *reasons))
-        )
-        with task.stopwatch.stage("code"), task.problem.linear_algebra():
-            generated = generate(arrangement, task.problem.table, pilot)
-            program, names = generated.program, generated.names
-            inits = [
-                initial_values(arrangement, pilot, tuning, names, rng)
-                for _ in range(options.chains)
-            ]
-        moves = bool(tuning.inverse_metric.size)
-        warmup = tuning.warmup if self.warmup is None else self.warmup
-        settings = Settings(
-            draws=options.draws,
-            warmup=warmup,
-            adapts_metric=replace(tuning, warmup=warmup).adapts_metric,
-            chains=options.chains,
-            cores=min(self.cores or usable_cores(), options.chains),
-            seed=options.seed,
-            target_accept=self.target_accept or tuning.target_accept,
-            max_treedepth=self.max_treedepth,
-            inits=inits if moves else None,
-            inverse_metric=tuning.inverse_metric if moves else None,
-            progress=options.progress,
-            announces_compiling=options.progress,
-        )
-        fixed = {p.name for p in spec.parameters if not p.n_free}
-        wanted = [names[v.name] for v in spec.variables if v.name not in fixed]
-
-        def sampled(settings: Settings) -> Samples:
-            samples = engine.sample(program.code, program.data, settings, wanted)
-            for stage, seconds in samples.timings.items():
-                task.stopwatch.seconds[stage] += seconds
-            return samples
-
-        if tuning.step_share:
-            found = sampled(replace(settings, draws=1, warmup=tuning.warmup, progress=False))
-            step_size = tuning.step_share * float(found.stats["step_size"].min())
-            settings = replace(settings, step_size=step_size, adapts=False)
-        samples = sampled(settings)
-        plan = Plan(
-            method=self.name,
-            strategy=arrangement.strategy,
-            engine=engine.name,
-            metric=settings.metric,
-            warmup=settings.warmup,
-            target_accept=settings.target_accept,
-            max_treedepth=settings.max_treedepth,
-            prior_only=options.prior_only,
-            reasons=(
-                *arrangement.reasons,
-                tuning.reason_for(settings.warmup),
-                *reasons,
-                why_this_engine,
-                *samples.notes,
-            ),
-        )
-        draws = _named_draws(spec, names, samples, (options.chains, options.draws))
-        posterior = Posterior(spec, draws, samples.stats if moves else {}, options.seed)
-        return Run(posterior, plan, program.code)
 
 
 def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bool) -> str | None:
@@ -391,15 +271,3 @@ def _trouble(run: Run, pilot: Pilot, plausible: PlausibleRange, needs_spread: bo
 
 def _divergences(run: Run) -> int:
     return int(np.sum(run.posterior.stats.get("diverging", 0)))
-
-
-def _named_draws(
-    spec: Spec, names: Names, samples: Samples, shape: tuple[int, int]
-) -> dict[str, Array]:
-    fixed = {p.name: p.constrain(np.empty(0), {}) for p in spec.parameters if not p.n_free}
-    return {
-        v.name: np.broadcast_to(fixed[v.name], shape + v.shape).copy()
-        if v.name in fixed
-        else samples.draws[names[v.name]].reshape(shape + v.shape)
-        for v in spec.variables
-    }

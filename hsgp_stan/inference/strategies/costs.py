@@ -1,20 +1,20 @@
-"""The estimated cost of an effective draw.
-
-Costs are in microseconds of the embedded engine on one core. Only their ratios matter much.
-"""
+"""The estimated seconds of an effective draw: its leapfrog steps times their gradients."""
 
 import numpy as np
 
+from hsgp_stan.inference.costs import (
+    OPERATION,
+    STAN_LOOKUP,
+    STAN_PRODUCT,
+    STAN_STATEMENT,
+    stan_cholesky,
+)
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.inference.strategies.low_rank import informed_directions
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
 
-_PER_PRODUCT = 5e-4
-"""The cost of a multiplication and an addition in a matrix product, with their gradient."""
-_PER_ENTRY = 6e-3
-"""The same for an entry that is looked up by its index."""
 _UNFOLLOWED = 8.0
 """The factor on the steps where no map follows a direction that the data inform."""
 _WELL_KNOWN = 0.12
@@ -34,7 +34,7 @@ class Costs:
     @staticmethod
     def of_dense_metric(parameters: int) -> float:
         """Returns what a dense metric adds to a draw: products at each step, and one factor."""
-        return 15 * 1.5 * _PER_PRODUCT * parameters**2 + 4e-5 * parameters**3
+        return 15 * 1.5 * STAN_PRODUCT * parameters**2 + 8 * OPERATION * parameters**3 / 3
 
     def rank(self, terms: tuple[Term, ...]) -> int:
         """Returns how many directions the data inform among the weights of these terms."""
@@ -83,28 +83,34 @@ class Costs:
         spec, form = arrangement.spec, arrangement.form
         integrated, low_rank = size(arrangement.integrated), size(arrangement.low_rank)
         unindexed = sum(term.size for term in arrangement.sampled if not term.block)
-        cost = 5 + 0.04 * size(spec.terms)
+        cost = STAN_STATEMENT * (5 + 0.04 * size(spec.terms))
         if form is Form.COVARIANCE:
-            cost += _cholesky(spec.n_rows) + _PER_PRODUCT * spec.n_rows**2 * integrated
+            cost += stan_cholesky(spec.n_rows) + STAN_PRODUCT * spec.n_rows**2 * integrated
         elif form in (Form.STATISTICS, Form.STAND_IN):
             repeats = 5 if _correlated(arrangement.integrated) else 1
-            cost += repeats * _cholesky(integrated) + _PER_PRODUCT * unindexed**2
+            cost += repeats * stan_cholesky(integrated) + STAN_PRODUCT * unindexed**2
             indexed = size(arrangement.sampled) - unindexed
-            cost += indexed * min(_PER_PRODUCT * indexed, 2 * _PER_ENTRY * unindexed)
-            cost += _PER_PRODUCT * indexed * integrated
+            cost += indexed * min(STAN_PRODUCT * indexed, 2 * STAN_LOOKUP * unindexed)
+            cost += STAN_PRODUCT * indexed * integrated
         else:
             products = unindexed + integrated**2 / 2
-            cost += _cholesky(integrated) + spec.n_rows * _PER_PRODUCT * products + _of_rows(spec)
+            cost += (
+                stan_cholesky(integrated) + spec.n_rows * STAN_PRODUCT * products + _of_rows(spec)
+            )
         if low_rank:
             rank = self.rank(arrangement.low_rank)
-            cost += 10 + 1.5 * _cholesky(rank) + _PER_PRODUCT * low_rank * rank**2 / 2
-        cost += _PER_PRODUCT * max(unindexed - low_rank, 0) * size(arrangement.triangular)
-        for term in arrangement.cholesky:
-            cost += _PER_PRODUCT * term.size * unindexed
             cost += (
-                _PER_ENTRY * term.size * (5 + term.block**2)
+                10 * STAN_STATEMENT
+                + 1.5 * stan_cholesky(rank)
+                + STAN_PRODUCT * low_rank * rank**2 / 2
+            )
+        cost += STAN_PRODUCT * max(unindexed - low_rank, 0) * size(arrangement.triangular)
+        for term in arrangement.cholesky:
+            cost += STAN_PRODUCT * term.size * unindexed
+            cost += (
+                STAN_LOOKUP * term.size * (5 + term.block**2)
                 if term.block
-                else 4 * _cholesky(term.size)
+                else 4 * stan_cholesky(term.size)
             )
         return cost
 
@@ -115,7 +121,10 @@ def _of_rows(spec: Spec) -> float:
     is_truncated = bool(sources.keys() & {"lower_bound", "upper_bound"})
     tails = sum(spec.censored.values()) + spec.n_rows * is_truncated
     is_fused = form.glm is not None and not tails and "weights" not in sources
-    return spec.n_rows * (0.015 if is_fused else 0.06) + tails * (0.05 if form.vectorised else 5)
+    statements = spec.n_rows * (0.015 if is_fused else 0.06) + tails * (
+        0.05 if form.vectorised else 5
+    )
+    return STAN_STATEMENT * statements
 
 
 def _correlated(terms: tuple[Term, ...]) -> list[Term]:
@@ -125,7 +134,3 @@ def _correlated(terms: tuple[Term, ...]) -> list[Term]:
         for term in terms
         if term.is_random and not (term.has_independent_weights or term.block)
     ]
-
-
-def _cholesky(order: int) -> float:
-    return 0.025 * order**2 + 2.5e-4 * order**3

@@ -16,8 +16,8 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, check_design_size
 from hsgp_stan.terms import Term
 
-_CHEAP_DRAW = 900.0
-"""How much more a draw may cost, in µs, by integrating out than by whitening.
+_CHEAP_DRAW = 9e-4
+"""How many more seconds a draw may take by integrating out than by whitening.
 
 Integrating out cannot go wrong as whitening can.
 """
@@ -86,8 +86,8 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     if not (pilot.spec.is_normal or marginal.integrated):
         return because(whitened, "No weights of the mean can be integrated out.")
     estimate = (
-        f"A draw should take {rounded(cost(marginal) / 1000):g} ms by marginal and "
-        f"{rounded(cost(whitened) / 1000):g} ms by whitened."
+        f"A draw should take {rounded(cost(marginal) * 1000):g} ms by marginal and "
+        f"{rounded(cost(whitened) * 1000):g} ms by whitened."
     )
     if _prefers_marginal(marginal, whitened, cost):
         return because(marginal, f"The model is normal, and integrating out is cheap. {estimate}")

@@ -12,10 +12,8 @@ from hsgp_stan.inference.strategies.arrangement import Arrangement, Form
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.planner import alternatives, because
 
-COMPILATION = 50e6
-"""The microseconds that CmdStan takes to compile a program."""
 _FOR_THE_USUAL = 0.1
-"""The share of that which a run may lose for a program that other data will use too."""
+"""The share of a compilation that a run may lose for a program that other data will use too."""
 
 
 @dataclass

@@ -32,8 +32,8 @@ _TRIAL_WORK = 30_000_000
 """Rows × draws for a first look at the weights."""
 _NEGLIGIBLE = 0.5
 """The share of the tolerance that draws may be off by if they are left unweighted."""
-_OVERHEAD = 150.0
-"""Microseconds a draw that must be saved, to pay for making and trying the stand-in."""
+_OVERHEAD = 1.5e-4
+"""Seconds a draw that must be saved, to pay for making and trying the stand-in."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,7 @@ class Correction:
 def pays(pilot: Pilot, stand_in: Arrangement, true: Arrangement) -> bool:
     """Says whether sampling the stand-in and weighing its draws should beat the true likelihood."""
     cost = Costs(pilot)
-    return 1.3 * cost(stand_in) + 1e6 * costs.LIKELIHOOD * pilot.spec.n_rows + _OVERHEAD < cost(
-        true
-    )
+    return 1.3 * cost(stand_in) + costs.LIKELIHOOD * pilot.spec.n_rows + _OVERHEAD < cost(true)
 
 
 def with_stand_in(pilot: Pilot) -> Pilot:

@@ -31,8 +31,8 @@ _HIGH_ACCEPTANCE = 0.95
 """The target where the curvature varies, or nothing is known of it."""
 _STEP_SHARES = (1 / 4, 1 / 8, 1 / 16)
 """The shares of the adapted step size that are tried in turn while a steep likelihood diverges."""
-_LONGEST_RETRY = 3e8
-"""The estimated microseconds beyond which a run with shorter steps is left to the user."""
+_LONGEST_RETRY = 300.0
+"""The estimated seconds beyond which a run with shorter steps is left to the user."""
 _LARGE_SD = 1.5
 """How many posterior sds above its centre a process's sd is whitened for those runs."""
 _SHARP = 1e-5
@@ -138,8 +138,8 @@ def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> li
         return []
     if not largest_skew(pilot.conditional, pilot.marginal.passes, pilot.values) > SLIGHT_SKEW:
         return []
-    microseconds = draws * Costs(pilot)(arrangement)
-    return [share for share in _STEP_SHARES if microseconds / share < _LONGEST_RETRY]
+    seconds = draws * Costs(pilot)(arrangement)
+    return [share for share in _STEP_SHARES if seconds / share < _LONGEST_RETRY]
 
 
 def _has_weak_process(pilot: Pilot) -> bool:

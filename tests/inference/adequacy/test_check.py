@@ -8,7 +8,7 @@ import hsgp_stan as hs
 from benchmarks.adequacy import accuracy, flat
 from benchmarks.adequacy.problems import Problem
 from hsgp_stan.inference.adequacy import choice
-from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, marginal_for
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, marginal_for
 
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1}
 MAP = QUIET | {"method": "map", "draws": 10}

@@ -7,7 +7,8 @@ from scipy import optimize, stats
 
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, marginal_for, typical_values
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, marginal_for
+from hsgp_stan.inference.hyperparameters.pilot import typical_values
 
 
 @pytest.fixture(scope="module")

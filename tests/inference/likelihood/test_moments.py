@@ -12,7 +12,7 @@ import hsgp_stan as hs
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.gp.bases.hilbert.basis import lowest_orders
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.hyperparameters.pilot import marginal_for
+from hsgp_stan.inference.hyperparameters.fitting import marginal_for
 from hsgp_stan.inference.likelihood.moments import ByMoments
 from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.statistics import Statistics, normal_summands

@@ -9,7 +9,7 @@ from inference.every_family import MODELS, PRIORS, responses
 
 import hsgp_stan as hs
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.inference.hyperparameters.pilot import fit_pilot, made_exact, marginal_for
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, made_exact, marginal_for
 from hsgp_stan.inference.likelihood import working
 from hsgp_stan.inference.likelihood.passes import FEW_ROWS
 

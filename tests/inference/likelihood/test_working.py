@@ -9,12 +9,8 @@ from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
-from hsgp_stan.inference.hyperparameters.pilot import (
-    fit_pilot,
-    made_exact,
-    marginal_for,
-    typical_values,
-)
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, made_exact, marginal_for
+from hsgp_stan.inference.hyperparameters.pilot import typical_values
 from hsgp_stan.inference.likelihood import row_design
 from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.statistics import normal_summands

@@ -7,7 +7,7 @@ from inference.every_family import GP, responses
 from model.support import assert_same_posterior, run, sample
 
 import hsgp_stan as hs
-from hsgp_stan.inference.methods import nuts
+from hsgp_stan.inference.methods import nuts, sampler
 from hsgp_stan.inference.strategies import arrange, generate
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.programs import Programs
@@ -19,7 +19,7 @@ from hsgp_stan.stan.engines.stanli import StanliEngine
 def compile_with(monkeypatch):
     """Makes fits take stanli for CmdStan, and returns the set of the programs that they run."""
 
-    def start(microseconds=nuts.COMPILATION):
+    def start(seconds=nuts.COMPILATION):
         programs = set()
 
         def sampled(code, *rest):
@@ -27,8 +27,8 @@ def compile_with(monkeypatch):
             return StanliEngine().sample(code, *rest)
 
         engine = SimpleNamespace(name="cmdstan", sample=sampled)
-        monkeypatch.setattr(nuts, "choose_engine", lambda _: (engine, "It stands in."))
-        monkeypatch.setattr(nuts, "COMPILATION", microseconds)
+        monkeypatch.setattr(sampler, "choose_engine", lambda _: (engine, "It stands in."))
+        monkeypatch.setattr(nuts, "COMPILATION", seconds)
         return programs
 
     return start
@@ -48,7 +48,7 @@ def test_the_stand_in_is_tried_only_where_it_could_save_a_compilation(compile_wi
     def fit():
         return sample(f"count ~ z + {GP}", responses(3000), family="poisson")
 
-    compile_with(microseconds=1e4)
+    compile_with(seconds=0.01)
     quick = fit()
     compile_with()
     safe = fit()
