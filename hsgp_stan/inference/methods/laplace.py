@@ -27,6 +27,7 @@ from hsgp_stan.inference.strategies.plan import plan_without_stan
 from hsgp_stan.inference.strategies.surrogate import corrected, tried_ahead, with_stand_in
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
+from hsgp_stan.posterior.pareto import FEWEST_DRAWS
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import LAPACK_BUDGET, Budget
@@ -39,8 +40,10 @@ _ROUGH, _POOR = 0.1, 0.3
 """The estimated errors of a fitted value's sd from which there is a finding, and a serious one."""
 _HIGHER_ORDERS = 3
 """The error of an sd over its leading term, as long runs of NUTS showed it where it was large."""
-_CHECKED_SETS, _LEFT_OUT_SETS = 8, 200
-"""The draws of the hyperparameters at which expectation propagation is checked, and gives LOO."""
+_CHECKED_SETS = 8
+"""The draws of the hyperparameters at which expectation propagation is checked."""
+_LEFT_OUT_SETS, _LEFT_OUT_SECONDS = 200, 60.0
+"""The draws of the hyperparameters that give LOO, and the estimated time from which fewer do."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,13 +77,19 @@ class Laplace(Method):
             return run.finding(*determinant_findings(pilot))
 
     @classmethod
-    def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array:
-        layout, draws = WeightLayout(posterior.spec), posterior.thinned(_LEFT_OUT_SETS).stacked
-        sets = _sets(posterior, _LEFT_OUT_SETS)
-        start = layout.weights(draws).mean(axis=1)
+    def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array | None:
+        layout, densities = WeightLayout(posterior.spec), []
+        start = layout.weights(posterior.thinned(_LEFT_OUT_SETS).stacked).mean(axis=1)
         with numerically_guarded(), blas_threads(largest_factor(layout) > THREADED_ORDER):
-            propagation = Propagation(layout, frame, start, sets[0], merges_rows=False)
-            return np.array([propagation.settled(one).tilted.log_predictive() for one in sets])
+            propagation = Propagation(
+                layout, frame, start, _sets(posterior, 1)[0], merges_rows=False
+            )
+            count = np.clip(_LEFT_OUT_SECONDS / propagation.seconds, FEWEST_DRAWS, _LEFT_OUT_SETS)
+            for sweep in map(propagation.settled, _sets(posterior, int(count))):
+                if not sweep.is_settled:
+                    return None
+                densities.append(sweep.tilted.log_predictive())
+        return np.array(densities)
 
 
 def _by_stand_in(task: Task, pilot: Pilot) -> Run | None:
