@@ -6,9 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from hsgp_stan.inference.likelihood.marginal import (
-    MarginalLikelihood,
-)
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.priors import Parameter
@@ -79,8 +78,8 @@ class Coordinates:
 
 def log_posterior(
     marginal: MarginalLikelihood, coordinates: Coordinates, point: Array
-) -> tuple[float, Array]:
-    """Returns the hyperparameters' log marginal posterior at a point, and its gradient.
+) -> tuple[float, Array, Quadratic]:
+    """Returns the hyperparameters' log marginal posterior, its gradient, and the quadratic there.
 
     The costly part of the gradient is analytic. The last link of the chain rule, from a
     hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
@@ -120,4 +119,5 @@ def log_posterior(
         else:
             for index in unit[own]:
                 gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
-    return evaluation.log_marginal + coordinates.log_prior(point, values).sum(), gradient
+    height = evaluation.log_marginal + coordinates.log_prior(point, values).sum()
+    return height, gradient, evaluation.conditional.quadratic

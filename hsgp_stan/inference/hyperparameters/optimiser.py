@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
 
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
+from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step
 
@@ -27,6 +28,8 @@ class Optimum(NamedTuple):
     point: Array
     shortfall: float
     """An estimate of how much higher the mode is; infinite if there is none."""
+    quadratic: Quadratic | None
+    """The likelihood's expansion there. A search for it from another start might not succeed."""
 
 
 class Objective:
@@ -40,18 +43,20 @@ class Objective:
         self._marginal, self._coordinates = marginal, coordinates
         self.highest = -np.inf
         self.best = self.gradient_at_best = np.zeros(coordinates.size)
+        self.quadratic_at_best: Quadratic | None = None
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         report_step()
         try:
             with np.errstate(all="ignore"):
-                value, gradient = log_posterior(self._marginal, self._coordinates, point)
+                value, gradient, quadratic = log_posterior(self._marginal, self._coordinates, point)
         except (np.linalg.LinAlgError, ArithmeticError):
             value, gradient = np.nan, point
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return min(-self.highest, 1e100) + 1e3, np.zeros_like(point)
         if value > self.highest:
             self.highest, self.best, self.gradient_at_best = value, point.copy(), gradient
+            self.quadratic_at_best = quadratic
         return -value, -gradient
 
 
@@ -69,7 +74,7 @@ def maximise(
     objective = Objective(marginal, coordinates)
     if not coordinates.size:
         objective(start)
-        return Optimum(objective.highest, start, 0.0)
+        return Optimum(objective.highest, start, 0.0, objective.quadratic_at_best)
     is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
     # A box on every side would make the first step as long as the gradient, so one side is open.
     lowest = np.where(is_open, -np.inf, start - _DEEPEST_FALL)
@@ -87,7 +92,7 @@ def maximise(
         shortfall = _ascend(objective, objective.best, units, lowest, precision)
         if not objective.highest - before > precision:
             break
-    return Optimum(objective.highest, objective.best, shortfall)
+    return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
 
 
 def _ascend(

@@ -86,6 +86,8 @@ class Pilot:
     @cached_property
     def quadratic(self) -> Quadratic:
         """The log likelihood of the weights, expanded to second order at the mode."""
+        if self.optimum and self.optimum.quadratic:
+            return self.optimum.quadratic
         with np.errstate(all="ignore"):
             return self.marginal.quadratic(self.values)
 
