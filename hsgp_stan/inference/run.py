@@ -11,7 +11,7 @@ from hsgp_stan.errors import AdequacyWarning, HsgpError, warn
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.comparison import has_spent_budget
-from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
+from hsgp_stan.inference.adequacy.loop import Round, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.second_mode import second_mode_findings
 from hsgp_stan.inference.hyperparameters.fitting import holding_at, made_exact, marginal_for
@@ -79,7 +79,7 @@ def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozens
     previewed: Pilot | None = None
     points: Array | None = None
 
-    def judge(pilot: Pilot) -> Verdict[Adequacy | None]:
+    def judge(pilot: Pilot) -> Round[Adequacy | None]:
         nonlocal previewed, points
         with task.planning():
             pilot = made_exact(pilot)
@@ -103,7 +103,7 @@ def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozens
     return verdict.pilot, frozenset(failed["term"])
 
 
-def _checked_preview(task: Task, pilot: Pilot, points: Array | None) -> Verdict[Adequacy | None]:
+def _checked_preview(task: Task, pilot: Pilot, points: Array | None) -> Round[Adequacy | None]:
     """Checks the automatic bases on rough draws, or without any those that spent their budget."""
     terms = [
         term
@@ -115,21 +115,21 @@ def _checked_preview(task: Task, pilot: Pilot, points: Array | None) -> Verdict[
         plausible = PlausibleRange.of_points(pilot.coordinates, points)
         pilot = replace(pilot.moved(points.mean(axis=0), plausible.covariance), has_moments=True)
     if not (terms and task.options.check):
-        return Verdict(None, pilot)
+        return Round(None, pilot)
     points = pilot.draw_points(100, np.random.default_rng(0)) if points is None else points
     draws, tolerance = pilot.coordinates.stacked(points), _MARGIN * task.problem.tolerance
     check = check_adequacy(
         pilot, plausible or PlausibleRange.of_pilot(pilot), draws, tolerance, terms
     )
-    return Verdict(check.adequacy, pilot, check.to_refit)
+    return Round(check.adequacy, pilot, check.to_refit)
 
 
 def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None]:
     """Runs the method, and again in better bases while an automatic one fails its check."""
-    verdicts: list[Verdict[tuple[Run, Adequacy | None]]] = []
+    verdicts: list[Round[tuple[Run, Adequacy | None]]] = []
     notes: list[str] = []
 
-    def judge(pilot: Pilot) -> Verdict[tuple[Run, Adequacy | None]]:
+    def judge(pilot: Pilot) -> Round[tuple[Run, Adequacy | None]]:
         if verdicts:
             labels = ", ".join(term.label for term in verdicts[-1].better)
             notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
@@ -156,7 +156,7 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
     return run.because(*notes), adequacy
 
 
-def _checked_run(task: Task, method: Method, pilot: Pilot) -> Verdict[tuple[Run, Adequacy | None]]:
+def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, Adequacy | None]]:
     with task.planning():
         pilot = made_exact(pilot)
     run = method.run(task, pilot)
@@ -165,8 +165,8 @@ def _checked_run(task: Task, method: Method, pilot: Pilot) -> Verdict[tuple[Run,
             plausible = method.plausible(run.posterior, pilot.marginal)
             check = check_adequacy(pilot, plausible, run.posterior.stacked, task.problem.tolerance)
             start = pilot.moved(plausible.centre) if check.to_refit else pilot
-            return Verdict((run, check.adequacy), start, check.to_refit)
-    return Verdict((run, None), pilot)
+            return Round((run, check.adequacy), start, check.to_refit)
+    return Round((run, None), pilot)
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:

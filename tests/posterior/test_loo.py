@@ -189,7 +189,7 @@ def test_repeated_draws_give_the_unsmoothed_estimate(quick, first_repeat, y, k):
     slope[first_repeat:22] = slope[first_repeat]
     repeated = replace(posterior, draws={**posterior.draws, "b_x": slope[None]})
     with pytest.warns(hs.SamplingWarning, match="distinct draws") if k else nullcontext():
-        loo = psis_loo(repeated, frame, counts=False)
+        loo = psis_loo(repeated, frame, counts=False, left_out=lambda: None)
     assert loo.elpd_i[0] == pytest.approx(-np.log(np.mean(1 / stats.norm.pdf(y, slope))))
     assert (loo.pareto_k[0], loo.warning) == (k, bool(k))
     assert "elpd_loo" in str(loo)

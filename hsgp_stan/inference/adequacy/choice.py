@@ -13,7 +13,7 @@ from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
 from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
-from hsgp_stan.inference.adequacy.loop import Verdict, until_adequate
+from hsgp_stan.inference.adequacy.loop import Round, until_adequate
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
 from hsgp_stan.inference.hyperparameters.fitting import (
     fit_pilot,
@@ -86,7 +86,7 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
     """Chooses the automatic bases, and refits the pilot in them until the choice can be trusted."""
     last: tuple[set[str], PlausibleRange] | None = None
 
-    def judge(pilot: Pilot) -> Verdict[Spec]:
+    def judge(pilot: Pilot) -> Round[Spec]:
         nonlocal last
         terms = _automatic(pilot.spec)
         if last:
@@ -100,11 +100,11 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
                 and (term.label in last[0] or not last[1].holds(term, pilot.centre))
             ]
         if not terms:
-            return Verdict(pilot.spec, pilot)
+            return Round(pilot.spec, pilot)
         plausible = PlausibleRange.of_pilot(pilot)
         chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
         last = doubted, plausible
-        return Verdict(pilot.spec.with_terms(*chosen), pilot, chosen if doubted else ())
+        return Round(pilot.spec.with_terms(*chosen), pilot, chosen if doubted else ())
 
     *_, verdict = until_adequate(pilot, judge, _MOST_ROUNDS - 1)
     chosen, pilot = verdict.outcome, verdict.pilot

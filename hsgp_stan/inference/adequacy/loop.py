@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Verdict(Generic[T]):
+class Round(Generic[T]):
     """What a judge found in one round."""
 
     outcome: T
@@ -27,10 +27,10 @@ class Verdict(Generic[T]):
 
 def until_adequate(
     pilot: Pilot,
-    judge: Callable[[Pilot], Verdict[T]],
+    judge: Callable[[Pilot], Round[T]],
     most_refits: int,
     stage: Callable[[], AbstractContextManager[None]] = nullcontext,
-) -> Iterator[Verdict[T]]:
+) -> Iterator[Round[T]]:
     """Yields each round's verdict. A refit runs within `stage`, and may raise `PilotError`."""
     yield (verdict := judge(pilot))
     for _ in range(most_refits):

@@ -42,18 +42,19 @@ class JointDesign:
         self.parts: list[Part] = []
         """The same columns with dense neighbours joined, so that products take fewer calls."""
 
-        def run_of(term: Term) -> object:
+        def dense_in(term: Term) -> str | None:
             own = matrices.get(term)
             is_sparse = term in layout.wide or (sparse.issparse(own) and term.size > _WORTH_SPARSE)
-            return term if own is None or is_sparse else term.predictor
+            return None if own is None or is_sparse else term.predictor
 
-        for key, run in groupby(layout.terms, run_of):
-            if isinstance(key, str):
+        for predictor, run in groupby(layout.terms, dense_in):
+            if predictor:
                 self._join({term: matrices[term] for term in run})
-            elif isinstance(key, Term) and key in matrices:
-                p, own = layout.spec.predictors.index(key.predictor), matrices[key]
-                self.parts.append(Part(p, layout.places[key.label], sparse.csr_array(own)))
-                self.by_label[key.label] = self.parts[-1]
+                continue
+            for term in filter(matrices.__contains__, run):
+                p, own = layout.spec.predictors.index(term.predictor), matrices[term]
+                self.parts.append(Part(p, layout.places[term.label], sparse.csr_array(own)))
+                self.by_label[term.label] = self.parts[-1]
 
     @classmethod
     def of(cls, layout: WeightLayout, frame: pd.DataFrame) -> "JointDesign":

@@ -15,7 +15,7 @@ from hsgp_stan.inference.methods import nuts
 from hsgp_stan.inference.strategies import surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*diverged:hsgp_stan.SamplingWarning")
-SAMPLING = QUIET | {"chains": 2, "draws": 700}
+SAMPLING = QUIET | {"chains": 2, "draws": 1_500}
 NUTS = {"method": "nuts", "chains": 2, "draws": 300, "check": False}
 
 
