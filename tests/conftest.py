@@ -19,6 +19,11 @@ from hsgp_stan.stan.engines.cmdstan import CmdStanEngine
 from hsgp_stan.stan.engines.installation import find_cmdstan
 from hsgp_stan.stan.engines.stanli import StanliEngine
 
+# A Dask cluster would otherwise leave a tiny threshold in the environment, under which every later
+# subprocess hands each array back to the system, and some take five times as long.
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+
 
 def pytest_addoption(parser):
     parser.addoption(
