@@ -68,6 +68,7 @@ def is_calibrated(draws, mean, sd):
         ("poisson", {"method": "laplace"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Pareto k")  # The reference judges the draws, not their tail.
 def test_the_posterior_is_the_reference_and_one_narrow_sd_would_fail(family, options):
     y, mean, sd = reference(family)
     names = [*LOG_NORMALS][: len(mean) - len(ROWS)]

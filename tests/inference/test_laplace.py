@@ -82,7 +82,7 @@ def by_quadrature(counts, sds):
 
 
 @pytest.mark.parametrize("each", [1, 3])
-def test_many_latent_counts_have_the_posterior_of_quadrature(each):
+def test_many_latent_counts_have_the_posterior_of_quadrature(each, monkeypatch):
     data, sds = counts_by_group(600, each), np.geomspace(0.7, 1.4, 60)
     priors = {"g_sd": "lognormal(0, 1)"}
     fit = hs.fit("y ~ 0 + (1 | g)", data, family="poisson", priors=priors, **LAPLACE)
@@ -98,6 +98,8 @@ def test_many_latent_counts_have_the_posterior_of_quadrature(each):
     is_zero = data["y"].reshape(600, each).sum(axis=1) == 0
     assert np.mean((fitted["sd"] / sd)[is_zero]) == pytest.approx(1, abs=0.04)
     if each == 1:
+        # The largest count's density changes much with the sd, and needs all its draws.
+        monkeypatch.setattr("hsgp_stan.inference.methods.laplace._LEFT_OUT_SETS", 1_000)
         loo = fit.loo()
         assert loo.elpd_i.values == pytest.approx(-np.log(mass @ np.exp(-logs)), abs=0.03)
         assert not loo.warning

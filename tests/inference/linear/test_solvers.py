@@ -79,9 +79,10 @@ class Case:
     """A model with a random quadratic, and its posterior by dense algebra."""
 
     def __init__(self, model):
-        self.frame, rng = rows(150, 0), np.random.default_rng(1)
+        rng = np.random.default_rng(1)
         priors = {"b_z": "cauchy(0, 1)"} if model == "a fixed coefficient" else None
-        spec = hs.Model(MODELS[model], self.frame, priors=priors)._problem.spec
+        problem = hs.Model(MODELS[model], rows(150, 0), priors=priors)._problem
+        spec, self.frame = problem.spec, problem.table.frame
         if model == "sparse prior":
             plain = next(term for term in spec.terms if term.label == "g")
             spec = spec.with_terms(
