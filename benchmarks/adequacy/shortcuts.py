@@ -68,7 +68,10 @@ def without_shortcuts() -> Iterator[None]:
 
 
 def study_one(seed: int) -> dict[str, Any]:
-    """Fits one problem in both ways, and returns how far the fits lie apart."""
+    """Fits one problem in both ways, and returns how far the fits lie apart.
+
+    A default fit with a finding is not silent, and is spared a reference that can take minutes.
+    """
     row, rows, points = problem(seed)
     formula = "y ~ gp(x) + g" if row["kind"] == "rare level" else "y ~ gp(x)"
     options = {"method": "map", "chains": 1, "draws": 4_000, "seed": 1, "progress": False}
@@ -76,6 +79,8 @@ def study_one(seed: int) -> dict[str, Any]:
         warnings.simplefilter("ignore")
         fit = hs.fit(formula, rows, family=row["family"], **options)
         row["findings"] = ", ".join(one.check for one in fit.diagnose().findings)
+        if row["findings"]:
+            return row
         with without_shortcuts():
             careful = hs.fit(formula, rows, family=row["family"], check=False, **options)
         own, reference = (one.predict(points, kind="link") for one in (fit, careful))
@@ -85,12 +90,11 @@ def study_one(seed: int) -> dict[str, Any]:
 
 
 def report(rows: list[dict[str, Any]]) -> str:
-    """Counts, for each kind of problem, the default fits that are wrong, and those in silence."""
-    table = pd.DataFrame(rows)
-    table["wrong"] = ~((table["shift"] <= MOST_SHIFT) & (table["ratio"] <= MOST_RATIO))
-    table["silent"] = table["findings"] == ""
-    table["wrong and silent"] = table["wrong"] & table["silent"]
-    table["shift if silent"] = table["shift"].where(table["silent"])
-    counts = dict.fromkeys(("wrong", "silent", "wrong and silent"), "sum")
-    summary = table.groupby("kind").agg({"seed": "size", **counts, "shift if silent": "max"})
+    """Counts, for each kind of problem, the fits with a finding, and the others if wrong."""
+    table = pd.DataFrame(rows).reindex(columns=["kind", "seed", "findings", "shift", "ratio"])
+    is_right = (table["shift"] <= MOST_SHIFT) & (table["ratio"] <= MOST_RATIO)
+    table["with a finding"] = table["findings"] != ""
+    table["wrong and silent"] = ~(is_right | table["with a finding"])
+    counts = dict.fromkeys(("with a finding", "wrong and silent"), "sum")
+    summary = table.groupby("kind").agg({"seed": "size", **counts, "shift": "max", "ratio": "max"})
     return summary.rename(columns={"seed": "problems"}).round(2).to_string()
