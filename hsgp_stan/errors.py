@@ -87,6 +87,13 @@ def rounded(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def about(seconds: float) -> str:
+    """Returns an estimate of a time in words, as in "about 3 minutes"."""
+    units = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
+    name, length = next((one for one in units if seconds >= 2 * one[1]), units[-1])
+    return f"about {max(rounded(seconds / length, 1), 2):,.0f} {name}s"
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Returns the first few items, joined by commas, and a count of the rest."""
     texts = [str(item) for item in items]

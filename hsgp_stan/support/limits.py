@@ -16,6 +16,15 @@ MAX_EXACT_POINTS = 7_000
 MAX_STAN_EXACT_POINTS = 5_000
 """The same for Stan, whose gradient holds many matrices of that size."""
 
+MAX_SITES, MAX_NEIGHBOURS = 5_000_000, 200
+"""The most distinct inputs of a Vecchia or a Markov GP, and the most neighbours of each."""
+
+MAX_STAN_SPARSE = 2_000
+"""The most areas, or weights with a sparse prior, in Stan. Its map is a matrix of that order."""
+
+MAX_STAN_REGRESSIONS = 5_000_000
+"""The most distinct regressions × (neighbours + 1)³ that Stan computes for each gradient."""
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -24,9 +33,10 @@ class Budget:
     weights: int
     exact_points: int = 0
     """The size of the largest exact GP that may take the place of a basis."""
+    is_for_stan: bool = False
 
 
-NORMAL_BUDGET, OTHER_BUDGET = Budget(1_200, 300), Budget(600, 100)
+NORMAL_BUDGET, OTHER_BUDGET = Budget(1_200, 300, True), Budget(600, 100, True)
 """The budgets of NUTS, for a normal model and for any other."""
 LAPACK_BUDGET = Budget(3_000, MAX_EXACT_POINTS)
 """The budget of method="laplace", which needs no gradients."""

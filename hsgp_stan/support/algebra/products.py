@@ -1,11 +1,25 @@
 """Products of matrices that may each be dense or sparse."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, solve_triangular
 
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.term import Matrix
+
+Matrix: TypeAlias = Array | sparse.csr_array
+
+
+def dense(matrix: Matrix) -> Array:
+    """Returns a matrix as a NumPy array, whether or not it is sparse."""
+    return matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix
+
+
+def indexed_rows(column: Array, value: Array, width: int) -> sparse.csr_array:
+    """Returns the sparse matrix with `value[i, k]` in row i and column `column[i, k]`."""
+    starts = np.arange(len(column) + 1, dtype=column.dtype) * column.shape[1]
+    return sparse.csr_array((value.ravel(), column.ravel(), starts), (len(column), width))
 
 
 def inner(left: Matrix, right: Matrix) -> Matrix:

@@ -1,0 +1,1 @@
+"""Matrix algebra that knows nothing of models: products, and sparse Cholesky factors."""
