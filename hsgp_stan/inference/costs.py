@@ -32,6 +32,25 @@ def stan_cholesky(order: int) -> float:
     return STAN_PRODUCT * (50 * order**2 + order**3 / 2)
 
 
+def stan_regressions(weights: int, ties: int) -> float:
+    """Returns the seconds for a sparse prior in the embedded Stan, with its gradient."""
+    return (STAN_STATEMENT + STAN_LOOKUP * weights) * ((ties + 1) ** 3 / 6 + 3 * (ties + 1) ** 2)
+
+
+def stan_run(weights: int, ties: int, is_dense: bool) -> float:
+    """Returns the seconds for 100,000 gradients, a usual run, of one large term and its map."""
+    own = stan_cholesky(weights) if is_dense else stan_regressions(weights, ties)
+    return 1e5 * (own + STAN_PRODUCT * weights**2)
+
+
+def sparse_solve(weights: int, ties: int, inputs: int) -> float:
+    """Returns the seconds to set up and factor a sparse prior over one input, or over a plane."""
+    members = ties + 1
+    regressions = weights * members**2 * (2 * ENTRY + 5 * OPERATION * members)
+    fronts = 0 if inputs == 1 else 60 * OPERATION * (members * weights) ** 1.5
+    return 10 * CALL + weights * SPARSE_WEIGHT + regressions + fronts
+
+
 def cholesky(order: int) -> float:
     """Returns the seconds to set up and factor a dense matrix, which takes n³/3 operations."""
     return ENTRY * order**2 + OPERATION * order**3 / 3

@@ -23,7 +23,7 @@ def draw_prior(posterior: Posterior, seed: int | None) -> Posterior:
     draws = _hyperparameters(spec, count, rng)
     each = ({name: values[i] for name, values in draws.items()} for i in range(count))
     with numerically_guarded():
-        weights = [JointPrior(layout, v).weights(rng.standard_normal(layout.size)) for v in each]
+        weights = [JointPrior(layout, v).draw_weights(rng) for v in each]
     draws = layout.publish(np.array(weights)) | draws
     return Posterior(spec, {name: values[None] for name, values in draws.items()}, {}, 0)
 

@@ -11,9 +11,10 @@ from hsgp_stan.inference.adequacy import fallback_bases
 from hsgp_stan.inference.hyperparameters.pilot import typical_values
 from hsgp_stan.inference.likelihood.moments import centred_response
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.algebra.products import dense
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import Training, dense
+from hsgp_stan.terms.term import Training
 
 _TRAINING_ROWS = 200_000
 """The number of rows that a network sees of a table that is never collected."""

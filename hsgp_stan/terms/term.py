@@ -7,17 +7,16 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from hsgp_stan.data import Table
 from hsgp_stan.formula.design import Factor, Numeric
 from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.stan.names import Names
+from hsgp_stan.support.algebra.products import Matrix
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Parameter, Variable
 from hsgp_stan.terms.weight_prior import WeightPrior
 
-Matrix: TypeAlias = Array | sparse.csr_array
 RowDraws: TypeAlias = Callable[[slice], Array]
 """Draws (first axis) of a quantity at a block of rows (second axis)."""
 
@@ -46,6 +45,8 @@ class TermCode:
     """The prior sds of one level's weights, if it has a curve for each of many levels."""
     covariance: str | None = None
     """The weights' prior covariance, if the term `is_exact`."""
+    log_density: str | None = None
+    """The weights' log prior density, if that is sparse."""
     level: str | None = None
     """What centring its columns took from the predictor, if the thresholds must take it too."""
     closing: Fragment = field(default_factory=lambda: Fragment({}))
@@ -86,6 +87,16 @@ class Component(ABC):
     def is_exact(self) -> bool:
         """Whether it is an exact Gaussian process, whose weights are its values at the rows."""
         return False
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether its weights are its values at the rows, so that new points must be drawn."""
+        return self.is_exact
+
+    @property
+    def has_slope(self) -> bool:
+        """Whether it has a derivative in its inputs."""
+        return True
 
     @property
     def period(self) -> float | None:
@@ -211,6 +222,16 @@ class Term(Component):
         return False
 
     @property
+    def ties(self) -> int:
+        """How many other weights a contrast of its sparse prior ties each to."""
+        return 0
+
+    @property
+    def dense_size(self) -> int:
+        """The number of weights that take a dense matrix: none if they are sparsely tied."""
+        return 0 if self.block or self.has_sparse_prior else self.size
+
+    @property
     def block(self) -> int | None:
         """The number of weights for each level, if each row touches only those of one level."""
         return None
@@ -296,6 +317,15 @@ class Term(Component):
         """Returns the term with any coefficients of a fixed prior as hyperparameters."""
         return self
 
+    @property
+    def beyond_stan(self) -> str | None:
+        """A clause that says why the term is too large for NUTS, if it is."""
+        return None
+
+    def for_stan(self) -> "Term":
+        """Returns the same term in the weights that suit NUTS."""
+        return self
+
     def written_out(self) -> Self:
         """Returns the same term in the form that a person would write in Stan."""
         return self
@@ -310,14 +340,3 @@ class Term(Component):
     @abstractmethod
     def describe(self) -> str:
         """Returns one line that says what the term is."""
-
-
-def dense(matrix: Matrix) -> Array:
-    """Returns a matrix as a NumPy array, whether or not it is sparse."""
-    return matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix
-
-
-def indexed_rows(column: Array, value: Array, width: int) -> sparse.csr_array:
-    """Returns the sparse matrix with `value[i, k]` in row i and column `column[i, k]`."""
-    starts = np.arange(len(column) + 1, dtype=column.dtype) * column.shape[1]
-    return sparse.csr_array((value.ravel(), column.ravel(), starts), (len(column), width))

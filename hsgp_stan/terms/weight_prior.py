@@ -1,11 +1,14 @@
 """The normal prior of one term's weights: by a root, by a covariance or by a sparse precision."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky
 
+from hsgp_stan.support.algebra.analysis import factor_of_gram
+from hsgp_stan.support.algebra.products import indexed_rows, rows_scaled
 from hsgp_stan.support.arrays import Array
 
 
@@ -14,10 +17,8 @@ class WeightPrior:
 
     covariance: Array | None = None
     """RRᵀ, if it is known without R."""
-    precision: sparse.csr_array | None = None
-    """The precision Q of z, if that is not the identity."""
     log_determinant = 0.0
-    """log |Q|."""
+    """log |Q|, for the precision Q of z."""
     mean: Array | float = 0.0
 
     def __init__(self, root: Array, mean: Array | float = 0.0) -> None:
@@ -33,6 +34,20 @@ class WeightPrior:
     def root(self) -> Array:
         """The lower-triangular blocks of R, with shape (blocks, k, k)."""
         return self._root
+
+    @property
+    def precision(self) -> sparse.csr_array:
+        """Q, which is the identity unless the prior is sparse."""
+        return sparse.eye_array(self.scale.size, format="csr")
+
+    def standard(self, noise: Array) -> Array:
+        """Turns a vector of standard normal noise into a draw of z."""
+        return noise
+
+    def standardized(self, weights: Array) -> Array:
+        """Returns the standard normal vector behind a vector of weights."""
+        deviations = (weights - self.mean).reshape(len(self.root), -1, 1)
+        return np.linalg.solve(self.root, deviations).ravel()
 
     @property
     def scale(self) -> Array:
@@ -56,9 +71,66 @@ class CovariancePrior(WeightPrior):
         return cholesky(self.covariance, lower=True, check_finite=False)[None]
 
 
-class PrecisionPrior(WeightPrior):
-    """The prior N(0, Q⁻¹) for a sparse Q, whose pattern does not depend on the hyperparameters."""
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The weights that each contrast of a sparse prior ties together, whatever its numbers."""
 
-    def __init__(self, precision: sparse.csr_array, log_determinant: float) -> None:
-        super().__init__(np.ones((precision.shape[0], 1, 1)))
-        self.precision, self.log_determinant = precision, log_determinant
+    columns: Array
+    """A row of weights for each contrast. One that is repeated has a coefficient of zero."""
+    size: int
+    coordinates: Array | None = None
+    """Where each weight lies, if near ones are tied."""
+
+    @classmethod
+    def of(cls, contrasts: sparse.csr_array) -> tuple["Links", Array]:
+        """Returns the links and the coefficients of a sparse matrix with no empty row."""
+        counts = np.diff(contrasts.indptr)[:, None]
+        places = np.arange(counts.max())
+        at = contrasts.indptr[:-1, None] + np.where(places < counts, places, 0)
+        return cls(contrasts.indices[at], contrasts.shape[1]), contrasts.data[at] * (
+            places < counts
+        )
+
+    def matrix(self, coefficients: Array) -> sparse.csr_array:
+        """Returns the sparse matrix U with a row for each contrast."""
+        return indexed_rows(self.columns, coefficients, self.size)
+
+
+class PrecisionPrior(WeightPrior):
+    """The prior N(0, Q⁻¹) with Q = Uᵀ diag(w) U, for sparse contrasts U and their precisions w.
+
+    In a prior that regresses each weight on earlier ones, U is unit triangular and log |Q| is
+    Σ log w. Any other must give its `log_determinant`.
+    """
+
+    def __init__(
+        self,
+        links: Links,
+        coefficients: Array,
+        precisions: Array,
+        log_determinant: float | None = None,
+    ) -> None:
+        super().__init__(np.broadcast_to(1.0, (links.size, 1, 1)))
+        self.links, self.coefficients, self.precisions = links, coefficients, precisions
+        self.log_determinant = (
+            float(np.log(precisions).sum()) if log_determinant is None else log_determinant
+        )
+
+    @cached_property
+    def contrasts(self) -> sparse.csr_array:
+        """U."""
+        return self.links.matrix(self.coefficients)
+
+    @property
+    def precision(self) -> sparse.csr_array:
+        return sparse.csr_array(self.contrasts.T @ rows_scaled(self.contrasts, self.precisions))
+
+    def times_precision(self, weights: Array) -> Array:
+        """Returns Q times a vector or columns, without the rounding that Q itself would have."""
+        return self.contrasts.T @ (self.precisions * (self.contrasts @ weights).T).T
+
+    def standardized(self, weights: Array) -> Array:
+        return np.sqrt(self.precisions) * (self.contrasts @ weights)
+
+    def standard(self, noise: Array) -> Array:
+        return factor_of_gram(rows_scaled(self.contrasts, np.sqrt(self.precisions))).backward(noise)

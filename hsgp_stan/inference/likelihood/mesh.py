@@ -13,8 +13,8 @@ from scipy import sparse
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.gp.process import Points, distinct_rows
 from hsgp_stan.gp.term import Gp
+from hsgp_stan.support.algebra.products import dense, indexed_rows
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.term import dense, indexed_rows
 
 _RUNGS = {1: (256, 4.0), 2: (48, 1.5), 3: (16, 1.5)}
 """The fewest nodes in each input and the factor to the next count, by number of inputs."""

@@ -18,9 +18,9 @@ from hsgp_stan.inference.likelihood.sums import Sums
 from hsgp_stan.inference.linear.information import assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.algebra.products import dense
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import dense
 
 _HAS_FINUFFT = find_spec("finufft") is not None
 """It has no wheels for some platforms, where meshes and blocks of rows do its work."""

@@ -13,12 +13,12 @@ from hsgp_stan.data.rows import require_rows
 from hsgp_stan.data.table import blocks
 from hsgp_stan.inference.likelihood.mesh import DistinctPoints, Mesh
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.algebra.products import Matrix
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.parallel import in_threads
 from hsgp_stan.support.progress_bar import report_step
 from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import Matrix
 
 T = TypeVar("T")
 FEW_ROWS = 2_000
@@ -49,7 +49,7 @@ class Columns(NamedTuple):
     @property
     def dense_width(self) -> int:
         """The number of dense columns that it takes in a block of rows."""
-        return 0 if self.mesh or self.term.block or self.term.is_exact else self.term.size
+        return 0 if self.mesh or self.term.is_exact else self.term.dense_size
 
     def of_weights(self, weights: Array) -> Array:
         """Returns the term's weights, on the first axis, as coefficients of these columns."""

@@ -5,6 +5,7 @@ likelihood would give it (Minka, *Expectation propagation for approximate Bayesi
 sites are updated at once, and found again at each set of hyperparameters.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -107,12 +108,18 @@ class Propagation:
                 sweep = sweep if np.isfinite(sweep.error) else last
         return sweep
 
-    def sampled(self, values: Values, count: int, rng: np.random.Generator) -> tuple[float, Array]:
-        """Returns the log marginal likelihood, and draws of the weights with their rows' skew."""
+    def given(
+        self, values: Values, rng: np.random.Generator
+    ) -> tuple[float, Callable[[int], Array]]:
+        """Returns the log marginal likelihood, and what draws the weights with their rows' skew."""
         sweep = self.settled(values)
-        deviations = sweep.conditional.draw_deviations(count, rng)
-        moves = self._moves(sweep, np.add(*sweep.tilted.pulls(self._seen(deviations))))
-        return sweep.log_marginal, sweep.conditional.mean[:, None] + deviations + moves
+
+        def draw(count: int) -> Array:
+            deviations = sweep.conditional.draw_deviations(count, rng)
+            moves = self._moves(sweep, np.add(*sweep.tilted.pulls(self._seen(deviations))))
+            return sweep.conditional.mean[:, None] + deviations + moves
+
+        return sweep.log_marginal, draw
 
     def missed_variance(self, sweep: Sweep, count: int, rng: np.random.Generator) -> Array:
         """Estimates from some draws the share of variance that each row's predictors lack.

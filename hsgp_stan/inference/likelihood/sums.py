@@ -13,10 +13,9 @@ from hsgp_stan.inference.likelihood.passes import Columns, Passes, RowBlock
 from hsgp_stan.inference.linear.design import JointDesign, design_width
 from hsgp_stan.inference.linear.information import Information, assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.products import inner, rows_scaled
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.algebra.products import Matrix, dense, inner, rows_scaled
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.term import Matrix, dense
 
 _DENSE_PRODUCT = 0.1
 """The share of non-zeros from which a product of two sparse matrices is kept dense."""

@@ -62,7 +62,7 @@ class WorkingMarginal(QuadraticMarginal):
     def starting(cls, spec: Spec, whole: Passes, values: Values) -> "WorkingMarginal":
         """Returns the first stand-in: one step from the responses, on a sample if that serves."""
         # A sample would miss levels of an indexed term.
-        is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and not any(term.block for term in spec.terms)
+        is_sampled = spec.n_rows > 2 * _SAMPLE_ROWS and all(term.dense_size for term in spec.terms)
         constants = spec.linked_constants(values)
         guess = ExpansionPoint(
             (), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1

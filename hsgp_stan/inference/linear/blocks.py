@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from hsgp_stan.inference.linear.products import backward
+from hsgp_stan.support.algebra.products import backward
 from hsgp_stan.support.arrays import Array
 
 

@@ -12,6 +12,7 @@ from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term, WeightPrior
+from hsgp_stan.terms.weight_prior import PrecisionPrior
 
 Linearised: TypeAlias = Callable[[WeightPrior], Array]
 """A function of one term's prior to first order, as an addend for each of the term's weights."""
@@ -57,6 +58,10 @@ class Conditional(ABC):
     @abstractmethod
     def _by_spread(self, term: Term, move: Array, dual: Array) -> Linearised:
         """Does the work of `linearised` for Σ, given the term's parts of Cg and of Σ⁻¹Cg."""
+
+    def with_prior(self, term: Term, other: PrecisionPrior, solved: Array) -> Array:
+        """Turns C times some columns into the same had a term another sparse prior, to about 1%."""
+        raise NotImplementedError("Only the sparse solver takes a sparse prior.")
 
     @property
     def omitted(self) -> float:

@@ -13,10 +13,9 @@ from scipy import sparse
 from hsgp_stan.inference.linear.effort import prefers_rows
 from hsgp_stan.inference.linear.information import Information, Summed, assembled
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.inference.linear.products import inner, rows_scaled
+from hsgp_stan.support.algebra.products import Matrix, dense, inner, rows_scaled
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import Matrix, dense
 
 _WORTH_SPARSE = 100
 """The columns from which sparse products beat their overhead."""

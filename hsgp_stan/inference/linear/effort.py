@@ -5,6 +5,9 @@ import numpy as np
 from hsgp_stan.inference import costs
 from hsgp_stan.inference.linear.layout import WeightLayout
 
+SLOW_SOLVE = 0.04
+"""The estimated seconds from which solves are spared. A thousand would take most of a minute."""
+
 
 def prefers_rows(layout: WeightLayout, n_rows: int) -> bool:
     """Says whether this many rows are cheaper to solve in than the weights, or a summary."""
@@ -38,7 +41,9 @@ def _in_weights(layout: WeightLayout) -> float:
     correlated = (t.size for t in layout.core if not (t.has_independent_weights or t.block))
     roots = sum(costs.cholesky(size) + 4 * costs.OPERATION * size**2 * core for size in correlated)
     coupling = wide * costs.SPARSE_WEIGHT + costs.gram(wide, core)
-    return costs.CALL + costs.cholesky(core) + roots + coupling
+    sparse = (t for t in layout.wide if t.has_sparse_prior)
+    priors = sum(costs.sparse_solve(t.size, t.ties, len(t.inputs)) for t in sparse)
+    return costs.CALL + costs.cholesky(core) + roots + coupling + priors
 
 
 def _in_rows(layout: WeightLayout, rows: int) -> float:

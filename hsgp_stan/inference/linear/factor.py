@@ -11,16 +11,16 @@ from hsgp_stan.inference.linear.crossed import Crossed
 from hsgp_stan.inference.linear.design import ByRows
 from hsgp_stan.inference.linear.effort import prefers_summary
 from hsgp_stan.inference.linear.in_rows import InRows
-from hsgp_stan.inference.linear.in_sparse import InSparse, elimination_of
+from hsgp_stan.inference.linear.in_sparse import InSparse
 from hsgp_stan.inference.linear.in_weights import InWeights
 from hsgp_stan.inference.linear.information import Summed
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.inference.linear.pattern import pattern_of
 from hsgp_stan.inference.linear.prior import JointPrior
-from hsgp_stan.inference.linear.products import rows_scaled
 from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.support.algebra.products import Matrix, rows_scaled
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import Matrix
 
 _MOST_OPERATIONS = 3e9
 """The work up to which crossed factors get a sparse factor: that of 2,000 dense weights."""
@@ -40,8 +40,8 @@ def factor(prior: JointPrior, quadratic: Quadratic) -> Conditional:
     if layout.is_by_level:
         return InWeights(prior, quadratic)
     is_exact = (
-        any(term.has_sparse_prior for term in layout.wide)
-        or elimination_of(prior, information.summed).operations <= _MOST_OPERATIONS
+        layout.ties_within_factors
+        or pattern_of(prior, information.summed).analysis.operations <= _MOST_OPERATIONS
     )
     return (InSparse if is_exact else Crossed)(prior, quadratic)
 

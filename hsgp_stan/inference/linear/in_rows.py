@@ -11,11 +11,10 @@ from hsgp_stan.inference.linear.blocks import by_blocks
 from hsgp_stan.inference.linear.conditional import Conditional, Linearised
 from hsgp_stan.inference.linear.design import JointDesign
 from hsgp_stan.inference.linear.prior import JointPrior, times_covariance, times_root
-from hsgp_stan.inference.linear.products import backward, forward, inner
 from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.support.algebra.products import Matrix, backward, dense, forward, inner
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import Matrix, dense
 
 _ACCURACY = 1e-7
 """The error that refinement may leave in the slope of the log posterior, for weights of unit sd."""

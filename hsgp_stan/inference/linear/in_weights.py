@@ -18,11 +18,10 @@ from hsgp_stan.inference.linear.conditional import Conditional, Linearised
 from hsgp_stan.inference.linear.design import JointDesign
 from hsgp_stan.inference.linear.information import Summed
 from hsgp_stan.inference.linear.prior import JointPrior
-from hsgp_stan.inference.linear.products import backward, forward
 from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.support.algebra.products import backward, dense, forward
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
-from hsgp_stan.terms.term import dense
 
 
 class WideCholesky(Protocol):
@@ -73,14 +72,13 @@ class InWeights(Conditional):
 
     @cached_property
     def pull(self) -> Array:
-        # R⁻ᵀQz keeps the digits that the difference s - Hμ loses where the rows are precise.
+        # R⁻ᵀz keeps the digits that the difference s - Hμ loses where the rows are precise.
         pull = self.quadratic.slope_at(self.mean)
         for term, part in self.prior.parts.items():
             own = self.layout.places[term.label]
-            if term.is_random:
-                z = self._standard_mean[own]
-                z = z if part.precision is None else part.precision @ z
-                pull[own] = solve_by_blocks(part.root, z.reshape(len(part.root), -1, 1)).ravel()
+            if term.is_random and not term.has_sparse_prior:
+                z = self._standard_mean[own].reshape(len(part.root), -1, 1)
+                pull[own] = solve_by_blocks(part.root, z).ravel()
         return pull
 
     @cached_property
@@ -181,7 +179,10 @@ class InWeights(Conditional):
 
     def _forward(self, right: Array) -> Array:
         """Returns L⁻¹Rᵀ right."""
-        standard = by_blocks(self._transposed, right)
+        return self._standard_forward(by_blocks(self._transposed, right))
+
+    def _standard_forward(self, standard: Array) -> Array:
+        """Returns L⁻¹ standard."""
         if not self.layout.wide:
             return forward(self._factor, standard)
         wide = self._wide.forward(standard[self._n_core :])

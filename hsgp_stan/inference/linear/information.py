@@ -10,8 +10,12 @@ from scipy import sparse
 
 from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.support.algebra.products import Matrix, dense
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.terms.term import Matrix, dense
+from hsgp_stan.support.memory import check_memory
+
+_WORTH_A_CHECK = 20_000_000
+"""The entries from which the memory is checked. A solve holds about five such arrays."""
 
 
 class Information(ABC):
@@ -113,6 +117,9 @@ def assembled(layout: WeightLayout, products: Iterable[tuple[Any, Any, Matrix]] 
     A place is an entry of `layout.places`, or a slice across several of them. H is zero elsewhere.
     """
     n_core, n_wide = layout.n_core, layout.size - layout.n_core
+    if n_wide * n_core > _WORTH_A_CHECK:
+        subject = f"The ties of {n_wide:,} levels or points to {n_core:,} other weights"
+        check_memory(5 * n_wide * n_core, subject, "Give the other GPs a smaller m.")
     columns, entries = np.zeros((layout.size, n_core)), [(np.arange(0), np.arange(0), np.empty(0))]
     for first, second, product in products:
         mirrored = [] if first is second else [(second, first, product.T)]

@@ -14,7 +14,9 @@ _MOST_ITERATIONS = 500
 """Preconditioned by levels, crossed factors take a few dozen."""
 
 
-def conjugate_gradients(times: Product, right: Array, guess: Product = np.asarray) -> Array:
+def conjugate_gradients(
+    times: Product, right: Array, guess: Product = np.asarray, accuracy: float = 1e-10
+) -> Array:
     """Solves for a vector, or for all columns of a matrix at once, which SciPy's `cg` cannot.
 
     `guess` is the preconditioner: a product with an approximate inverse.
@@ -23,7 +25,7 @@ def conjugate_gradients(times: Product, right: Array, guess: Product = np.asarra
     direction = guess(residual)
     size = first = np.sum(residual * direction, axis=0)
     for _ in range(_MOST_ITERATIONS):
-        if not (size > 1e-20 * first).any():
+        if not (size > accuracy**2 * first).any():
             return solution
         image = times(direction)
         step = size / np.maximum(np.sum(direction * image, axis=0), 1e-300)

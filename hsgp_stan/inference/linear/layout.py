@@ -118,7 +118,12 @@ class WeightLayout:
     @property
     def is_by_level(self) -> bool:
         """Whether no wide weight is tied to one of another level, by the rows or by a prior."""
-        return len(self.factors) < 2 and not any(term.has_sparse_prior for term in self.wide)
+        return len(self.factors) < 2 and not self.ties_within_factors
+
+    @property
+    def ties_within_factors(self) -> bool:
+        """Whether a sparse prior, or errors that follow each other, tie one factor's levels."""
+        return any(term.has_sparse_prior or self.spec.errors for term in self.wide)
 
     @property
     def room(self) -> int:

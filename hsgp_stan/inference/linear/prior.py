@@ -7,9 +7,10 @@ from scipy import sparse
 
 from hsgp_stan.inference.linear.blocks import block_diagonal, by_blocks
 from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.support.algebra.products import Matrix
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term, WeightPrior
-from hsgp_stan.terms.term import Matrix
+from hsgp_stan.terms.weight_prior import PrecisionPrior
 
 
 class JointPrior:
@@ -32,14 +33,32 @@ class JointPrior:
         """Returns m + Rz for z of shape (weights,) or (weights, draws)."""
         return (self.mean + by_blocks(self.roots, standard).T).T
 
+    @cached_property
+    def sparse_parts(self) -> dict[Term, PrecisionPrior]:
+        """The priors that are a sparse precision."""
+        return {term: one for term, one in self.parts.items() if isinstance(one, PrecisionPrior)}
+
+    def times_precision(self, standard: Array) -> Array:
+        """Returns Qz for z of shape (weights,) or (weights, columns)."""
+        product = standard.copy()
+        for term, part in self.sparse_parts.items():
+            own = self.layout.places[term.label]
+            product[own] = part.times_precision(standard[own])
+        return product
+
+    def draw_weights(self, rng: np.random.Generator) -> Array:
+        """Returns one draw of all weights from this prior."""
+        noise, places = rng.standard_normal(self.layout.size), self.layout.places
+        each = (part.standard(noise[places[term.label]]) for term, part in self.parts.items())
+        return self.weights(self.layout.assembled(each))
+
     def root_among(self, positions: Array) -> sparse.csr_array:
         """Returns the rows and columns of R at these positions."""
         return block_diagonal(self.roots)[positions][:, positions]
 
     def standardized(self, term: Term, weights: Array) -> Array:
-        """Returns one term's z = R⁻¹(β - m), for a vector β of all weights."""
-        root, own = self.parts[term].root, self.layout.places[term.label]
-        return np.linalg.solve(root, (weights - self.mean)[own].reshape(len(root), -1, 1)).ravel()
+        """Returns the standard normal vector behind one term's part of a vector of all weights."""
+        return self.parts[term].standardized(weights[self.layout.places[term.label]])
 
 
 def times_root(matrix: Matrix, root: Array) -> Matrix:

@@ -12,10 +12,11 @@ from hsgp_stan.formula.design import Factor, LinearDesign, Numeric
 from hsgp_stan.formula.design.effects import variables_in
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
+from hsgp_stan.support.algebra.products import indexed_rows
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Axis, Correlation, Parameter, Variable
 from hsgp_stan.terms.streams import noise_of_new_levels
-from hsgp_stan.terms.term import RowDraws, Term, TermCode, indexed_rows
+from hsgp_stan.terms.term import RowDraws, Term, TermCode
 from hsgp_stan.terms.weight_prior import WeightPrior
 
 

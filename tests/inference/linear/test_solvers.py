@@ -1,19 +1,18 @@
 """Every solver against dense algebra: mean, determinant, variances, draws and gradient."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
 from scipy.linalg import block_diag
 
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.pilot import typical_values
-from hsgp_stan.inference.linear import dissection, layout
+from hsgp_stan.inference.linear import layout
 from hsgp_stan.inference.linear.crossed import Crossed
 from hsgp_stan.inference.linear.design import ByRows, JointDesign
 from hsgp_stan.inference.linear.factor import factor, root_of_rows, root_of_sums
@@ -22,9 +21,8 @@ from hsgp_stan.inference.linear.in_sparse import InSparse
 from hsgp_stan.inference.linear.in_weights import InWeights
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.terms.group.term import GroupEffects
-from hsgp_stan.terms.term import dense
-from hsgp_stan.terms.weight_prior import PrecisionPrior
+from hsgp_stan.support.algebra import dissection
+from hsgp_stan.support.algebra.products import dense
 
 GP = "gp(x, m=9, c=2, name='last')"
 MODELS = {
@@ -37,8 +35,12 @@ MODELS = {
     "two predictors": [f"y ~ (1 | g) + {GP}", "sigma ~ z + (1 | g)"],
     "nested": f"y ~ z + (1 + x | outer) + (1 | g) + {GP}",
     "crossed": f"y ~ z + (1 + x | g) + (1 | h) + {GP}",
-    "sparse prior": f"y ~ z + (1 | g) + (1 | h) + {GP}",
+    "car": f"y ~ z + car(W, gr=g) + (1 | h) + {GP}",
+    "ar": f"y ~ z + ar(step, gr=few, p=2) + {GP}",
+    "markov": f"y ~ gp(coarse, basis='markov', cov='matern52', by=z) + {GP}",
+    "vecchia": f"y ~ gp(x, z, basis='vecchia', cov='matern32', neighbours=6) + (1 | g) + {GP}",
 }
+BORDERS = [(g, g + step) for g in range(70) for step in (1, 7) if (g < 30) == (g + step < 30)]
 SOLVERS = {
     "weights": InWeights,
     "sparse": InSparse,
@@ -46,32 +48,21 @@ SOLVERS = {
     "rows": lambda prior, q: InRows(prior, q, root_of_rows(prior.layout, q.information)),
     "summary": lambda prior, q: InRows(prior, q, root_of_sums(prior.layout, q.information.summed)),
 }
-SEVERAL = ("nested", "crossed", "sparse prior")
+SPARSE = ("car", "ar", "markov", "vecchia")
+SEVERAL = ("nested", "crossed", *SPARSE)
 EXACT = [
     *((model, "sparse" if model in SEVERAL else "weights") for model in MODELS),
-    *((model, "rows") for model in MODELS if model != "sparse prior"),
+    *((model, "rows") for model in MODELS if model not in SPARSE),
     ("exact", "summary"),
 ]
 ALL = [*EXACT, ("crossed", "iterated")]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Chained(GroupEffects):
-    """Group effects that are each drawn towards their two neighbours."""
-
-    has_sparse_prior = True
-
-    def prior(self, values):
-        sd = super().prior(values).scale[0]
-        bands = sparse.diags_array([-1, 2 + sd, -1], offsets=[-1, 0, 1], shape=(self.size,) * 2)
-        precision = sparse.csr_array(bands / sd**2)
-        return PrecisionPrior(precision, np.linalg.slogdet(precision.toarray())[1])
 
 
 def rows(n, seed):
     rng = np.random.default_rng(seed)
     g, (x, z, y) = np.arange(n) % 70, rng.uniform(-1, 1, (3, n))
     columns = {"g": g, "h": rng.permutation(g), "outer": g // 2, "few": g % 5}
+    columns["step"] = np.arange(n) // 5 + np.arange(n) // 60
     return pd.DataFrame(columns | {"x": x, "z": z, "y": y, "coarse": x.round(1)})
 
 
@@ -81,13 +72,9 @@ class Case:
     def __init__(self, model):
         rng = np.random.default_rng(1)
         priors = {"b_z": "cauchy(0, 1)"} if model == "a fixed coefficient" else None
-        problem = hs.Model(MODELS[model], rows(150, 0), priors=priors)._problem
+        options = {"family": "student"} if model == "ar" else {"data2": {"W": BORDERS}}
+        problem = hs.Model(MODELS[model], rows(150, 0), priors=priors, **options)._problem
         spec, self.frame = problem.spec, problem.table.frame
-        if model == "sparse prior":
-            plain = next(term for term in spec.terms if term.label == "g")
-            spec = spec.with_terms(
-                Chained(**{k: vars(plain)[k] for k in plain.__dataclass_fields__})
-            )
         spec = replace(spec, terms=tuple(sorted(spec.terms, key=lambda t: t.label == "last")))
         self.layout, self.coordinates = layout.WeightLayout(spec), Coordinates(spec.hyperparameters)
         self.point = self.coordinates.point(typical_values(spec))
@@ -120,7 +107,7 @@ class Case:
         spread = np.zeros((size, size))
         for term, part in prior.parts.items():
             own, root = self.layout.positions([term]), block_diag(*part.root)
-            precision = np.eye(term.size) if part.precision is None else dense(part.precision)
+            precision = dense(part.precision)
             spread[np.ix_(own, own)] = root @ np.linalg.solve(precision, root.T)
         spread[without, :] = spread[:, without] = 0
         system = np.eye(size) + spread @ self.information
@@ -249,6 +236,18 @@ def test_precise_rows_lose_nothing_and_the_most_precise_go_to_the_weights(precis
     noisy = features @ features.T + np.eye(12) / precision
     residuals = np.linalg.solve(noisy, (y - design.times(prior.mean))[0]) / precision
     assert_allclose((y - design.times(found.mean))[0], residuals, atol=1e-3 / np.sqrt(precision))
+
+
+def test_solutions_are_carried_to_another_sparse_prior_without_its_factor():
+    case = Case("vecchia")
+    found, term = case.solved("sparse"), case.layout.spec.vecchias[0]
+    richer = replace(term, count=12)
+    other = layout.WeightLayout(case.layout.spec.with_terms(richer))
+    values = case.coordinates.values(case.point)
+    quadratic = replace(case.quadratic, information=case.quadratic.information.summed)
+    expected = factor(JointPrior(other, values), quadratic).mean
+    carried = found.with_prior(term, richer.prior(values), found.mean)
+    assert np.abs(carried - expected).max() < 0.02 * np.abs(found.mean - expected).max()
 
 
 def test_negative_curvature_goes_to_the_weights():
