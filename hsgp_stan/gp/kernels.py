@@ -151,7 +151,8 @@ class Matern(Kernel):
     def correlation(self, distance: Array) -> Array:
         r = (2 * self.nu) ** 0.5 * distance
         if self.nu in _MATERN_RULES:
-            return (1 + (self.nu > 1) * r + (self.nu > 2) * r**2 / 3) * np.exp(-r)
+            polynomial = 1 if self.nu < 1 else 1 + (r if self.nu < 2 else r + r**2 / 3)
+            return polynomial * np.exp(-r)
         r = np.maximum(r, 1e-100)
         log_bessel = np.log(kve(self.nu, r)) - r
         return np.exp(

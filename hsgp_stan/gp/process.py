@@ -15,9 +15,10 @@ from hsgp_stan.formula.design.combinations import number_combinations
 from hsgp_stan.gp.criterion import Criterion
 from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.stan.names import Names
+from hsgp_stan.support.algebra.products import Matrix, dense
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms.priors import Axis, Parameter, Variable
-from hsgp_stan.terms.term import Matrix, Term, dense
+from hsgp_stan.terms.term import Term
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,11 @@ class Process(Term):
     def is_global(self) -> bool:
         """Whether its inputs wrap around, so that no row can lie beyond the data's range."""
         return False
+
+    @property
+    def kind_at_sites(self) -> str:
+        """How it is computed, if its weights are its values at the sites."""
+        return "exact"
 
     @cached_property
     def stored(self) -> Variable:

@@ -19,8 +19,9 @@ from hsgp_stan.gp.sinusoids import Sinusoids
 from hsgp_stan.gp.sizing.sizer import Sizer
 from hsgp_stan.gp.stan_code import gp_code
 from hsgp_stan.stan.names import Names
+from hsgp_stan.support.algebra.products import Matrix, indexed_rows
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import Matrix, RowDraws, TermCode, indexed_rows
+from hsgp_stan.terms.term import RowDraws, TermCode
 from hsgp_stan.terms.weight_prior import WeightPrior
 
 ROUNDING = 1 + 1e-9

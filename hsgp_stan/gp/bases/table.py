@@ -16,6 +16,8 @@ from hsgp_stan.gp.bases.fourier.quadrature.grid import has_quadrature
 from hsgp_stan.gp.bases.hat.arguments import bind_hat
 from hsgp_stan.gp.bases.hilbert.arguments import bind_hilbert
 from hsgp_stan.gp.bases.mercer.arguments import bind_mercer
+from hsgp_stan.gp.bases.sparse.arguments import bind_markov, bind_vecchia
+from hsgp_stan.gp.bases.sparse.markov import is_markov
 from hsgp_stan.gp.bases.sphere.arguments import bind_sphere
 from hsgp_stan.gp.kernels import KERNELS, ExpQuad, FreeMatern, Kernel
 from hsgp_stan.gp.process import Process
@@ -54,6 +56,8 @@ def _has_stan_correlation(kernel: Kernel) -> bool:
 BASES = {
     "hilbert": Offer(bind_hilbert, ("m", "c", "domain", "operator", "upper")),
     "exact": Offer(bind_exact, ("domain",), takes_kernel=_has_stan_correlation),
+    "vecchia": Offer(bind_vecchia, ("neighbours", "domain")),
+    "markov": Offer(bind_markov, ("domain",), most_inputs=1, takes_kernel=is_markov),
     "fourier": Offer(
         bind_fourier,
         ("m", "accuracy", "lengthscales", "domain"),

@@ -76,6 +76,10 @@ class Sizer(ABC, Generic[B]):
             return 400
         return int(np.clip(1.5 * self.reference_size(resolution), 120, 600))
 
+    def rough_size(self, resolution: Resolution) -> float:
+        """Estimates from the kernel's spectrum alone how many functions the term needs."""
+        return min(one.enough for one in self.candidates(resolution)) / 2 ** len(self.term.inputs)
+
     def widened(self, lengthscale: Array) -> B | None:
         """Returns the starting basis in a box for this lengthscale, if its own is far too tight."""
         return None

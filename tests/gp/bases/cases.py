@@ -8,7 +8,7 @@ from model.support import QUIET, kernel
 from scipy.special import eval_legendre
 
 import hsgp_stan as hs
-from hsgp_stan.terms.term import dense
+from hsgp_stan.support.algebra.products import dense
 
 SD, SIGMA = 2.0, 0.4
 

@@ -19,14 +19,15 @@ from scipy import stats
 
 import hsgp_stan as hs
 from hsgp_stan.gp.bases.table import BASES
-from hsgp_stan.terms.term import dense
+from hsgp_stan.support.algebra.products import dense
 
 DATA = observations()
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 
 
 def test_the_cases_cover_the_table():
-    assert {case.basis for case in CASES} == BASES.keys() - {"exact"}
+    # Those whose weights are values at the data have contracts of their own.
+    assert {case.basis for case in CASES} == BASES.keys() - {"exact", "markov", "vecchia"}
 
 
 @every_case

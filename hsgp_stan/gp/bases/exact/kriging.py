@@ -14,9 +14,11 @@ from hsgp_stan.support.threads import blas_threads
 from hsgp_stan.terms import WeightPrior
 from hsgp_stan.terms.priors import Parameter
 
+FEW_POINTS = 50
+"""The most new points that are always drawn jointly and exactly, since that costs no more."""
 _JOINT_SITES = 500
 _VARIANCES = 24
-"""At how many of the drawn lengthscales `each` computes the variance that the weights leave."""
+"""At how many of the drawn lengthscales the variance that the weights leave is computed."""
 _ENTRIES_AT_ONCE = 30_000
 _LARGE = 500
 """The number of training sites from which threads are better spent within LAPACK."""
@@ -50,21 +52,31 @@ class Kriging:
         self._groups = np.split(np.argsort(group), np.cumsum(np.bincount(group))[:-1])
 
     def jointly(self, sites: Array, rng: np.random.Generator) -> Array:
-        """Draws the process at the sites, jointly within each batch of 500 or more."""
+        """Draws the process at the sites, jointly within each batch of 500 or more.
+
+        Every draw gets its own conditional mean. For many sites, the correlations that are left are
+        those of a draw with a similar lengthscale.
+        """
         term, result = self._term, np.empty((len(self._weights), len(sites)))
-        size = max(_JOINT_SITES, len(term.sites))
-        for members in self._groups:
-            values = self._values(members)
-            root = term.prior(values).root[0]
-            standard = solve_triangular(
-                root, self._weights[members].T, lower=True, check_finite=False
-            )
-            for batch in (slice(start, start + size) for start in range(0, len(sites), size)):
-                explained = term.conditional(values, root, sites[batch])
-                prior = term.between(values, sites[batch], sites[batch])
-                spread = _semidefinite_root(prior - explained.T @ explained, prior.max() * JITTER)
-                noise = spread @ rng.standard_normal((spread.shape[1], len(members)))
-                result[members, batch] = (explained.T @ standard + noise).T
+        size, level = max(_JOINT_SITES, len(term.sites)), sites[:, -1].astype(int)
+        batches = [slice(start, start + size) for start in range(0, len(sites), size)]
+        is_few = len(sites) <= FEW_POINTS
+        for groups in ([one] for one in self._groups) if is_few else self._similar_groups():
+            spreads: dict[int, Array] = {}
+            # The middle lengthscale comes first, and stands for the others.
+            for members in [groups.pop(len(groups) // 2), *groups]:
+                values = self._values(members)
+                root, sds = term.prior(values).root[0], term.by_level(values)[0][level, None]
+                standard = solve_triangular(
+                    root, self._weights[members].T, lower=True, check_finite=False
+                )
+                solved = solve_triangular(root, standard, lower=True, trans="T", check_finite=False)
+                for at, batch in enumerate(batches):
+                    if at not in spreads:
+                        spreads[at] = self._spread(values, root, sites[batch]) / sds[batch]
+                    noise = spreads[at] @ rng.standard_normal((spreads[at].shape[1], len(members)))
+                    mean = term.between(values, sites[batch], term.sites) @ solved
+                    result[members, batch] = (mean + sds[batch] * noise).T
         return result
 
     def each(self, sites: Array, rng: np.random.Generator) -> Array:
@@ -102,6 +114,14 @@ class Kriging:
         order = np.argsort([sizes[members[0]] for members in self._groups])
         for some in np.array_split(order, min(_VARIANCES, len(order))):
             yield [self._groups[at] for at in some]
+
+    def _spread(self, values: Values, root: Array, sites: Array) -> Array:
+        """Returns a root of the covariance at these sites that the weights leave."""
+        explained, prior = (
+            self._term.conditional(values, root, sites),
+            self._term.between(values, sites, sites),
+        )
+        return _semidefinite_root(prior - explained.T @ explained, prior.max() * JITTER)
 
     def _share_left(self, values: Values, root: Array, sites: Array) -> Array:
         batches = np.array_split(sites, 1 + len(sites) // 2_000)

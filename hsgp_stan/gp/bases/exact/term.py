@@ -11,20 +11,20 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from hsgp_stan.formula.design import Factor, Numeric
-from hsgp_stan.gp.bases.exact.kriging import Kriging
+from hsgp_stan.gp.bases.exact.kriging import FEW_POINTS, Kriging
 from hsgp_stan.gp.kernels import JITTER, Kernel
 from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
+from hsgp_stan.support.algebra.products import indexed_rows
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.limits import MAX_STAN_EXACT_POINTS
 from hsgp_stan.support.memory import check_memory
 from hsgp_stan.support.parallel import in_threads
-from hsgp_stan.terms.term import RowDraws, TermCode, indexed_rows
+from hsgp_stan.terms.term import RowDraws, TermCode
 from hsgp_stan.terms.weight_prior import CovariancePrior, WeightPrior
 
 _ENTRIES_AT_ONCE = 100_000
-_FEW_POINTS = 50
-"""The most new points that are always drawn jointly, since that costs no more."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +48,15 @@ class ExactGp(Process):
     @property
     def is_exact(self) -> bool:
         return True
+
+    @property
+    def beyond_stan(self) -> str | None:
+        if self.size <= MAX_STAN_EXACT_POINTS:
+            return None
+        return (
+            f"Stan takes an exact GP of at most {MAX_STAN_EXACT_POINTS:,} distinct points, and "
+            f"{self.label} has {self.size:,}"
+        )
 
     @property
     def row_by_row(self) -> "ExactGp":
@@ -101,7 +110,7 @@ class ExactGp(Process):
             subject = f"{len(weights):,} draws of {self.label} at {len(unseen):,} new points"
             check_memory(2 * len(weights) * len(unseen), subject, "Pass the rows in parts.")
             kriging = Kriging(self, draws, weights)
-            is_joint = self.is_drawn_jointly or len(unseen) <= _FEW_POINTS
+            is_joint = self.is_drawn_jointly or len(unseen) <= FEW_POINTS
             weights = np.hstack(
                 [weights, (kriging.jointly if is_joint else kriging.each)(unseen, rng)]
             )

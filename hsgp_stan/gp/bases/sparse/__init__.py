@@ -1,0 +1,1 @@
+"""Gaussian processes with a sparse precision: by Vecchia, and the Markov form of a Matérn."""
