@@ -30,6 +30,7 @@ class Model:
         priors: By parameter name, a distribution in Stan's notation or a number to fix it at.
         tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
             Its sd may be off by half that fraction.
+        data2: By name, what a term needs beside the rows: the neighbours of `car()`.
 
     Raises:
         FormulaError: The formula cannot be read, or names something that does not exist.
@@ -52,6 +53,7 @@ class Model:
         link: str | None = None,
         priors: Mapping[str, Any] | None = None,
         tolerance: float = 0.1,
+        data2: Mapping[str, Any] | None = None,
     ) -> None:
         if not (isinstance(tolerance, Real) and 0 < tolerance < float("inf")):
             raise HsgpError(f"tolerance must be a positive number of sds, not {tolerance!r}.")
@@ -61,7 +63,7 @@ class Model:
         used = table.select(
             syntax.columns, optional=syntax.optional_columns, labels=syntax.label_columns
         )
-        survey = Survey(used)
+        survey = Survey(used, data2=data2)
         self._problem: Problem = Problem(
             bind(syntax, likelihood, priors, survey), used, float(tolerance)
         )
@@ -199,6 +201,7 @@ def fit(
     link: str | None = None,
     priors: Mapping[str, Any] | None = None,
     tolerance: float = 0.1,
+    data2: Mapping[str, Any] | None = None,
     draws: int = 1000,
     warmup: int | None = None,
     chains: int = 4,
@@ -224,6 +227,7 @@ def fit(
         link: The link of the mean, if not the family's default.
         priors: By parameter name, a distribution in Stan's notation or a number to fix it at.
         tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
+        data2: By name, what a term needs beside the rows: the neighbours of `car()`.
         draws: The draws to keep from each chain.
         warmup: The draws to discard before them. By default the plan decides.
         chains: The number of chains.
@@ -258,7 +262,9 @@ def fit(
     """
     for name in misspelt:
         raise HsgpError(unknown("argument", name, fit.__kwdefaults__ or ()))
-    model = Model(formula, data, family=family, link=link, priors=priors, tolerance=tolerance)
+    model = Model(
+        formula, data, family=family, link=link, priors=priors, tolerance=tolerance, data2=data2
+    )
     return model.fit(
         draws=draws,
         warmup=warmup,

@@ -58,6 +58,7 @@ MODEL = FlagGroup(
         "--family": _value("NAME", f"{', '.join(FAMILIES)} (default: gaussian)"),
         "--link": _value("NAME", "the link of the mean, if not the family's own"),
         "--prior": _repeated("NAME=SPEC", '"sigma=normal(0, 1)", or sigma=0.5 to fix it', "priors"),
+        "--data2": _repeated("NAME=FILE", "the neighbours of car(): W=borders.csv", "data2"),
         "--tolerance": _value(
             "SDS", "how far a basis may move a fitted mean, in posterior sds (default: 0.1)", float
         ),

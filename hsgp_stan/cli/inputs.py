@@ -24,7 +24,15 @@ def build_model(arguments: Namespace) -> Model:
     options = flags.MODEL.given(arguments)
     formulas = [*arguments.formulas, *options.pop("further", ())]
     priors = _priors(options.pop("priors", ()))
-    return Model(formulas, read_data(arguments), priors=priors, **options)
+    data2 = dict(map(_named_file, options.pop("data2", ())))
+    return Model(formulas, read_data(arguments), priors=priors, data2=data2, **options)
+
+
+def _named_file(text: str) -> tuple[str, str]:
+    name, _, path = (part.strip() for part in text.partition("="))
+    if not (name and path):
+        raise DataError(f"Cannot read --data2 {text!r}. Write it as W=borders.csv.")
+    return name, path
 
 
 def _priors(texts: Sequence[str]) -> dict[str, str]:

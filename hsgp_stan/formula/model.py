@@ -35,6 +35,8 @@ class ModelSyntax:
     def label_columns(self) -> frozenset[str]:
         """The columns that the formula itself declares to be factors."""
         declared = [f for terms in self.terms.values() for g in terms.groups for f in g.factors]
+        calls = (call for terms in self.terms.values() for call in terms.specials)
+        declared += (call.kwargs["gr"] for call in calls if "gr" in call.kwargs)
         for node in (part for root in self._nodes() for part in root.walk()):
             if isinstance(node, Call) and node.function == "C":
                 declared += node.args[:1]
@@ -126,8 +128,8 @@ def _term_nodes(terms: Terms, dot: Sequence[str]) -> Iterator[Node]:
         elif call.function == "deep":
             yield from deep_features(call, dot)
         else:
-            yield from call.args
-            yield from (node for name, node in call.kwargs.items() if name in ("by", "upper"))
+            yield from () if call.function == "car" else call.args
+            yield from (node for name, node in call.kwargs.items() if name in ("by", "upper", "gr"))
 
 
 def _columns(nodes: Iterator[Node] | Sequence[Node]) -> tuple[str, ...]:

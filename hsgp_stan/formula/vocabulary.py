@@ -63,7 +63,7 @@ ELEMENTWISE: dict[str, np.ufunc] = {
 }
 TRANSFORMS = (*ELEMENTWISE, "scale", "center", "clock", "I")
 PROCESSES = ("gp", "hsgp", "periodic")
-SPECIALS = (*PROCESSES, "horseshoe", "deep")
+SPECIALS = (*PROCESSES, "horseshoe", "deep", "ar", "car")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
 ADDITIONS = ("cens", "trials", "weights", "trunc")
 

@@ -17,8 +17,10 @@ from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
 DOCS = Path(__file__).parents[2] / "docs"
 
 FUNCTIONS = {
-    "Model": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1)",
+    "Model": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1, "
+    "data2=None)",
     "fit": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1, "
+    "data2=None, "
     "draws=1000, warmup=None, chains=4, cores=None, seed=None, method='nuts', strategy='auto', "
     "engine='auto', target_accept=None, max_treedepth=10, prior_only=False, progress=True, "
     "check=True, **misspelt)",
@@ -74,7 +76,7 @@ ADEQUACY_COLUMNS = (
     "min_lengthscale max_lengthscale mass_outside criterion_met mean_shift sd_shift ok verdict "
     "advice"
 )
-MODELLING = "formula family link prior tolerance strategy"
+MODELLING = "formula family link prior tolerance strategy data2"
 READING = "encoding delimiter decimal dayfirst monthfirst sheet header missing"
 FLAGS = {
     "fit": f"out {MODELLING} {READING} seed draws warmup chains cores method engine "
@@ -139,7 +141,7 @@ def test_the_columns_of_the_tables(fit):
 @pytest.mark.parametrize("command", FLAGS)
 def test_the_flags_of_a_command(command, capsys):
     assert main([command, "--help"]) == 0
-    flags = re.findall(r"^  --([a-z-]+)", capsys.readouterr().out, re.M)
+    flags = re.findall(r"^  --([a-z0-9-]+)", capsys.readouterr().out, re.M)
     assert sorted(flags) == sorted(FLAGS[command].split())
     page = (DOCS / "command-line.md").read_text("utf-8")
     assert [flag for flag in flags if f"--{flag}" not in page] == []

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import DataWarning, StorageError, warn
+from hsgp_stan.errors import DataError, DataWarning, StorageError, listing, warn
+from hsgp_stan.formula import Call, Name
 from hsgp_stan.formula.design.columns import (
     Kind,
     column_kinds,
@@ -36,7 +37,16 @@ class Survey:
     either needs a migration in `output/storage/migrations.py`.
     """
 
-    def __init__(self, table: Table | None, saved: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        table: Table | None,
+        saved: Mapping[str, Any] | None = None,
+        data2: Mapping[str, Any] | None = None,
+        saved_rows: pd.DataFrame | None = None,
+    ) -> None:
+        if not isinstance(data2, Mapping | None):
+            raise DataError("data2 must be a dict by name, as in data2={'W': borders}.")
+        self._data2, self._rows = data2 or {}, saved_rows if table is None else table.frame
         self._table, self._saved = table, {} if saved is None else saved
         self.answers: dict[str, Any] = {}
         self._advice: set[str] = set()
@@ -86,6 +96,33 @@ class Survey:
         `summarise` and `merge` are as in `Table.reduce`; `finish` makes JSON of their result.
         """
         return self._answer(question, lambda table: finish(table.reduce(summarise, merge)))
+
+    def all_rows(self, asker: Call) -> pd.DataFrame:
+        """Returns the training rows, or raises an error at the term that needs them in memory."""
+        if self._rows is None:
+            raise asker.error(
+                f"{asker.function}() needs all rows in memory, and those of a Dask frame are never "
+                "collected. Fit to data.compute().",
+                DataError,
+            )
+        return self._rows
+
+    def of_all_rows(
+        self, question: Question, asker: Call, find: Callable[[pd.DataFrame], Any]
+    ) -> Any:
+        """Answers a question for which `find` needs all rows at once, and gives JSON."""
+        return self._answer(question, lambda _: find(self.all_rows(asker)))
+
+    def of_data2(self, question: Question, name: Name, read: Callable[[Any], Any]) -> Any:
+        """Answers a question about an entry of `data2`, of which `read` makes JSON."""
+        if self._table is not None and name.name not in self._data2:
+            has = f", which has {listing(self._data2)}" if self._data2 else ""
+            raise name.error(
+                f"{name.name} is not in data2{has}. Pass data2={{{name.name!r}: ...}}, or on the "
+                f"command line --data2 {name.name}=FILE.",
+                DataError,
+            )
+        return self._answer(question, lambda _: read(self._data2[name.name]))
 
     def _answer(self, question: Question, find: Callable[[Table], Any]) -> Any:
         key = json.dumps(question)

@@ -9,6 +9,8 @@ from hsgp_stan.formula.design import Survey
 class InBlocks:
     """A table that is read a few rows at a time, each block with its own categories."""
 
+    frame = None
+
     def __init__(self, frame, block_rows):
         self.n_rows = len(frame)
         self._blocks = [
