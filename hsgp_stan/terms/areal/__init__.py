@@ -1,0 +1,1 @@
+"""car(): an effect for each area, drawn towards those of its neighbours."""
