@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from hsgp_stan.errors import FormulaError
 from hsgp_stan.families import Likelihood
@@ -22,11 +23,13 @@ from hsgp_stan.spec.response import Response
 from hsgp_stan.spec.response_binding import bind_response, count_censored, measure_scales
 from hsgp_stan.support.limits import MAX_WEIGHTS, TooLargeError, too_many_weights
 from hsgp_stan.terms import Offset, Term
+from hsgp_stan.terms.areal.binding import bind_car
 from hsgp_stan.terms.context import Context, scale_prior
 from hsgp_stan.terms.group.binding import bind_group
 from hsgp_stan.terms.horseshoe.binding import bind_horseshoe
 from hsgp_stan.terms.linear.binding import bind_linear
 from hsgp_stan.terms.priors import Axis, Parameter, UserPriors, parse_prior
+from hsgp_stan.terms.serial.binding import WITH_SERIAL_ERRORS, bind_errors, bind_latent
 
 SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "gp": bind_gp,
@@ -34,6 +37,8 @@ SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "periodic": bind_periodic,
     "horseshoe": bind_horseshoe,
     "deep": bind_deep,
+    "ar": bind_latent,
+    "car": bind_car,
 }
 
 
@@ -67,7 +72,7 @@ def bind(
 
     labels = {offset.label for offset in offsets.values() if offset}
     has_sigma = likelihood.link.name == "identity" and any(p.name == "sigma" for p in auxiliary)
-    bound: list[Term] = []
+    bound, errors = list[Term](), None
     for name, terms in syntax.terms.items():
         centre, spread = scales.centre, scales.spread
         if name != "mu":
@@ -84,6 +89,15 @@ def bind(
             labels,
             likelihood.family.has_thresholds,
         )
+        serial = [call for call in terms.specials if call.function == "ar"]
+        if serial[1:]:
+            raise serial[1].error("A formula takes one ar(). For a longer memory, raise p.")
+        if serial and name == "mu" and likelihood.family.name in WITH_SERIAL_ERRORS:
+            errors, others = (
+                bind_errors(serial[0], context),
+                (c for c in terms.specials if c not in serial),
+            )
+            terms = replace(terms, specials=tuple(others))
         bound += _bind_terms(terms, context)
     given.check_all_used()
     spec = Spec(
@@ -96,6 +110,7 @@ def bind(
         auxiliary=tuple(auxiliary),
         n_rows=survey.n_rows,
         censored=censored,
+        errors=errors,
     )
     _check(spec)
     twins = ordered_twins([term for term in spec.processes if term.factors == (term,)])
@@ -149,6 +164,12 @@ def _auxiliary(
 def _check(spec: Spec) -> None:
     for term in spec.terms:
         term.check_likelihood(spec.is_normal)
+    if spec.errors and not spec.takes_serial_errors:
+        raise FormulaError(
+            "The errors of ar() need the identity link and one sigma, without censoring, "
+            "truncation or weights. For a latent process with noise beside it, write "
+            f"gp({spec.errors.series.time.node.code}, cov='matern12', basis='markov')."
+        )
     names = Counter(variable.name for variable in spec.variables)
     for name, count in names.items():
         if count > 1:
@@ -156,6 +177,6 @@ def _check(spec: Spec) -> None:
                 f"Two parameters would be called {name!r}. Rename a column, or give a term "
                 "another name=."
             )
-    dense = sum(term.size for term in spec.terms if not term.block)
+    dense = sum(term.dense_size for term in spec.terms)
     if dense > MAX_WEIGHTS:
         raise TooLargeError(too_many_weights("The model", dense))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hsgp_stan.families import Likelihood
 from hsgp_stan.families.auxiliary import LOG
+from hsgp_stan.gp.bases.sparse.vecchia import VecchiaGp
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.spec.response import Response
@@ -18,6 +19,7 @@ from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.limits import OTHER_BUDGET, Budget
 from hsgp_stan.terms import Component, Offset, Term
 from hsgp_stan.terms.priors import Parameter, Variable
+from hsgp_stan.terms.serial.errors import SerialErrors
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Spec:
     """The family's parameters that are constant."""
     n_rows: int
     censored: Mapping[str, int]
+    errors: SerialErrors | None = None
+    """The autoregression of a normal model's errors, if they are not independent."""
     budget: Budget = OTHER_BUDGET
     """How large an automatic basis may become. A fit sets its method's."""
 
@@ -48,6 +52,11 @@ class Spec:
     def is_normal(self) -> bool:
         """Whether this is a normal linear model in y or in log y, with one sigma for all rows."""
         return self.is_normal_given_sigma and bool(self.auxiliary)
+
+    @property
+    def takes_serial_errors(self) -> bool:
+        """Whether the errors could follow an autoregression: they are normal, and all alike."""
+        return self.is_normal and "weights" not in self.response.sources
 
     @property
     def noise(self) -> str | None:
@@ -67,16 +76,21 @@ class Spec:
         name = self.noise
         return name in self.predictors or any(p.name == name and p.n_free for p in self.auxiliary)
 
+    @property
+    def of_likelihood(self) -> tuple[Parameter, ...]:
+        """The constant parameters of the family, and those of its errors."""
+        return (*self.auxiliary, self.errors.series.coefficients) if self.errors else self.auxiliary
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """Everything that has a named prior."""
-        return (*(p for term in self.terms for p in term.parameters), *self.auxiliary)
+        return (*(p for term in self.terms for p in term.parameters), *self.of_likelihood)
 
     @cached_property
     def hyperparameters(self) -> tuple[Parameter, ...]:
         """What remains when all weights are integrated out, in the order that Stan declares it."""
         own = (p for term in self.terms for p in term.hyperparameters if not p.above)
-        return (*own, *self.auxiliary, *self.bounded_by_others)
+        return (*own, *self.of_likelihood, *self.bounded_by_others)
 
     @cached_property
     def bounded_by_others(self) -> tuple[Parameter, ...]:
@@ -110,6 +124,11 @@ class Spec:
     def approximations(self) -> tuple[Gp, ...]:
         """The Gaussian processes that a basis approximates."""
         return tuple(term for term in self.terms if isinstance(term, Gp))
+
+    @cached_property
+    def vecchias(self) -> tuple[VecchiaGp, ...]:
+        """The Gaussian processes that neighbours approximate."""
+        return tuple(term for term in self.terms if isinstance(term, VecchiaGp))
 
     @cached_property
     def components(self) -> dict[str, Component]:

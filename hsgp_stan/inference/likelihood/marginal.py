@@ -1,7 +1,8 @@
 """The marginal likelihood of the hyperparameters, with its analytic gradient."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Evaluation(NamedTuple):
     log_marginal: float
     conditional: Conditional
     by_constants: dict[str, float]
-    """The derivatives by those of `Spec.linked_constants` that it depends on."""
+    """The derivatives by those of `MarginalLikelihood.constants` that it depends on."""
     tilt: Array | None = None
     """The derivative by the weights' mode, if the curvature moves with that."""
 
@@ -54,6 +55,10 @@ class MarginalLikelihood(ABC):
     def conditional(self, values: Values) -> Conditional:
         """Returns the normal posterior of the weights at these hyperparameters."""
         return factor(JointPrior(self.layout, values), self.quadratic(values))
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        """Returns the parameters of the likelihood, on the scales of `Evaluation.by_constants`."""
+        return self.spec.linked_constants(values)
 
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
         """Returns the expansion of `quadratic` about the same predictors, written in other bases.
@@ -94,14 +99,17 @@ class QuadraticMarginal(MarginalLikelihood):
 
     @property
     def seconds(self) -> float:
-        """An estimate of the time that `sampled` takes."""
+        """An estimate of the time that `given` takes."""
         return seconds_to_solve(self.layout)
 
-    def sampled(self, values: Values, count: int, rng: np.random.Generator) -> tuple[float, Array]:
-        """Returns the log marginal likelihood, and draws of shape (weights, count)."""
+    def given(
+        self, values: Values, rng: np.random.Generator
+    ) -> tuple[float, Callable[[int], Array]]:
+        """Returns the log marginal likelihood, and what makes draws of shape (weights, count)."""
         conditional = self.conditional(values)
-        weights = conditional.draw_weights(count, rng) if count else np.empty((0, 0))
-        return self.level(values) + conditional.log_integral, weights
+        return self.level(values) + conditional.log_integral, partial(
+            conditional.draw_weights, rng=rng
+        )
 
 
 class NormalMarginal(QuadraticMarginal):
@@ -134,11 +142,16 @@ class NormalMarginal(QuadraticMarginal):
     def interpolated(self) -> "NormalMarginal":
         return self.carried_to(self.spec) if self._source.is_costly(self.layout) else self
 
+    def statistics_at(self, values: Values) -> Statistics:
+        """Returns the statistics at these hyperparameters, on which they here do not depend."""
+        return self.statistics
+
     def quadratic(self, values: Values) -> Quadratic:
-        return Quadratic(self.statistics.gram, self.statistics.projection, 1.0).at(values)
+        statistics = self.statistics_at(values)
+        return Quadratic(statistics.gram, statistics.projection, 1.0).at(values)
 
     def level(self, values: Values) -> float:
-        statistics, sigma = self.statistics, float(values["sigma"])
+        statistics, sigma = self.statistics_at(values), float(values["sigma"])
         return -statistics.count * np.log(sigma) - statistics.sum_of_squares / sigma**2 / 2
 
     def carried_to(self, spec: Spec) -> "NormalMarginal":
@@ -146,7 +159,10 @@ class NormalMarginal(QuadraticMarginal):
 
     def by_constants(self, values: Values, conditional: Conditional) -> dict[str, float]:
         """Returns the derivative by log sigma: |y - Φμ|² / σ² + tr CH - n."""
-        statistics, slopes = self.statistics, conditional.quadratic.shift + conditional.pull
+        statistics, slopes = (
+            self.statistics_at(values),
+            conditional.quadratic.shift + conditional.pull,
+        )
         misfit = statistics.sum_of_squares / float(values["sigma"]) ** 2 - conditional.mean @ slopes
         used = sum(map(conditional.degrees_of_freedom, self.spec.terms))
         return {"sigma": misfit + used - statistics.count}

@@ -15,6 +15,7 @@ from hsgp_stan.terms.priors.correlation import Correlation
 from hsgp_stan.terms.priors.distributions import POSITIVE, REALS, Fixed, Prior, parse_prior
 from hsgp_stan.terms.priors.ordered import Ordered
 from hsgp_stan.terms.priors.parameters import Parameter
+from hsgp_stan.terms.priors.stationary import Stationary
 
 P = TypeVar("P", bound=Parameter)
 
@@ -81,6 +82,8 @@ def _checked(parameter: P) -> P:
         raise PriorError(f"it has {given.size} entries. Give one{wanted}.")
     if isinstance(parameter, Ordered):
         _check_ordered(parameter)
+    if isinstance(parameter, Stationary):
+        _check_stationary(parameter)
     low, high = parameter.support
     if isinstance(prior, Fixed) and ((prior.value <= low) | (prior.value >= high)).any():
         wanted = "positive" if (low, high) == POSITIVE else f"between {low:g} and {high:g}"
@@ -96,6 +99,14 @@ def _check_ordered(parameter: Ordered) -> None:
             raise PriorError("thresholds take a prior on all real numbers, such as normal(0, 5).")
     elif (np.diff(np.broadcast_to(prior.value, parameter.shape)) <= 0).any():
         raise PriorError("fixed thresholds must rise. Give one for each, from the lowest up.")
+
+
+def _check_stationary(parameter: Stationary) -> None:
+    if not isinstance(prior := parameter.prior, Fixed):
+        if np.isfinite(parameter.bounds).any():
+            raise PriorError("several lags take a prior on all real numbers, such as normal(0, 1).")
+    elif not parameter.is_in_order({parameter.name: np.broadcast_to(prior.value, parameter.shape)}):
+        raise PriorError(f"the coefficients {prior} are not stationary. Give smaller ones.")
 
 
 def _check_correlation(parameter: Correlation) -> None:

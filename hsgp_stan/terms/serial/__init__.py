@@ -1,0 +1,1 @@
+"""ar(): stationary autoregression, as the errors of a normal model or as a latent process."""
