@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import numerically_guarded
+from hsgp_stan.errors import about, numerically_guarded
+from hsgp_stan.inference import costs
 from hsgp_stan.inference.adequacy import choose_bases, fallback_bases
+from hsgp_stan.inference.hyperparameters.integration import seconds_by_laplace, why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.strategies import arrange, generate
 from hsgp_stan.inference.strategies.planner import arrange_stand_in, check_strategy, direct
@@ -15,7 +17,7 @@ from hsgp_stan.inference.strategies.surrogate import with_stand_in
 from hsgp_stan.inference.training import train_terms
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.program import Program
-from hsgp_stan.support.limits import Budget, sampling_budget
+from hsgp_stan.support.limits import Budget, TooLargeError, sampling_budget
 from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 
 
@@ -45,7 +47,8 @@ class Problem:
         key = (prior_only, budget)
         if key not in self._pilots:
             with self.linear_algebra():
-                spec = replace(self._ready, budget=Budget(budget.weights) if prior_only else budget)
+                spec = self._for_stan if budget.is_for_stan else self._ready
+                spec = replace(spec, budget=Budget(budget.weights) if prior_only else budget)
                 pilot = choose_bases(spec, self.table, self.tolerance, prior_only)
                 pilot.conditional  # noqa: B018 - a failure here is the pilot's too
             self._pilots[key] = pilot
@@ -53,7 +56,7 @@ class Problem:
 
     def in_generous_bases(self) -> Spec:
         """Returns the model in bases that need no pilot fit."""
-        return fallback_bases(self._ready)
+        return fallback_bases(self._for_stan)
 
     def program(self, strategy: str) -> Program:
         """Returns the Stan program that NUTS would run under this strategy."""
@@ -83,6 +86,22 @@ class Problem:
         is_large |= any(len(term.inputs) > 1 for term in terms)
         with numerically_guarded(PilotError), blas_threads(is_large):
             yield
+
+    def check_size_for_stan(self) -> None:
+        """Raises `TooLargeError` if NUTS cannot take one of the terms."""
+        for term in (term for term in self.spec.terms if term.beyond_stan):
+            method = "laplace" if why_not_integrable(self.spec) is None else "map"
+            other = seconds_by_laplace(self.spec)
+            nuts = costs.stan_run(term.size, term.ties, term.is_exact)
+            raise TooLargeError(
+                f"This model is too large for NUTS: {term.beyond_stan}. A run would take "
+                f"{about(nuts)}. Use method={method!r}, which should take {about(other)}."
+            )
+
+    @cached_property
+    def _for_stan(self) -> Spec:
+        self.check_size_for_stan()
+        return self._ready.with_terms(*(term.for_stan() for term in self._ready.terms))
 
     @cached_property
     def _ready(self) -> Spec:

@@ -54,6 +54,44 @@ def test_the_engines_agree(formula, family, strategy):
         assert_agree(first[..., row], second[..., row])
 
 
+@pytest.mark.parametrize(
+    ("formula", "family", "strategy"),
+    [
+        ("y ~ z + ar(step, gr=h, p=2)", "gaussian", "marginal"),
+        (
+            "y ~ z + car(W, gr=g) + gp(x, cov='matern32', basis='markov') + ar(step, gr=h)",
+            "gaussian",
+            "whitened",
+        ),
+        (
+            "count ~ z + gp(x, w, cov='matern12', basis='vecchia', neighbours=3) + ar(step, gr=h)",
+            "poisson",
+            "whitened",
+        ),
+    ],
+)
+def test_the_engines_agree_on_sparse_terms(formula, family, strategy):
+    data = table(100).round({"x": 0, "w": 0}).assign(step=np.arange(100))
+    options = {"family": family, "strategy": strategy, "data2": {"W": [("a", "b"), ("b", "c")]}}
+    priors = {"sderr": "lognormal(-2, 0.3)"} if family == "poisson" else None
+    compiled, embedded = (
+        sample(
+            formula, data, engine=engine, priors=priors, target_accept=0.95, draws=1000, **options
+        )
+        for engine in ("cmdstan", "stanli")
+    )
+    for name in ("b_z", "ar"):
+        assert_agree(
+            *(
+                fit.idata.posterior[name].values.reshape(2, 1000, -1)[..., 0]
+                for fit in (compiled, embedded)
+            )
+        )
+    first, second = (fit.predict_draws(kind="link") for fit in (compiled, embedded))
+    for row in range(5):
+        assert_agree(first[..., row], second[..., row])
+
+
 def test_the_birthday_model_fits_as_in_the_embedded_engine():
     formula = (
         "births ~ gp(date) + periodic(date, period=365.25, name='year')"

@@ -38,9 +38,7 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import (
     MAX_DESIGN_ENTRIES,
-    MAX_STAN_EXACT_POINTS,
     Budget,
-    TooLargeError,
     sampling_budget,
 )
 
@@ -77,12 +75,7 @@ class Nuts(Sampler):
         engine, _ = self._engine  # A missing engine is reported before the pilot fit.
         if engine.name == "cmdstan":
             self._programs.price = COMPILATION / (options.chains * (options.draws + _USUAL_WARMUP))
-        for term in problem.spec.processes:
-            if term.is_exact and term.size > MAX_STAN_EXACT_POINTS:
-                raise TooLargeError(
-                    f"Stan takes an exact GP of at most {MAX_STAN_EXACT_POINTS:,} distinct points, "
-                    f"and {term.label} has {term.size:,}. Use method='laplace'."
-                )
+        problem.check_size_for_stan()
         if not options.prior_only:
             check_applicable(problem.spec, self.strategy)
             check_designs(problem.spec, problem.table, self.strategy)
@@ -95,18 +88,21 @@ class Nuts(Sampler):
     def may_run_again(self) -> bool:
         return self._history.runs < _MOST_RUNS
 
+    def seconds(self, task: Task, pilot: Pilot) -> float:
+        arrangements = []
+        if self._has_true_program(task, pilot):
+            arrangements.append(arrange(pilot, self.strategy))
+        if self._may_stand_in(pilot):
+            arrangements.append(arrange_stand_in(pilot, ""))
+        iterations = task.options.chains * (task.options.draws + _USUAL_WARMUP)
+        return iterations * min(map(Costs(pilot), arrangements))
+
     def preview(self, task: Task, pilot: Pilot) -> Array | None:
         if self.strategy == "direct":
             return None
         options = task.options
         with task.planning():
-            cost, arrangements = Costs(pilot), []
-            if self._has_true_program(task, pilot):
-                arrangements.append(arrange(pilot, self.strategy))
-            if self._may_stand_in(pilot):
-                arrangements.append(arrange_stand_in(pilot, ""))
-            iterations = options.chains * (options.draws + _USUAL_WARMUP)
-            seconds = iterations * min(map(cost, arrangements))
+            seconds = self.seconds(task, pilot)
             if any(mode.share for mode in pilot.other_modes):
                 seconds = max(seconds, _WORTH_SAMPLING)
             if seconds < _WORTH_SAMPLING:
@@ -159,7 +155,7 @@ class Nuts(Sampler):
         """Says whether a program with the true likelihood may run."""
         if self.strategy != "auto" or pilot.spec.is_normal:
             return self.strategy != "surrogate"
-        entries = pilot.spec.n_rows * sum(term.size for term in pilot.spec.terms if not term.block)
+        entries = pilot.spec.n_rows * sum(term.dense_size for term in pilot.spec.terms)
         return task.problem.table.frame is not None and entries <= MAX_DESIGN_ENTRIES
 
     def _may_stand_in(self, pilot: Pilot) -> bool:

@@ -59,8 +59,8 @@ def cholesky_maps(arrangement: Arrangement, pilot: Pilot) -> list[CholeskyMap]:
                 gain = rows[:, gone] @ spread
                 rows, pull = rows - gain @ whole[gone], pull - gain @ quadratic.shift[gone]
         fixed = layout.positions(held)
-        indexed = tuple(other for other in earlier if other.block)
-        others = tuple(other for other in earlier if not other.block)
+        indexed = tuple(other for other in earlier if other.block and not term.has_sparse_prior)
+        others = tuple(other for other in earlier if other not in indexed)
         maps.append(
             CholeskyMap(
                 term,
@@ -86,7 +86,7 @@ def without(pilot: Pilot, terms: tuple[Term, ...]) -> Quadratic:
     whole = quadratic.information.among(np.arange(layout.size))
     root = pilot.conditional.prior.root_among(gone)
     coupling = root.T @ np.column_stack([whole[gone][:, kept].toarray(), quadratic.shift[gone]])
-    explained = coupling[:, :-1].T @ _solved(terms, root, whole[gone][:, gone], coupling)
+    explained = coupling[:, :-1].T @ _solved(pilot, terms, root, whole[gone][:, gone], coupling)
     shift, reduced = np.zeros(layout.size), whole[kept][:, kept].toarray() - explained[:, :-1]
     shift[kept] = quadratic.shift[kept] - explained[:, -1]
     spans = (slice(*ends) for ends in pairwise(np.cumsum([0, *(term.size for term in others)])))
@@ -107,13 +107,18 @@ def _within_levels(
 
 
 def _solved(
-    terms: tuple[Term, ...], root: sparse.csr_array, information: sparse.csr_array, right: Array
+    pilot: Pilot,
+    terms: tuple[Term, ...],
+    root: sparse.csr_array,
+    information: sparse.csr_array,
+    right: Array,
 ) -> Array:
-    """Solves with I + RᵀHR: directly, or by iteration if only indexed terms take part."""
+    """Solves with Q + RᵀHR: directly, or by iteration if only indexed terms take part."""
+    prior = sparse.block_diag([pilot.conditional.prior.parts[term].precision for term in terms])
     if not all(term.block for term in terms):
         dense = root.toarray()
-        return cho_solve(cho_factor(np.eye(len(right)) + dense.T @ (information @ dense)), right)
-    precision = sparse.csr_array(sparse.eye_array(len(right)) + root.T @ information @ root)
+        return cho_solve(cho_factor(prior.toarray() + dense.T @ (information @ dense)), right)
+    precision = sparse.csr_array(prior + root.T @ information @ root)
     diagonal = np.abs(precision.diagonal())[:, None]
     return conjugate_gradients(precision.__matmul__, right, lambda residual: residual / diagonal)
 

@@ -16,6 +16,7 @@ from hsgp_stan.inference.strategies.likelihoods import (
     by_stand_in,
     by_statistics,
 )
+from hsgp_stan.inference.strategies.serial import with_serial_errors
 from hsgp_stan.inference.strategies.whitening import changes_of_variables
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
@@ -55,12 +56,16 @@ def generate(arrangement: Arrangement, table: Table, pilot: Pilot | None) -> Gen
             joined([code.fragment, *(p.stan(names) for p in term.hyperparameters if not p.above)])
             for term, code in codes.items()
         ),
-        joined([parameter.stan(names) for parameter in (*spec.auxiliary, *spec.bounded_by_others)]),
+        joined(
+            [parameter.stan(names) for parameter in (*spec.of_likelihood, *spec.bounded_by_others)]
+        ),
         *(_plain(term, codes, names) for term in arrangement.plain if term.is_random),
     ]
     if pilot is not None:
         fragments += changes_of_variables(arrangement, codes, names, pilot)
-    if form is Form.ROWS:
+    if spec.errors and form is not Form.NONE:
+        fragments.append(with_serial_errors(arrangement, codes, names))
+    elif form is Form.ROWS:
         fragments += by_rows(spec, codes, names, require_rows(table))
     elif form is Form.COVARIANCE:
         fragments.append(by_covariance(arrangement, codes, names, require_rows(table)))

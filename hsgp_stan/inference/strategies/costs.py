@@ -8,10 +8,12 @@ from hsgp_stan.inference.costs import (
     STAN_PRODUCT,
     STAN_STATEMENT,
     stan_cholesky,
+    stan_regressions,
 )
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
 from hsgp_stan.inference.strategies.low_rank import informed_directions
+from hsgp_stan.inference.strategies.serial import lagged_entries
 from hsgp_stan.spec import Spec
 from hsgp_stan.terms import Term
 
@@ -97,6 +99,8 @@ class Costs:
             cost += (
                 stan_cholesky(integrated) + spec.n_rows * STAN_PRODUCT * products + _of_rows(spec)
             )
+        if spec.errors and form is Form.STATISTICS:
+            cost += STAN_PRODUCT * lagged_entries(spec)
         if low_rank:
             rank = self.rank(arrangement.low_rank)
             cost += (
@@ -107,6 +111,9 @@ class Costs:
         cost += STAN_PRODUCT * max(unindexed - low_rank, 0) * size(arrangement.triangular)
         for term in arrangement.cholesky:
             cost += STAN_PRODUCT * term.size * unindexed
+            if term.has_sparse_prior:
+                cost += stan_regressions(term.size, term.ties)
+                continue
             cost += (
                 STAN_LOOKUP * term.size * (5 + term.block**2)
                 if term.block

@@ -20,10 +20,10 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
 from hsgp_stan.stan.program import joined, stacked
+from hsgp_stan.support.algebra.products import dense
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import check_design_size
 from hsgp_stan.terms import Term, TermCode
-from hsgp_stan.terms.term import dense
 
 Codes: TypeAlias = Mapping[Term, TermCode]
 
@@ -72,12 +72,14 @@ def by_rows(spec: Spec, codes: Codes, names: Names, frame: pd.DataFrame) -> list
     widest = max(terms, key=lambda term: term.size, default=None)
     if not spec.likelihood.accepts_glm(outcome, modelled):
         widest = None
-    sums = _sums(spec, {term: code for term, code in codes.items() if term is not widest}, names)
+    sums = predictor_sums(
+        spec, {term: code for term, code in codes.items() if term is not widest}, names
+    )
     glm = None
     if widest:
         code = codes[widest]
         glm = Glm(str(code.matrix), " + ".join(sums.pop("mu").addends), code.weights)
-    data = _offsets(spec, names, frame)
+    data = offset_data(spec, names, frame)
     predictors = render("strategies/predictors", data, offsets=list(data), sums=sums)
     return [joined([predictors, spec.likelihood.stan(outcome, modelled, glm)])]
 
@@ -215,8 +217,8 @@ def by_reweighting(
     }
     if outcome.weights is not None:
         data["weights"] = outcome.weights
-    offsets = _offsets(spec, names, frame)
-    sums = _sums(spec, {term: codes[term] for term in arrangement.sampled}, names)
+    offsets = offset_data(spec, names, frame)
+    sums = predictor_sums(spec, {term: codes[term] for term in arrangement.sampled}, names)
     return render(
         "strategies/reweighted",
         data | offsets | pairs("integrated", count),
@@ -228,7 +230,7 @@ def by_reweighting(
     )
 
 
-def _sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
+def predictor_sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
     """Returns each predictor's offsets and terms among `codes`, by its Stan variable's name."""
     sums = {}
     for predictor in spec.predictors:
@@ -241,7 +243,8 @@ def _sums(spec: Spec, codes: Codes, names: Names) -> dict[str, Sum]:
     return sums
 
 
-def _offsets(spec: Spec, names: Names, frame: pd.DataFrame) -> dict[str, Any]:
+def offset_data(spec: Spec, names: Names, frame: pd.DataFrame) -> dict[str, Any]:
+    """Returns each offset's values at the rows, by its Stan variable's name."""
     return {names.scope(offset.label).values: offset.evaluate(frame) for offset in spec.offsets}
 
 

@@ -12,6 +12,7 @@ from hsgp_stan.gp.process import distinct_rows
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
 from hsgp_stan.inference.strategies.costs import Costs
+from hsgp_stan.inference.strategies.serial import MOST_LAGGED_ENTRIES, lagged_entries
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.limits import MAX_DESIGN_ENTRIES, check_design_size
 from hsgp_stan.terms import Term
@@ -38,6 +39,8 @@ def check_applicable(spec: Spec, strategy: str) -> None:
             "The marginal strategy needs a gaussian or lognormal response with the identity "
             "link, without censoring or truncation. Use strategy='whitened', or leave it at 'auto'."
         )
+    if strategy == "surrogate" and spec.errors:
+        raise HsgpError("The errors of ar() need no stand-in. Leave strategy at 'auto'.")
 
 
 def check_designs(spec: Spec, table: Table, strategy: str) -> None:
@@ -49,8 +52,8 @@ def check_designs(spec: Spec, table: Table, strategy: str) -> None:
         return
     frame = require_rows(table)
     for term in spec.terms:
-        if not (term.block or term in spec.processes):
-            check_design_size(len(frame), term.size)
+        if term not in spec.processes:
+            check_design_size(len(frame), term.dense_size)
     for gp in spec.approximations:
         if "m" not in gp.automatic and len(frame) * gp.basis.size > MAX_DESIGN_ENTRIES:
             x = gp.locate(frame).x
@@ -83,7 +86,7 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
     if not pilot.spec.is_normal_given_sigma:
         return because(whitened, "The likelihood is not normal, so the weights are whitened.")
     marginal = min(_marginal(pilot, cost), key=cost)
-    if not (pilot.spec.is_normal or marginal.integrated):
+    if not ((pilot.spec.is_normal and not pilot.spec.errors) or marginal.integrated):
         return because(whitened, "No weights of the mean can be integrated out.")
     estimate = (
         f"A draw should take {rounded(cost(marginal) * 1000):g} ms by marginal and "
@@ -128,7 +131,9 @@ def _whitened(
 ) -> Iterator[Arrangement]:
     """Yields arrangements with the low-rank map for all terms, those that need it most, or none."""
     spec, has_rows = pilot.spec, pilot.marginal.table.frame is not None
-    forms = forms or [Form.STATISTICS] * spec.is_normal + [Form.ROWS] * has_rows
+    forms = (
+        forms or [Form.STATISTICS] * (spec.is_normal and not spec.errors) + [Form.ROWS] * has_rows
+    )
     diagonal, cholesky = _by_map(pilot, integrated)
     need = {
         term: cost.triangular_penalty(term) if term.hyperparameters else np.inf
@@ -159,6 +164,8 @@ def _by_map(pilot: Pilot, integrated: tuple[Term, ...]) -> tuple[tuple[Term, ...
 def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     if not pilot.spec.is_normal:
         return _with_modelled_sigma(pilot, cost)
+    if pilot.spec.errors:
+        return _with_serial_errors(pilot, cost)
     has_rows = pilot.marginal.table.frame is not None
     return _with_one_sigma(pilot, [Form.STATISTICS] + [Form.COVARIANCE] * has_rows)
 
@@ -174,6 +181,16 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     integrated = tuple(term for term in of_mean if _can_integrate(pilot, term))
     for rest in _whitened(pilot, cost, integrated):
         yield replace(rest, strategy="marginal", form=Form.REWEIGHTED if integrated else Form.ROWS)
+
+
+def _with_serial_errors(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
+    """Yields the marginal strategy's arrangements for serial errors: all weights out, or none."""
+    spec = pilot.spec
+    is_plain = all(t.has_independent_weights and _can_integrate(pilot, t) for t in spec.terms)
+    if is_plain and lagged_entries(spec) <= MOST_LAGGED_ENTRIES:
+        yield Arrangement(spec, "marginal", Form.STATISTICS, spec.terms)
+    else:
+        yield from (replace(one, strategy="marginal") for one in _whitened(pilot, cost))
 
 
 def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement]:
@@ -204,7 +221,7 @@ def _can_integrate(pilot: Pilot, term: Term) -> bool:
         and term.size <= _FEW
         and not pilot.layout.has_many_levels(term)
     )
-    return is_few or not term.block
+    return is_few or term.dense_size > 0
 
 
 def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:
@@ -220,13 +237,15 @@ def _smallest(terms: tuple[Term, ...]) -> tuple[Term, ...]:
 
 def because(arrangement: Arrangement, reason: str) -> Arrangement:
     """Returns the arrangement with this reason, and with what it does to each term."""
+    whole = arrangement.cholesky
     details = [
         f"{treatment}: {', '.join(term.label for term in terms)} ({size(terms):,} weights)."
         for treatment, terms in (
             ("Integrated out", arrangement.integrated),
             ("Whitened by the low-rank map", arrangement.low_rank),
             ("Whitened by the triangular map", arrangement.triangular),
-            ("Whitened by the Cholesky map", arrangement.cholesky),
+            ("Whitened by the Cholesky map", tuple(t for t in whole if not t.has_sparse_prior)),
+            ("Whitened by the spectral map", tuple(t for t in whole if t.has_sparse_prior)),
         )
         if terms
     ]

@@ -10,6 +10,7 @@ from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.cholesky import CholeskyMap, cholesky_maps, without
 from hsgp_stan.inference.strategies.likelihoods import Codes, packing, pairs
 from hsgp_stan.inference.strategies.low_rank import low_rank_map
+from hsgp_stan.inference.strategies.spectral import spectral_map, stan_features
 from hsgp_stan.inference.strategies.triangular import triangular_map
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
@@ -30,7 +31,10 @@ def changes_of_variables(
     if arrangement.low_rank:
         yield _low_rank(arrangement, codes, pilot, quadratic)
     for whitening in cholesky_maps(arrangement, pilot):
-        yield _cholesky(whitening, codes, names, has_sigma=sigma is not None)
+        if whitening.term.has_sparse_prior:
+            yield _spectral(whitening, codes, names, pilot)
+        else:
+            yield _cholesky(whitening, codes, names, has_sigma=sigma is not None)
 
 
 def noise_of(term: Term, names: Names) -> str:
@@ -73,6 +77,26 @@ def _triangular(
         parts=packing(arrangement.triangular, codes),
         scale=stacked([str(codes[term].scale) for term in arrangement.triangular]),
         plain=stacked(plain) if plain else "zeros_vector(0)",
+        has_sigma=pilot.quadratic.sigma is not None,
+    )
+
+
+def _spectral(whitening: CholeskyMap, codes: Codes, names: Names, pilot: Pilot) -> Fragment:
+    term, v = whitening.term, names.scope(f"{whitening.term.label}_pilot")
+    found, features = spectral_map(whitening, pilot), stan_features(term, names)
+    data: dict[str, Any] = {v.axes: found.axes, v.from_data: found.from_data, v.pull: found.pull}
+    data |= {v.features: len(features) + 1, v.from_prior: found.from_prior}
+    earlier = [codes[other].weights for other in whitening.dense_terms]
+    if earlier:
+        data |= {v.earlier: found.coupling.shape[1], v.coupling: found.coupling}
+    return render(
+        "strategies/spectral",
+        data,
+        v=v,
+        noise=noise_of(term, names),
+        code=codes[term],
+        earlier=stacked(earlier) if earlier else None,
+        features=features,
         has_sigma=pilot.quadratic.sigma is not None,
     )
 
