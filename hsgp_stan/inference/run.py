@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import AdequacyWarning, HsgpError, warn
+from hsgp_stan.errors import AdequacyWarning, HsgpError, about, warn
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.comparison import has_spent_budget
@@ -18,6 +18,7 @@ from hsgp_stan.inference.hyperparameters.fitting import holding_at, made_exact, 
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
+from hsgp_stan.inference.methods.draws import thinned
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.stopwatch import Stopwatch
@@ -99,7 +100,9 @@ def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozens
     is_beyond = np.maximum(table["mean_shift"], 2 * table["sd_shift"]) > tolerance
     failed = table[is_beyond & ~table["term"].isin([term.label for term in verdict.better])]
     for problem in replace(verdict.outcome, table=failed, tolerance=tolerance).problems:
-        warn(f"{problem} {_IS_FORECAST}", AdequacyWarning)
+        with task.planning():
+            wait = about(method.seconds(task, verdict.pilot))
+        warn(f"{problem} {_IS_FORECAST} The run should take {wait}.", AdequacyWarning)
     return verdict.pilot, frozenset(failed["term"])
 
 
@@ -148,8 +151,8 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
     del notes[len(verdicts) - 1 :]
     run, adequacy = verdicts[-1].outcome
     notes += (
-        f"{term.label} is the exact GP of its {term.size:,} distinct points, since an adequate "
-        "basis would be larger."
+        f"{term.label} is the {term.kind_at_sites} GP of its {term.stored.shape[0]:,} distinct "
+        "points, since an adequate basis would be larger."
         for term in run.posterior.spec.processes
         if term.replaced
     )
@@ -159,10 +162,11 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
 def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, Adequacy | None]]:
     with task.planning():
         pilot = made_exact(pilot)
-    run = method.run(task, pilot)
+    options, notes, findings = thinned(pilot.spec, task.options)
+    run = method.run(replace(task, options=options), pilot).because(*notes).finding(*findings)
     if task.options.check:
         with suppress(PilotError), task.stage("check", "Checking"):
-            plausible = method.plausible(run.posterior, pilot.marginal)
+            plausible = method.plausible(run.posterior, pilot.marginal, pilot)
             check = check_adequacy(pilot, plausible, run.posterior.stacked, task.problem.tolerance)
             start = pilot.moved(plausible.centre) if check.to_refit else pilot
             return Round((run, check.adequacy), start, check.to_refit)
@@ -172,7 +176,7 @@ def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, A
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:
     """Checks the bases of a fit that was made without the check."""
     posterior, method = result.posterior, method_named(result.plan.method)
-    if not posterior.spec.approximations:
+    if not (posterior.spec.approximations or posterior.spec.vecchias):
         return tabulated(posterior.spec, posterior.stacked, tolerance, {})
     try:
         with Problem(posterior.spec, table, tolerance).linear_algebra():

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import rounded
+from hsgp_stan.gp.bases.sparse.vecchia import VecchiaGp
+from hsgp_stan.gp.bases.twins import exact_twin
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.sizer import spelt
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.advice import alternatives, in_basis
+from hsgp_stan.inference.adequacy.advice import alternatives, in_basis, more_neighbours
+from hsgp_stan.inference.adequacy.at_sites import at_sites, most_functions_beside
 from hsgp_stan.inference.adequacy.choice import SAFETY
 from hsgp_stan.inference.adequacy.comparison import (
     Choice,
@@ -21,7 +24,11 @@ from hsgp_stan.inference.adequacy.comparison import (
     has_spent_budget,
     most_functions,
 )
-from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
+from hsgp_stan.inference.adequacy.neighbours import (
+    Neighbourhoods,
+    has_most_neighbours,
+    most_neighbours,
+)
 from hsgp_stan.inference.adequacy.result import BLAMELESS, COLUMNS, Adequacy
 from hsgp_stan.inference.hyperparameters.pilot import Mode, Pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
@@ -108,6 +115,12 @@ def check_adequacy(
         found[term.label] = _findings(term, judgement)
         if judgement.mended:
             to_refit.append(judgement.mended)
+    for sparse in marginal.spec.vecchias if terms is None else ():
+        judgement = _judge_neighbours(pilot, sparse, plausible, tolerance)
+        verdict = judgement.verdict(0).replace("neighbours too small", "too few neighbours")
+        entry = _judged(judgement, 0) | {"neighbours": sparse.ties, "verdict": verdict}
+        found[sparse.label] = [one | entry for one in _as_exact(sparse)]
+        to_refit += filter(None, [judgement.mended])
     return Check(tabulated(marginal.spec, draws, tolerance, found), tuple(to_refit))
 
 
@@ -118,10 +131,11 @@ def tabulated(
     rows = [
         row
         for term in spec.processes
-        if term.label in found or term.is_exact
+        if term.label in found or (term.has_sites and term not in spec.vecchias)
         for row in _rows(term, draws, found.get(term.label) or _as_exact(term))
     ]
-    return Adequacy(pd.DataFrame(rows, columns=list(COLUMNS)), tolerance)
+    columns = [name for name in COLUMNS if name != "neighbours" or spec.vecchias]
+    return Adequacy(pd.DataFrame(rows, columns=columns), tolerance)
 
 
 def _as_exact(term: Process) -> list[dict[str, Any]]:
@@ -130,7 +144,7 @@ def _as_exact(term: Process) -> list[dict[str, Any]]:
         return [_EXACT] * len(term.inputs)
     return [
         _EXACT
-        | {"functions": term.size}
+        | {"functions": term.stored.shape[0]}
         | {key: v[d] for key, v in replaced.sizer.settings.items()}
         for d in range(len(term.inputs))
     ]
@@ -172,9 +186,7 @@ def _judge(
         }
         advice = in_basis(term, replace(term, basis=best.basis).sizer.arguments | wider)
     else:
-        advice = alternatives(
-            term, marginal.spec, marginal.table, comparison.ample(), is_beyond_budget
-        )
+        advice = alternatives(term, marginal.spec, marginal.table, comparison, is_beyond_budget)
     if missed:
         near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
@@ -183,10 +195,36 @@ def _judge(
     if at_fault and at_fault <= term.automatic:
         # Half the error leaves room for the posterior to move again.
         mended = replace(term, basis=comparison.cheapest(term.automatic, allowed / 2).basis)
-    exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
-    if exact and (mended is None or mended.size > most_functions_beside(exact) * len(term.levels)):
-        mended = exact
+    budget, needed = marginal.spec.budget, comparison.rough_size() if term.may_be_exact else 0
+    other = at_sites(term, marginal.table, budget, needed)
+    if other and (
+        mended is None or mended.size > most_functions_beside(other, budget) * len(term.levels)
+    ):
+        mended = other
     return _Judgement(shift, faults, exceeded, not at_fault, is_beyond_budget, advice, mended)
+
+
+def _judge_neighbours(
+    pilot: Pilot, term: VecchiaGp, plausible: PlausibleRange, tolerance: float
+) -> _Judgement:
+    """Measures the neighbours of a Vecchia GP, and if they are too few finds what to do."""
+    spec, values, conditional = pilot.spec, pilot.values, pilot.conditional
+    if not plausible.holds(term, pilot.centre):
+        values = plausible.coordinates.values(plausible.centre)
+        conditional = pilot.marginal.conditional(values)
+    measure = Neighbourhoods(pilot.marginal, conditional, term, values)
+    shifts = measure.shift()
+    shift = Shift(max(one.mean for one in shifts), max(one.sd for one in shifts))
+    if shift.size <= tolerance:
+        return _Judgement(shift)
+    mended: Process | None = measure.fewest(SAFETY * tolerance / 2, most_neighbours(spec, term))
+    is_spent = has_most_neighbours(spec, term) or shifts[0].size <= tolerance
+    if mended is term:
+        is_affordable = term.replaced and len(term.sites) <= spec.budget.exact_points
+        mended = exact_twin(cast(Gp, term.replaced), term.sites.points) if is_affordable else None
+    advice = more_neighbours(term, spec, shift, is_spent)
+    faults = () if is_spent else (("neighbours",),)
+    return _Judgement(shift, faults, (), is_spent, is_spent, advice, mended)
 
 
 def _measure(
@@ -211,14 +249,21 @@ def _measure(
 
 def _findings(term: Gp, judgement: _Judgement) -> list[dict[str, Any]]:
     """Returns the table's entries about the basis, for each input."""
-    shift = judgement.shift
     return [
         {name: values[d] for name, values in term.sizer.settings.items()}
         | {"min_lengthscale": low, "max_lengthscale": high, "functions": term.basis.size}
-        | {"mean_shift": shift.mean, "sd_shift": shift.sd, "ok": judgement.is_ok}
-        | {"verdict": judgement.verdict(d), "advice": judgement.advice}
+        | _judged(judgement, d)
         for d, (low, high) in enumerate(term.sizer.supported())
     ]
+
+
+def _judged(judgement: _Judgement, d: int) -> dict[str, Any]:
+    shift = {"mean_shift": judgement.shift.mean, "sd_shift": judgement.shift.sd}
+    return shift | {
+        "ok": judgement.is_ok,
+        "verdict": judgement.verdict(d),
+        "advice": judgement.advice,
+    }
 
 
 def _remedy(

@@ -11,10 +11,11 @@ import numpy as np
 from hsgp_stan.data import Table
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy.at_sites import at_sites, most_functions_beside
 from hsgp_stan.inference.adequacy.comparison import Comparison, has_spent_budget, most_functions
-from hsgp_stan.inference.adequacy.exactness import exact_alternative, most_functions_beside
 from hsgp_stan.inference.adequacy.loop import Round, until_adequate
 from hsgp_stan.inference.adequacy.modes import highest_mode, with_terms_recombined
+from hsgp_stan.inference.adequacy.neighbours import Neighbourhoods, most_neighbours
 from hsgp_stan.inference.hyperparameters.fitting import (
     fit_pilot,
     for_laplace,
@@ -77,6 +78,7 @@ def _searched(marginal: MarginalLikelihood, tolerance: float) -> Pilot:
             break
         require_noise(highest)
         pilot = _in_chosen_bases(highest, tolerance).knowing(highest.other_modes)
+    pilot = _with_enough_neighbours(pilot, tolerance)
     if (exact := made_exact(pilot)) is not pilot:
         require_noise(exact)
     return exact
@@ -103,7 +105,9 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
             return Round(pilot.spec, pilot)
         plausible = PlausibleRange.of_pilot(pilot)
         chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
-        last = doubted, plausible
+        # A process at its sites takes up what was noise, which changes what the others need.
+        is_upset = any(term.has_sites for term in chosen)
+        last = ({term.label for term in _automatic(pilot.spec)} if is_upset else doubted), plausible
         return Round(pilot.spec.with_terms(*chosen), pilot, chosen if doubted else ())
 
     *_, verdict = until_adequate(pilot, judge, _MOST_ROUNDS - 1)
@@ -114,6 +118,25 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
     if verdict.better:
         return refit(pilot, marginal)
     return Pilot(marginal, pilot.coordinates, pilot.centre, pilot.covariance)
+
+
+def _with_enough_neighbours(pilot: Pilot, tolerance: float) -> Pilot:
+    """Chooses the neighbours of each Vecchia GP, and again while that moves the lengthscales."""
+    last: Pilot | None = None
+
+    def judge(pilot: Pilot) -> Round[Pilot]:
+        nonlocal last
+        terms, last = (pilot.spec.vecchias if last is None or pilot.is_apart(last) else ()), pilot
+        chosen = (
+            Neighbourhoods(pilot.marginal, pilot.conditional, term, pilot.values).fewest(
+                SAFETY * tolerance, most_neighbours(pilot.spec, term)
+            )
+            for term in terms
+        )
+        return Round(pilot, pilot, tuple(term for term in chosen if term not in terms))
+
+    *_, final = until_adequate(pilot, judge, _MOST_ROUNDS)
+    return final.outcome
 
 
 def fallback_bases(spec: Spec) -> Spec:
@@ -171,16 +194,18 @@ def _choose(
 def _better(
     marginal: MarginalLikelihood, term: Gp, comparison: Comparison, allowed: float
 ) -> tuple[Process, bool]:
-    """Returns the term in its cheapest basis or as an exact GP, and whether that can be trusted."""
-    exact = exact_alternative(term, marginal.table, marginal.spec.budget.exact_points)
+    """Returns the term in its cheapest basis or at its sites, and whether that can be trusted."""
+    budget, needed = marginal.spec.budget, comparison.rough_size() if term.may_be_exact else 0
+    other = at_sites(term, marginal.table, budget, needed)
     cap = min(
-        most_functions(marginal.spec, term), most_functions_beside(exact) if exact else np.inf
+        most_functions(marginal.spec, term),
+        most_functions_beside(other, budget) if other else np.inf,
     )
-    if exact and comparison.rough_size() > _OUT_OF_REACH * cap:
-        return exact, False
+    if other and needed > _OUT_OF_REACH * cap:
+        return other, False
     choice = comparison.cheapest(term.automatic, allowed, cap)
-    if exact and not choice.is_enough:
-        return replace(exact, replaced=replace(term, basis=choice.basis)), False
+    if other and not choice.is_enough:
+        return replace(other, replaced=replace(term, basis=choice.basis)), False
     basis, is_trusted = choice.basis, comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
     if not is_trusted and choice.resized and basis.size > term.basis.size:
         # Too few functions inflated the lengthscale, so the refit needs room to shorten it.

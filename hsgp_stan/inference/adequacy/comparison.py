@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from hsgp_stan.gp.bases.exact.twin import distinct_sites, exact_twin
+from hsgp_stan.gp.bases.twins import distinct_sites, exact_twin
 from hsgp_stan.gp.basis import Basis
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
@@ -170,8 +170,7 @@ class Comparison:
 
     def rough_size(self) -> float:
         """Estimates from the kernel's spectrum alone how many functions the term needs."""
-        ample = min(one.enough for one in self._term.sizer.candidates(self._resolution))
-        return ample / 2 ** len(self._term.inputs)
+        return self._term.sizer.rough_size(self._resolution)
 
     def ample(self) -> Gp | None:
         """Returns the term in a basis that is ample whatever the budget, if a model can hold it."""

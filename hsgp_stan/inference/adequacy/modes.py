@@ -10,8 +10,8 @@ from scipy.special import expit
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
+from hsgp_stan.inference.adequacy.at_sites import at_sites
 from hsgp_stan.inference.adequacy.comparison import most_functions
-from hsgp_stan.inference.adequacy.exactness import exact_alternative
 from hsgp_stan.inference.adequacy.guesses import Guess, shorter_guess
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
 from hsgp_stan.inference.hyperparameters.pilot import Mode, Pilot, PilotError, lengthscales_differ
@@ -35,7 +35,7 @@ def highest_mode(pilot: Pilot) -> Pilot:
     """Follows each term's guess, and returns the pilot at the highest mode that its bases allow.
 
     The result has the bases of `pilot`, and more `other_modes`, unless a higher mode was within
-    reach. Where no automatic Hilbert basis reaches one, a term becomes exact if the budget allows.
+    reach. Where no automatic Hilbert basis reaches one, a term moves to its sites if it can.
     """
     if not (pilot.marginal.has_data and pilot.spec.processes):
         return pilot
@@ -137,7 +137,10 @@ def _allowed_to_reach(pilot: Pilot, term: Process, guess: Guess) -> Process | No
         return term
     if resolving := _resolving(pilot, approximate, [guess.values], guess.precision):
         return resolving
-    return exact_alternative(approximate, pilot.marginal.table, pilot.spec.budget.exact_points)
+    if not approximate.may_be_exact:
+        return None
+    needed = approximate.sizer.rough_size(_wanted(approximate, [guess.values], guess.precision))
+    return at_sites(approximate, pilot.marginal.table, pilot.spec.budget, needed)
 
 
 def _out_of_reach(pilot: Pilot, term: Process, guess: Guess) -> Mode | None:
@@ -160,15 +163,13 @@ def _out_of_reach(pilot: Pilot, term: Process, guess: Guess) -> Mode | None:
 
 def _resolving(pilot: Pilot, term: Gp, points: Sequence[Values], precision: float) -> Gp | None:
     """Returns the term with automatic settings for these hyperparameters, if it resolves them."""
-    lengthscales = np.vstack([term.by_level(values)[1] for values in points])
-    shortest, longest = lengthscales.min(axis=0), lengthscales.max(axis=0)
+    wanted = _wanted(term, points, precision)
 
     def resolves(sized: Gp) -> bool:
-        return bool((sized.sizer.supported()[:, 0] <= shortest).all())
+        return bool((sized.sizer.supported()[:, 0] <= _SHORTER * wanted.shortest).all())
 
     if not term.automatic:
         return term if resolves(term) else None
-    wanted = Resolution(shortest / _SHORTER, longest * _LONGER, precision, _TRIAL_TOLERANCE)
     most = most_functions(pilot.spec, term)
     for candidate in term.sizer.candidates(wanted):
         sized = replace(term, basis=candidate.build(int(min(candidate.enough, most))))
@@ -177,6 +178,12 @@ def _resolving(pilot: Pilot, term: Gp, points: Sequence[Values], precision: floa
         if candidate.enough > most or not term.sizer.tries_rising_sizes:
             break
     return None
+
+
+def _wanted(term: Gp, points: Sequence[Values], precision: float) -> Resolution:
+    lengthscales = np.vstack([term.by_level(values)[1] for values in points])
+    shortest, longest = lengthscales.min(axis=0), lengthscales.max(axis=0)
+    return Resolution(shortest / _SHORTER, longest * _LONGER, precision, _TRIAL_TOLERANCE)
 
 
 def _optimised_with(pilot: Pilot, term: Process, start: Values) -> Pilot | None:

@@ -21,8 +21,9 @@ from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.spec import Spec
+from hsgp_stan.support.algebra.products import dense
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import Term, dense
+from hsgp_stan.terms.term import Term
 
 _PROBED_POINTS = 1_500
 """The points at which a term is probed, over all its levels."""
@@ -67,7 +68,7 @@ class Probe:
             _best_informed(marginal, term, values) if term.block else np.arange(len(term.levels))
         )
         per_level = max(min(count, _PROBED_POINTS // len(self._levels)), 12)
-        grid = term.cover(_unit_grid(len(term.inputs), per_level), rows.x)
+        grid = term.cover(unit_grid(len(term.inputs), per_level), rows.x)
         x = np.tile(grid, (len(self._levels), 1))
         level = np.repeat(self._levels, len(grid))
         seen = rows.x[:, : len(term.inputs)]
@@ -86,7 +87,8 @@ class Probe:
             for other in (spec.terms if marginal.has_data else ())
             if other.predictor == term.predictor
             and other is not term
-            and not (other.block or (other.is_exact and other.size >= _MANY_SITES))
+            and other.dense_size
+            and not (other.is_exact and other.size >= _MANY_SITES)
         }
 
     def model_with(self, term: Process) -> Spec:
@@ -177,7 +179,7 @@ def _of_own_level(term: Term, rows: pd.DataFrame) -> Array:
     return columns
 
 
-def _unit_grid(dimension: int, count: int) -> Array:
+def unit_grid(dimension: int, count: int) -> Array:
     """Returns points in [-1, 1]^D, with many on the faces and corners, where the box bites."""
     if dimension == 1:
         return np.linspace(-1, 1, count)[:, None]

@@ -12,6 +12,7 @@ COLUMNS = {
     "input": "the input",
     "m": "the highest order in this input",
     "c": "the boundary factor",
+    "neighbours": "those of each point, in a model with a Vecchia GP",
     "functions": "the number of basis functions in all inputs together",
     "lengthscale": "the posterior median",
     "lengthscale_lower": "its 2.5% quantile",
@@ -28,7 +29,17 @@ COLUMNS = {
 }
 BLAMELESS = "another input is at fault"
 _SHOWN = [
-    *("term", "level", "input", "m", "c", "lengthscale", "min_lengthscale", "mass_outside"),
+    *(
+        "term",
+        "level",
+        "input",
+        "m",
+        "c",
+        "neighbours",
+        "lengthscale",
+        "min_lengthscale",
+        "mass_outside",
+    ),
     *("mean_shift", "sd_shift", "verdict"),
 ]
 
@@ -101,4 +112,5 @@ def headline(adequacy: Adequacy) -> str:
 def brief_table(adequacy: Adequacy) -> pd.DataFrame:
     """Returns the main columns of the check's table, few enough to fit on a screen."""
     table = adequacy.table
-    return table[[c for c in _SHOWN if c != "level" or (table["level"] != "").any()]]
+    has_levels = (table["level"] != "").any()
+    return table[[c for c in _SHOWN if c in table and (c != "level" or has_levels)]]
