@@ -49,18 +49,32 @@ def test_an_exact_gp_has_the_posterior_of_dense_quadrature():
     assert (np.abs(fitted["mean"] - means) / fitted["sd"]).max() < 0.15
 
 
-def test_costly_points_still_give_an_ess_of_400_and_the_costliest_a_finding(monkeypatch):
-    def least_ess(seconds):
-        monkeypatch.setattr(QuadraticMarginal, "seconds", seconds)
-        options = QUIET | {"method": "laplace", "chains": 4, "draws": 1_000}
-        fit, _ = fit_and_warnings("normal ~ gp(x, name='f')", responses(100), **options)
-        return fit, fit.summary().loc[["f_sd", "f_lengthscale", "sigma"], "ess_bulk"].min()
-
-    fit, ess = least_ess(0.1)
-    assert 400 < ess < 1_000
+def test_slow_solves_give_the_same_posterior_from_an_interpolant(monkeypatch):
+    model = hs.Model("normal ~ gp(x, name='f')", responses(100))
+    point_by_point = model.fit(**QUIET | {"method": "laplace"})
+    monkeypatch.setattr(QuadraticMarginal, "seconds", 0.1)
+    fit = model.fit(**QUIET | {"method": "laplace"})
+    assert "interpolant" in fit.plan.reasons[0]
+    assert fit.summary().loc[["f_sd", "f_lengthscale", "sigma"], "ess_bulk"].min() > 400
     assert not fit.diagnose().findings
-    fit, ess = least_ess(10.0)
-    assert ess < 1.5 * len(np.unique(fit.idata.posterior["sigma"])) <= 1.5 * 96
+    sd = point_by_point.predict()["sd"]
+    assert (
+        np.abs(fit.predict() - point_by_point.predict()).div(sd, axis=0)[["mean", "sd"]] < 0.1
+    ).all(axis=None)
+    ours, theirs = (
+        np.log(one.idata.posterior["f_lengthscale"].values) for one in (fit, point_by_point)
+    )
+    assert (ours.mean(), ours.std()) == pytest.approx(
+        (theirs.mean(), theirs.std()), abs=0.15 * theirs.std()
+    )
+
+
+def test_few_points_without_an_interpolant_are_a_finding(monkeypatch):
+    monkeypatch.setattr(QuadraticMarginal, "seconds", 10.0)
+    monkeypatch.setattr("hsgp_stan.inference.hyperparameters.integration._MOST_ERROR", 0)
+    options = QUIET | {"method": "laplace", "chains": 4, "draws": 1_000}
+    fit, _ = fit_and_warnings("normal ~ gp(x, name='f')", responses(100), **options)
+    assert len(np.unique(fit.idata.posterior["sigma"])) <= 96
     # So few points can also leave a heavy tail by chance, which is then said instead.
     assert finding(fit, "Pareto k") or "Raise draws" in finding(fit, "ESS").message
     assert "Pareto k of" in fit.plan.reasons[0]

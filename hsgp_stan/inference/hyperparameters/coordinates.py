@@ -98,7 +98,7 @@ def log_posterior(
         """The log marginal to first order in a term's prior, or in the family's constants."""
         if owner:
             return by_term[owner](owner.prior(at))
-        linked = marginal.spec.linked_constants(at)
+        linked = marginal.constants(at)
         return np.array([slope * linked[key] for key, slope in evaluation.by_constants.items()])
 
     def change(moved: Array, name: str) -> tuple[Array, Array]:

@@ -8,7 +8,12 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.optimiser import Objective, maximise
+from hsgp_stan.inference.hyperparameters.optimiser import (
+    Objective,
+    ascended,
+    maximise,
+    near_optimum,
+)
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, typical_values
 from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
 from hsgp_stan.inference.likelihood.marginal import (
@@ -18,8 +23,9 @@ from hsgp_stan.inference.likelihood.marginal import (
 )
 from hsgp_stan.inference.likelihood.passes import FEW_ROWS, Passes
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.inference.likelihood.serial import SerialMarginal
 from hsgp_stan.inference.likelihood.working import WorkingMarginal
-from hsgp_stan.inference.linear.effort import largest_factor
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE, largest_factor, seconds_to_solve
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -51,7 +57,7 @@ def marginal_for(
     if prior_only:
         return PriorMarginal(spec, passes)
     if spec.is_normal:
-        return NormalMarginal(spec, passes)
+        return (SerialMarginal if spec.errors else NormalMarginal)(spec, passes)
     if table.frame is None or (suits_stand_in(spec) and not by_laplace):
         return WorkingMarginal.starting(spec, passes, typical_values(spec, _SHORT_START))
     return LaplaceMarginal(spec, passes, RowLikelihood(spec, table.frame))
@@ -59,7 +65,7 @@ def marginal_for(
 
 def suits_stand_in(spec: Spec) -> bool:
     """Says whether the rows are so many, for the weights, that a stand-in may replace them."""
-    levels = sum(term.size for term in spec.terms if term.block)
+    levels = sum(term.size - term.dense_size for term in spec.terms)
     return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * levels)
 
 
@@ -107,8 +113,19 @@ def fit_pilot(
 
 
 def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
-    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre."""
-    return fit_pilot(marginal, pilot.values, precision, np.sqrt(np.diag(pilot.covariance)))
+    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre.
+
+    Where solves are slow, the pilot's covariance guides the steps, and is kept if they stay near.
+    """
+    require_solvable(marginal.layout)
+    start, coordinates = pilot.values, pilot.coordinates
+    if seconds_to_solve(marginal.layout) > SLOW_SOLVE:
+        optimum = near_optimum(marginal, coordinates, pilot.centre, pilot.covariance, precision)
+        near = Pilot(marginal, coordinates, optimum.point, pilot.covariance, optimum)
+        if optimum.shortfall < precision / 10 and marginal.moved_to(near.values) is None:
+            return replace(near, known_covariance=None) if near.is_apart(pilot) else near
+        start = near.values if np.isfinite(near.height) else start
+    return fit_pilot(marginal, start, precision, np.sqrt(np.diag(pilot.covariance)))
 
 
 def made_exact(pilot: Pilot) -> Pilot:
@@ -132,7 +149,13 @@ def _optimised(
     marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
 ) -> Pilot:
     coordinates = Coordinates(marginal.spec.hyperparameters)
-    optimum = maximise(marginal, coordinates, coordinates.point(start), precision, sds)
+    point, sharp = coordinates.point(start), _sharp_units(marginal.spec, coordinates)
+    if np.isfinite(sharp).any():
+        sds = np.minimum(0.5 if sds is None else sds, sharp)
+        if not np.isfinite(sharp).all():
+            # Thousands of log units are to gain in the sharp ones, and would sweep the rest along.
+            point = ascended(marginal, coordinates, point, np.minimum(sds, sharp.min()))
+    optimum = maximise(marginal, coordinates, point, precision, sds)
     return Pilot(marginal, coordinates, optimum.point, optimum=optimum)
 
 
@@ -161,6 +184,20 @@ def _first_units(pilot: Pilot) -> Array:
     return units
 
 
+def _sharp_units(spec: Spec, coordinates: Coordinates) -> Array:
+    """Returns a guess of the sds that many values leave a sparse prior or serial errors.
+
+    It is infinite for all other hyperparameters.
+    """
+    counts = [(t.hyperparameters, t.size) for t in spec.terms if t.has_sparse_prior]
+    counts += [(spec.of_likelihood, spec.n_rows)] * bool(counts or spec.errors)
+    units = np.full(coordinates.size, np.inf)
+    for parameters, count in counts:
+        for parameter in parameters:
+            units[coordinates.slices[parameter.name]] = 3 / np.sqrt(count)
+    return units
+
+
 def require_solvable(layout: WeightLayout) -> None:
     """Raises `PilotError` if the weights that must be solved together are too many."""
     if layout.room < 0:
@@ -173,5 +210,9 @@ def _starts(marginal: MarginalLikelihood) -> Iterator[Values]:
     spec = marginal.spec
     yield typical_values(spec, _SHORT_START)
     has_lengthscale = any(p.n_free for term in spec.terms for p in term.lengthscales)
-    if has_lengthscale and largest_factor(marginal.layout) <= _CHEAP:
+    if (
+        has_lengthscale
+        and largest_factor(marginal.layout) <= _CHEAP
+        and seconds_to_solve(marginal.layout) < SLOW_SOLVE
+    ):
         yield typical_values(spec, _LONG_START)

@@ -1,37 +1,47 @@
-"""Integrates over the hyperparameters by adaptive importance sampling.
+"""Integrates over the hyperparameters, and draws the weights back at them.
 
-Points come in batches from Student t distributions, each fitted to all the weighted points before
-it, and are weighed against the mixture of them all (Cornuet, Marin, Mira and Robert, *Adaptive
-multiple importance sampling*). Each point costs a solve or a few, and serves several draws.
+Each point costs a solve or a few. Where those are slow, a few dozen carry an interpolant.
 """
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from scipy.special import chdtri, logsumexp, ndtri
 
+from hsgp_stan.inference.hyperparameters.adaptive import (
+    FEWEST_POINTS,
+    FIRST_BATCH,
+    Weighed,
+    batches,
+)
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
+from hsgp_stan.inference.hyperparameters.interpolant import Interpolant, fewest_points
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE, seconds_to_solve
+from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.groups import similar_groups
 from hsgp_stan.support.progress_bar import report_step
 
+Draw: TypeAlias = Callable[[int], Array]
+"""Makes this many draws of the weights, one in each column."""
+
 _log = logging.getLogger(__name__)
-_DEGREES = 7
-"""The proposals' degrees of freedom. Their tails cover a log sd's, and cost a tenth of the ESS."""
-_WIDER = 1.5
-"""The factor on a proposal's scale while the weights have a heavy tail."""
 _ENOUGH = 640
 """The effective points that are worth a wait. They leave an estimated ESS of over 400."""
 _SECONDS_FOR_MORE, _SECONDS_FOR_ENOUGH = 1e-3, 6e-2
 """The estimated seconds a draw that may go into more points than that, and into that many."""
 _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
-_FIRST_BATCH, _FEWEST_POINTS = 24, 96
-"""Batches grow from a small one, so that a poor pilot wastes little. Four are always taken."""
+_CHECKING_BATCH = 8
+"""The new points against which an interpolant is checked."""
+_MOST_ERROR = 0.2
+"""Its root mean square error in the log posterior. No mean can move by more than so many sds."""
+_FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, 2e-3
+"""Beside an interpolant, the fewest points at which weights are drawn, and seconds for more."""
 
 
 class Integrand(Protocol):
@@ -41,44 +51,20 @@ class Integrand(Protocol):
     def seconds(self) -> float:
         """An estimate of the time for one set of hyperparameters."""
 
-    def sampled(self, values: Values, count: int, rng: np.random.Generator) -> tuple[float, Array]:
-        """Returns the log marginal likelihood, and draws of shape (weights, count)."""
+    def given(self, values: Values, rng: np.random.Generator) -> tuple[float, Draw]:
+        """Returns the log marginal likelihood, and what draws the weights."""
 
 
 class Integrated(NamedTuple):
-    """Unconstrained hyperparameters, their importance, and draws of the weights given each."""
+    """Draws of the unconstrained hyperparameters, and the way to draws of the weights."""
 
     points: Array
+    """A row for each draw."""
+    sources: Iterator[tuple[Array, Draw]]
+    """The positions of some draws, and what makes their weights."""
     importance: Importance
-    weights: list[Array]
-    """For each point, a column for each draw."""
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    """A Student t distribution, by its centre and the lower root of its scale matrix."""
-
-    centre: Array
-    root: Array
-
-    def at(self, uniforms: Array) -> Array:
-        spread = np.sqrt(_DEGREES / chdtri(_DEGREES, uniforms[:, :1]))
-        return self.centre + _by_neighbours(spread * ndtri(uniforms[:, 1:])) @ self.root.T
-
-    def log_density(self, points: Array) -> Array:
-        squares = np.sum(np.linalg.solve(self.root, (points - self.centre).T) ** 2, axis=0)
-        power = (_DEGREES + len(self.centre)) / 2
-        return -power * np.log1p(squares / _DEGREES) - np.log(np.diag(self.root)).sum()
-
-    def adapted(self, points: Array, importance: Importance) -> "_Proposal":
-        """Returns one with the weighted points' moments, as far as they can be trusted."""
-        weights = importance.smoothed / len(points)
-        # This proposal counts as a few points for each dimension.
-        trust = 1 / (1 + 2 * (len(self.centre) + 2) * np.sum(weights**2)) if weights.any() else 0
-        move, deviations = weights @ points - self.centre, points - weights @ points
-        own = self.root @ self.root.T + trust * np.outer(move, move)
-        scale = trust * (weights * deviations.T) @ deviations + (1 - trust) * own
-        return _Proposal(self.centre + trust * move, np.linalg.cholesky(scale))
+    """That of the points from which the draws were taken."""
+    account: str
 
 
 def why_not_integrable(spec: Spec) -> str | None:
@@ -89,95 +75,185 @@ def why_not_integrable(spec: Spec) -> str | None:
     return None
 
 
+def seconds_by_laplace(spec: Spec) -> float:
+    """Estimates the time of a whole fit by method="laplace"."""
+    seconds = seconds_to_solve(WeightLayout(spec)) * (1 if spec.is_normal else 5)
+    return 3 + seconds * (1_500 if seconds < SLOW_SOLVE else 200)
+
+
 def integrate(
     pilot: Pilot, integrand: Integrand, draws: int, rng: np.random.Generator
 ) -> Integrated:
     """Weighs enough points for this many draws, or as many as their cost allows."""
     if not pilot.coordinates.size:
-        weights = integrand.sampled(pilot.values, draws, rng)[1]
-        return Integrated(np.empty((1, 0)), Importance(np.zeros(1)), [weights])
+        sources = iter([(np.arange(draws), integrand.given(pilot.values, rng)[1])])
+        account = ". There are no hyperparameters to estimate."
+        return Integrated(np.empty((draws, 0)), sources, Importance(np.zeros(1)), account)
     cheap = min(0.4 * draws, draws * _SECONDS_FOR_MORE / integrand.seconds)
-    wanted = max(cheap, min(_ENOUGH, draws), _FEWEST_POINTS)
-    most = max(min(draws * _SECONDS_FOR_ENOUGH / integrand.seconds, 10 * wanted), _FEWEST_POINTS)
-    each = int(np.ceil(1.5 * draws / min(most, wanted)))
-    return _weighed(pilot, integrand, wanted, int(most), each, rng)
+    wanted = max(cheap, min(_ENOUGH, draws), FEWEST_POINTS)
+    most = max(min(draws * _SECONDS_FOR_ENOUGH / integrand.seconds, 10 * wanted), FEWEST_POINTS)
+    route = _by_interpolant if integrand.seconds > SLOW_SOLVE else _point_by_point
+    return route(pilot, integrand, draws, wanted, int(most), rng)
 
 
 def rough_draws(pilot: Pilot, integrand: Integrand, seconds: float) -> Array | None:
     """Returns rough draws of the unconstrained hyperparameters, if this much time gives any."""
     most, rng = min(int(seconds / integrand.seconds), 8 * _FOR_TUNING), np.random.default_rng(0)
-    if most < _FEWEST_POINTS or not pilot.coordinates.size:
+    if most < FEWEST_POINTS or not pilot.coordinates.size:
         return None
-    points, importance, _ = _weighed(pilot, integrand, _FOR_TUNING, most, 0, rng)
-    if importance.effective < _FIRST_BATCH:
+    found = _until_enough(pilot, partial(_heights, pilot, integrand, rng), _FOR_TUNING, most, rng)
+    if found.importance.effective < FIRST_BATCH:
         return None
-    return points[resampled(importance.smoothed, _FOR_TUNING, rng)]
+    return found.points[resampled(found.importance.smoothed, _FOR_TUNING, rng)]
 
 
-def _weighed(
+def _point_by_point(
     pilot: Pilot,
     integrand: Integrand,
+    draws: int,
     wanted: float,
     most: int,
-    each: int,
     rng: np.random.Generator,
 ) -> Integrated:
-    """Adds points until `wanted` are effective or `most` are taken, with `each` draws at each."""
-    from scipy.stats import qmc  # Slow to import.
+    """Draws a few weights at each point while its factor is at hand, and then resamples.
 
-    # Evenly spread points have less error than their effective number says.
-    sequence, batches = qmc.Halton(pilot.coordinates.size + 1, seed=rng), []
-    proposal = fitted = _Proposal(pilot.centre, np.linalg.cholesky(pilot.covariance))
-    modes = [pilot.coordinates.point(mode.values) for mode in pilot.other_modes if mode.share]
-    points, found = np.empty((0, len(pilot.centre))), list[tuple[float, Array]]()
-    while True:
-        count = min(max(min(len(points) // 2, int(wanted / 4)), _FIRST_BATCH), most - len(points))
-        batches.append((proposal, np.log(count)))
-        new = proposal.at(sequence.random(count).clip(1e-12, 1 - 1e-12))
-        points = np.vstack([points, new])
-        found += _sampled(pilot, integrand, new, each, rng)
-        mixture: Any = logsumexp([one.log_density(points) + size for one, size in batches], axis=0)
-        importance = Importance(np.array([height for height, _ in found]) - mixture)
-        if len(points) == most or (
-            _effective(points, importance) >= wanted and not importance.is_heavy
-        ):
-            _log.debug("Integrating over the hyperparameters leaves %s.", importance)
-            return Integrated(points, importance, [weights for _, weights in found])
-        proposal = fitted = fitted.adapted(points, importance)
-        if modes and len(points) >= _FEWEST_POINTS / 2:
-            # Each other mode that is known to hold mass gets a batch of its own.
-            proposal = replace(proposal, centre=modes.pop())
-        elif importance.is_heavy and len(points) >= _FEWEST_POINTS:
-            proposal = replace(proposal, root=_WIDER * proposal.root)
+    Draws that share their point are neighbours, so that effective sample sizes count them as one.
+    """
+    each, held = int(np.ceil(1.5 * draws / min(most, wanted))), list[Array]()
+    heights_at = partial(_heights, pilot, integrand, rng, use=lambda draw: held.append(draw(each)))
+    found = _until_enough(pilot, heights_at, wanted, most, rng)
+    chosen = _chosen(found.importance, draws, rng)
+
+    def sources() -> Iterator[tuple[Array, Draw]]:
+        runs = np.split(np.arange(draws), np.flatnonzero(np.diff(chosen)) + 1)
+        for some in np.array_split(np.arange(len(runs)), 1 + len(runs) // 100):
+            columns = [_spread(held[chosen[runs[at][0]]], len(runs[at])) for at in some]
+            yield (
+                np.concatenate([runs[at] for at in some]),
+                partial(_next, iter(np.hstack(columns).T)),
+            )
+
+    account = f", and drawn back at each of {_of_points(found)}"
+    return Integrated(found.points[chosen], sources(), found.importance, account)
 
 
-def _effective(points: Array, importance: Importance) -> float:
-    """Returns the least ESS of any coordinate's mean, Σ w d² / Σ w² d² for its deviations d."""
-    mass = importance.weights / len(points)
-    squares = (points - mass @ points) ** 2
-    return min(importance.effective, np.min(mass @ squares / np.maximum(mass**2 @ squares, 1e-300)))
+def _by_interpolant(
+    pilot: Pilot,
+    integrand: Integrand,
+    draws: int,
+    wanted: float,
+    most: int,
+    rng: np.random.Generator,
+) -> Integrated:
+    """Adds points until those before predict a new batch, and then samples their interpolant.
+
+    The draws are split into groups of near ones, whose weights are drawn at one member.
+    """
+    heights_at, last, error = partial(_heights, pilot, integrand, rng), None, np.inf
+    modes = sum(bool(mode.share) for mode in pilot.other_modes)
+    for found in batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH):
+        error = _error(last, found) if last else np.inf
+        _log.debug("An interpolant misses the last of %d points by %.2g.", len(found.points), error)
+        if error < _MOST_ERROR or found.is_enough(wanted):
+            break
+        needed = fewest_points(pilot.coordinates.size) + 3 * _CHECKING_BATCH * modes
+        last = found if np.isfinite(found.heights).sum() >= needed else None
+    account = f" at {_of_points(found)}"
+    if error < _MOST_ERROR:
+        account = (
+            f" at {len(found.points):,} sets of hyperparameters, which were drawn from an "
+            f"interpolant of the log posterior between those. It erred by {error:.2g} in a check."
+        )
+        centred = pilot.moved(found.fitted.centre, found.fitted.root @ found.fitted.root.T)
+        found = _until_enough(
+            centred, _interpolant(found), max(draws, _ENOUGH), 5 * max(draws, _ENOUGH), rng
+        )
+    points = found.points[_chosen(found.importance, draws, rng)]
+    count = max(int(draws * _SECONDS_FOR_GROUPS / integrand.seconds), _FEWEST_GROUPS)
+    groups = similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
+    sources = ((own, _given(pilot, integrand, points[rng.choice(own)], rng)[1]) for own in groups)
+    account += f" The weights were drawn back at {len(groups):,} sets, each for the draws near it."
+    return Integrated(points, sources, found.importance, account)
 
 
-def _sampled(
-    pilot: Pilot, integrand: Integrand, points: Array, count: int, rng: np.random.Generator
-) -> Iterator[tuple[float, Array]]:
-    """Yields the log marginal posterior at each point, and draws of the weights there."""
-    for point in points:
-        report_step()
-        values = pilot.coordinates.values(point)
-        try:
-            log_marginal, weights = integrand.sampled(values, count, rng)
-            yield log_marginal + pilot.coordinates.log_prior(point, values).sum(), weights
-        except (np.linalg.LinAlgError, ArithmeticError):
-            # Only a point far out in the proposal's tail overflows.
-            yield -np.inf, pilot.conditional.mean[:, None]
+def _interpolant(found: Weighed) -> Interpolant:
+    return Interpolant(found.points, found.heights, found.fitted.centre, found.fitted.root)
 
 
-def _by_neighbours(points: Array) -> Array:
-    """Orders points so that each is the nearest to the last, from which an iteration may start."""
-    order, distances = [], np.sum(points**2, axis=1)
-    for _ in points:
-        order.append(int(distances.argmin()))
-        distances = np.sum((points - points[order[-1]]) ** 2, axis=1)
-        distances[order] = np.inf
-    return points[order]
+def _error(before: Weighed, after: Weighed) -> float:
+    """Returns how far the interpolant of earlier points misses those later ones that matter."""
+    new = slice(len(before.points), None)
+    predicted = _interpolant(before)(after.points[new])
+    errors = np.clip(predicted - after.heights[new], -30, 30)
+    # A point matters as much as it weighs under the true posterior or under the interpolant.
+    weights = after.importance.weights[new] * np.exp(errors.clip(min=0))
+    return (
+        float(np.sqrt(weights @ errors**2 / weights.sum()))
+        if np.isfinite(after.heights[new]).all()
+        else np.inf
+    )
+
+
+def _until_enough(
+    pilot: Pilot,
+    heights_at: Callable[[Array], Array],
+    wanted: float,
+    most: int,
+    rng: np.random.Generator,
+) -> Weighed:
+    for found in batches(pilot, heights_at, int(wanted / 4), most, rng):
+        if found.is_enough(wanted):
+            break
+    _log.debug("Integrating over the hyperparameters leaves %s.", found.importance)
+    return found
+
+
+def _chosen(importance: Importance, draws: int, rng: np.random.Generator) -> Array:
+    """Resamples the points, shuffled so that no chain holds only those of an early proposal."""
+    order = rng.permutation(len(importance.weights))
+    return order[resampled(importance.smoothed[order], draws, rng)]
+
+
+def _of_points(found: Weighed) -> str:
+    return (
+        f"{len(found.points):,} sets of hyperparameters. Importance weights leave "
+        f"{found.importance.effective:,.0f} of those effective{found.importance.tail}."
+    )
+
+
+def _heights(
+    pilot: Pilot,
+    integrand: Integrand,
+    rng: np.random.Generator,
+    points: Array,
+    use: Callable[[Draw], None] = lambda draw: None,
+) -> Array:
+    """Returns the log marginal posterior at each point. `use` may draw weights there."""
+    heights = np.empty(len(points))
+    for at, point in enumerate(points):
+        heights[at], draw = _given(pilot, integrand, point, rng)
+        use(draw)
+        del draw  # Or two factors would be held at once.
+    return heights
+
+
+def _given(
+    pilot: Pilot, integrand: Integrand, point: Array, rng: np.random.Generator
+) -> tuple[float, Draw]:
+    report_step()
+    values = pilot.coordinates.values(point)
+    try:
+        log_marginal, draw = integrand.given(values, rng)
+        return log_marginal + pilot.coordinates.log_prior(point, values).sum(), draw
+    except (np.linalg.LinAlgError, ArithmeticError):
+        # Only a point far out in the proposal's tail overflows.
+        return -np.inf, partial(pilot.conditional.draw_weights, rng=rng)
+
+
+def _spread(columns: Array, count: int) -> Array:
+    """Returns `count` of the columns, with each repeated in turn if they are too few."""
+    return columns[:, np.arange(count) * min(columns.shape[1], count) // count]
+
+
+def _next(draws: Iterator[Array], count: int) -> Array:
+    return np.array([next(draws) for _ in range(count)]).T

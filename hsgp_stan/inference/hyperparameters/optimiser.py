@@ -17,6 +17,8 @@ _DEEPEST_FALL = 18.0
 """How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
 _MOST_RESTARTS = 3
 """How often L-BFGS starts afresh after it has stalled on a slope."""
+_MOST_PLANNED_STEPS, _LONGEST_PLANNED_STEP = 8, 0.7
+"""The most steps without a line search, and the longest. A longer could reach another mode."""
 _MEMORY = 20
 """The steps from which L-BFGS estimates the curvature: more than most models have dimensions."""
 
@@ -92,6 +94,44 @@ def maximise(
         shortfall = _ascend(objective, objective.best, units, lowest, precision)
         if not objective.highest - before > precision:
             break
+    return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
+
+
+def ascended(
+    marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, units: Array
+) -> Array:
+    """Returns the point at which steps in these units gain less than one log unit each."""
+    objective = Objective(marginal, coordinates)
+    _ascend(objective, start, units, np.full(len(start), -np.inf), 1.0)
+    return objective.best if np.isfinite(objective.highest) else start
+
+
+def near_optimum(
+    marginal: MarginalLikelihood,
+    coordinates: Coordinates,
+    start: Array,
+    covariance: Array,
+    precision: float,
+) -> Optimum:
+    """Takes BFGS's steps from the covariance of a like posterior, while they go as planned.
+
+    Near the mode that takes two or three evaluations. Otherwise the shortfall stays large.
+    """
+    objective, shortfall = Objective(marginal, coordinates), np.inf
+    objective(start)
+    for _ in range(_MOST_PLANNED_STEPS):
+        height, slope = objective.highest, objective.gradient_at_best
+        step = covariance @ slope
+        if not np.isfinite(height) or (shortfall := float(step @ slope) / 2) < precision / 10:
+            break
+        if np.abs(step).max() > _LONGEST_PLANNED_STEP:
+            break
+        objective(objective.best + step)
+        change = slope - objective.gradient_at_best
+        if not (objective.highest > height and step @ change > 0):
+            break
+        across = np.eye(len(step)) - np.outer(step, change) / (step @ change)
+        covariance = across @ covariance @ across.T + np.outer(step, step) / (step @ change)
     return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
 
 

@@ -9,7 +9,10 @@ from hsgp_stan.data.table import working_sample
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import Signal
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.likelihood.moments import centred_response
+from hsgp_stan.inference.likelihood.row_design import RowDesign
 from hsgp_stan.inference.likelihood.row_likelihood import RowLikelihood
+from hsgp_stan.support.arrays import Array
 
 _SCANNED_ROWS, _CONFIRMING_ROWS = 10_000, 50_000
 """The rows in which a higher mode is looked for, and those in which it must show again."""
@@ -31,6 +34,8 @@ class WorkingResiduals:
         eta = np.array([spec.baseline(name, self.frame) for name in spec.predictors])
         for term in spec.terms:
             eta[spec.predictors.index(term.predictor)] += self._effects[term.label]
+        if spec.errors:
+            eta[0] += _expected_errors(pilot, self.frame)
         rows = RowLikelihood(spec, self.frame, merges_rows=False)
         self._expansion = rows.expand(eta, spec.linked_constants(pilot.values))
 
@@ -64,3 +69,12 @@ class WorkingResiduals:
             for values in (residuals, residuals + self._effects[term.label])
         )
         return alone, with_effect
+
+
+def _expected_errors(pilot: Pilot, frame: pd.DataFrame) -> Array:
+    """Returns the part of these rows' serial errors that is no innovation."""
+    spec, errors = pilot.spec, pilot.spec.errors
+    assert errors is not None
+    fitted = RowDesign(pilot.layout, errors.rows).times(pilot.conditional.mean)[0]
+    residuals = centred_response(spec, errors.rows)[0] - fitted
+    return (residuals - errors.whitening(pilot.values)[0] @ residuals)[errors.positions(frame)]

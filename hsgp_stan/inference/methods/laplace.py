@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import HsgpError, numerically_guarded
-from hsgp_stan.inference.hyperparameters.importance import resampled
 from hsgp_stan.inference.hyperparameters.integration import (
     Integrand,
     Integrated,
@@ -20,6 +19,7 @@ from hsgp_stan.inference.likelihood.propagation import Propagation
 from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.methods.determinant import determinant_findings
+from hsgp_stan.inference.methods.draws import gathered
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
@@ -48,11 +48,7 @@ _LEFT_OUT_SETS, _LEFT_OUT_SECONDS = 200, 60.0
 
 @dataclass(frozen=True, kw_only=True)
 class Laplace(Method):
-    """The method that integrates over the hyperparameters, and draws the weights given each.
-
-    Draws that share their hyperparameters are neighbours, so that effective sample sizes, which
-    rest on autocorrelation, count them as the one draw that they are.
-    """
+    """The method that integrates over the hyperparameters, and draws the weights given each."""
 
     name = "laplace"
     description = "integrate over the hyperparameters without Stan"
@@ -132,31 +128,19 @@ def _by_propagation(task: Task, pilot: Pilot) -> Run:
 
 def _integrated(task: Task, pilot: Pilot, integrand: Integrand, how: str) -> Run:
     options, rng = task.options, task.options.rng()
+    shape = (options.chains, options.draws)
     with task.stage("integrate", "Integrating"):
         integrated = integrate(pilot, integrand, options.chains * options.draws, rng)
-        posterior = _drawn(pilot, integrated, options, rng)
+        draws = gathered(pilot.layout, shape, integrated.sources)
+        distinct, position = np.unique(integrated.points, axis=0, return_inverse=True)
+        for name, values in pilot.coordinates.stacked(distinct).items():
+            draws[name] = values[position.reshape(shape)]
     strategy = "marginal" if pilot.spec.is_normal else "surrogate"
-    plan = plan_without_stan(Laplace.name, strategy, [_account(integrated, how)])
-    return Run(posterior, plan, findings=tuple(_of_points(integrated)))
-
-
-def _drawn(
-    pilot: Pilot, integrated: Integrated, options: Options, rng: np.random.Generator
-) -> Posterior:
-    """Resamples the points by their importance, each with its own draws of the weights."""
-    shape, weights = (options.chains, options.draws), integrated.importance.smoothed
-    # Shuffled, so that no chain holds only the points of an early proposal.
-    order = rng.permutation(len(weights))
-    counts = np.bincount(resampled(weights[order], shape[0] * shape[1], rng), minlength=len(order))
-    chosen, counts = order[counts > 0], counts[counts > 0]
-    columns = [
-        own[:, np.arange(count) * min(own.shape[1], count) // count]
-        for own, count in zip((integrated.weights[at] for at in chosen), counts, strict=True)
-    ]
-    draws = pilot.layout.publish(np.hstack(columns).T.reshape(*shape, -1))
-    for name, values in pilot.coordinates.stacked(integrated.points[chosen]).items():
-        draws[name] = np.repeat(values, counts, axis=0).reshape(shape + values.shape[1:])
-    return Posterior(pilot.spec, draws, {}, options.seed)
+    account = f"The weights were integrated out {how}{integrated.account}"
+    plan = plan_without_stan(Laplace.name, strategy, [account])
+    return Run(
+        Posterior(pilot.spec, draws, {}, options.seed), plan, findings=tuple(_of_points(integrated))
+    )
 
 
 def _sets(posterior: Posterior, count: int) -> list[dict[str, Array]]:
@@ -164,17 +148,6 @@ def _sets(posterior: Posterior, count: int) -> list[dict[str, Array]]:
     draws = posterior.thinned(count).stacked
     rows = zip(*draws.values(), strict=True)
     return [dict(zip(draws, map(np.asarray, row), strict=True)) for row in rows]
-
-
-def _account(integrated: Integrated, how: str) -> str:
-    if not integrated.points.size:
-        return f"The weights were integrated out {how}. There are no hyperparameters to estimate."
-    importance = integrated.importance
-    return (
-        f"The weights were integrated out {how}, and drawn back at each of "
-        f"{len(integrated.points):,} sets of hyperparameters. Importance weights leave "
-        f"{importance.effective:,.0f} of those effective{importance.tail}."
-    )
 
 
 def _of_points(integrated: Integrated) -> Iterator[Finding]:
@@ -190,7 +163,7 @@ def _of_points(integrated: Integrated) -> Iterator[Finding]:
     elif importance.effective < _FEW_POINTS and integrated.points.size:
         yield Finding(
             "ESS",
-            f"Only {importance.effective:.0f} of {len(integrated.points):,} sets of "
+            f"Only {importance.effective:.0f} of {len(importance.weights):,} sets of "
             "hyperparameters are effective, so their means and intervals are noisy. Raise draws, "
             "or use method='nuts'.",
             is_serious=importance.effective < _TOO_FEW_POINTS,

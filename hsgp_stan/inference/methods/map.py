@@ -1,7 +1,7 @@
 """method="map": the hyperparameters at their mode, and exact or Laplace draws of the weights."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew
-from hsgp_stan.inference.linear.effort import largest_factor
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE, largest_factor, seconds_to_solve
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.methods.determinant import determinant_findings
+from hsgp_stan.inference.methods.draws import gathered
 from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
@@ -60,9 +61,7 @@ class Map(Method):
 
     @classmethod
     def budget(cls, spec: Spec) -> Budget:
-        return replace(
-            sampling_budget(spec.is_normal), exact_points=1_500 if spec.is_normal else 700
-        )
+        return Budget(sampling_budget(spec.is_normal).weights, 1_500 if spec.is_normal else 700)
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         with task.stage("optimise", "Optimising"):
@@ -76,16 +75,22 @@ class Map(Method):
             return Run(posterior, _plan(pilot.spec), findings=findings)
 
     @classmethod
-    def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:
+    def plausible(
+        cls, posterior: Posterior, marginal: MarginalLikelihood, near: Pilot | None = None
+    ) -> PlausibleRange:
         coordinates = Coordinates(posterior.spec.hyperparameters)
         mode = coordinates.point({name: v.mean(axis=0) for name, v in posterior.stacked.items()})
-        covariance = Pilot(marginal, coordinates, mode).covariance
+        here = Pilot(marginal, coordinates, mode)
+        covariance = (here if near is None or near.is_apart(here) else near).covariance
         return PlausibleRange(coordinates, mode, covariance, mode, mode)
 
 
 def _polished(pilot: Pilot) -> Pilot:
     """Optimises again from the pilot's rough mode, unless that is precise enough already."""
-    precision = 1e-8 if largest_factor(pilot.layout) <= _CHEAP else 1e-3
+    is_cheap = (
+        largest_factor(pilot.layout) <= _CHEAP and seconds_to_solve(pilot.layout) < SLOW_SOLVE
+    )
+    precision = 1e-8 if is_cheap else 1e-3
     if pilot.shortfall < precision:
         return pilot
     return refit(pilot, pilot.marginal, precision)
@@ -133,14 +138,19 @@ def _laplace_findings(pilot: Pilot) -> Iterator[Finding]:
 
 def _draw_at_mode(pilot: Pilot, options: Options) -> Posterior:
     shape = (options.chains, options.draws)
-    rng, count = options.rng(), shape[0] * shape[1]
-    weights = pilot.conditional.draw_weights(count, rng)
+    rng, drawn = options.rng(), [p.name for p in pilot.spec.noise_coefficients if p.is_unbounded]
+    root = _response_to(pilot, drawn) if drawn else None
+
+    def draw(count: int) -> Array:
+        weights = pilot.conditional.draw_weights(count, rng)
+        return (
+            weights
+            if root is None
+            else weights + root @ rng.standard_normal((root.shape[1], count))
+        )
+
+    published = gathered(pilot.layout, shape, [(np.arange(shape[0] * shape[1]), draw)])
     draws = {name: np.broadcast_to(v, shape + v.shape).copy() for name, v in pilot.values.items()}
-    drawn = [p.name for p in pilot.spec.noise_coefficients if p.is_unbounded]
-    if drawn:
-        root = _response_to(pilot, drawn)
-        weights += root @ rng.standard_normal((root.shape[1], count))
-    published = pilot.layout.publish(weights.T.reshape(*shape, -1))
     draws |= {name: v for name, v in published.items() if name in drawn or name not in draws}
     return Posterior(pilot.spec, draws, {}, options.seed)
 

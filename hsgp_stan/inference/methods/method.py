@@ -108,6 +108,10 @@ class Method(ABC):
         """Whether this call may still spend a run on mending the last one."""
         return True
 
+    def seconds(self, task: Task, pilot: Pilot) -> float:
+        """Estimates the time of a run, for a method that `is_slow`."""
+        return 0.0
+
     def preview(self, task: Task, pilot: Pilot) -> Array | None:
         """Returns rough draws of the unconstrained hyperparameters, if they could save a run."""
         return None
@@ -121,8 +125,13 @@ class Method(ABC):
         raise HsgpError(f"No optimum was found. {failure} Or use method='nuts', which needs none.")
 
     @classmethod
-    def plausible(cls, posterior: Posterior, marginal: MarginalLikelihood) -> PlausibleRange:
-        """Returns the range of hyperparameters across which the bases must be adequate."""
+    def plausible(
+        cls, posterior: Posterior, marginal: MarginalLikelihood, near: Pilot | None = None
+    ) -> PlausibleRange:
+        """Returns the range of hyperparameters across which the bases must be adequate.
+
+        `near` is the pilot of the run, if that is still at hand.
+        """
         return PlausibleRange.of_draws(
             Coordinates(posterior.spec.hyperparameters), posterior.stacked
         )

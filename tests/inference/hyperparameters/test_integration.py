@@ -8,6 +8,8 @@ from scipy import stats
 
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.integration import integrate, rough_draws
+from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE
 
 
 def pareto(k, count):
@@ -37,40 +39,72 @@ def test_resampling_keeps_the_order_and_each_share():
     assert np.abs(np.bincount(chosen, minlength=50) - 1_000 * weights / weights.sum()).max() <= 1
 
 
-def target(log_density, centre, other_modes=()):
-    """A pilot with unit covariance about a centre, and an integrand with this log density."""
+class Target:
+    """An integrand with this log density, whose one weight is the first hyperparameter."""
+
+    def __init__(self, log_density, seconds):
+        self.log_density, self.seconds, self.calls = log_density, seconds, 0
+
+    def given(self, at, rng):
+        self.calls += 1
+        return self.log_density(at), lambda count: np.full((1, count), at[0])
+
+
+def target(log_density, centre, other_modes=(), seconds=0.01):
+    """A pilot with unit covariance about a centre, and an integrand."""
     coordinates = SimpleNamespace(
         size=len(centre), values=np.array, point=np.array, log_prior=lambda *_: np.zeros(1)
     )
-    pilot = SimpleNamespace(
-        coordinates=coordinates, centre=np.array(centre), other_modes=other_modes
-    )
-    pilot.covariance = np.eye(len(centre))
-    return pilot, SimpleNamespace(seconds=0.01, sampled=lambda at, *_: (log_density(at), None))
+    unit = np.eye(len(centre))
+    pilot = Pilot(None, coordinates, np.array(centre), unit, other_modes=other_modes)
+    return pilot, Target(log_density, seconds)
 
 
 def moments(integrated):
-    mass = integrated.importance.smoothed / len(integrated.points)
-    mean = mass @ integrated.points
-    return mean, np.sqrt(mass @ (integrated.points - mean) ** 2)
+    return integrated.points.mean(axis=0), integrated.points.std(axis=0)
 
 
-def test_a_skewed_density_far_from_the_pilot_is_found():
+@pytest.mark.parametrize("seconds", [0.99 * SLOW_SOLVE, 1.01 * SLOW_SOLVE])
+def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     law = stats.loggamma(3, loc=[4, -4, 0], scale=[1, 0.5, 3])
-    integrated = integrate(
-        *target(lambda at: law.logpdf(at).sum(), [0, 0, 0]), 4_000, np.random.default_rng(0)
-    )
+    pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=seconds)
+    integrated = integrate(pilot, integrand, 4_000, np.random.default_rng(0))
     mean, sd = moments(integrated)
     assert np.abs((mean - law.mean()) / law.std()).max() < 0.15
     assert sd == pytest.approx(law.std(), rel=0.12)
     assert integrated.importance.effective > 500
+    assert (
+        ("interpolant" in integrated.account) == (seconds > SLOW_SOLVE) == (integrand.calls < 400)
+    )
+    weights = np.full(4_000, np.nan)
+    for positions, draw in integrated.sources:
+        weights[positions] = draw(len(positions))[0]
+    # 200 groups have six levels in each coordinate, which leaves 0.37 sd. No grouping leaves 1.4.
+    assert np.std(weights - integrated.points[:, 0]) < 0.5 * sd[0]
 
 
-def test_a_known_second_mode_gets_its_share():
+def test_a_few_dozen_slow_points_carry_a_nearly_normal_density():
+    law = stats.loggamma(50, loc=-np.sqrt(50) * np.log(50), scale=np.sqrt(50))
+    pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=10)
+    mean, sd = moments(integrate(pilot, integrand, 4_000, np.random.default_rng(0)))
+    assert integrand.calls <= 54
+    assert mean == pytest.approx(law.mean(), abs=0.07)
+    assert sd == pytest.approx(law.std(), rel=0.05)
+
+
+def test_a_density_that_no_interpolant_follows_keeps_its_own_points():
+    rough = target(lambda at: np.sin(1e4 * at[0]) - at @ at / 2, [0.0, 0.0], seconds=10)
+    integrated = integrate(*rough, 4_000, np.random.default_rng(0))
+    assert "interpolant" not in integrated.account
+    assert len(np.unique(integrated.points[:, 0])) <= len(integrated.importance.weights) == 96
+
+
+@pytest.mark.parametrize("seconds", [0.01, 0.1])
+def test_a_known_second_mode_gets_its_share(seconds):
     def log_density(at):
         return np.logaddexp(*np.log([0.7, 0.3]) + stats.norm.logpdf(at[0], [0, 30]))
 
-    both = target(log_density, [0.0], [SimpleNamespace(values=[30.0], share=0.3)])
+    both = target(log_density, [0.0], [SimpleNamespace(values=[30.0], share=0.3)], seconds)
     assert moments(integrate(*both, 4_000, np.random.default_rng(0)))[0] == pytest.approx(
         9, abs=1.5
     )
