@@ -12,6 +12,8 @@ _OVERSAMPLING = 8
 _MOST_BINS = 2**18
 _FEWEST_CYCLES = 3
 _HIGHEST_HARMONIC = 6
+_BAND = 24
+"""The independent frequencies on each side of a peak against whose median it is measured."""
 _CALENDAR = (365.25, 7.0, 1.0, 0.5)
 
 
@@ -47,6 +49,7 @@ def strongest_cycle(x: Array, residuals: Array) -> Cycle | None:
     lowest = int(np.ceil(_FEWEST_CYCLES * length * step / span))
     if lowest >= len(power):
         return None
+    power /= _background(power)
     peak = lowest + int(power[lowest:].argmax())
     # At the highest frequency of an even grid a wave has one phase only, and twice the power.
     height = power[peak] / (2 if len(power) - peak <= _OVERSAMPLING // 2 else 1)
@@ -56,3 +59,20 @@ def strongest_cycle(x: Array, residuals: Array) -> Cycle | None:
     divisor = next(k for k in divisors if power[round(peak / k)] >= min(8, power[peak]))
     period = divisor * length * step / peak
     return Cycle(period, period**2 / divisor / span * (0.1 + 1 / np.sqrt(1 + height)), gain)
+
+
+def _background(power: Array) -> Array:
+    """Returns the level of the spectrum beside each frequency, where that is above white noise's 1.
+
+    A fit takes out the frequencies that its basis has, and autocorrelation tilts the rest. Either
+    leaves a broad band above the average, which is no cycle. The higher side counts at its edge.
+    """
+    width = _BAND * _OVERSAMPLING
+    if len(power) < 2 * width:
+        return np.ones(len(power))
+    # Over wider bands the median errs less, and a long series has many chances to err.
+    width = max(width, len(power) // 50)
+    starts = np.linspace(0, len(power) - width, 4 * len(power) // width).astype(int)
+    levels = np.array([np.median(power[start : start + width]) for start in starts]) / np.log(2)
+    sides = (np.interp(np.arange(len(power)), starts + side, levels) for side in (0, width))
+    return np.maximum(np.maximum(*sides), 1)

@@ -13,10 +13,12 @@ from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import (
     Target,
     fill,
-    link_blocks,
+    parameter_blocks,
     predicted_blocks,
     room_for_draws,
 )
+from hsgp_stan.posterior.predictors import link_blocks
+from hsgp_stan.posterior.serial import Given, with_errors
 from hsgp_stan.posterior.tree import by_row, row_variable
 from hsgp_stan.support.arrays import Array
 
@@ -39,12 +41,13 @@ def log_likelihood_blocks(
 ) -> Iterator[Array]:
     """Yields log p(y_i | weights, hyperparameters) for blocks of rows, as (draws, rows).
 
-    The density is on the response's own scale.
+    The density is on the response's own scale. Under serial errors it is given all other rows.
     """
     spec = posterior.spec
     response = spec.response if is_weighted else spec.response.unweighted
     outcome, components = response.outcome(frame), tuple(spec.components.values())
-    for rows, eta in link_blocks(posterior, frame, components, posterior.rng(None)):
+    blocks = link_blocks(posterior, frame, components, rng := posterior.rng(None))
+    for rows, eta in with_errors(posterior, frame, blocks, Given.OTHERS, rng):
         yield spec.likelihood.log_likelihood(outcome.take(rows), eta)
 
 
@@ -55,7 +58,7 @@ def log_scores(
     spec, response = posterior.spec, posterior.spec.response.unweighted
     outcome = response.outcome(frame)
     spec.likelihood.check(outcome, response.names, frame.index)
-    blocks = link_blocks(posterior, frame, target.components, posterior.rng(seed), new_levels)
+    blocks = parameter_blocks(posterior, frame, target, posterior.rng(seed), new_levels)
     sums = [
         logsumexp(spec.likelihood.log_likelihood(outcome.take(rows), eta), axis=0)
         for rows, eta in blocks

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.errors import HsgpError, listing, look_up, numerically_guarded, unknown
+from hsgp_stan.errors import HsgpError, listing, look_up, unknown
 from hsgp_stan.families import Outcome
 from hsgp_stan.posterior.draws import Posterior, interval_ends
+from hsgp_stan.posterior.predictors import link_blocks, working_entries
+from hsgp_stan.posterior.serial import Given, with_errors
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.memory import allocate
 from hsgp_stan.terms import Component
-from hsgp_stan.terms.streams import named_stream
 
 KINDS = ("link", "mean", "response")
-_BLOCK_ENTRIES = 2_000_000
-_BLOCKS_ALIVE = 12
-"""About how many arrays of a block's size it takes to compute one."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +36,20 @@ class Target:
     """The categories of an ordinal response, if each row has a probability for each of them."""
     is_steady: bool = False
     """Whether all rows draw their observations from the same random numbers."""
+    series_columns: tuple[str, ...] = ()
+    """The columns that place a row among serial errors, if it is to be conditioned on those."""
+    is_joint: bool = True
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*columns_of(self.components), *self.design_columns)))
+        further = (*self.design_columns, *self.series_columns)
+        return tuple(dict.fromkeys((*columns_of(self.components), *further)))
 
     @property
     def row_by_row(self) -> "Target":
         """The same target for summaries of single rows, which need no joint draws of several."""
-        return replace(self, components=tuple(part.row_by_row for part in self.components))
+        components = tuple(part.row_by_row for part in self.components)
+        return replace(self, components=components, is_joint=False)
 
     def require(self, name: str) -> None:
         """Raises an error unless the prediction depends on the column `name`."""
@@ -68,7 +71,9 @@ class Target:
         if terms is None and kind != "link":
             categories = spec.likelihood.family.categories if kind == "mean" else ()
             everything = tuple(spec.components.values())
-            return cls(kind, "mu", everything, spec.response.design_columns, categories)
+            series = spec.errors.series.columns if spec.errors and kind == "response" else ()
+            design = spec.response.design_columns
+            return cls(kind, "mu", everything, design, categories, series_columns=series)
         if kind == "response":
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
         parts = [part for part in spec.components.values() if part.predictor == "mu"]
@@ -116,43 +121,21 @@ def components_named(spec: Spec, terms: str | Sequence[str]) -> list[Component]:
     return list({label: look_up("term", label, known) for label in map(str, labels)}.values())
 
 
-def link_blocks(
+def parameter_blocks(
     posterior: Posterior,
     frame: pd.DataFrame,
-    components: Sequence[Component],
+    target: Target,
     rng: np.random.Generator,
     new_levels: bool = False,
 ) -> Iterator[tuple[slice, dict[str, Array]]]:
-    """Yields each block of rows with every family parameter on its link scale, as (draws, rows).
-
-    A predictor is the sum of those of its components that are given.
-    """
-    spec, draws = posterior.spec, posterior.stacked
-    with numerically_guarded():
-        parts = [
-            (part.predictor, part.predict(frame, draws, _stream_of(part, spec, rng), new_levels))
-            for part in components
-        ]
-    constant = {key: value[:, None] for key, value in spec.reported_constants(draws).items()}
-    n_draws = int(np.prod(posterior.shape))
-    widest = max((term.size for term in spec.terms if not term.block), default=1)
-    # An even number, since the two sides of a slope are neighbouring rows.
-    step = 2 * max(_BLOCK_ENTRIES // max(n_draws, widest) // 2, 1)
-    for start in range(0, len(frame), step):
-        rows = slice(start, min(start + step, len(frame)))
-        eta = {name: np.zeros((n_draws, rows.stop - start)) for name in spec.predictors}
-        for predictor, part in parts:
-            eta[predictor] += part(rows)
-        yield rows, eta | constant
-
-
-def _stream_of(part: Component, spec: Spec, rng: np.random.Generator) -> np.random.Generator:
-    """Returns a component's own random numbers, so that it draws alike in any company.
-
-    The model's first exact process takes the seed's own, on which saved fits' predictions rest.
-    """
-    first = next((term.label for term in spec.terms if term.is_exact), None)
-    return rng if part.label == first else named_stream(rng, part.label)
+    """Yields `link_blocks` of a target. Those of a response take in any serial errors."""
+    blocks = link_blocks(posterior, frame, target.components, rng, new_levels)
+    if target.kind in ("link", "parameter"):
+        return blocks
+    given = Given.TRAINING_AND_NEW if target.is_joint else Given.TRAINING
+    return with_errors(
+        posterior, frame, blocks, given if target.series_columns else Given.NOTHING, rng
+    )
 
 
 def predicted_blocks(
@@ -163,7 +146,7 @@ def predicted_blocks(
     The probabilities of a row's categories are neighbouring columns.
     """
     spec, rng = posterior.spec, posterior.rng(seed)
-    for rows, eta in link_blocks(posterior, frame, target.components, rng, new_levels):
+    for rows, eta in parameter_blocks(posterior, frame, target, rng, new_levels):
         if target.kind in ("link", "parameter"):
             linked = np.broadcast_to(eta[target.predictor], eta["mu"].shape)
             yield (
@@ -189,7 +172,7 @@ def room_for_draws(posterior: Posterior, rows: int, remedy: str, per_row: int = 
     """Returns an empty array of (draws, rows × per_row), or an error if it would not fit."""
     n_draws = int(np.prod(posterior.shape))
     subject = f"{n_draws:,} draws × {rows:,} rows" + f" × {per_row} categories" * (per_row > 1)
-    spare = _BLOCKS_ALIVE * min(n_draws * rows, _BLOCK_ENTRIES) * per_row
+    spare = working_entries(n_draws * rows) * per_row
     return allocate((n_draws, rows * per_row), spare, subject, remedy)
 
 

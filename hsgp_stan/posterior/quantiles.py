@@ -1,5 +1,6 @@
 """Randomised quantile residuals, which are standard normal under the right model of any family."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -27,13 +28,29 @@ class MeanFit:
     weights: tuple[Array, ...]
     constants: Values
     seed: int
+    expected_errors: Array | None = None
+    """For each training row, the part of its serial error that is no innovation."""
 
     @classmethod
     def of(cls, posterior: Posterior) -> Self:
         spec, draws = posterior.spec, posterior.stacked
-        weights = tuple(term.weights(draws).mean(axis=0) for term in spec.terms)
+        means = {name: v.mean(axis=0, keepdims=True, dtype=float) for name, v in draws.items()}
+        weights = tuple(term.weights(means)[0] for term in spec.terms)
         constants = {key: v.mean(axis=0) for key, v in spec.linked_constants(draws).items()}
-        return cls(spec, weights, constants, posterior.seed)
+        fit = cls(spec, weights, constants, posterior.seed)
+        if spec.errors is None:
+            return fit
+        residuals, at = fit.residuals(spec.errors.rows), {name: v[0] for name, v in means.items()}
+        # The mean of stationary coefficients need not be stationary, so a typical draw stands in.
+        name = spec.errors.series.coefficients.name
+        at[name] = draws[name][np.square(draws[name] - at[name]).sum(axis=1).argmin()]
+        return replace(fit, expected_errors=residuals - spec.errors.whitening(at)[0] @ residuals)
+
+    def residuals(self, frame: pd.DataFrame) -> Array:
+        """Returns y or log y less its mean, for a normal model. Serial errors stay in it."""
+        y = self.spec.likelihood.normal_response(self.spec.response.outcome(frame))
+        plain = replace(self, expected_errors=None)
+        return y - np.concatenate([plain._eta(block)["mu"] for block in self._blocks(frame)])
 
     def quantiles(self, frame: pd.DataFrame, start: int = 0) -> Array:
         """Returns P(Y < y) + U P(Y = y) for each row, with U uniform.
@@ -43,17 +60,22 @@ class MeanFit:
         """
         uniform = np.random.Generator(np.random.PCG64([self.seed, 2]).advance(start))
         rng = np.random.default_rng([self.seed, 3, start])
-        widest = max((term.block or term.size for term in self.spec.terms), default=1)
         parts = []
-        for block in blocks(frame, max(_BLOCK_ENTRIES // max(widest, _REPLICATES), 1)):
+        for block in self._blocks(frame):
             below, within = self._shares(self.spec.response.outcome(block), self._eta(block), rng)
             parts.append(below + uniform.random(len(block)) * within)
         return np.concatenate(parts)
+
+    def _blocks(self, frame: pd.DataFrame) -> Iterable[pd.DataFrame]:
+        widest = max((term.block or term.dense_size for term in self.spec.terms), default=1)
+        return blocks(frame, max(_BLOCK_ENTRIES // max(widest, _REPLICATES), 1))
 
     def _eta(self, frame: pd.DataFrame) -> Values:
         eta = {name: self.spec.baseline(name, frame) for name in self.spec.predictors}
         for term, weights in zip(self.spec.terms, self.weights, strict=True):
             eta[term.predictor] += term.design(frame) @ weights
+        if self.spec.errors and self.expected_errors is not None:
+            eta["mu"] += self.expected_errors[self.spec.errors.positions(frame)]
         return {**eta, **self.constants}
 
     def _shares(

@@ -27,14 +27,14 @@ class View(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sites:
+class SeenPoints:
     """The distinct points of a term at one level, or None if they are many, and their rows."""
 
     points: Array | None
     rows: int
 
     @classmethod
-    def of(cls, x: Array, rows: int) -> "Sites":
+    def of(cls, x: Array, rows: int) -> "SeenPoints":
         # A glance at the first rows spares a continuous column the hashing of them all.
         for some in (x[: 2 * _MOST_SITES], x):
             distinct = distinct_rows(some)[0] if len(some) else some
@@ -42,10 +42,10 @@ class Sites:
                 return cls(None, rows)
         return cls(distinct, rows)
 
-    def __add__(self, other: "Sites") -> "Sites":
+    def __add__(self, other: "SeenPoints") -> "SeenPoints":
         if self.points is None or other.points is None:
-            return Sites(None, self.rows + other.rows)
-        return Sites.of(np.vstack([self.points, other.points]), self.rows + other.rows)
+            return SeenPoints(None, self.rows + other.rows)
+        return SeenPoints.of(np.vstack([self.points, other.points]), self.rows + other.rows)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Gathered:
     """The bins of each view, and the sites of each term."""
 
     bins: tuple[Bins, ...]
-    sites: tuple[Sites, ...]
+    sites: tuple[SeenPoints, ...]
 
     def __add__(self, other: "Gathered") -> "Gathered":
         return Gathered(
@@ -95,6 +95,6 @@ def _bins(view: View, points: Points, scores: Array, weights: Array) -> Bins:
     return Bins.of(grid, x, level, scores[used], weights[used])
 
 
-def _sites(term: Process, level: int, points: Points, weights: Array) -> Sites:
+def _sites(term: Process, level: int, points: Points, weights: Array) -> SeenPoints:
     is_own = ((points.level == level) | term.shares_levels) & (weights * points.gain != 0)
-    return Sites.of(term.stationary_inputs(points.x[is_own]), int(is_own.sum()))
+    return SeenPoints.of(term.stationary_inputs(points.x[is_own]), int(is_own.sum()))

@@ -3,7 +3,8 @@
 They say nothing about the computation, so their findings are never serious.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -15,12 +16,13 @@ from hsgp_stan.errors import listing, rounded
 from hsgp_stan.formula.tokens import quote_name
 from hsgp_stan.gp.process import Process, ranges_around
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, scan
+from hsgp_stan.posterior.autocorrelation import Autocorrelation, strongest_autocorrelation
 from hsgp_stan.posterior.bins import Bins
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.periodogram import Cycle, strongest_cycle
 from hsgp_stan.posterior.quantiles import MeanFit
-from hsgp_stan.posterior.residual_pass import Sites, View, gather
+from hsgp_stan.posterior.residual_pass import SeenPoints, View, gather
 from hsgp_stan.posterior.spot_advice import own_term, whereabouts
 from hsgp_stan.posterior.spots import Spot, find_spots
 from hsgp_stan.spec import Spec
@@ -32,6 +34,8 @@ _FALSE_ALARMS = 0.005
 """The chance that noise alone passes for a cycle, in any input of a model. So too for a spot."""
 _CLEAR_GAIN = 5.0
 """The gain in log likelihood from which one more GP is called for, in a model with one input."""
+_AS_GOOD = 0.8
+"""The share of a GP's gain from which an autoregression is advised in its place."""
 _SCANNED_BINS = 2**13
 _MOST_SPOTS, _LOCAL_SHARE = 3, 0.1
 """More spots than this, or spots on a larger share of the rows, are a pattern of the whole."""
@@ -56,13 +60,15 @@ def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
     levels = [(term, int(own.prod(axis=1).argmin())) for term, own in lengthscales.items()]
     if not (views or levels):
         return
-    gathered = gather(MeanFit.of(posterior), table, views, levels)
+    fit = MeanFit.of(posterior)
+    gathered = gather(fit, table, views, levels)
     for (term, level), sites in zip(levels, gathered.sites, strict=True):
         yield from _acts_as_noise(spec, term, lengthscales[term][level], sites)
     bins = dict(zip(views, gathered.bins, strict=True))
     for term in reversed(checked.values()):
         own = {view: bins[view] for view in _views(term)}
-        for message in _left_along(spec, term, own, len(checked)):
+        serial_beside = partial(_autocorrelation, fit, table, term)
+        for message in _left_along(spec, term, own, len(checked), serial_beside):
             yield Finding("residuals", message, is_serious=False)
 
 
@@ -86,7 +92,13 @@ def _views(term: Process) -> list[View]:
     return [View(term, False), *[View(term, True)] * (len(term.levels) > 1)]
 
 
-def _left_along(spec: Spec, term: Process, bins: dict[View, Bins], tests: int) -> list[str]:
+def _left_along(
+    spec: Spec,
+    term: Process,
+    bins: dict[View, Bins],
+    tests: int,
+    serial_beside: Callable[[list[Spot]], Autocorrelation | None],
+) -> list[str]:
     """Describes the few places along the term's inputs where rows lie off, and any pattern."""
     first = bins[View(term, False)]
     if first.rows.sum() < _FEWEST_POINTS or not np.ptp(first.x, axis=0).all():
@@ -95,7 +107,7 @@ def _left_along(spec: Spec, term: Process, bins: dict[View, Bins], tests: int) -
     chance = _FALSE_ALARMS / tests / len(bins)
     found = {view: find_spots(own, chance, _MOST_SPOTS + 1) for view, own in bins.items()}
     view = max(found, key=lambda view: abs(found[view][0].score) if found[view] else 0)
-    spots = found[view]
+    spots, whole = found[view], bins[view]
     is_covered = _covered(bins[view], spots, view.by_level)
     share = bins[view].rows[is_covered].sum() / first.rows.sum()
     if is_local := 0 < len(spots) <= _MOST_SPOTS and share <= _LOCAL_SHARE:
@@ -105,14 +117,33 @@ def _left_along(spec: Spec, term: Process, bins: dict[View, Bins], tests: int) -
             for other, own in bins.items()
         }
     together, apart = (bins[_views(term)[at]] for at in (0, -1))
-    patterns = list(_pattern(spec, term, together, apart, tests)) if len(together) > 1 else []
-    if patterns and spots and not is_local:
+    serial = serial_beside(spots if is_local else [])
+    patterns = (
+        list(_pattern(spec, term, together, apart, tests, serial)) if len(together) > 1 else []
+    )
+    if serial and serial.advice in patterns:
+        spots = find_spots(whole, chance, _MOST_SPOTS, serial.inflation)
+    elif patterns and spots and not is_local:
         return [f"{patterns[0]} The clearest place is {whereabouts(view, spots[0])}."]
     return [
         f"The fit misses the data {whereabouts(view, spot)}. Look for a fault in those rows. If "
         f"they are right, add {own_term(view, spot, first)}{_in_formula(term)}."
         for spot in spots[:_MOST_SPOTS]
     ] + patterns
+
+
+def _autocorrelation(
+    fit: MeanFit, table: Table, term: Process, spots: list[Spot]
+) -> Autocorrelation | None:
+    """Returns the autocorrelation along a GP of one input, in the rows beside these spots."""
+    frame = table.frame
+    is_whole = frame is not None and len(frame) == fit.spec.n_rows
+    if frame is None or not is_whole or term.predictor != "mu" or len(term.inputs) > 1:
+        return None
+    is_used = np.ones(len(frame), dtype=bool)
+    for spot in spots:
+        is_used &= ~spot.is_near(term.stationary_inputs(term.locate(frame).x[:, :1]))
+    return strongest_autocorrelation(fit, frame, term.inputs[0], is_used)
 
 
 def _covered(bins: Bins, spots: list[Spot], by_level: bool) -> Array:
@@ -126,8 +157,15 @@ def _in_formula(term: Process) -> str:
     return "" if term.predictor == "mu" else f" to the formula for {term.predictor}"
 
 
-def _pattern(spec: Spec, term: Process, together: Bins, apart: Bins, tests: int) -> Iterator[str]:
-    """Describes the clearest cycle or other structure along the term's inputs, if there is any."""
+def _pattern(
+    spec: Spec,
+    term: Process,
+    together: Bins,
+    apart: Bins,
+    tests: int,
+    serial: Autocorrelation | None,
+) -> Iterator[str]:
+    """Describes any clear cycle, autocorrelation or other structure along the term's inputs."""
     signal, longest = apart.at_most(_SCANNED_BINS).signal(), together.grid.width / 4
     match = max(scan(signal, longest, is_whole=True), key=attrgetter("gain"))
     cycle = strongest_cycle(together.x[:, 0], together.total) if len(term.inputs) == 1 else None
@@ -149,6 +187,8 @@ def _pattern(spec: Spec, term: Process, together: Bins, apart: Bins, tests: int)
             f"{subject} hold a pattern along {inputs} that repeats every "
             f"{_length(period, in_days)}. {remedy}"
         )
+    elif serial and serial.gain > max(_CLEAR_GAIN + np.log(tests), _AS_GOOD * match.gain):
+        yield serial.advice
     elif match.gain > _CLEAR_GAIN + np.log(tests):
         about = " and ".join(_length(rounded(one), in_days) for one in match.lengthscale)
         by = f", by={term.call.kwargs['by'].code}" if "by" in term.call.kwargs else ""
@@ -176,7 +216,7 @@ def _with_that_period(spec: Spec, along: Process, cycle: Cycle) -> Process | Non
 
 
 def _acts_as_noise(
-    spec: Spec, term: Process, lengthscale: Array, sites: Sites
+    spec: Spec, term: Process, lengthscale: Array, sites: SeenPoints
 ) -> Iterator[Finding]:
     """Yields a finding if the term's lengthscale has fallen to the spacing of its inputs."""
     if sites.points is None or len(sites.points) < _FEWEST_POINTS:

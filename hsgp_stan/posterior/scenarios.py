@@ -68,7 +68,8 @@ def build_scenarios(
 
     named = {*varied, *given}
     named |= _outer_groups(covariates, target, named)
-    target = _without_groups(target, named)
+    # A scenario has no place in a series, so serial errors have their stationary spread.
+    target = replace(_without_groups(target, named), series_columns=())
     axes = {
         name: grid_of(covariates, name, target.components, points, len(inputs))
         for name in inputs
@@ -96,7 +97,7 @@ def grid_of(
     if covariates.is_discrete(name):
         return covariates.levels(name)
     column, (low, high) = covariates.frame[name], covariates.span(name, components)
-    lengthscales = (high - low) / _shortest_lengthscale(covariates.posterior, name, components)
+    lengthscales = (high - low) / shortest_lengthscale(covariates.posterior, name, components)
     if points is None and dimensions > 1:
         points = int(np.clip(2 * lengthscales, SURFACE_POINTS, _MOST_SURFACE_POINTS))
     if points is not None:
@@ -123,7 +124,7 @@ def coarseness(
         return ""  # It is as fine as the data.
     steps = {
         "period": _shortest_period(name, components) / _FEWEST_A_PERIOD,
-        "lengthscale": _shortest_lengthscale(covariates.posterior, name, components),
+        "lengthscale": shortest_lengthscale(covariates.posterior, name, components),
     }
     scale = min(steps, key=steps.__getitem__)
     if step <= steps[scale]:
@@ -181,9 +182,8 @@ def _shortest_period(name: str, components: Sequence[Component]) -> float:
     return min(periods, default=np.inf)
 
 
-def _shortest_lengthscale(
-    posterior: Posterior, name: str, components: Sequence[Component]
-) -> float:
+def shortest_lengthscale(posterior: Posterior, name: str, components: Sequence[Component]) -> float:
+    """Returns the least median lengthscale in a column among these components, or infinity."""
     labels = {component.label for component in components}
     medians = (
         np.median(term.by_level(posterior.stacked)[1][..., d], axis=0).min()

@@ -12,6 +12,7 @@ from hsgp_stan.formula.design.columns import Column
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, predicted_blocks
+from hsgp_stan.posterior.scenarios import shortest_lengthscale
 from hsgp_stan.posterior.variables import clock_offsets, from_numbers, to_numbers
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Component
@@ -21,6 +22,8 @@ _STEP = 1e-6
 """As a fraction of the column's range."""
 _EXACT_STEP = 2e-4
 """An exact process is drawn with a jitter, which a shorter step would magnify."""
+_OF_LENGTHSCALE = 1e-2
+"""The longest step in such a process, as a fraction of its lengthscale."""
 _JOINT_ROWS = 500
 """An exact process draws at least this many new points jointly."""
 
@@ -47,7 +50,7 @@ def slope_blocks(
     pairs[name] = from_numbers(np.column_stack(sides).ravel(), like)
     run = np.diff(to_numbers(pairs[name]))[::2]
     parts = tuple(
-        _InPairs(part.label, part.predictor, part) if part.is_exact else part
+        _InPairs(part.label, part.predictor, part) if part.has_sites else part
         for part in target.components
     )
     done = 0
@@ -70,14 +73,23 @@ def _check(covariates: Covariates, target: Target, name: str) -> None:
             "Compare its levels with conditional_effects."
         )
     target.require(name)
+    for part in target.components:
+        if not part.has_slope and any(name in one.columns for one in part.inputs):
+            raise HsgpError(
+                f"{part.label} is too rough to have a slope in {name!r}. Leave it out of terms, or "
+                "use a GP with a smoother kernel, such as cov='matern32'."
+            )
 
 
 def _step(covariates: Covariates, target: Target, name: str, x: Array) -> Array:
     low, high = covariates.observed(name)
     users = [part for part in target.components if name in part.columns]
-    fraction = _EXACT_STEP if any(part.is_exact for part in users) else _STEP
+    fraction = _EXACT_STEP if any(part.has_sites for part in users) else _STEP
     period = min((one.period or np.inf for part in users for one in part.factors), default=np.inf)
-    step = np.full(len(x), min(fraction * (high - low or 1.0), 1e-3 * period))
+    drawn = shortest_lengthscale(covariates.posterior, name, [p for p in users if p.has_sites])
+    step = np.full(
+        len(x), min(fraction * (high - low or 1.0), 1e-3 * period, _OF_LENGTHSCALE * drawn)
+    )
     if low > 0:
         # A positive column may run over many orders of magnitude inside a logarithm.
         step = np.where(x > 0, np.minimum(step, 1e-3 * x), step)

@@ -38,16 +38,17 @@ class Spot:
         return (np.abs(x - self.centre) <= self.reach + slack).all(axis=1)
 
 
-def find_spots(bins: Bins, false_alarms: float, most: int) -> list[Spot]:
+def find_spots(bins: Bins, false_alarms: float, most: int, inflation: float = 1) -> list[Spot]:
     """Returns up to `most` separate spots, the clearest first.
 
     Noise alone gives one with a chance below `false_alarms`, by Bonferroni's bound.
+    `inflation` is the factor by which autocorrelation raises the variance of a mean.
     """
     variance = max(bins.squares.sum() / bins.rows.sum(), 1)
     count, clearest = 0, []
     for windows in _windows(bins):
         count += len(windows)
-        scores = _scores(windows, variance)
+        scores = _scores(windows, variance) / np.sqrt(inflation)
         # The bound can only rise from here, so the others can be let go.
         kept = np.abs(scores) > -ndtri(false_alarms / 2 / count)
         clearest.append((windows.take(kept), scores[kept]))

@@ -12,7 +12,7 @@ from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.effects import side_by_side
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
-from hsgp_stan.posterior.prediction import Target, link_blocks, summarise_blocks
+from hsgp_stan.posterior.prediction import Target, parameter_blocks, summarise_blocks
 from hsgp_stan.posterior.scenarios import build_scenarios
 from hsgp_stan.posterior.tree import row_labels
 from hsgp_stan.support.arrays import Array
@@ -86,9 +86,7 @@ def _curves(
     spec = posterior.spec
     design = spec.response.design(frame)
     spec.likelihood.check(design, spec.response.names, frame.index)
-    for rows, eta in link_blocks(
-        posterior, frame, target.row_by_row.components, posterior.rng(None)
-    ):
+    for rows, eta in parameter_blocks(posterior, frame, target.row_by_row, posterior.rng(None)):
         for i in range(rows.stop - rows.start):
             own = {name: v[:, [i]] if name in spec.predictors else v for name, v in eta.items()}
             for start in range(0, len(times), _TIMES_AT_ONCE):

@@ -58,7 +58,7 @@ def within_domains(
             continue
         if distances.shape[1] == 1 < len(bent):
             inside &= distances[:, 0] <= ROUNDING
-        elif any(bent) and not part.is_exact:
+        elif any(bent) and not part.has_sites:
             inside &= (distances[:, bent] <= ROUNDING).all(axis=1)
     return inside
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hsgp_stan as hs
-from hsgp_stan.posterior import prediction
+from hsgp_stan.posterior import predictors
 from hsgp_stan.posterior.loo import psis_loo
 
 FIXED = {"gp_x_sd": 1, "gp_x_lengthscale": 1.5, "sigma": 0.3, "Intercept": "normal(0, 1)"}
@@ -43,7 +43,7 @@ def test_psis_agrees_with_exact_leave_one_out(quick, small, strategy):
 def test_blocks_give_the_result_of_arviz_on_the_whole_tree(quick, data, monkeypatch):
     lifetimes = quick("time | cens(alive) ~ x", data, family="lognormal", draws=1000)
     whole = arviz_stats.loo(lifetimes.to_arviz(log_likelihood=True), pointwise=True, reff=1.0)
-    monkeypatch.setattr(prediction, "_BLOCK_ENTRIES", 2000 * 70)
+    monkeypatch.setattr(predictors, "_BLOCK_ENTRIES", 2000 * 70)
     ours = lifetimes.loo()
     for field in ("elpd", "se", "p", "elpd_i", "pareto_k", "good_k", "n_data_points"):
         assert_allclose(ours[field], whole[field])
@@ -51,7 +51,7 @@ def test_blocks_give_the_result_of_arviz_on_the_whole_tree(quick, data, monkeypa
 
 def test_memory_stays_below_that_of_all_draws_and_rows(quick, data, monkeypatch):
     fit = quick("y ~ x", data, draws=1000)
-    monkeypatch.setattr(prediction, "_BLOCK_ENTRIES", 8_000)
+    monkeypatch.setattr(predictors, "_BLOCK_ENTRIES", 8_000)
     fit.loo()  # Imports take memory too.
     tracemalloc.start()
     fit.loo()

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
 from hsgp_stan.fitted import predictions
-from hsgp_stan.posterior import prediction
+from hsgp_stan.posterior import predictors
 from hsgp_stan.support import memory
 
 ROWS = pd.DataFrame({"x": np.linspace(0, 6, 5000)})
@@ -17,7 +17,7 @@ ROWS = pd.DataFrame({"x": np.linspace(0, 6, 5000)})
 
 @pytest.fixture
 def free(monkeypatch):
-    monkeypatch.setattr(prediction, "_BLOCK_ENTRIES", 10_000)
+    monkeypatch.setattr(predictors, "_BLOCK_ENTRIES", 10_000)
     return lambda count: monkeypatch.setattr(memory, "free_bytes", lambda: count)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from advice import call_in, finding, fit_and_warnings, noisy, silent_fit
-from scipy import stats
+from scipy import signal, stats
 
 import hsgp_stan as hs
 from benchmarks.adequacy import residuals
@@ -35,6 +35,42 @@ def test_a_pattern_that_changes_is_not_advised_twice():
     assert "every 7 days. periodic_x has that period" in message
     by_part = silent_fit("y ~ periodic(x, period=7, by=C(late))", data | {"late": is_late})
     assert finding(by_part, "residuals") is None
+
+
+@pytest.mark.parametrize("series", [1, 12])
+def test_autocorrelation_is_named_and_its_advice_mends_it(series):
+    rng, t = np.random.default_rng(0), np.arange(1_200 // series)
+    errors = signal.lfilter([1], [1, -0.5], rng.normal(0, 0.3, (series, len(t))))
+    data = {"t": np.tile(t, series), "g": np.repeat(np.arange(series), len(t))}
+    data["y"] = (np.sin(5 * t / len(t)) + errors).ravel()
+    formula = f"y ~ gp(t, lengthscale={len(t) // 3})" + " + (1 | g)" * (series > 1)
+    advice = call_in(finding(silent_fit(formula, data), "residuals").message, r"ar\(")
+    assert advice == ("ar(t, gr=g)" if series > 1 else "ar(t)")
+    assert silent_fit(f"{formula} + {advice}", data).diagnose().ok
+
+
+@pytest.mark.parametrize("correlation", [0, 0.6])
+def test_a_real_peak_and_autocorrelation_are_told_apart(correlation):
+    t = np.arange(2_000)
+    errors = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=len(t)))
+    data = {"t": t, "y": errors + 9 * (np.abs(t - 700) < 10)}
+    said = str(silent_fit("y ~ gp(t, lengthscale=700)", data).diagnose())
+    assert said.count("The fit misses the data") == 1
+    assert ("Add ar(t)" in said) == bool(correlation)
+
+
+def test_too_short_an_autoregression_is_told_its_order():
+    errors = signal.lfilter([1], [1, -1.1, 0.4], np.random.default_rng(0).normal(size=800))
+    data, formula = {"t": np.arange(800), "y": errors}, "y ~ gp(t, lengthscale=300) + ar(t, p={})"
+    assert "Give ar_t p=2." in finding(silent_fit(formula.format(1), data), "residuals").message
+    assert silent_fit(formula.format(2), data).diagnose().ok
+
+
+def test_the_edge_of_a_truncated_basis_is_no_cycle():
+    errors = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=3_000))
+    data = {"t": np.arange(3_000), "y": errors}
+    fit, _ = fit_and_warnings("y ~ gp(t, m=300, c=1.1, cov='matern12')", data)
+    assert "Add ar(t)." in finding(fit, "residuals").message
 
 
 def test_a_cycle_is_found_in_unevenly_spaced_counts():
