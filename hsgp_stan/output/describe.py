@@ -27,6 +27,7 @@ def family_of(spec: Spec) -> str:
 def terms_of(spec: Spec) -> dict[str, str]:
     """Returns a description of each term and offset, by its label."""
     terms = {term.label: term.describe() for term in spec.terms}
+    terms |= {spec.errors.label: spec.errors.describe()} if spec.errors else {}
     return terms | {o.label: " + ".join(addend.name for addend in o.addends) for o in spec.offsets}
 
 

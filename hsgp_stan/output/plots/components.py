@@ -14,6 +14,7 @@ from hsgp_stan.formula.design import Numeric
 from hsgp_stan.output.plots.canvas import MODEL, Panel, drawable, figure_of, plain, set_title
 from hsgp_stan.output.plots.functions import COARSE, FunctionPlot
 from hsgp_stan.output.plots.marks import MOST_POINTS, draw_band, draw_points, note_sample
+from hsgp_stan.output.plots.serial import draw_autocorrelation
 from hsgp_stan.output.plots.weights import SLOPES, coefficient_panel, weight_panels
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.covariates import Covariates
@@ -39,6 +40,7 @@ def plot_components(
     interval_ends(prob)
     spec, posterior = posterior.spec, posterior.thinned(_MOST_DRAWS)
     panels: list[Panel] = []
+    errors, named = spec.errors, [terms] if isinstance(terms, str) else terms
     if terms is None:
         everything = list((spec.components | spec.latents).values())
         # An intercept would dwarf the slopes, so it is drawn only for want of anything else.
@@ -46,8 +48,11 @@ def plot_components(
         if _has_one_input(covariates):
             panels.append(partial(_draw_fit, posterior, covariates, prob))
     else:
-        chosen = components_named(spec, terms)
+        others = [one for one in named if one != errors.label] if errors and named else terms
+        chosen = components_named(spec, others)
     panels += _panels(posterior, covariates, chosen, prob, shows_residuals)
+    if errors and (named is None or errors.label in named):
+        panels.append(partial(draw_autocorrelation, posterior, errors, prob))
     if not panels:
         raise HsgpError("There is nothing to draw. Name a term that is not an offset in terms.")
     return note_sample(figure_of(panels), covariates, "Dots, rugs and centring use")

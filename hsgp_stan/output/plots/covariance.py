@@ -10,8 +10,8 @@ from hsgp_stan.gp.kernels import Kernel
 from hsgp_stan.gp.process import Points, Process
 from hsgp_stan.output.plots.canvas import ACCENT, MODEL, Panel, add_legend, plain, set_title
 from hsgp_stan.posterior import Posterior
+from hsgp_stan.support.algebra.products import dense
 from hsgp_stan.support.arrays import Array, Values
-from hsgp_stan.terms.term import dense
 
 _LAGS = 200
 _LENGTHSCALES = 5
@@ -58,7 +58,7 @@ def _draw_stationary(term: Process, kernel: Kernel, d: int, values: Values, axes
     lags = np.linspace(0, min(_LENGTHSCALES * lengthscale, 2 * half_range), _LAGS)
     curves = {}
     # The weights of an exact term are the process itself, so nothing is approximated.
-    for origin, start in {} if term.is_exact else {"centre": 0.0, "edge": -half_range}.items():
+    for origin, start in {} if term.has_sites else {"centre": 0.0, "edge": -half_range}.items():
         x = np.zeros((_LAGS, len(term.inputs)))
         x[:, d] = start + lags
         inside = x[x[:, d] <= half_range]

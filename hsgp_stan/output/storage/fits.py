@@ -10,14 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families import choose_likelihood
 from hsgp_stan.formula.design import Survey
 from hsgp_stan.formula.model import read_formulas
-from hsgp_stan.gp.bases.exact.twin import exact_twin
+from hsgp_stan.gp.bases.twins import saved_twin
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.strategies import Plan
@@ -87,10 +85,10 @@ def load_fit(path: FilePath) -> tuple[Recipe, Table, Result]:
     with opened(path) as reader:
         record = migrated(reader.record, reader.format)
         recipe = Recipe(**_with_tuples(record["recipe"]))
-        survey = Survey(None, recipe.answers)
+        rows = read_frame(record["rows"], reader)
+        survey = Survey(None, recipe.answers, saved_rows=rows)
         spec = _bind_again(recipe, survey, record["states"], record["default_priors"])
         recipe = replace(recipe, answers=survey.answers)
-        rows = read_frame(record["rows"], reader)
         kept = _read_findings(record["model_findings"]) if "model_findings" in record else None
         rare = read_frame(record["landmarks"], reader) if "landmarks" in record else rows.iloc[:0]
         table: Table = (
@@ -120,12 +118,7 @@ def _bind_again(recipe: Recipe, survey: Survey, states: Json, defaults: Json) ->
     likelihood = choose_likelihood(recipe.family, recipe.link)
     syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
     spec = bind(syntax, likelihood, recipe.priors, survey, partial(with_defaults, saved=defaults))
-    twins = [
-        exact_twin(term, np.array(states[term.label]["exact_sites"]))
-        for term in spec.approximations
-        if "exact_sites" in states[term.label]
-    ]
-    spec = spec.with_terms(*twins)
+    spec = spec.with_terms(*(saved_twin(term, states[term.label]) for term in spec.approximations))
     return spec.with_terms(*(t.restored(states[t.label]) for t in spec.terms if t.label in states))
 
 
