@@ -54,6 +54,7 @@ nav:
       - families.md
       - priors.md
       - bases.md
+      - maps-and-series.md
       - data.md
   - Fit it:
       - methods.md
