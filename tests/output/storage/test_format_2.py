@@ -51,3 +51,14 @@ def test_priors_that_were_not_centred_stay_so(tmp_path):
         }
         for name, law in laws.items():
             np.testing.assert_allclose(tree["log_prior"][name], law.logpdf(tree["posterior"][name]))
+
+
+def test_sparse_terms_keep_their_sites_borders_and_series():
+    fit = hs.load(SAVED.with_name("format_2_sparse.nc"))
+    fitted = fit.predict()["mean"].head(3)
+    np.testing.assert_allclose(fitted, [1.462589122, 0.2209922107, -1.5815962395], rtol=1e-8)
+    assert list(fit.adequacy().table["neighbours"].dropna()) == [15, 15]
+    # The area f has no rows. New points are drawn anew, from 100 draws.
+    new = {"t": [63, 70], "u": [0.5, 0.9], "v": [0.5, 0.1], "w": [0.3, 0.6], "g": ["a", "f"]}
+    forecast = fit.predict(new, kind="response")
+    assert (np.abs(forecast["mean"] - [1.26, -1.21]) < 0.5 * forecast["sd"]).all()
