@@ -53,7 +53,9 @@ def test_a_family_recovers_its_parameters_and_a_function(family):
     x, z = rng.uniform(-np.pi, np.pi, 500), rng.uniform(-1.5, 1.5, 500)
     data = {"x": x, "z": z, "y": simulate(rng, 1 + np.sin(x) - 0.8 * z)}
     response = "y | trials(9)" if family == "binomial" else "y"
-    fit = sample(f"{response} ~ z + gp(x, m=10, c=2.5)", data, family=family, draws=250)
+    fit = sample(
+        f"{response} ~ z + gp(x, m=10, c=2.5, lengthscale=(1, 4))", data, family=family, draws=250
+    )
     assert_recovers(fit, {"b_z": -0.8, **auxiliary})
     grid = np.linspace(-2.5, 2.5, 7)
     link = fit.predict({"x": grid, "z": 0 * grid}, kind="link")
