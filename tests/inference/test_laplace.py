@@ -51,9 +51,10 @@ def test_an_exact_gp_has_the_posterior_of_dense_quadrature():
 
 def test_slow_solves_give_the_same_posterior_from_an_interpolant(monkeypatch):
     model = hs.Model("normal ~ gp(x, name='f')", responses(100))
-    point_by_point = model.fit(**QUIET | {"method": "laplace"})
+    options = QUIET | {"method": "laplace", "chains": 4, "draws": 5_000}
+    point_by_point = model.fit(**options)
     monkeypatch.setattr(QuadraticMarginal, "seconds", 0.1)
-    fit = model.fit(**QUIET | {"method": "laplace"})
+    fit = model.fit(**options)
     assert "interpolant" in fit.plan.reasons[0]
     assert fit.summary().loc[["f_sd", "f_lengthscale", "sigma"], "ess_bulk"].min() > 400
     assert not fit.diagnose().findings

@@ -38,7 +38,7 @@ _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
 _CHECKING_BATCH = 8
 """The new points against which an interpolant is checked."""
-_MOST_ERROR = 0.2
+_MOST_ERROR = 0.1
 """Its root mean square error in the log posterior. No mean can move by more than so many sds."""
 _FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, 2e-3
 """Beside an interpolant, the fewest points at which weights are drawn, and seconds for more."""
