@@ -26,7 +26,8 @@ def model_of(name, n=500):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_it_has_the_whitened_posterior(name, stanc):
-    model = model_of(name)
+    # Few rows leave Student's nu so skewed that the weights rightly have a heavy tail.
+    model = model_of(name, 2_000 if name == "student" else 500)
     fit = model.fit(strategy="surrogate", **SAMPLING)
     assert fit.plan.strategy == "surrogate"
     assert finding(fit, "importance weights") is None
