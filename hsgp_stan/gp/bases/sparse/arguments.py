@@ -1,21 +1,18 @@
 """Reads the arguments of a Vecchia or a Markov GP, and finds its sites."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
-from hsgp_stan.errors import DataError
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Survey
 from hsgp_stan.gp.arguments.request import Request
-from hsgp_stan.gp.bases.exact.term import sites_of
+from hsgp_stan.gp.bases.exact.arguments import survey_sites
 from hsgp_stan.gp.bases.sparse.markov import MarkovGp
 from hsgp_stan.gp.bases.sparse.term import SparseGp
 from hsgp_stan.gp.bases.sparse.vecchia import FIRST_NEIGHBOURS, VecchiaGp
-from hsgp_stan.gp.process import Process, distinct_rows
+from hsgp_stan.gp.process import Process
 from hsgp_stan.support.arrays import Array, packed, unpacked
 from hsgp_stan.support.limits import MAX_NEIGHBOURS, MAX_SITES
 from hsgp_stan.terms.local.sites import Line, Sites
@@ -45,11 +42,16 @@ def with_neighbours(term: VecchiaGp, arguments: Arguments) -> VecchiaGp:
 
 def with_sites(term: S, survey: Survey) -> S:
     """Returns the term at its distinct training points."""
-    found = survey.ask(
-        ("ordered_sites", term.label),
-        partial(_sites, term),
-        lambda a, b: _few_sites(term, np.vstack([a, b])),
+    found = survey_sites(
+        term,
+        survey,
+        "ordered_sites",
         lambda points: packed(Sites.ordered(points, first_metric(term)).points),
+        MAX_SITES,
+        lambda count: (
+            f"basis={term.basis_name!r} takes at most {MAX_SITES:,} distinct points, and this GP "
+            f"has {count:,} or more. Round its inputs, or remove basis=."
+        ),
     )
     points = unpacked(found)
     return replace(term, sites=Sites.kind_for(points)(points, first_metric(term)))
@@ -59,18 +61,3 @@ def first_metric(term: Process) -> Array:
     """Returns lengths that stand for the lengthscales in their ratios, before those are known."""
     typical = {p.name: np.broadcast_to(p.typical, p.shape) for p in term.parameters}
     return term.by_level(typical)[1][0].copy()
-
-
-def _sites(term: SparseGp, frame: pd.DataFrame) -> Array:
-    return _few_sites(term, sites_of(term.locate(frame)))
-
-
-def _few_sites(term: SparseGp, sites: Array) -> Array:
-    distinct = distinct_rows(sites)[0]
-    if len(distinct) > MAX_SITES:
-        raise term.call.error(
-            f"basis={term.basis_name!r} takes at most {MAX_SITES:,} distinct points, and this GP "
-            f"has {len(distinct):,} or more. Round its inputs, or remove basis=.",
-            DataError,
-        )
-    return distinct
