@@ -92,6 +92,8 @@ class _Judgement:
         if self.is_ok:
             return "ok"
         names = self.faults[d]
+        if names == ("neighbours",):
+            return "too few neighbours"
         return f"{' and '.join(names)} too small" if names else BLAMELESS
 
 
@@ -117,8 +119,7 @@ def check_adequacy(
             to_refit.append(judgement.mended)
     for sparse in marginal.spec.vecchias if terms is None else ():
         judgement = _judge_neighbours(pilot, sparse, plausible, tolerance)
-        verdict = judgement.verdict(0).replace("neighbours too small", "too few neighbours")
-        entry = _judged(judgement, 0) | {"neighbours": sparse.ties, "verdict": verdict}
+        entry = _judged(judgement, 0) | {"neighbours": sparse.ties}
         found[sparse.label] = [one | entry for one in _as_exact(sparse)]
         to_refit += filter(None, [judgement.mended])
     return Check(tabulated(marginal.spec, draws, tolerance, found), tuple(to_refit))
