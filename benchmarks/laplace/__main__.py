@@ -1,17 +1,13 @@
-"""python -m benchmarks.laplace [agreement] [speed] [precipitation]"""
+"""python -m benchmarks.laplace [agreement] [speed]"""
 
 import argparse
 import warnings
 from pathlib import Path
 
-from benchmarks.laplace import against_nuts, precipitation
+from benchmarks.laplace import against_nuts
 from benchmarks.speed.processes import ROOT
 
-PARTS = {
-    "agreement": against_nuts.agreement,
-    "speed": against_nuts.speed,
-    "precipitation": precipitation.report,
-}
+PARTS = {"agreement": against_nuts.agreement, "speed": against_nuts.speed}
 
 
 def main() -> None:

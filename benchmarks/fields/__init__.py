@@ -1,0 +1,1 @@
+"""Maps and series beside GPBoost, celerite2 and brms."""
