@@ -1,5 +1,6 @@
 """A stationary autoregression at the times that were observed, with any gaps between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -146,7 +147,8 @@ def autocovariances(coefficients: Array, lags: Array) -> Array:
     return state[..., 0]
 
 
-def _covariance(coefficients: Array, points: Array) -> Array:
-    steps = points[..., 0].astype(np.int64)
-    lags, places = np.unique(np.abs(steps[:, :, None] - steps[:, None]), return_inverse=True)
-    return autocovariances(coefficients, lags)[places].reshape(*steps.shape, -1)
+def _covariance(coefficients: Array, points: Array) -> Iterator[Array]:
+    steps = points[0].astype(np.int64)
+    lags, places = np.unique(np.abs(steps[:, None] - steps), return_inverse=True)
+    whole = autocovariances(coefficients, lags)[places].reshape(len(steps), *steps.shape)
+    return (column[j:] for j, column in enumerate(whole))

@@ -1,8 +1,10 @@
 """What the Vecchia and the Markov GP share: a kernel between sites, and prediction by kriging."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import imul
 from typing import Any
 
 import numpy as np
@@ -112,17 +114,16 @@ class SparseGp(LocalTerm, Process):
         return {}
 
 
-def _correlations(kernels: list[tuple[Kernel, int]], lengthscales: Array, points: Array) -> Array:
-    """Returns the product of the kernels, each of its own inputs, within each set of points."""
-    x = points[..., :-1] / lengthscales[points[:, -1, -1].astype(np.intp), None]
-    inputs, product = iter(np.ascontiguousarray(np.moveaxis(x, -1, 0))), None
-    for kernel, count in kernels:
-        squared = np.zeros((*points.shape[:2], points.shape[1]))
-        for _, own in zip(range(count), inputs, strict=False):
-            difference = own[:, :, None] - own[:, None]
-            squared += np.square(difference, out=difference)
-        correlation = kernel.of_squared_distance(squared)
-        product = correlation if product is None else product * correlation
-    assert product is not None
-    np.einsum("nii->ni", product)[:] = 1 + JITTER
-    return product
+def _correlations(
+    kernels: list[tuple[Kernel, int]], lengthscales: Array, points: Array
+) -> Iterator[Array]:
+    """Yields the product of the kernels, each of its own inputs, as `Covariance` describes."""
+    x = points[:-1] / lengthscales[points[-1, -1].astype(np.intp)].T[:, None]
+    by_kernel = np.split(x, np.cumsum([count for _, count in kernels])[:-1])
+    for j in range(points.shape[1]):
+        differences = (own[:, j:] - own[:, j, None] for own in by_kernel)
+        squares = (np.einsum("dis,dis->is", one, one) for one in differences)
+        pairs = zip(kernels, squares, strict=True)
+        column = reduce(imul, (kernel.of_squared_distance(one) for (kernel, _), one in pairs))
+        column[0] = 1 + JITTER
+        yield column
