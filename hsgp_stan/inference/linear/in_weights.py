@@ -194,5 +194,5 @@ class InWeights(Conditional):
         core = backward(self._factor, right[: self._n_core])
         if not self.layout.wide:
             return core
-        wide = self._wide.backward(right[self._n_core :] - self._coupling @ core)
+        wide = self._wide.backward(right[self._n_core :] - (core.T @ self._coupling.T).T)
         return np.concatenate([core, wide])

@@ -100,7 +100,7 @@ class WeightLayout:
         return {
             name: value
             for term in self.terms
-            for name, value in term.publish(weights[..., self.places[term.label]]).items()
+            for name, value in term.publish(weights.take(self.positions([term]), -1)).items()
         }
 
     def weights(self, draws: Values) -> Array:

@@ -15,6 +15,9 @@ from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.weight_prior import Links, PrecisionPrior
 
+_TIES_AT_ONCE = 20_000
+"""The coefficients of a run of contrasts. Their entries of the factor then take about 1 MB."""
+
 
 class Pattern:
     """The analysis of what the rows and the sparse priors tie together among the wide weights."""
@@ -37,30 +40,39 @@ class Pattern:
 
     def add_precision(self, label: str, prior: PrecisionPrior, entries: Array) -> None:
         """Adds a sparse prior's Q = Uᵀ diag(w) U to the entries of a factor."""
-        u = np.ascontiguousarray(prior.coefficients.T)
-        for a, slots in enumerate(self._slots[label]):
-            np.add.at(entries, slots.ravel(), (u[a:] * (prior.precisions * u[a])).ravel())
+        for rows, by_place in self._slots[label]:
+            u, w = np.ascontiguousarray(prior.coefficients[rows].T), prior.precisions[rows]
+            for a, slots in enumerate(by_place):
+                np.add.at(entries, slots.ravel(), (u[a:] * (w * u[a])).ravel())
 
     def contrasts_times(self, label: str, prior: PrecisionPrior, entries: Array) -> Array:
         """Returns UZ where U has its coefficients, for a symmetric Z in the slots of a factor."""
-        u = np.ascontiguousarray(prior.coefficients.T)
-        product = np.zeros_like(u)
-        for a, slots in enumerate(self._slots[label]):
-            own = entries[slots]
-            product[a] += np.einsum("br,br->r", own, u[a:])
-            product[a + 1 :] += own[1:] * u[a]
-        return product.T
+        whole = np.empty_like(prior.coefficients)
+        for rows, by_place in self._slots[label]:
+            u = np.ascontiguousarray(prior.coefficients[rows].T)
+            product = np.zeros_like(u)
+            for a, slots in enumerate(by_place):
+                own = entries.take(slots)
+                product[a] += np.einsum("br,br->r", own, u[a:])
+                product[a + 1 :] += own[1:] * u[a]
+            whole[rows] = product.T
+        return whole
 
     @cached_property
-    def _slots(self) -> dict[str, list[Array]]:
+    def _slots(self) -> dict[str, list[tuple[Array, list[Array]]]]:
         return {label: [*self._slots_of(label)] for label in self.links}
 
-    def _slots_of(self, label: str) -> Iterator[Array]:
-        """For each place in a contrast, yields the slots of its pairs with those from it on."""
-        columns = self.links[label].columns + self._starts[label]
+    def _slots_of(self, label: str) -> Iterator[tuple[Array, list[Array]]]:
+        """Yields runs of contrasts, and for each place in them the slots of its later pairs.
+
+        A run's contrasts are neighbours in the factor, so that their entries stay in the cache.
+        """
+        columns, slots = self.links[label].columns + self._starts[label], self.analysis.slots
         kind = np.int32 if self.analysis.n_entries < 2**31 else np.int64
-        for a in range(columns.shape[1]):
-            yield self.analysis.slots(columns[:, a:], columns[:, [a]]).T.astype(kind, order="C")
+        order = np.argsort(slots(columns[:, 0], columns[:, 0]), kind="stable").astype(kind)
+        for rows in np.array_split(order, 1 + columns.size // _TIES_AT_ONCE):
+            own = columns[rows].T
+            yield rows, [slots(own[a:], own[a]).astype(kind, order="C") for a in range(len(own))]
 
     def _coordinates(self, by_rows: sparse.csr_array) -> Array | None:
         """Returns those of the largest term that has any. Other weights lie among their ties."""
