@@ -197,13 +197,11 @@ def _better(
     """Returns the term in its cheapest basis or at its sites, and whether that can be trusted."""
     budget, needed = marginal.spec.budget, comparison.rough_size() if term.may_be_exact else 0
     other = at_sites(term, marginal.table, budget, needed)
-    cap = min(
-        most_functions(marginal.spec, term),
-        most_functions_beside(other, budget) if other else np.inf,
-    )
+    cap = most_functions(marginal.spec, term)
+    cap = min(cap, most_functions_beside(other, budget)) if other else cap
     if other and needed > _OUT_OF_REACH * cap:
         return other, False
-    choice = comparison.cheapest(term.automatic, allowed, cap)
+    choice = comparison.cheapest(term.automatic, allowed, cap if other else np.inf)
     if other and not choice.is_enough:
         return replace(other, replaced=replace(term, basis=choice.basis)), False
     basis, is_trusted = choice.basis, comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)

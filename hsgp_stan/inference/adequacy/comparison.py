@@ -26,6 +26,8 @@ _HOPELESS = 1e100
 """The error of a basis that cannot be solved."""
 _NEAR_BEST = 1.25
 """The factor within which two errors count as equal, where no basis is good enough."""
+_BEYOND_ANY_BOX = 5.0
+"""The multiple of the allowed error that no other box of the same size could make up for."""
 _LARGEST_REFERENCE = 3_000
 """The most weights of a reference, whose solve then takes a fraction of a second."""
 _CURVE_BUDGET, _LARGEST_CURVE_REFERENCE = 50, 100
@@ -144,7 +146,8 @@ class Comparison:
     def cheapest(self, automatic: frozenset[str], allowed: float, cap: float = np.inf) -> Choice:
         """Returns the smallest basis that keeps within `allowed` at all plausible hyperparameters.
 
-        If neither the budget nor `cap` functions hold one, the best on average that it can buy.
+        If the budget holds none, the best on average that it can buy. A `cap` on the functions says
+        that the caller has another way, so that a hopeless search ends early.
         """
         sizer, is_nested = replace(self._term, automatic=automatic).sizer, "m" in automatic
         best: Choice | None = None
@@ -158,7 +161,8 @@ class Comparison:
             if found and is_nested and not sizer.tries_rising_sizes:
                 found = replace(found, resized=candidate.build)
             best = min(filter(None, (best, found)), key=_economy, default=None)
-            if sizer.tries_rising_sizes and candidate.enough > most:
+            is_hopeless = np.isfinite(cap) and errors[:, -1].max() > _BEYOND_ANY_BOX * allowed
+            if candidate.enough > most and (sizer.tries_rising_sizes or (is_hopeless and not best)):
                 break
         if best is not None:
             return best
