@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky
+from scipy.sparse.linalg import spsolve_triangular
 
 from hsgp_stan.support.algebra.analysis import factor_of_gram
+from hsgp_stan.support.algebra.cholesky import SparseCholesky
 from hsgp_stan.support.algebra.products import indexed_rows, rows_scaled
 from hsgp_stan.support.arrays import Array
 
@@ -48,6 +50,12 @@ class WeightPrior:
         """Returns the standard normal vector behind a vector of weights."""
         deviations = (weights - self.mean).reshape(len(self.root), -1, 1)
         return np.linalg.solve(self.root, deviations).ravel()
+
+    def times_covariance(self, vector: Array) -> Array:
+        """Returns the prior covariance times a vector."""
+        if self.covariance is not None:
+            return self.covariance @ vector
+        return (self.root @ (self.root.mT @ vector.reshape(len(self.root), -1, 1))).ravel()
 
     @property
     def scale(self) -> Array:
@@ -112,6 +120,7 @@ class PrecisionPrior(WeightPrior):
     ) -> None:
         super().__init__(np.broadcast_to(1.0, (links.size, 1, 1)))
         self.links, self.coefficients, self.precisions = links, coefficients, precisions
+        self._is_triangular = log_determinant is None
         self.log_determinant = (
             float(np.log(precisions).sum()) if log_determinant is None else log_determinant
         )
@@ -129,8 +138,20 @@ class PrecisionPrior(WeightPrior):
         """Returns Q times a vector or columns, without the rounding that Q itself would have."""
         return self.contrasts.T @ (self.precisions * (self.contrasts @ weights).T).T
 
+    def times_covariance(self, vector: Array) -> Array:
+        if not self._is_triangular:
+            return self._factor.backward(self._factor.forward(vector))
+        # The solver may reorder the entries, which the links share with every other prior.
+        u, options = self.contrasts.copy(), {"unit_diagonal": True, "overwrite_A": True}
+        spread = spsolve_triangular(u.T, vector, lower=False, **options) / self.precisions
+        return spsolve_triangular(u, spread, **options)
+
     def standardized(self, weights: Array) -> Array:
         return np.sqrt(self.precisions) * (self.contrasts @ weights)
 
     def standard(self, noise: Array) -> Array:
-        return factor_of_gram(rows_scaled(self.contrasts, np.sqrt(self.precisions))).backward(noise)
+        return self._factor.backward(noise)
+
+    @cached_property
+    def _factor(self) -> SparseCholesky:
+        return factor_of_gram(rows_scaled(self.contrasts, np.sqrt(self.precisions)))

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
-from hsgp_stan.inference.linear.quadratic import Quadratic
+from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.terms import Term
 from hsgp_stan.terms.priors import Parameter
@@ -78,8 +78,8 @@ class Coordinates:
 
 def log_posterior(
     marginal: MarginalLikelihood, coordinates: Coordinates, point: Array
-) -> tuple[float, Array, Quadratic]:
-    """Returns the hyperparameters' log marginal posterior, its gradient, and the quadratic there.
+) -> tuple[float, Array, Conditional]:
+    """Returns the hyperparameters' log marginal posterior, its gradient, and the weights' there.
 
     The costly part of the gradient is analytic. The last link of the chain rule, from a
     hyperparameter to its term's prior, is a central difference, so that no kernel, basis or
@@ -120,4 +120,4 @@ def log_posterior(
             for index in unit[own]:
                 gradient[index] = sum(map(np.sum, change(unit == index, parameter.name)))
     height = evaluation.log_marginal + coordinates.log_prior(point, values).sum()
-    return height, gradient, evaluation.conditional.quadratic
+    return height, gradient, evaluation.conditional

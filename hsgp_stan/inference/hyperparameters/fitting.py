@@ -8,12 +8,7 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.optimiser import (
-    Objective,
-    ascended,
-    maximise,
-    near_optimum,
-)
+from hsgp_stan.inference.hyperparameters.optimiser import Objective, by_scoring, maximise
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, typical_values
 from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
 from hsgp_stan.inference.likelihood.marginal import (
@@ -113,19 +108,10 @@ def fit_pilot(
 
 
 def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
-    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre.
-
-    Where solves are slow, the pilot's covariance guides the steps, and is kept if they stay near.
-    """
+    """Optimises the same model's marginal likelihood in other bases, from a pilot's centre."""
     require_solvable(marginal.layout)
-    start, coordinates = pilot.values, pilot.coordinates
-    if seconds_to_solve(marginal.layout) > SLOW_SOLVE:
-        optimum = near_optimum(marginal, coordinates, pilot.centre, pilot.covariance, precision)
-        near = Pilot(marginal, coordinates, optimum.point, pilot.covariance, optimum)
-        if optimum.shortfall < precision / 10 and marginal.moved_to(near.values) is None:
-            return replace(near, known_covariance=None) if near.is_apart(pilot) else near
-        start = near.values if np.isfinite(near.height) else start
-    return fit_pilot(marginal, start, precision, np.sqrt(np.diag(pilot.covariance)))
+    sds = None if _suits_scoring(marginal) else np.sqrt(np.diag(pilot.covariance))
+    return fit_pilot(marginal, pilot.values, precision, sds)
 
 
 def made_exact(pilot: Pilot) -> Pilot:
@@ -149,14 +135,16 @@ def _optimised(
     marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
 ) -> Pilot:
     coordinates = Coordinates(marginal.spec.hyperparameters)
-    point, sharp = coordinates.point(start), _sharp_units(marginal.spec, coordinates)
-    if np.isfinite(sharp).any():
-        sds = np.minimum(0.5 if sds is None else sds, sharp)
-        if not np.isfinite(sharp).all():
-            # Thousands of log units are to gain in the sharp ones, and would sweep the rest along.
-            point = ascended(marginal, coordinates, point, np.minimum(sds, sharp.min()))
-    optimum = maximise(marginal, coordinates, point, precision, sds)
-    return Pilot(marginal, coordinates, optimum.point, optimum=optimum)
+    point, optimum = coordinates.point(start), None
+    if _suits_scoring(marginal):
+        typical = coordinates.point(typical_values(marginal.spec, _SHORT_START))
+        optimum = by_scoring(marginal, coordinates, point, typical, precision)
+        point = optimum.point if np.isfinite(optimum.log_posterior) else point
+    if optimum is None or not optimum.shortfall < precision:
+        optimum = maximise(marginal, coordinates, point, precision, sds)
+    is_spared = optimum.curvature is not None and seconds_to_solve(marginal.layout) > SLOW_SOLVE
+    covariance = np.linalg.inv(optimum.curvature) if is_spared else None  # type: ignore[arg-type]
+    return Pilot(marginal, coordinates, optimum.point, covariance, optimum)
 
 
 def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = None) -> Pilot:
@@ -184,18 +172,16 @@ def _first_units(pilot: Pilot) -> Array:
     return units
 
 
-def _sharp_units(spec: Spec, coordinates: Coordinates) -> Array:
-    """Returns a guess of the sds that many values leave a sparse prior or serial errors.
+def _suits_scoring(marginal: MarginalLikelihood) -> bool:
+    """Says whether L-BFGS would be slow: for its solves, or for scales that differ a hundredfold.
 
-    It is infinite for all other hyperparameters.
+    Thousands of values in a sparse prior or serial errors leave their hyperparameters that sharp.
     """
-    counts = [(t.hyperparameters, t.size) for t in spec.terms if t.has_sparse_prior]
-    counts += [(spec.of_likelihood, spec.n_rows)] * bool(counts or spec.errors)
-    units = np.full(coordinates.size, np.inf)
-    for parameters, count in counts:
-        for parameter in parameters:
-            units[coordinates.slices[parameter.name]] = 3 / np.sqrt(count)
-    return units
+    spec = marginal.spec
+    if sum(p.n_free for p in spec.hyperparameters) == 0 or any(p.is_local for p in spec.parameters):
+        return False
+    is_sharp = spec.errors is not None or any(term.has_sparse_prior for term in spec.terms)
+    return is_sharp or seconds_to_solve(marginal.layout) > SLOW_SOLVE
 
 
 def require_solvable(layout: WeightLayout) -> None:

@@ -1,24 +1,30 @@
-"""Maximises the log marginal posterior of the hyperparameters by L-BFGS."""
+"""Maximises the log marginal posterior of the hyperparameters by L-BFGS or by scoring."""
 
+import logging
 from collections import deque
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult, minimize
 
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
+from hsgp_stan.inference.hyperparameters.scoring import average_information
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.progress_bar import report_step
 
+_log = logging.getLogger(__name__)
 _DEEPEST_FALL = 18.0
 """How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
 _MOST_RESTARTS = 3
 """How often L-BFGS starts afresh after it has stalled on a slope."""
-_MOST_PLANNED_STEPS, _LONGEST_PLANNED_STEP = 8, 0.7
-"""The most steps without a line search, and the longest. A longer could reach another mode."""
+_MOST_SCORING_STEPS, _SHORTEST_STEP = 40, 1e-7
+"""Where scoring gives up, which it does only if rounding or a wall is in its way."""
+_RADIUS, _SHORT_STEP = 1.0, 0.5
+"""The first trust region on the unconstrained scale, and a step along which curvatures hold."""
 _MEMORY = 20
 """The steps from which L-BFGS estimates the curvature: more than most models have dimensions."""
 
@@ -32,33 +38,41 @@ class Optimum(NamedTuple):
     """An estimate of how much higher the mode is; infinite if there is none."""
     quadratic: Quadratic | None
     """The likelihood's expansion there. A search for it from another start might not succeed."""
+    curvature: Array | None = None
+    """An estimate of minus the Hessian there, if the optimiser kept one."""
 
 
 class Objective:
     """The function that L-BFGS minimises: minus the log posterior, with its gradient.
 
     It remembers the best point so far. Where the posterior cannot be computed it returns a high
-    value, which sends L-BFGS back.
+    value, which sends L-BFGS back. If it `scores`, it keeps the average information there too.
     """
 
-    def __init__(self, marginal: MarginalLikelihood, coordinates: Coordinates) -> None:
-        self._marginal, self._coordinates = marginal, coordinates
+    def __init__(
+        self, marginal: MarginalLikelihood, coordinates: Coordinates, scores: bool = False
+    ) -> None:
+        self._marginal, self._coordinates, self.scores = marginal, coordinates, scores
+        self.information_at_best = np.eye(coordinates.size)
         self.highest = -np.inf
         self.best = self.gradient_at_best = np.zeros(coordinates.size)
         self.quadratic_at_best: Quadratic | None = None
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         report_step()
+        model = self._marginal, self._coordinates
         try:
             with np.errstate(all="ignore"):
-                value, gradient, quadratic = log_posterior(self._marginal, self._coordinates, point)
+                value, gradient, weights = log_posterior(*model, point)
+                if self.scores and value > self.highest and np.isfinite(gradient).all():
+                    self.information_at_best = average_information(*model, point, weights)
         except (np.linalg.LinAlgError, ArithmeticError):
             value, gradient = np.nan, point
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return min(-self.highest, 1e100) + 1e3, np.zeros_like(point)
         if value > self.highest:
             self.highest, self.best, self.gradient_at_best = value, point.copy(), gradient
-            self.quadratic_at_best = quadratic
+            self.quadratic_at_best = weights.quadratic
         return -value, -gradient
 
 
@@ -97,42 +111,58 @@ def maximise(
     return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
 
 
-def ascended(
-    marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, units: Array
-) -> Array:
-    """Returns the point at which steps in these units gain less than one log unit each."""
-    objective = Objective(marginal, coordinates)
-    _ascend(objective, start, units, np.full(len(start), -np.inf), 1.0)
-    return objective.best if np.isfinite(objective.highest) else start
-
-
-def near_optimum(
+def by_scoring(
     marginal: MarginalLikelihood,
     coordinates: Coordinates,
     start: Array,
-    covariance: Array,
+    typical: Array,
     precision: float,
 ) -> Optimum:
-    """Takes BFGS's steps from the covariance of a like posterior, while they go as planned.
+    """Takes Newton's steps within a trust region, with the average information as the curvature.
 
-    Near the mode that takes two or three evaluations. Otherwise the shortfall stays large.
+    BFGS's updates from the short steps so far correct it. That takes about ten evaluations from
+    afar and three from near, however unlike the coordinates' scales are. A start that seems more
+    than a log unit a row below the mode gives way to the `typical` point, if that is higher.
     """
-    objective, shortfall = Objective(marginal, coordinates), np.inf
-    objective(start)
-    for _ in range(_MOST_PLANNED_STEPS):
-        height, slope = objective.highest, objective.gradient_at_best
-        step = covariance @ slope
-        if not np.isfinite(height) or (shortfall := float(step @ slope) / 2) < precision / 10:
+    objective, shortfall, radius = Objective(marginal, coordinates, scores=True), np.inf, _RADIUS
+    secants, curvature = list[tuple[Array, Array]](), None
+    slope = objective(start)[1]
+    if slope @ np.linalg.solve(objective.information_at_best, slope) > 2 * marginal.spec.n_rows:
+        objective(typical)
+    for _ in range(_MOST_SCORING_STEPS if np.isfinite(objective.highest) else 0):
+        point, height, slope = objective.best, objective.highest, objective.gradient_at_best
+        curvature = reduce(_updated, secants[-len(start) :], objective.information_at_best)
+        shortfall = float(slope @ np.linalg.solve(curvature, slope)) / 2
+        _log.debug("Scoring is at %.2f, with about %.2g to gain.", height, shortfall)
+        if shortfall < precision / 10 or radius < _SHORTEST_STEP:
             break
-        if np.abs(step).max() > _LONGEST_PLANNED_STEP:
-            break
-        objective(objective.best + step)
-        change = slope - objective.gradient_at_best
-        if not (objective.highest > height and step @ change > 0):
-            break
-        across = np.eye(len(step)) - np.outer(step, change) / (step @ change)
-        covariance = across @ covariance @ across.T + np.outer(step, step) / (step @ change)
-    return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
+        step = _within(radius, curvature, slope)
+        length = np.abs(step).max()
+        objective.scores = length > _SHORT_STEP / 4
+        depth, fall = objective(point + step)
+        share = -(depth + height) / (step @ (slope - curvature @ step / 2))
+        if length < _SHORT_STEP and fall.any() and step @ (slope + fall) > 0:
+            secants.append((step, slope + fall))
+        if share < 0.25:
+            radius = length / 2
+        elif share > 0.5:
+            radius = min(max(radius, 2 * length), 2 * _RADIUS)
+    found = objective.highest, objective.best, shortfall, objective.quadratic_at_best
+    return Optimum(*found, curvature)
+
+
+def _updated(curvature: Array, secant: tuple[Array, Array]) -> Array:
+    """Returns BFGS's update, for a step and the fall of the gradient along it."""
+    step, fall = secant
+    bent = curvature @ step
+    return curvature - np.outer(bent, bent) / (step @ bent) + np.outer(fall, fall) / (step @ fall)
+
+
+def _within(radius: float, curvature: Array, slope: Array) -> Array:
+    """Returns Newton's step, damped as by Levenberg until no coordinate moves beyond the radius."""
+    bends, axes = np.linalg.eigh(curvature)
+    steps = (axes @ (slope @ axes / (bends + damping)) for damping in 1.3 ** np.arange(300) - 1)
+    return next(step for step in steps if np.abs(step).max() <= radius)
 
 
 def _ascend(

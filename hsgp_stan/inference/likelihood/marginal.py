@@ -60,6 +60,10 @@ class MarginalLikelihood(ABC):
         """Returns the parameters of the likelihood, on the scales of `Evaluation.by_constants`."""
         return self.spec.linked_constants(values)
 
+    def misfit(self, values: Values, conditional: Conditional) -> float:
+        """Returns the rows' sum of squared residuals in units of their noise, or a guess of it."""
+        return self.spec.n_rows
+
     def quadratic_in(self, spec: Spec, values: Values) -> Quadratic:
         """Returns the expansion of `quadratic` about the same predictors, written in other bases.
 
@@ -157,15 +161,14 @@ class NormalMarginal(QuadraticMarginal):
     def carried_to(self, spec: Spec) -> "NormalMarginal":
         return NormalMarginal(spec, self.passes, self._source)
 
+    def misfit(self, values: Values, conditional: Conditional) -> float:
+        squares = self.statistics_at(values).sum_of_squares / float(values["sigma"]) ** 2
+        return squares - conditional.mean @ (conditional.quadratic.shift + conditional.pull)
+
     def by_constants(self, values: Values, conditional: Conditional) -> dict[str, float]:
         """Returns the derivative by log sigma: |y - Φμ|² / σ² + tr CH - n."""
-        statistics, slopes = (
-            self.statistics_at(values),
-            conditional.quadratic.shift + conditional.pull,
-        )
-        misfit = statistics.sum_of_squares / float(values["sigma"]) ** 2 - conditional.mean @ slopes
         used = sum(map(conditional.degrees_of_freedom, self.spec.terms))
-        return {"sigma": misfit + used - statistics.count}
+        return {"sigma": self.misfit(values, conditional) + used - self.statistics_at(values).count}
 
 
 class PriorMarginal(QuadraticMarginal):
