@@ -19,7 +19,7 @@ from hsgp_stan.inference.hyperparameters.adaptive import (
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.interpolant import Interpolant, fewest_points
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
-from hsgp_stan.inference.linear.effort import SLOW_SOLVE, seconds_to_solve
+from hsgp_stan.inference.linear.effort import seconds_to_solve
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
@@ -36,6 +36,8 @@ _SECONDS_FOR_MORE, _SECONDS_FOR_ENOUGH = 1e-3, 6e-2
 """The estimated seconds a draw that may go into more points than that, and into that many."""
 _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
+SLOW_POINT = 0.015
+"""The estimated seconds of a point from which an interpolant, with its groups, takes fewer."""
 _CHECKING_BATCH = 8
 """The new points against which an interpolant is checked."""
 _MOST_ERROR = 0.1
@@ -78,7 +80,7 @@ def why_not_integrable(spec: Spec) -> str | None:
 def seconds_by_laplace(spec: Spec) -> float:
     """Estimates the time of a whole fit by method="laplace"."""
     seconds = seconds_to_solve(WeightLayout(spec)) * (1 if spec.is_normal else 5)
-    return 3 + seconds * (1_500 if seconds < SLOW_SOLVE else 200)
+    return 3 + seconds * (1_500 if seconds < SLOW_POINT else 200)
 
 
 def integrate(
@@ -92,7 +94,7 @@ def integrate(
     cheap = min(0.4 * draws, draws * _SECONDS_FOR_MORE / integrand.seconds)
     wanted = max(cheap, min(_ENOUGH, draws), FEWEST_POINTS)
     most = max(min(draws * _SECONDS_FOR_ENOUGH / integrand.seconds, 10 * wanted), FEWEST_POINTS)
-    route = _by_interpolant if integrand.seconds > SLOW_SOLVE else _point_by_point
+    route = _by_interpolant if integrand.seconds > SLOW_POINT else _point_by_point
     return route(pilot, integrand, draws, wanted, int(most), rng)
 
 

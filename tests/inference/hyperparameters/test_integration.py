@@ -7,9 +7,8 @@ import pytest
 from scipy import stats
 
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
-from hsgp_stan.inference.hyperparameters.integration import integrate, rough_draws
+from hsgp_stan.inference.hyperparameters.integration import SLOW_POINT, integrate, rough_draws
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
-from hsgp_stan.inference.linear.effort import SLOW_SOLVE
 
 
 def pareto(k, count):
@@ -64,7 +63,7 @@ def moments(integrated):
     return integrated.points.mean(axis=0), integrated.points.std(axis=0)
 
 
-@pytest.mark.parametrize("seconds", [0.99 * SLOW_SOLVE, 1.01 * SLOW_SOLVE])
+@pytest.mark.parametrize("seconds", [0.99 * SLOW_POINT, 1.01 * SLOW_POINT])
 def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     law = stats.loggamma(3, loc=[4, -4, 0], scale=[1, 0.5, 3])
     pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=seconds)
@@ -74,7 +73,7 @@ def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     assert sd == pytest.approx(law.std(), rel=0.12)
     assert integrated.importance.effective > 500
     assert (
-        ("interpolant" in integrated.account) == (seconds > SLOW_SOLVE) == (integrand.calls < 400)
+        ("interpolant" in integrated.account) == (seconds > SLOW_POINT) == (integrand.calls < 400)
     )
     weights = np.full(4_000, np.nan)
     for positions, draw in integrated.sources:
