@@ -1,4 +1,4 @@
-"""Times everyday models beside mgcv and the first release, and prints the tables as Markdown."""
+"""Times everyday models beside mgcv and the last release, and prints the tables as Markdown."""
 
 import argparse
 import sys

@@ -11,7 +11,7 @@ import hsgp_stan as hs
 from benchmarks.everyday.data import INPUTS, four_effects, from_r, monthly_co2
 from benchmarks.speed import cases as speed
 
-OURS, RELEASE, MGCV = "ours", "first release", "mgcv"
+OURS, RELEASE, MGCV = "ours", "release", "mgcv"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,6 @@ def _four(title: str, rows: int, family: str, rival: str | None, **options: Any)
 
 def _real(title: str, source: Any, formula: str, family: str = "gaussian") -> Case:
     load = source if callable(source) else lambda folder: pd.read_csv(folder / source)
-    # The release needs many minutes for some of these, so both sides draw less than the default.
     return Case(title, load, formula, {"family": family, "chains": 2, "draws": 500})
 
 

@@ -1,4 +1,4 @@
-"""Runs mgcv in R, and the first release in an environment of its own."""
+"""Runs mgcv in R, and the last release in an environment of its own."""
 
 import subprocess
 import sys
@@ -13,8 +13,8 @@ from benchmarks.everyday.worker import TEST_ROWS, TEST_SEED
 from benchmarks.speed.jobs import Record
 from benchmarks.speed.processes import ROOT
 
-_COMMIT = "e2e4d8e"
-_ENVIRONMENT = ROOT / ".venv-release"
+_COMMIT = "a4551da"
+_ENVIRONMENT = ROOT / f".venv-{_COMMIT}"
 
 
 def run_bam(case: Case, folder: Path) -> Record:
@@ -35,10 +35,10 @@ def run_bam(case: Case, folder: Path) -> Record:
 
 
 def release_python() -> Path:
-    """Returns the interpreter that has the first release, which is installed if it is missing."""
+    """Returns the interpreter that has the last release, which is installed if it is missing."""
     python = _ENVIRONMENT / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
     if not (marker := _ENVIRONMENT / "installed").exists():
-        print(f"Installing the first release in {_ENVIRONMENT}", file=sys.stderr)
+        print(f"Installing the last release in {_ENVIRONMENT}", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", _ENVIRONMENT], check=True)
         source = _ENVIRONMENT / "release.zip"
         subprocess.run(["git", "archive", "--output", source, _COMMIT], cwd=ROOT, check=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import hsgp_stan as hs
-from benchmarks.everyday.cases import CASES
+from benchmarks.everyday.cases import CASES, Case
 from benchmarks.everyday.data import four_effects
 from benchmarks.speed.jobs import Record
 from benchmarks.speed.large import on_cluster, peak_memory
@@ -22,12 +22,16 @@ TEST_ROWS, TEST_SEED = 10_000, 1_000
 
 
 def run(case: str, seed: int, folder: str) -> Record:
+    """Measures the case of this name."""
+    return measure(CASES[case], seed, Path(folder))
+
+
+def measure(model: Case, seed: int, folder: Path) -> Record:
     """Times the whole call of `hs.fit`, without imports, and measures what it returns."""
     for module in ("arviz_stats", "dask.array", "finufft", "stanli", "xarray"):
         import_module(module)
     warnings.simplefilter("ignore")
-    model = CASES[case]
-    frame = model.load(Path(folder))
+    frame = model.load(folder)
     source: Any = nullcontext(frame)
     if model.through_dask:
         family = model.options["family"]
