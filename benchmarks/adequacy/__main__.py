@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.adequacy import accuracy, calibration, flat, modes, overhead, residuals, shortcuts
 from benchmarks.adequacy.problems import Problem
 
-PARTS = ("accuracy", "modes", "residuals", "shortcuts", "calibration", "overhead")
+PARTS = ("accuracy", "flat", "modes", "residuals", "shortcuts", "calibration", "overhead")
 
 
 def main() -> None:
@@ -40,6 +40,7 @@ def main() -> None:
             if options.rows_out:
                 pd.DataFrame(rows).to_csv(options.rows_out, index=False)
             print(accuracy.report(rows), end="\n\n", flush=True)
+        if "flat" in parts:
             compared = [row for one in pool.map(flat.study_one, seeds[::2]) for row in one]
             print(flat.report(compared), end="\n\n", flush=True)
         if "modes" in parts:

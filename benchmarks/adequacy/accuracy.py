@@ -1,4 +1,4 @@
-"""Each problem fitted three ways: automatically, by the published rule, and with a random basis."""
+"""Each problem fitted with an automatic basis, by the published rule, and with a random basis."""
 
 import re
 import warnings
@@ -7,12 +7,15 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.linalg import spsolve_triangular
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import PERIOD, Hyperparameters, Problem
 from hsgp_stan.gp.bases.exact.term import sites_of
 from hsgp_stan.inference.methods.map import Map
 from hsgp_stan.inference.methods.nuts import Nuts
+from hsgp_stan.support.algebra.products import indexed_rows
+from hsgp_stan.terms.local.regression import regress
 
 _MOST_FUNCTIONS = 2_000
 """A forced or published basis is cut to this size, as anyone who ran it would have to."""
@@ -70,6 +73,8 @@ def errors(problem: Problem, result: hs.Fit, exact: tuple[np.ndarray, np.ndarray
             *(term.between(values, rows, other) for other in (rows, grid)),
             values["f_sd"] ** 2,
         ]
+    elif term.has_sparse_prior:
+        prior = _implied_by_regressions(problem, term, values)
     else:
         rows, grid = (
             term.design(f) * term.prior(values).scale for f in (problem.data, problem.grid)
@@ -81,6 +86,17 @@ def errors(problem: Problem, result: hs.Fit, exact: tuple[np.ndarray, np.ndarray
         "sd": np.max(np.abs(sd / exact[1] - 1)),
         "functions": term.size,
     }
+
+
+def _implied_by_regressions(problem: Problem, term, values: dict) -> list[np.ndarray]:
+    """Returns the prior covariances that a sparse GP gives the rows and its kriging the grid."""
+    prior, sites, grid = term.prior(values), term.sites, term.points_of(problem.grid)[0]
+    root = spsolve_triangular(prior.contrasts, np.diag(prior.precisions**-0.5))
+    near = sites.around(grid, term.reach)
+    b, left = regress(term.covariance(values), sites.points, near, grid)
+    kriged = indexed_rows(near.clip(min=0), b, len(sites)) @ root[:: term.states]
+    rows = term.design(problem.data) @ root
+    return [rows @ rows.T, rows @ kriged.T, np.sum(kriged**2, axis=1) + values["f_sd"] ** 2 * left]
 
 
 def study_one(problem: Problem) -> list[dict]:
@@ -96,6 +112,7 @@ def study_one(problem: Problem) -> list[dict]:
 
     ways = {
         "automatic": fit(problem, ""),
+        "laplace": fit(problem, "", method="laplace"),
         "rule": fit(problem, text(m, c), check=False),
         "random": fit(problem, text(random_m, random_c)),
     }
@@ -123,6 +140,7 @@ def report(rows: list[dict]) -> str:
         "… two inputs, squared exponential": automatic[(automatic["inputs"] == 2) & ~is_rough],
         "… two inputs, Matérn": automatic[is_rough],
         "Automatic, and the warning's advice followed once": way["advised"],
+        'Automatic under `method="laplace"`': way["laplace"],
         "Automatic, one input, hyperparameters estimated": way["estimated"],
         "Published rule, all problems": way["rule"],
     }
