@@ -12,13 +12,16 @@ IN_PARALLEL := -n auto --dist worksteal --seed-shift $(SEED_SHIFT) --jitter $(JI
 BIRTHS := births ~ gp(date) + periodic(date, period=365.25, name='year') \
 	+ periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')
 
-.PHONY: demo test test-cmdstan test-arviz lint docs figures lowest case-studies wheel-check
+.PHONY: demo test test-long test-cmdstan test-arviz lint docs figures lowest case-studies wheel-check
 
 demo: $(VENV)/installed
 	$(BIN)/hsgp-stan fit "$(BIRTHS)" example:births --strategy marginal --seed 1 --out build/births
 
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL) --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL) --maxprocesses 8 -m "not long"
+
+test-long: $(VENV)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL) --maxprocesses 8 -m long
 
 # Each process may run a C++ compiler, which takes 2 GB. The programs are kept for the next run.
 test-cmdstan: $(VENV)/installed-dev

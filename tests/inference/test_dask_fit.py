@@ -92,6 +92,7 @@ def test_only_summaries_come_back_and_from_few_passes(sampled, rows):
     assert len(pickle.dumps(received)) < rows["y"].nbytes / 10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "family"), [(ONE_GP, "gaussian"), ("count ~ gp(x) + u", "poisson")]
 )
@@ -112,6 +113,7 @@ def test_a_worker_killed_in_the_middle_of_the_fit_changes_nothing(
     assert not armed.exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "family"),
     [

@@ -49,6 +49,7 @@ def test_an_exact_gp_has_the_posterior_of_dense_quadrature():
     assert (np.abs(fitted["mean"] - means) / fitted["sd"]).max() < 0.15
 
 
+@pytest.mark.long
 def test_slow_solves_give_the_same_posterior_from_an_interpolant(monkeypatch):
     model = hs.Model("normal ~ gp(x, name='f')", responses(100))
     options = QUIET | {"method": "laplace", "chains": 4, "draws": 5_000}
@@ -96,6 +97,7 @@ def by_quadrature(counts, sds):
     return logs, *((mass * np.exp(power * eta)).sum(axis=2) / total for power in (1, 2))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("each", [1, 3])
 def test_many_latent_counts_have_the_posterior_of_quadrature(each, monkeypatch):
     data, sds = counts_by_group(600, each), np.geomspace(0.7, 1.4, 60)
@@ -130,6 +132,7 @@ def test_loo_of_a_normal_model_with_a_value_for_each_row_is_exact():
     assert loo.elpd_i.values == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*diverged:hsgp_stan.SamplingWarning")
 @pytest.mark.parametrize("name", ["student", "cumulative", "hurdle lognormal", "weibull"])
 def test_expectation_propagation_has_the_posterior_of_nuts(name, monkeypatch):

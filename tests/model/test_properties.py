@@ -193,6 +193,7 @@ VALID_RESPONSES = st.sampled_from(
 )
 
 
+@pytest.mark.long
 @settings(SEEDED, max_examples=40)
 @given(VALID_RESPONSES, st.lists(VALID_TERMS, min_size=1, max_size=3, unique=True))
 def test_a_valid_model_is_never_refused(response, terms):

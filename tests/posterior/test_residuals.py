@@ -103,6 +103,7 @@ def test_the_size_of_the_residuals_is_checked_along_a_gp_of_sigma():
     assert "period=7) to the formula for sigma" in finding(fit, "residuals").message
 
 
+@pytest.mark.long
 def test_it_is_quiet_on_a_seeded_part_of_the_well_specified_study():
     problems = (Problem.random(seed, most_rows=200) for seed in range(48))
     assert sum(residuals.fires(problem) for problem in problems if problem.inputs == 1) <= 1

@@ -107,6 +107,7 @@ def test_the_posterior_is_that_of_dense_algebra_for_an_area_without_rows_too():
     assert_allclose(found["sd"], sds, rtol=0.04)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "family"),
     [("count ~ car(W, gr=area)", "poisson"), ("y ~ car(W, gr=area, type='icar')", "gaussian")],

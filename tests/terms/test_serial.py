@@ -119,6 +119,7 @@ def test_the_estimates_are_those_of_statsmodels():
     assert_allclose(ours["sd"][:4], theirs.bse[:4], rtol=0.12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "family", "strategy"),
     [

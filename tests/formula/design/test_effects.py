@@ -132,6 +132,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
+@pytest.mark.long
 @settings(derandomize=True, database=None, deadline=None, max_examples=400)
 @given(template=st.sampled_from(["{}", "I({})", "g*C({})"]), text=EXPRESSIONS)
 def test_any_terms_give_finite_columns_or_our_own_error(survey_of, crossed, template, text):

@@ -160,6 +160,7 @@ SMALL = "periodic(t, period=1, m=2, lengthscale=(0.7, 3)):gp(t, m=5, c=2.5, leng
 CURVES = "(gp(t, m=5, c=2, lengthscale=(1, 4)) | id)"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("term", [SMALL, CURVES])
 def test_every_strategy_and_method_has_one_posterior(term):
     model = {"formula": f"y ~ {term}", "data": DATA, "draws": 800}

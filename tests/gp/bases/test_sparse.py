@@ -200,6 +200,7 @@ def test_beyond_the_budget_the_warning_gives_the_error_that_was_reached(monkeypa
     silent_fit(f"y ~ {call_in(warned, 'gp.u, v')}", frame)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "family"),
     [

@@ -19,6 +19,7 @@ def data():
     return Problem(3, "exp_quad", 1, 0.3, 250, False, False, "normal").data
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(24))
 def test_a_seeded_part_of_the_study(seed):
     problem = Problem.random(seed, most_rows=150)
@@ -63,6 +64,7 @@ def test_too_few_functions_cannot_hide_behind_a_long_lengthscale():
     assert hs.fit("y ~ gp(x)", {"x": x, "y": y}, **MAP).summary().loc["sigma", "mean"] < 0.12
 
 
+@pytest.mark.long
 def test_a_basis_that_cuts_off_a_flat_lengthscale_fails():
     automatic, cut_short = flat.study_one(15)
     assert cut_short["below"] > 0.24

@@ -67,6 +67,7 @@ def test_a_determinant_that_moves_the_hyperparameters_is_a_serious_finding(monke
     assert "method='nuts'" in warned
 
 
+@pytest.mark.long
 def test_nuts_samples_two_crossed_factors():
     fit = sample("y ~ (1 | g) + (1 | h)", crossed(700, 6))
     assert_recovers(fit, {"g_sd": 0.8, "h_sd": 0.4, "sigma": 0.5})

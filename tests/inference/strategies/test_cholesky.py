@@ -19,6 +19,7 @@ def subjects(levels, each):
 PRIORS = {"f_sd": "gamma(4, 4)", "f_lengthscale": "gamma(8, 8)"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

@@ -55,6 +55,7 @@ def model_of(name):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_every_strategy_has_the_direct_posterior(name):
     model = model_of(name)

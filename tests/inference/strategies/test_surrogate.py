@@ -24,6 +24,7 @@ def model_of(name, n=500):
     return hs.Model(formula, responses(n), family=family, priors=PRIORS)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_it_has_the_whitened_posterior(name, stanc):
     # Few rows leave Student's nu so skewed that the weights rightly have a heavy tail.
@@ -121,6 +122,7 @@ def test_asked_for_by_name_it_warns_of_poor_weights():
     assert "strategy='whitened'" in warned
 
 
+@pytest.mark.long
 def test_auto_takes_it_for_many_rows_and_reports_the_weights(tmp_path):
     model = model_of("bernoulli", 8_000)
     model.fit(**SAMPLING).save(tmp_path / "fit.nc")

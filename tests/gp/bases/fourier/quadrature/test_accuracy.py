@@ -21,6 +21,7 @@ def worst_error(rule, lengthscales, nu):
     return max(np.abs(errors(rule, k, scale, lags)).max() for k in kernels for scale in scales)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("lengthscales", "nu", "tolerance"),
     [
