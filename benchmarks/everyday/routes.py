@@ -17,6 +17,7 @@ import pandas as pd
 
 import hsgp_stan as hs
 from benchmarks.everyday.cases import CASES, Case
+from benchmarks.everyday.data import three_scales
 from benchmarks.everyday.worker import measure
 from benchmarks.speed.jobs import Record
 from benchmarks.speed.processes import ROOT, TimeLimitError, call, serve
@@ -33,6 +34,7 @@ _CASES = CASES | {
         ("separated", "Separated classes", {"x": _LINE, "y": _LINE > 0.2}, "bernoulli"),
     )
 }
+_CASES["scales"] = Case("Three GPs", lambda _: three_scales(12), "y ~ gp(a) + gp(b) + gp(c)", {})
 
 
 class Route(NamedTuple):
@@ -52,6 +54,7 @@ def _without_triangular(*arguments: Any, **options: Any) -> Arrangement:
 
 _STEEP = ("outbreak", "separated")
 _SEVERAL = ("mackerel", "chicago", "bikes", "meuse", "cirrhosis", "weekdays", "co2", "leukemia")
+_SEVERAL += ("scales",)
 OF_NUTS = {
     "The triangular map": Route(
         "strategies.planner.Arrangement", _without_triangular, ("births", "weekdays")

@@ -8,8 +8,9 @@ from scipy.special import expit
 
 import hsgp_stan as hs
 from benchmarks.adequacy import modes
-from benchmarks.everyday.data import four_effects
+from benchmarks.everyday.data import four_effects, three_scales
 from hsgp_stan.data.table import spread_positions
+from hsgp_stan.inference.adequacy import choice
 
 X = np.linspace(0, 1, 400)
 
@@ -138,3 +139,12 @@ def test_a_second_mode_with_mass_is_reported_and_its_advice_settles_it(two_modes
     settled = silent_fit("y ~ " + call_in(warned, "gp[(]x"), data)
     assert finding(settled, "second mode") is None
     assert finding(silent_fit("y ~ gp(x) + gp(x)", data), "second mode") is None
+
+
+def test_the_best_modes_of_several_terms_are_combined(monkeypatch):
+    def height():
+        return hs.Model("y ~ gp(a) + gp(b) + gp(c)", three_scales(seed=12))._problem.pilot().height
+
+    combined = height()
+    monkeypatch.setattr(choice, "with_terms_recombined", lambda pilot: pilot)
+    assert combined > height() + 2
