@@ -34,7 +34,9 @@ _CASES = CASES | {
         ("separated", "Separated classes", {"x": _LINE, "y": _LINE > 0.2}, "bernoulli"),
     )
 }
-_CASES["scales"] = Case("Three GPs", lambda _: three_scales(12), "y ~ gp(a) + gp(b) + gp(c)", {})
+_CASES["scales"] = Case(
+    "Three GPs", lambda _: three_scales(12), "y ~ gp(a) + gp(b) + gp(c)", {"family": "gaussian"}
+)
 
 
 class Route(NamedTuple):
