@@ -119,6 +119,11 @@ def test_nuts_in_the_modes_and_laplace_on_the_sparse_precision_agree(formula, fa
     assert_same_posterior(nuts, hs.fit(formula, rows(), method="laplace", **QUIET | options))
 
 
+def test_an_area_that_is_spelt_in_two_ways():
+    with pytest.warns(hs.DataWarning, match="W has levels that differ only in case.*'B1' and 'b1'"):
+        term_of([*PAIRS, ("B1", "b3")])
+
+
 def test_an_area_that_the_neighbours_lack():
     with pytest.warns(hs.DataWarning, match=r"lacks 'island' of area.*pair it with itself"):
         assert "1 island" in term_of(PAIRS[:-1]).describe()

@@ -10,6 +10,7 @@ from hsgp_stan.errors import DataError, listing, unknown
 from hsgp_stan.formula import Call, Name
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Factor, Survey, bind_factor
+from hsgp_stan.formula.design.lookalikes import lookalike_advice
 from hsgp_stan.terms.areal.graph import Graph
 from hsgp_stan.terms.areal.reading import read_borders
 from hsgp_stan.terms.areal.term import SparseAreal
@@ -54,6 +55,8 @@ def _areas_and_borders(name: str, factor: Factor, survey: Survey, given: Any) ->
     """Returns all areas, first those of the data, and each border by its areas' positions."""
     borders = read_borders(name, given)
     listed = set(borders.areas)
+    if advice := lookalike_advice(name, listed):
+        survey.advise(advice)
     if lacking := [area for area in factor.levels if area not in listed]:
         subject = f"{name} lacks {listing(map(repr, lacking), 5)} of {factor.name}"
         if borders.names_islands or len(lacking) > _MOST_UNLISTED * len(factor.levels) + 1:
