@@ -69,6 +69,7 @@ def assert_same_optimum(model, local):
     np.testing.assert_allclose(fit.predict(GRID), expected.predict(GRID), atol=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "formula", [ONE_GP, "y ~ (1 | g) + gp(x, m=14, c=2) + periodic(u, period=20, m=10)"]
 )

@@ -72,6 +72,7 @@ def test_odd_columns_keep_their_own_coefficients(strategy, stanc):
     stanc(fit.stan_code)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("strategy", ["direct", "whitened"])
 @pytest.mark.parametrize(
     "term",

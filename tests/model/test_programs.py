@@ -66,6 +66,7 @@ def compiled(model, strategy):
     return without_comments(model.stan_code(strategy))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_official_compiler_accepts_every_kind_of_program(kind, stanc):
     formula, options = MODELS[kind]

@@ -50,6 +50,7 @@ def test_a_call_documents_its_arguments_and_its_result(name):
     assert "Raises:" in text or name == "births"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CALLS)
 def test_the_example_of_a_call_runs(name, names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -137,6 +137,7 @@ def test_the_automatic_basis_predicts_as_the_dense_gp(case):
     assert fit.adequacy().ok
 
 
+@pytest.mark.long
 @every_case
 def test_counts_are_sampled_and_reloaded(case, stanc, tmp_path):
     options = {"family": "poisson", "priors": case.fixed}

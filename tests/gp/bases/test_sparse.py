@@ -254,6 +254,7 @@ def test_nuts_names_laplace_beyond_its_budget():
         run("y ~ gp(u, v, basis='vecchia', neighbours=30)", field(700))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("inputs", "kind"), [("u", "Markov"), ("uv", "Vecchia")])
 def test_auto_takes_them_for_a_rough_function_and_the_fit_serves_as_before(
     inputs, kind, monkeypatch, tmp_path

@@ -30,6 +30,7 @@ def fit():
     return at_optimum(FORMULA, TRAIN, draws=200, check=True)
 
 
+@pytest.mark.long
 def test_embedding_is_learnt_beside_the_other_terms(fit):
     assert np.median(np.abs(fit.predict(TEST)["mean"] - TEST["y"])) < 0.1
     assert fit.summary().loc["b_w", "mean"] == pytest.approx(3, abs=0.03)

@@ -86,6 +86,7 @@ def test_a_summary_is_the_dense_posterior(cov):
     np.testing.assert_allclose(summary["sd"], sd, rtol=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["map", "laplace"])
 @pytest.mark.parametrize("shape", ["coincident", "nearly coincident", "collinear"])
 def test_awkward_points_are_fitted(shape, method):
