@@ -74,6 +74,18 @@ def alternatives(
     return ". ".join(filter(None, sentences))
 
 
+def in_gaps(shift: Shift) -> str:
+    """Returns the advice for a Vecchia GP that fails only between its points."""
+    return (
+        f"{_accepting(shift)}. Only predictions in wide gaps between the points are that far off, "
+        "and more neighbours would not help them"
+    )
+
+
+def _accepting(shift: Shift) -> str:
+    return f"tolerance={rounded(1.3 * shift.size):g} to accept that"
+
+
 def more_neighbours(term: VecchiaGp, spec: Spec, shift: Shift, is_at_budget: bool) -> str:
     """Returns the advice for a Vecchia GP whose neighbours are too few."""
     if not is_at_budget:
@@ -82,7 +94,7 @@ def more_neighbours(term: VecchiaGp, spec: Spec, shift: Shift, is_at_budget: boo
         free = term.rewritten({}, ("neighbours",))
         wait = about(seconds_by_laplace(spec))
         return f"{free} with method='laplace', whose budget is larger, in {wait}"
-    options = [f"tolerance={rounded(1.3 * shift.size):g} to accept that"]
+    options = [_accepting(shift)]
     if 2 * term.count <= MAX_NEIGHBOURS:
         more = term.rewritten({"basis": "'vecchia'", "neighbours": str(2 * term.count)})
         options.append(f"{more}, which takes two or three times the memory")

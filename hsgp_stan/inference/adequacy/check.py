@@ -14,7 +14,7 @@ from hsgp_stan.gp.bases.twins import exact_twin
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.sizer import spelt
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.advice import alternatives, in_basis, more_neighbours
+from hsgp_stan.inference.adequacy.advice import alternatives, in_basis, in_gaps, more_neighbours
 from hsgp_stan.inference.adequacy.at_sites import at_sites, most_functions_beside
 from hsgp_stan.inference.adequacy.choice import SAFETY
 from hsgp_stan.inference.adequacy.comparison import (
@@ -219,11 +219,12 @@ def _judge_neighbours(
     if shift.size <= tolerance:
         return _Judgement(shift)
     mended: Process | None = measure.fewest(SAFETY * tolerance / 2, most_neighbours(spec, term))
-    is_spent = has_most_neighbours(spec, term) or shifts[0].size <= tolerance
+    fits_rows = shifts[0].size <= tolerance
+    is_spent = has_most_neighbours(spec, term) or fits_rows
     if mended is term:
         is_affordable = term.replaced and len(term.sites) <= spec.budget.exact_points
         mended = exact_twin(cast(Gp, term.replaced), term.sites.points) if is_affordable else None
-    advice = more_neighbours(term, spec, shift, is_spent)
+    advice = in_gaps(shift) if fits_rows else more_neighbours(term, spec, shift, is_spent)
     faults = () if is_spent else (("neighbours",),)
     return _Judgement(shift, faults, (), is_spent, is_spent, advice, mended)
 

@@ -73,6 +73,8 @@ def _guess(
     saturating = _SATURATING * pilot.spec.n_rows
     is_saturated = (
         has_free_noise
+        # A sample holds too few of each row's neighbours to judge a process that follows them all.
+        and len(residuals.frame) == pilot.spec.n_rows
         and term.size >= saturating
         and pilot.conditional.degrees_of_freedom(term) > saturating
     )
