@@ -74,7 +74,6 @@ OF_PILOT = {
         "adequacy.choice.with_terms_recombined", lambda p: p, _SEVERAL
     ),
     "Wider first boxes": Route("adequacy.choice._in_wider_boxes", lambda p: p, _SEVERAL),
-    "Restarts of L-BFGS": Route("hyperparameters.optimiser._MOST_RESTARTS", 0, _SEVERAL),
 }
 
 

@@ -108,7 +108,7 @@ def test_an_optimiser_that_stops_short_says_so(monkeypatch):
     data, formula = noisy(X, np.cos(X)), "y ~ gp(x, m=20, c=2)"
     silent_fit(formula, data)
     minimize = optimiser.minimize
-    monkeypatch.setattr(optimiser, "_MOST_RESTARTS", 0)
+    monkeypatch.setattr(optimiser, "_MOST_SCORING_STEPS", 0)
     monkeypatch.setattr(
         optimiser, "minimize", lambda *a, **k: minimize(*a, **k | {"options": {"maxiter": 1}})
     )

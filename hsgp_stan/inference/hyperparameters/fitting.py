@@ -8,7 +8,7 @@ import numpy as np
 
 from hsgp_stan.data import Table
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.optimiser import Objective, by_scoring, maximise
+from hsgp_stan.inference.hyperparameters.optimiser import Objective, maximise
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError, typical_values
 from hsgp_stan.inference.likelihood.laplace import LaplaceMarginal
 from hsgp_stan.inference.likelihood.marginal import (
@@ -23,7 +23,7 @@ from hsgp_stan.inference.likelihood.working import WorkingMarginal
 from hsgp_stan.inference.linear.effort import SLOW_SOLVE, largest_factor, seconds_to_solve
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
-from hsgp_stan.support.arrays import Array, Values
+from hsgp_stan.support.arrays import Values
 
 _log = logging.getLogger(__name__)
 _CHEAP = 700
@@ -80,7 +80,6 @@ def fit_pilot(
     marginal: MarginalLikelihood,
     start: Values | None = None,
     precision: float = 0.01,
-    sds: Array | None = None,
 ) -> Pilot:
     """Finds the hyperparameters' mode, and returns the pilot fit there.
 
@@ -89,7 +88,7 @@ def fit_pilot(
     """
     require_solvable(marginal.layout)
     first, *others = [start] if start is not None else _starts(marginal)
-    pilot = _settled(_optimised(marginal, first, precision, sds), first, precision, sds)
+    pilot = _settled(_optimised(marginal, first, precision), first, precision)
     for second in others:
         other = _optimised(pilot.marginal, second, precision)
         if other.height > pilot.height + precision:
@@ -109,9 +108,7 @@ def fit_pilot(
 
 def refit(pilot: Pilot, marginal: MarginalLikelihood, precision: float = 0.01) -> Pilot:
     """Optimises the same model's marginal likelihood in other bases, from a pilot's centre."""
-    require_solvable(marginal.layout)
-    sds = None if _suits_scoring(marginal) else np.sqrt(np.diag(pilot.covariance))
-    return fit_pilot(marginal, pilot.values, precision, sds)
+    return fit_pilot(marginal, pilot.values, precision)
 
 
 def made_exact(pilot: Pilot) -> Pilot:
@@ -131,23 +128,14 @@ def holding_at(marginal: MarginalLikelihood, values: Values) -> MarginalLikeliho
     raise PilotError(_UNSETTLED)
 
 
-def _optimised(
-    marginal: MarginalLikelihood, start: Values, precision: float, sds: Array | None = None
-) -> Pilot:
+def _optimised(marginal: MarginalLikelihood, start: Values, precision: float) -> Pilot:
     coordinates = Coordinates(marginal.spec.hyperparameters)
-    point, optimum = coordinates.point(start), None
-    if _suits_scoring(marginal):
-        typical = coordinates.point(typical_values(marginal.spec, _SHORT_START))
-        optimum = by_scoring(marginal, coordinates, point, typical, precision)
-        point = optimum.point if np.isfinite(optimum.log_posterior) else point
-    if optimum is None or not optimum.shortfall < precision:
-        optimum = maximise(marginal, coordinates, point, precision, sds)
-    is_spared = optimum.curvature is not None and seconds_to_solve(marginal.layout) > SLOW_SOLVE
-    covariance = np.linalg.inv(optimum.curvature) if is_spared else None  # type: ignore[arg-type]
-    return Pilot(marginal, coordinates, optimum.point, covariance, optimum)
+    first, typical = map(coordinates.point, (start, typical_values(marginal.spec, _SHORT_START)))
+    optimum = maximise(marginal, coordinates, first, typical, precision)
+    return Pilot(marginal, coordinates, optimum.point, optimum=optimum)
 
 
-def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = None) -> Pilot:
+def _settled(pilot: Pilot, start: Values, precision: float) -> Pilot:
     """Optimises again for as long as the marginal likelihood must be expanded anew at the optimum.
 
     A poor expansion can lead far astray. The next optimisation then begins at the same `start`.
@@ -160,28 +148,8 @@ def _settled(pilot: Pilot, start: Values, precision: float, sds: Array | None = 
         depth = Objective(moved, coordinates)
         if depth(coordinates.point(start))[0] >= depth(pilot.centre)[0]:
             start = pilot.values
-        pilot = _optimised(moved, start, precision, _first_units(pilot) if sds is None else sds)
+        pilot = _optimised(moved, start, precision)
     raise PilotError(_UNSETTLED)
-
-
-def _first_units(pilot: Pilot) -> Array:
-    """Returns a guess of the sds: the family's parameters are far sharper than any others."""
-    units = np.full(pilot.coordinates.size, 0.5)
-    for parameter in pilot.spec.auxiliary:
-        units[pilot.coordinates.slices[parameter.name]] = 2 * pilot.spec.n_rows**-0.5
-    return units
-
-
-def _suits_scoring(marginal: MarginalLikelihood) -> bool:
-    """Says whether L-BFGS would be slow: for its solves, or for scales that differ a hundredfold.
-
-    Thousands of values in a sparse prior or serial errors leave their hyperparameters that sharp.
-    """
-    spec = marginal.spec
-    if sum(p.n_free for p in spec.hyperparameters) == 0 or any(p.is_local for p in spec.parameters):
-        return False
-    is_sharp = spec.errors is not None or any(term.has_sparse_prior for term in spec.terms)
-    return is_sharp or seconds_to_solve(marginal.layout) > SLOW_SOLVE
 
 
 def require_solvable(layout: WeightLayout) -> None:

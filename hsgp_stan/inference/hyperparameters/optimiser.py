@@ -1,4 +1,4 @@
-"""Maximises the log marginal posterior of the hyperparameters by L-BFGS or by scoring."""
+"""Maximises the log marginal posterior of the hyperparameters by scoring, or else by L-BFGS."""
 
 import logging
 from collections import deque
@@ -19,8 +19,6 @@ from hsgp_stan.support.progress_bar import report_step
 _log = logging.getLogger(__name__)
 _DEEPEST_FALL = 18.0
 """How far a bounded parameter may fall on its unconstrained scale: a factor of 6e7."""
-_MOST_RESTARTS = 3
-"""How often L-BFGS starts afresh after it has stalled on a slope."""
 _MOST_SCORING_STEPS, _SHORTEST_STEP = 40, 1e-7
 """Where scoring gives up, which it does only if rounding or a wall is in its way."""
 _RADIUS, _SHORT_STEP = 1.0, 0.5
@@ -80,35 +78,20 @@ def maximise(
     marginal: MarginalLikelihood,
     coordinates: Coordinates,
     start: Array,
+    typical: Array,
     precision: float,
-    sds: Array | None = None,
 ) -> Optimum:
     """Maximises the log marginal posterior from `start`, and returns the highest point found.
 
-    `sds` are those of a posterior like this one, if one is known. They shorten the way.
+    Scoring needs a solve for each coordinate, so a horseshoe's many scales are left to L-BFGS.
+    That also takes over where scoring does not converge.
     """
-    objective = Objective(marginal, coordinates)
-    if not coordinates.size:
-        objective(start)
-        return Optimum(objective.highest, start, 0.0, objective.quadratic_at_best)
-    is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
-    # A box on every side would make the first step as long as the gradient, so one side is open.
-    lowest = np.where(is_open, -np.inf, start - _DEEPEST_FALL)
-    units = np.ones(coordinates.size) if sds is None else sds
-    shortfall = _ascend(objective, start, units, lowest, precision)
-
-    # Many rows make the family's parameters so sharp that L-BFGS can stall on the others' slope.
-    units = np.ones(coordinates.size)
-    for parameter in marginal.spec.auxiliary:
-        units[coordinates.slices[parameter.name]] = marginal.spec.n_rows**-0.5
-    for _ in range(_MOST_RESTARTS):
-        slope, before = np.abs(objective.gradient_at_best * units).max(), objective.highest
-        if shortfall < precision / 10 or slope < 3 * np.sqrt(precision):
-            break
-        shortfall = _ascend(objective, objective.best, units, lowest, precision)
-        if not objective.highest - before > precision:
-            break
-    return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
+    if coordinates.size and not coordinates.is_local.any():
+        optimum = by_scoring(marginal, coordinates, start, typical, precision)
+        if optimum.shortfall < precision:
+            return optimum
+        start = optimum.point if np.isfinite(optimum.log_posterior) else start
+    return by_lbfgs(marginal, coordinates, start, precision)
 
 
 def by_scoring(
@@ -165,10 +148,19 @@ def _within(radius: float, curvature: Array, slope: Array) -> Array:
     return next(step for step in steps if np.abs(step).max() <= radius)
 
 
-def _ascend(
-    objective: Objective, start: Array, units: Array, lowest: Array, precision: float
-) -> float:
-    """Runs L-BFGS once, and returns an estimate of how much higher the mode is."""
+def by_lbfgs(
+    marginal: MarginalLikelihood, coordinates: Coordinates, start: Array, precision: float
+) -> Optimum:
+    """Runs L-BFGS, in units that allow for how sharp many rows make the family's parameters."""
+    objective, units = Objective(marginal, coordinates), np.ones(coordinates.size)
+    if not coordinates.size:
+        objective(start)
+        return Optimum(objective.highest, start, 0.0, objective.quadratic_at_best)
+    for parameter in marginal.spec.auxiliary:
+        units[coordinates.slices[parameter.name]] = min(4 * marginal.spec.n_rows**-0.5, 1)
+    is_open = np.concatenate([[p.is_unbounded] * p.n_free for p in coordinates.parameters])
+    # A box on every side would make the first step as long as the gradient, so one side is open.
+    lowest = np.where(is_open, -np.inf, start - _DEEPEST_FALL)
     heights = deque[float](maxlen=4)
     points, slopes = deque[Array](maxlen=_MEMORY), deque[Array](maxlen=_MEMORY)
 
@@ -195,7 +187,8 @@ def _ascend(
         callback=stop_when_level,
         options={"maxiter": 300, "ftol": 0, "gtol": 5 * precision, "maxcor": _MEMORY},
     )
-    return _shortfall(points, slopes)
+    shortfall = _shortfall(points, slopes)
+    return Optimum(objective.highest, objective.best, shortfall, objective.quadratic_at_best)
 
 
 def _shortfall(points: Sequence[Array], slopes: Sequence[Array]) -> float:

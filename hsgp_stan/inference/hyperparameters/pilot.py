@@ -15,6 +15,7 @@ from hsgp_stan.inference.likelihood.marginal import (
     QuadraticMarginal,
 )
 from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE, seconds_to_solve
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.linear.prior import JointPrior
@@ -110,10 +111,14 @@ class Pilot:
     def covariance(self) -> Array:
         """The posterior covariance of the unconstrained hyperparameters.
 
+        It comes from differences of the gradient, or from the optimiser where solves are slow.
         Local scales count as independent, with sd 1.
         """
         if self.known_covariance is not None:
             return self.known_covariance
+        curvature = self.optimum.curvature if self.optimum else None
+        if curvature is not None and seconds_to_solve(self.layout) > SLOW_SOLVE:
+            return np.linalg.inv(curvature)
         shared, step = np.flatnonzero(~self.coordinates.is_local), 0.01
         unit = np.eye(len(self.centre))
         points = [self.centre, *(self.centre + step * unit[shared])]

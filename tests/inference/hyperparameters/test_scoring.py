@@ -77,8 +77,8 @@ def test_scoring_reaches_the_mode_of_l_bfgs_from_near_and_from_far(formula, fami
         "p=2" not in formula
     )
     found = optimiser.by_scoring(marginal, coordinates, start, typical, 0.01)
-    polished = optimiser.maximise(marginal, coordinates, found.point, 1e-6)
+    polished = optimiser.by_lbfgs(marginal, coordinates, found.point, 1e-6)
     assert found.shortfall < 0.01
     assert found.log_posterior == pytest.approx(polished.log_posterior, abs=0.02)
-    from_typical = optimiser.maximise(marginal, coordinates, typical, 1e-3)
+    from_typical = optimiser.by_lbfgs(marginal, coordinates, typical, 1e-3)
     assert found.log_posterior > from_typical.log_posterior - 0.02
