@@ -18,6 +18,26 @@ class AuxiliaryLink:
     inverse: Callable[[Array], Array]
     stan_inverse: str
     """The Stan function that undoes the link, or "" for the identity."""
+    shift: int = 0
+    """What is taken from the parameter before the function `name` is applied."""
+
+    def stan_apply(self, value: str) -> str:
+        """Returns the Stan expression for a value on the link scale."""
+        shifted = f"{value} - {self.shift}" if self.shift else value
+        return f"{self.name}({shifted})" if self.stan_inverse else shifted
+
+    def stan_undo(self, linked: str) -> str:
+        """Returns the Stan expression for a value on the parameter's own scale."""
+        value = f"{self.stan_inverse}({linked})"
+        return f"({self.shift} + {value})" if self.shift else value
+
+    def label(self, parameter: str) -> str:
+        """Returns the words for a parameter on the link scale, such as "log sigma"."""
+        return (
+            self.stan_apply(parameter)
+            if self.shift or not self.stan_inverse
+            else f"{self.name} {parameter}"
+        )
 
 
 LOG = AuxiliaryLink("log", np.log, np.exp, "exp")
@@ -40,6 +60,8 @@ class Auxiliary:
 
     None declares one number, and only such a parameter can have a formula.
     """
+    in_units: "Callable[[float], Auxiliary] | None" = None
+    """Gives the declaration for a response of this mean, if the parameter has a unit."""
 
     def linked(self, name: str, value: Array) -> dict[str, Array]:
         """Returns the value on the link scale, under one key for each element of a vector.
@@ -56,7 +78,7 @@ class Auxiliary:
         """Returns the Stan expression for one key of `linked`, given the parameter's identifier."""
         if index := key.partition("[")[2].rstrip("]"):
             identifier += f"[{int(index) + 1}]"
-        return f"{self.link.name}({identifier})" if self.link.stan_inverse else identifier
+        return self.link.stan_apply(identifier)
 
 
 def parameter_of(key: str) -> str:

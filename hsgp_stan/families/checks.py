@@ -54,6 +54,17 @@ def _addition_faults(outcome: Outcome) -> Iterator[_Fault]:
         remedy = "A weight says how many times its row counts: give finite numbers from 0 up."
         yield _Fault(weights < 0, "The weight {weights} is negative", remedy)
         yield _Fault(~np.isfinite(weights), "The weight {weights} is not finite", remedy)
+    if (se := outcome.se) is not None:
+        yield _Fault(
+            np.isnan(se),
+            "The standard error {se} is missing",
+            "Fill it in, or leave those rows out.",
+        )
+        yield _Fault(
+            (se <= 0) | (se == np.inf),
+            "The standard error {se} is zero, negative or infinite",
+            "Give each row a positive standard error, or leave those rows out.",
+        )
 
 
 def _bound_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
@@ -62,7 +73,7 @@ def _bound_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
     given = [name for name in ("lower_bound", "upper_bound") if vars(outcome)[name] is not None]
     bounds = " and ".join(f"{{{name}}}" for name in given)
     yield _Fault(
-        _is_impossible(family, *outcome.window(family.discrete), outcome.trials),
+        _is_impossible(family, *outcome.window(family.support), outcome.trials),
         f"The truncation at {bounds} leaves no value that the {family.name} family can take",
         "Give lb below ub, with some of the family's values between them.",
     )
@@ -77,6 +88,14 @@ def _response_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
         # A censoring point may lie on the edge: an interval can start at time 0.
         is_on_edge = ((y == support.low) & (not support.has_zero)) | (y == support.high)
         outside |= is_on_edge & ~outcome.censored
+    if support.has_zero:
+        yield _Fault(
+            y < 0,
+            f"The {family.name} family needs a response that is {support.description}, "
+            "but {y} is negative",
+            "Correct those rows, leave them out if the number is a code for a missing value, or "
+            "choose a family for any real number, such as gaussian or shash.",
+        )
     yield _Fault(
         outside,
         f"The {family.name} family needs a response that is {support.description}, "
@@ -138,7 +157,7 @@ def _exclusion_faults(family: Family, outcome: Outcome) -> Iterator[_Fault]:
     if censored.any():
         limit = "the truncation" if outcome.is_truncated else f"the {family.name} family"
         yield _Fault(
-            censored & _is_impossible(family, *outcome.event(family.discrete), outcome.trials),
+            censored & _is_impossible(family, *outcome.event(family.support), outcome.trials),
             f"{{censoring}} censors {{y}} to values that {limit} excludes",
             "Check the codes: 1 means above the recorded value, and -1 at or below it.",
         )

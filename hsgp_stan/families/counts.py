@@ -53,6 +53,7 @@ class Poisson(_Count):
         above_needs=("log_gamma_tail",),
         vectorised=False,
         glm="poisson_log_glm({linear})",
+        at_zero="-exp({mu})",
     )
 
     def log_density(self, y: Array, p: Values) -> Array:
@@ -83,6 +84,7 @@ class NegativeBinomial(_Count):
         above_needs=("log_inc_beta",),
         vectorised=False,
         glm="neg_binomial_2_log_glm({linear}, {shape})",
+        at_zero="-{shape} {times} log1p_exp({mu} - log({shape}))",
     )
 
     def log_density(self, y: Array, p: Values) -> Array:
@@ -92,6 +94,9 @@ class NegativeBinomial(_Count):
         shared = np.log1p(np.exp(-np.abs(log_odds)))
         kernel = y * np.minimum(log_odds, 0) - shape * np.maximum(log_odds, 0)
         return _log_ways(y, shape) + kernel - (y + shape) * shared
+
+    def log_zero(self, p: Values) -> Array:
+        return -p["shape"] * np.logaddexp(0, p["mu"] - np.log(p["shape"]))
 
     def inner_tails(self, y: Array, p: Values) -> Tails:
         return beta_tails(np.log(p["shape"]) - p["mu"], p["shape"], y + 1)

@@ -29,7 +29,11 @@ class Support:
 
     def none_below(self, y: Array) -> Array:
         """Says where P(Y <= y) = 0."""
-        return y < self.low if self.discrete else y <= self.low
+        return y < self.low if self.discrete or self.has_zero else y <= self.low
+
+    def before(self, y: Array) -> Array:
+        """Returns the points b with P(Y <= b) = P(Y < y)."""
+        return np.ceil(y) - 1 if self.discrete else y - ((y == self.low) & self.has_zero)
 
     def none_above(self, y: Array, trials: Array | None) -> Array:
         """Says where P(Y > y) = 0."""
@@ -45,8 +49,9 @@ COUNTS = Support("a whole number from 0 up", low=0, discrete=True)
 class StanForm:
     """A family in Stan, as format strings.
 
-    The fields are `y`, `mu` (on the working scale), `trials`, the auxiliary parameters, and the
-    operators `times` and `over`, which are element-wise when an auxiliary is a vector.
+    The fields are `y`, `mu` (on the working scale), `trials`, `se`, the auxiliary parameters, and
+    the operators `times` and `over`, which are element-wise when an auxiliary is a vector. The
+    field `linked` has each auxiliary parameter on its link scale, with a value for each row.
     """
 
     distribution: str
@@ -63,18 +68,21 @@ class StanForm:
     glm: str | None = None
     """The GLM form under the default link, with the field `linear` for its three arguments."""
     pointwise: str | None = None
-    """The vector of all rows' log densities, for a family that Stan has no distribution for.
-
-    It has the field `linked`, with each auxiliary parameter on its link scale for every row.
-    """
+    """The vector of the rows' log densities, for a family that Stan has no distribution for."""
     pointwise_needs: tuple[str, ...] = ()
+    at_zero: str | None = None
+    """The vector of log P(Y = 0). A family of counts needs it to take extra zeros or a hurdle."""
+    has_zeros_apart: bool = False
+    """Whether observed zeros take `at_zero`, and only the other rows the density."""
+    beside_zero: str | None = None
+    """The vector that those other rows add to their log densities."""
 
 
 class Family(ABC):
     """A distribution of the response.
 
     Methods take the parameters `p`: `mu` on the working scale (see `links`), the auxiliaries on
-    their own scale, and `trials` where there are any. All arrays broadcast against each other.
+    their own scale, and any `trials` or `se`. All arrays broadcast against each other.
     """
 
     name: ClassVar[str]
@@ -85,6 +93,10 @@ class Family(ABC):
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
     """The parameters beside `mu`, by name."""
     takes_trials: ClassVar[bool] = False
+    takes_errors: ClassVar[bool] = False
+    """Whether se() can give each row's `sigma`."""
+    has_costly_tails: ClassVar[bool] = False
+    """Whether a tail is a sum over all counts, to be avoided where draws can serve."""
     is_location: ClassVar[bool] = False
     """Whether `mu` shifts the response itself."""
     has_thresholds: ClassVar[bool] = False
@@ -101,6 +113,11 @@ class Family(ABC):
     def has_tails(self) -> bool:
         """Whether the family can be censored and truncated, and has a survival curve."""
         return self.stan.below is not None
+
+    @property
+    def scales_with_sigma(self) -> bool:
+        """Whether the noise of every row is in proportion to the parameter `sigma`."""
+        return "sigma" in self.auxiliary
 
     @property
     def categories(self) -> tuple[Any, ...]:
@@ -122,6 +139,17 @@ class Family(ABC):
     @abstractmethod
     def log_density(self, y: Array, p: Values) -> Array:
         """Returns the log density or log mass, with all constants."""
+
+    def log_zero(self, p: Values) -> Array:
+        """Returns log P(Y = 0) for a family of counts."""
+        return self.log_density(np.zeros(()), p)
+
+    def by_mu(self, y: Array, p: Values) -> tuple[Array, Array]:
+        """Returns the log density's slope in `mu` and minus its second derivative.
+
+        A family whose density is costly defines this. For the others, differences serve.
+        """
+        raise NotImplementedError(f"The {self.name} family gives no derivatives.")
 
     def inner_tails(self, y: Array, p: Values) -> Tails:
         """Returns both log tails at points that have some probability on either side.
@@ -149,7 +177,8 @@ class Family(ABC):
     def log_unit(self, eta: Values) -> Array | float:
         """Returns the log of the distance in `mu` over which the log density changes its shape.
 
-        `eta` holds the parameters on their link scales, under the family's default link.
+        `eta` holds the parameters on their link scales, under the family's default link, and
+        any `se`.
         """
         return eta.get("sigma", 0.0)
 

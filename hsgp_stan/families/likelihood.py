@@ -54,6 +54,11 @@ class Likelihood:
             return (
                 f"The {family.name} family takes no trials(). Remove it, or use family='binomial'."
             )
+        if "se" in names and not family.takes_errors:
+            return (
+                f"The {family.name} family takes no se(). Remove it, or use family='gaussian' or "
+                "'student'."
+            )
         for name in ("cens", "trunc"):
             if name in names and not family.has_tails:
                 return (
@@ -77,21 +82,34 @@ class Likelihood:
         family, p = self.family, self._parameters(outcome, eta)
         result = family.log_density(outcome.response, p)
         if (rows := np.flatnonzero(outcome.censored)).size:
-            event = outcome.take(rows).event(family.discrete)
+            event = outcome.take(rows).event(family.support)
             result[..., rows] = family.log_probability(*event, _at_rows(p, rows))
         if outcome.is_truncated:
-            result = result - family.log_probability(*outcome.window(family.discrete), p)
+            result = result - family.log_probability(*outcome.window(family.support), p)
         result = np.where(np.isfinite(result), result, -np.inf)
         if outcome.weights is None:
             return result
         return np.where(outcome.weights > 0, outcome.weights * result, 0.0)
+
+    def gives_derivatives(self, outcome: Outcome) -> bool:
+        """Says whether the family has derivatives in `mu` that hold for these rows and link."""
+        is_altered = outcome.censoring is not None or outcome.is_truncated or self.link.stan_local
+        return type(self.family).by_mu is not Family.by_mu and not is_altered
+
+    @np.errstate(all="ignore")
+    def by_mu(self, outcome: Outcome, eta: Values) -> Array:
+        """Returns each row's weighted slope and curvature in `mu`, if it `gives_derivatives`."""
+        both = np.array(self.family.by_mu(outcome.response, self._parameters(outcome, eta)))
+        if outcome.weights is None:
+            return both
+        return np.where(outcome.weights > 0, outcome.weights * both, 0.0)
 
     @np.errstate(all="ignore")
     def log_survival(self, outcome: Outcome, eta: Values) -> Array:
         """Returns log P(Y > y) within the truncation."""
         family, p = self.family, self._parameters(outcome, eta)
         y = np.floor(outcome.response) if family.discrete else outcome.response
-        low, high = outcome.window(family.discrete)
+        low, high = outcome.window(family.support)
         beyond = family.log_probability(np.maximum(y, low), high, p)
         return beyond - family.log_probability(low, high, p)
 
@@ -100,7 +118,7 @@ class Likelihood:
         """Returns the expected response within the truncation, or each category's probability."""
         family, p = self.family, self._parameters(outcome, eta)
         if outcome.is_truncated:
-            return family.mean_between(*outcome.window(family.discrete), p)
+            return family.mean_between(*outcome.window(family.support), p)
         if family.categories:
             return family.mean(p)
         return np.broadcast_to(family.mean(p), _shape(outcome, p)).copy()
@@ -113,7 +131,7 @@ class Likelihood:
         p = {name: np.broadcast_to(value, shape) for name, value in p.items()}
         if not outcome.is_truncated:
             return np.asarray(self.family.draw(p, rng), dtype=float)
-        window = outcome.window(self.family.discrete)
+        window = outcome.window(self.family.support)
         low, high = (np.broadcast_to(end, shape).ravel() for end in window)
         flat = {name: value.ravel() for name, value in p.items()}
         return draw_between(self.family, low, high, flat, rng).reshape(shape)
@@ -163,8 +181,9 @@ class Likelihood:
             if key != "mu"
         }
         p["mu"] = self.link.to_working(np.asarray(eta["mu"], dtype=float))
-        if outcome.trials is not None:
-            p["trials"] = np.asarray(outcome.trials, dtype=float)
+        for name, known in (("trials", outcome.trials), ("se", outcome.se)):
+            if known is not None:
+                p[name] = np.asarray(known, dtype=float)
         return p
 
 

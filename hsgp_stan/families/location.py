@@ -28,7 +28,7 @@ class Gaussian(Family):
     support = REAL
     links = LOCATION_LINKS
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {"sigma": Auxiliary()}
-    is_location = True
+    is_location = takes_errors = True
     stan = StanForm(
         "normal",
         "{mu}, {sigma}",
@@ -67,7 +67,7 @@ class Student(Family):
         "sigma": Auxiliary(),
         "nu": Auxiliary("gamma(2, 0.1)", 17.0),
     }
-    is_location = True
+    is_location = takes_errors = True
     stan = StanForm(
         "student_t",
         "{nu}, {mu}, {sigma}",

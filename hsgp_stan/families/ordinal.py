@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from hsgp_stan.families.auxiliary import UNLINKED, Auxiliary, elements
 from hsgp_stan.families.family import Family, StanForm, Support
-from hsgp_stan.families.links import Link
-from hsgp_stan.families.special import Tails, log_between, normal_tails
+from hsgp_stan.families.links import PROBABILITY_LINKS, Link
+from hsgp_stan.families.special import Tails, exponential_tails, log_between, normal_tails
 from hsgp_stan.support.arrays import Array, Values
 
 THRESHOLDS = "Intercept"
-_QUANTILES = {"logit": special.logit, "probit": special.ndtri}
+_LINKS = {link.name: link for link in PROBABILITY_LINKS}
 
 
 def _between(low: float, high: float) -> tuple[str, ...]:
@@ -38,7 +37,7 @@ class Cumulative(Family):
 
     name = "cumulative"
     has_thresholds = True
-    links = tuple(Link(name, np.zeros_like, np.asarray) for name in _QUANTILES)
+    links = tuple(Link(name, np.zeros_like, np.asarray) for name in _LINKS)
 
     @property
     def auxiliary(self) -> Mapping[str, Auxiliary]:  # type: ignore[override]
@@ -52,7 +51,7 @@ class Cumulative(Family):
     @property
     def stan(self) -> StanForm:  # type: ignore[override]
         function = f"cumulative_{self.link_name}"
-        needs = ("log_Phi",) * (self.link_name == "probit")
+        needs = _LINKS[self.link_name].stan_functions
         pointwise = f"{function}(y, mu, {self.thresholds})"
         return StanForm("", "", pointwise=pointwise, pointwise_needs=(*needs, function))
 
@@ -63,7 +62,7 @@ class Cumulative(Family):
     @property
     def typical_thresholds(self) -> Array:
         """The thresholds that give the categories their shares where `mu` is zero."""
-        return _QUANTILES[self.link_name](np.cumsum(self.shares)[:-1])
+        return _LINKS[self.link_name].of_mean(np.cumsum(self.shares)[:-1])
 
     def under(self, link: Link) -> Self:
         return replace(self, link_name=link.name)
@@ -89,10 +88,12 @@ class Cumulative(Family):
 
     def _below(self, p: Values) -> Array:
         gaps = np.stack([one - p["mu"] for one in elements(p, self.thresholds)], axis=-1)
-        return (special.expit if self.link_name == "logit" else special.ndtr)(gaps)
+        return _LINKS[self.link_name].inverse(gaps)
 
     def _tails(self, z: Array) -> Tails:
         if self.link_name == "probit":
             return normal_tails(z)
+        if self.link_name == "cloglog":
+            return exponential_tails(z)
         shared = np.log1p(np.exp(-np.abs(z)))
         return Tails(np.minimum(z, 0) - shared, np.minimum(-z, 0) - shared)

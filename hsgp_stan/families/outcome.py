@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import DataError, describe_rows, listing
+from hsgp_stan.families.family import Support
 from hsgp_stan.support.arrays import Array
 
 LEFT, OBSERVED, RIGHT, INTERVAL = -1, 0, 1, 2
@@ -29,6 +30,8 @@ class Outcome:
     weights: Array | None = None
     lower_bound: Array | None = None
     upper_bound: Array | None = None
+    se: Array | None = None
+    """The known standard error of each response."""
 
     def take(self, rows: Array | slice) -> "Outcome":
         """Returns the outcome of some rows."""
@@ -52,23 +55,23 @@ class Outcome:
     def is_truncated(self) -> bool:
         return self.lower_bound is not None or self.upper_bound is not None
 
-    def window(self, discrete: bool) -> tuple[Array, Array]:
-        """Returns the truncation as the ends of low < Y <= high. A count may equal either bound."""
+    def window(self, support: Support) -> tuple[Array, Array]:
+        """Returns the truncation as the ends of low < Y <= high. Y may equal either bound."""
         low = np.asarray(-np.inf if self.lower_bound is None else self.lower_bound, dtype=float)
         high = np.asarray(np.inf if self.upper_bound is None else self.upper_bound, dtype=float)
-        if discrete:
-            low, high = np.ceil(low) - 1, np.floor(high)
-        low, high = np.broadcast_arrays(low, high)
+        low, high = np.broadcast_arrays(
+            support.before(low), np.floor(high) if support.discrete else high
+        )
         return low, high
 
-    def event(self, discrete: bool) -> tuple[Array, Array]:
+    def event(self, support: Support) -> tuple[Array, Array]:
         """Returns the ends of low < Y <= high that censoring and truncation give a censored row."""
         y = self.response
         low = np.where(self.censoring == LEFT, -np.inf, y)
         high = np.where(self.censoring == RIGHT, np.inf, y)
         if self.upper is not None:
             high = np.where(self.censoring == INTERVAL, self.upper, high)
-        floor, ceiling = self.window(discrete)
+        floor, ceiling = self.window(support)
         return np.maximum(low, floor), np.minimum(high, ceiling)
 
 

@@ -48,20 +48,21 @@ class _Speller:
         """`rows` is empty for all rows, `n` for one, or the name of an index array."""
         at = f"[{rows}]" if rows else ""
         mu = self.link.stan_local[0] if self.link.stan_local else "mu"
-        dot = "." if self.modelled and rows != "n" else ""
+        has_vector = any(f"{{{name}}}" in text for name in (*self.modelled, "se"))
+        dot, linked = "." if has_vector and rows != "n" else "", {}
+        size = "N_" + rows.removesuffix("_rows") if rows else "N"
         for name, auxiliary in self.family.auxiliary.items():
-            by_row = f"{auxiliary.link.stan_inverse}({self.family.stan_predictor(name)}{at})"
-            fields[name] = by_row if name in self.modelled else name
-        linked = {
-            name: self.family.stan_predictor(name)
-            if name in self.modelled
-            else f"rep_vector({one.stan_linked(name, name)}, N)"
-            for name, one in self.family.auxiliary.items()
-        }
+            if name in self.modelled:
+                linked[name] = self.family.stan_predictor(name) + at
+                fields[name] = auxiliary.link.stan_undo(linked[name])
+            else:
+                value, fields[name] = auxiliary.link.stan_apply(name), name
+                linked[name] = value if rows == "n" else f"rep_vector({value}, {size})"
         return text.format(
             linked=linked,
             mu=mu + at,
             trials="trials" + at,
+            se="se" + at,
             times=dot + "*",
             over=dot + "/",
             **fields,
@@ -72,19 +73,21 @@ def likelihood_fragment(
     family: Family, link: Link, outcome: Outcome, modelled: Collection[str], glm: Glm | None
 ) -> Fragment:
     """Writes the Stan data and statements of a likelihood."""
-    observed = np.flatnonzero(~outcome.censored)
-    is_censored = len(observed) < len(outcome.response)
+    is_zero = (outcome.response == 0) & ~outcome.censored & family.stan.has_zeros_apart
+    observed = np.flatnonzero(~outcome.censored & ~is_zero)
     groups = event_groups(family, outcome)
 
     data: dict[str, Any] = {}
     if family.has_thresholds:
         data["y"] = (outcome.response - family.support.low + 1).astype(int)
-    elif family.stan.pointwise:
-        data |= {"y": outcome.response, "is_zero": (outcome.response == 0).astype(float)}
     elif observed.size:
         data["y"] = outcome.response[observed].astype(int if family.discrete else float)
-        if is_censored:
+        if len(observed) < len(outcome.response):
             data |= {"N_observed": len(observed), "observed_rows": observed + 1}
+    if is_zero.any():
+        data |= {"N_zero": int(is_zero.sum()), "zero_rows": np.flatnonzero(is_zero) + 1}
+    if outcome.se is not None:
+        data["se"] = outcome.se.astype(float)
     if outcome.trials is not None:
         data["trials"] = outcome.trials.astype(int)
     if outcome.weights is not None:
@@ -125,7 +128,7 @@ def event_groups(family: Family, outcome: Outcome) -> list[_Group]:
                 yield _Group(name, rows, {end: at[rows] for end, at in used.items()}, is_truncation)
 
     censored = outcome.censored
-    event, window = outcome.event(family.discrete), outcome.window(family.discrete)
+    event, window = outcome.event(family.support), outcome.window(family.support)
     return [
         *split(("right", "left", "interval"), censored, *event, False),
         *split(("trunc_lb", "trunc_ub", "trunc_both"), np.ones_like(censored), *window, True),

@@ -7,11 +7,16 @@ from hsgp_stan.families.family import Family
 from hsgp_stan.families.location import Gaussian, Lognormal, Student
 from hsgp_stan.families.ordinal import Cumulative
 from hsgp_stan.families.positive import Exponential, Gamma, Weibull
-from hsgp_stan.families.proportions import Bernoulli, Beta, Binomial
+from hsgp_stan.families.proportions import Bernoulli, Beta, BetaBinomial, Binomial
+from hsgp_stan.families.shash import SinhArcsinh
+from hsgp_stan.families.tweedie import Tweedie
 from hsgp_stan.families.zeros import (
     HurdleGamma,
     HurdleLognormal,
+    HurdleNegativeBinomial,
     HurdlePoisson,
+    ZeroInflatedBeta,
+    ZeroInflatedBinomial,
     ZeroInflatedNegativeBinomial,
     ZeroInflatedPoisson,
 )
@@ -21,19 +26,25 @@ FAMILIES: Mapping[str, Family] = {
     for family in (
         Gaussian(),
         Student(),
+        SinhArcsinh(),
         Lognormal(),
         Bernoulli(),
         Binomial(),
+        BetaBinomial(),
         Poisson(),
         NegativeBinomial(),
         Gamma(),
+        Tweedie(),
         Beta(),
         Weibull(),
         Exponential(),
         Cumulative(),
         ZeroInflatedPoisson(),
         ZeroInflatedNegativeBinomial(),
+        ZeroInflatedBinomial(),
+        ZeroInflatedBeta(),
         HurdlePoisson(),
+        HurdleNegativeBinomial(),
         HurdleLognormal(),
         HurdleGamma(),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hsgp_stan.errors import FormulaError, unknown
 from hsgp_stan.families import Likelihood
 from hsgp_stan.formula import Call, Dot, Formula, Name, Node, Terms, expand_terms, parse_formula
+from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import check_columns
 
 
@@ -26,7 +27,10 @@ class ModelSyntax:
 
     @property
     def optional_columns(self) -> frozenset[str]:
-        """The columns that may be missing or infinite: ends of intervals, and bounds."""
+        """The columns that may be missing or infinite: ends of intervals, bounds and se().
+
+        The family judges their gaps, so no row is dropped for one.
+        """
         ends = list(self._ends())
         others = [node for node in self._nodes() if not any(node is end for end in ends)]
         return frozenset(_columns(ends)) - frozenset(_columns(others))
@@ -53,6 +57,8 @@ class ModelSyntax:
             yield from (node for name, node in cens.kwargs.items() if name == "y2")
         if trunc := self.main.additions.get("trunc"):
             yield from (*trunc.args, *trunc.kwargs.values())
+        if se := self.main.additions.get("se"):
+            yield from (*se.args, *se.kwargs.values())
 
     def _nodes(self) -> Iterator[Node]:
         """Every expression that is evaluated on the data."""
@@ -80,6 +86,7 @@ def read_formulas(
     dot = tuple(name for name in columns if name not in left)
     terms = {"mu": expand_terms(main.right, dot)}
     family = likelihood.family
+    se = main.additions.get("se")
     for one in further:
         name = one.response.text
         if name in terms:
@@ -89,10 +96,20 @@ def read_formulas(
             raise one.response.error(f"{problem} The formula of the response comes first.")
         if family.auxiliary[name].labels:
             raise one.response.error(f"{name} is a vector, so it cannot have a formula. Remove it.")
+        if name == "sigma" and se and not adds_sigma(se):
+            raise one.response.error(
+                "With se() the model has no sigma. To add it to the known errors, write "
+                "se(..., sigma=True)."
+            )
         if one.additions:
             raise one.response.error("Additions such as cens() belong in the response's formula.")
         terms[name] = expand_terms(one.right, dot)
     return ModelSyntax(tuple(texts), main, terms, dot)
+
+
+def adds_sigma(se: Call) -> bool:
+    """Says whether se() asks for a `sigma` beside the known standard errors."""
+    return Arguments(se, ("x", "sigma")).flag("sigma")
 
 
 def horseshoe_terms(call: Call, dot: Sequence[str]) -> Terms:

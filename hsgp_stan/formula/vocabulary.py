@@ -65,7 +65,7 @@ TRANSFORMS = (*ELEMENTWISE, "scale", "center", "clock", "I")
 PROCESSES = ("gp", "hsgp", "periodic")
 SPECIALS = (*PROCESSES, "horseshoe", "deep", "ar", "car")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
-ADDITIONS = ("cens", "trials", "weights", "trunc")
+ADDITIONS = ("cens", "trials", "weights", "trunc", "se")
 
 # What people type out of habit from other packages, where the nearest spelling would mislead.
 _ADVICE = {

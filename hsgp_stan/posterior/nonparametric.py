@@ -3,6 +3,7 @@
 import numpy as np
 
 from hsgp_stan.families import Outcome
+from hsgp_stan.families.family import Support
 from hsgp_stan.support.arrays import Array
 
 _MOST_ITERATIONS, _TOLERANCE = 2000, 1e-7
@@ -15,10 +16,10 @@ def kaplan_meier(time: Array, is_event: Array) -> tuple[Array, Array]:
     return times, np.cumprod(1 - np.bincount(position, is_event) / at_risk)
 
 
-def turnbull(outcome: Outcome, discrete: bool) -> tuple[Array, Array]:
+def turnbull(outcome: Outcome, support: Support) -> tuple[Array, Array]:
     """Returns times and the estimate of P(Y > time) under any censoring, by Turnbull's method."""
     y, censored = outcome.response, outcome.censored
-    low, high = outcome.event(discrete)
+    low, high = outcome.event(support)
     low, high = np.where(censored, low, np.nextafter(y, -np.inf)), np.where(censored, high, y)
     # All mass may be put on the upper ends; a row covers those from `first` to before `last`.
     ends = np.unique(high)

@@ -31,7 +31,7 @@ class Target:
     predictor: str
     components: tuple[Component, ...]
     design_columns: tuple[str, ...] = ()
-    """The columns of trials and truncation, where the prediction depends on them."""
+    """The columns of trials, truncation and se(), where the prediction depends on them."""
     categories: tuple[Any, ...] = ()
     """The categories of an ordinal response, if each row has a probability for each of them."""
     is_steady: bool = False
@@ -72,7 +72,7 @@ class Target:
             categories = spec.likelihood.family.categories if kind == "mean" else ()
             everything = tuple(spec.components.values())
             series = spec.errors.series.columns if spec.errors and kind == "response" else ()
-            design = spec.response.design_columns
+            design = (spec.response.of_mean if kind == "mean" else spec.response).design_columns
             return cls(kind, "mu", everything, design, categories, series_columns=series)
         if kind == "response":
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
@@ -146,6 +146,7 @@ def predicted_blocks(
     The probabilities of a row's categories are neighbouring columns.
     """
     spec, rng = posterior.spec, posterior.rng(seed)
+    response = spec.response.of_mean if target.kind == "mean" else spec.response
     for rows, eta in parameter_blocks(posterior, frame, target, rng, new_levels):
         if target.kind in ("link", "parameter"):
             linked = np.broadcast_to(eta[target.predictor], eta["mu"].shape)
@@ -156,7 +157,7 @@ def predicted_blocks(
             )
             continue
         block = frame.iloc[rows]
-        outcome = spec.response.design(block)
+        outcome = response.design(block)
         spec.likelihood.check(outcome, spec.response.names, block.index)
         if target.kind == "mean":
             yield spec.likelihood.mean(outcome, eta).reshape(len(eta["mu"]), -1)

@@ -90,7 +90,8 @@ class MeanFit:
         if likelihood.family.discrete and likelihood.family.support.high == 1:
             within = np.exp(likelihood.log_likelihood(replace(outcome, weights=None), eta))
             return y * (1 - within), within
-        if not likelihood.family.has_tails:
+        family, censored = likelihood.family, outcome.censored
+        if not family.has_tails or (family.has_costly_tails and not censored.any()):
             # The rank of y among replications is uniform too.
             shape = (_REPLICATES, len(y))
             drawn = likelihood.draw(outcome, {**eta, "mu": np.broadcast_to(eta["mu"], shape)}, rng)
@@ -100,10 +101,9 @@ class MeanFit:
         def up_to(end: Array) -> Array:
             return -np.expm1(likelihood.log_survival(replace(outcome, y=end), eta))
 
-        is_discrete, censored = likelihood.family.discrete, outcome.censored
-        low, high = outcome.event(is_discrete)
-        below = up_to(np.where(censored, low, y - is_discrete))
-        if not (is_discrete or censored.any()):
+        low, high = outcome.event(family.support)
+        below = up_to(np.where(censored, low, family.support.before(y)))
+        if not (family.discrete or family.support.has_zero or censored.any()):
             return below, np.zeros(len(y))
         return below, up_to(np.where(censored, high, y)) - below
 

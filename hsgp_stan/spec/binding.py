@@ -71,7 +71,8 @@ def bind(
     auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
 
     labels = {offset.label for offset in offsets.values() if offset}
-    has_sigma = likelihood.link.name == "identity" and any(p.name == "sigma" for p in auxiliary)
+    has_sigma = likelihood.link.name == "identity" and likelihood.family.scales_with_sigma
+    has_sigma &= "sigma" not in syntax.terms
     bound, errors = list[Term](), None
     for name, terms in syntax.terms.items():
         centre, spread = scales.centre, scales.spread
@@ -154,9 +155,12 @@ def _auxiliary(
     if declared.default_prior is None:
         return Parameter(name, prior=scale_prior(noise), typical=noise / 2)
     axes: tuple[Axis, ...] = ()
-    if declared.labels:
+    if declared.labels or declared.in_units:
         seen = survey.summary(("response",), response.sources["y"].evaluate)
-        axes = (Axis(f"{name}_element", declared.labels(seen.low, seen.high)),)
+        if declared.labels:
+            axes = (Axis(f"{name}_element", declared.labels(seen.low, seen.high)),)
+        if declared.in_units:
+            declared = declared.in_units(seen.mean)
     prior = parse_prior(declared.default_prior)
     return Parameter(name, axes, prior=prior, support=declared.support, typical=declared.typical)
 
@@ -167,7 +171,7 @@ def _check(spec: Spec) -> None:
     if spec.errors and not spec.takes_serial_errors:
         raise FormulaError(
             "The errors of ar() need the identity link and one sigma, without censoring, "
-            "truncation or weights. For a latent process with noise beside it, write "
+            "truncation, weights or se(). For a latent process with noise beside it, write "
             f"gp({spec.errors.series.time.node.code}, cov='matern12', basis='markov')."
         )
     names = Counter(variable.name for variable in spec.variables)

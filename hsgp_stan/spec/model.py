@@ -72,8 +72,8 @@ class Spec:
 
     @property
     def has_free_noise(self) -> bool:
-        """Whether the family's scale or dispersion is estimated."""
-        name = self.noise
+        """Whether the family's scale or dispersion is estimated, and sets all of the noise."""
+        name = None if "se" in self.response.sources else self.noise
         return name in self.predictors or any(p.name == name and p.n_free for p in self.auxiliary)
 
     @property

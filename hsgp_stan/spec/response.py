@@ -10,7 +10,7 @@ from hsgp_stan.families import Outcome, censoring_codes
 from hsgp_stan.formula import Node
 from hsgp_stan.support.arrays import Array
 
-_KNOWN_IN_ADVANCE = ("trials", "lower_bound", "upper_bound")
+_KNOWN_IN_ADVANCE = ("trials", "lower_bound", "upper_bound", "se")
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,25 @@ class Response:
 
     @property
     def unweighted(self) -> "Response":
-        return Response({field: one for field, one in self.sources.items() if field != "weights"})
+        return self._without("weights")
+
+    @property
+    def of_mean(self) -> "Response":
+        """The response as far as its mean needs it: standard errors matter only to a truncation."""
+        is_truncated = self.sources.keys() & {"lower_bound", "upper_bound"}
+        return self if is_truncated else self._without("se")
 
     def outcome(self, frame: pd.DataFrame) -> Outcome:
         """Returns the response of these rows, with its additions such as censoring and weights."""
         return Outcome(**{field: self._field(field, frame) for field in self.sources})
 
     def design(self, frame: pd.DataFrame) -> Outcome:
-        """Returns what is known of rows before they are observed: trials and truncation."""
+        """Returns what is known of rows before they are observed: trials, truncation and se()."""
         known = (field for field in _KNOWN_IN_ADVANCE if field in self.sources)
         return Outcome(**{field: self._field(field, frame) for field in known})
+
+    def _without(self, name: str) -> "Response":
+        return Response({field: one for field, one in self.sources.items() if field != name})
 
     def _field(self, field: str, frame: pd.DataFrame) -> Array:
         source = self.sources[field]

@@ -10,11 +10,13 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError
 from hsgp_stan.families import Likelihood
+from hsgp_stan.families.known_errors import KnownErrors
 from hsgp_stan.families.ordinal import Cumulative
 from hsgp_stan.families.outcome import INTERVAL, LEFT, RIGHT
 from hsgp_stan.formula import Call, Formula, Literal, Node
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Factor, Survey, bind_numeric, bind_variable, evaluate_raw
+from hsgp_stan.formula.model import adds_sigma
 from hsgp_stan.spec.ordinal import bind_ordinal
 from hsgp_stan.spec.response import Response, Source
 from hsgp_stan.support.arrays import Array
@@ -26,12 +28,14 @@ _FIELDS = {
     "trials": {"x": "trials"},
     "weights": {"x": "weights"},
     "trunc": {"lb": "lower_bound", "ub": "upper_bound"},
+    "se": {"x": "se"},
 }
 _USAGE = {
     "cens": "cens(z) or cens(z, y2)",
     "trials": "trials(n)",
     "weights": "weights(w)",
     "trunc": "trunc(lb=0), trunc(ub=1) or both",
+    "se": "se(s) or se(s, sigma=True)",
 }
 _CENSORING = {"right": RIGHT, "left": LEFT, "interval": INTERVAL}
 
@@ -50,21 +54,23 @@ def bind_response(
 ) -> tuple[Response, Likelihood]:
     """Binds a formula's response and its additions, such as cens(), to their columns.
 
-    The likelihood comes back with the response's categories, if it has any.
+    The likelihood comes back with the response's categories or known errors, if it has any.
     """
     if isinstance(likelihood.family, Cumulative) and formula.response.columns:
         family, observed = bind_ordinal(formula.response, likelihood.family, survey)
         likelihood = replace(likelihood, family=family)
     else:
         observed = _observed(formula.response, likelihood, survey)
+    if se := formula.additions.get("se"):
+        likelihood = replace(likelihood, family=KnownErrors(likelihood.family, adds_sigma(se)))
     sources = {"y": observed}
     for name, call in formula.additions.items():
         for field, node in _addition_nodes(name, call).items():
             if field == "censoring":
                 sources[field] = Source(node, evaluate_raw(node, survey))
             else:
-                is_end = field in ("upper", "lower_bound", "upper_bound")
-                part = bind_numeric(node, survey, f"an argument of {name}()", finite=not is_end)
+                may_lack = field in ("upper", "lower_bound", "upper_bound", "se")
+                part = bind_numeric(node, survey, f"an argument of {name}()", finite=not may_lack)
                 if field == "weights" and part.summary.low == part.summary.high == 0:
                     raise node.error(
                         f"The weight {part.name} is zero in every row. To sample the prior, use "
@@ -86,7 +92,7 @@ def measure_scales(
 ) -> Scales:
     """Measures the response's centre, spread and noise, which the default priors follow."""
     rough = survey.summary(("linked_response",), partial(_rough_link, response, likelihood, offset))
-    if "sigma" not in likelihood.family.auxiliary:
+    if not (likelihood.family.is_location or "sigma" in likelihood.family.auxiliary):
         return Scales(rough.mean, max(rough.sd, 1.0), 1.0)
     if likelihood.link.name == "identity":
         spread = rough.sd or abs(rough.mean) or 1.0
@@ -111,13 +117,13 @@ def _observed(node: Node, likelihood: Likelihood, survey: Survey) -> Source:
 def _addition_nodes(name: str, call: Call) -> dict[str, Node]:
     fields = _FIELDS[name]
     nodes = dict(zip(fields, call.args, strict=False))
-    keywords = Arguments(call, fields).nodes
+    keywords = Arguments(call, (*fields, "sigma") if name == "se" else fields).nodes
     if len(call.args) > len(fields) or nodes.keys() & keywords.keys():
         raise call.error(f"{name}() has too many arguments. Write {_USAGE[name]}.")
     nodes = {
         key: node
         for key, node in (nodes | keywords).items()
-        if not (isinstance(node, Literal) and node.value is None)
+        if key in fields and not (isinstance(node, Literal) and node.value is None)
     }
     if not nodes or ("x" in fields and "x" not in nodes):
         raise call.error(f"{name}() lacks an argument. Write {_USAGE[name]}.")

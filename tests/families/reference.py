@@ -2,6 +2,7 @@
 
 import numpy as np
 import stanli
+from families.laws import Shash, WithZeros
 from scipy import integrate, special, stats
 
 from hsgp_stan.families import FAMILIES, Outcome, choose_likelihood
@@ -15,12 +16,16 @@ INVERSE_LINKS = {
     "cloglog": lambda eta: -np.expm1(-np.exp(eta)),
 }
 
+UNLINK = {"zi": special.expit, "hu": special.expit, "skew": np.asarray}
+
 SCIPY = {
     "gaussian": lambda mu, sigma: stats.norm(mu, sigma),
     "student": lambda mu, sigma, nu: stats.t(nu, mu, sigma),
+    "shash": Shash,
     "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "bernoulli": lambda mu: stats.bernoulli(mu),
     "binomial": lambda mu, trials: stats.binom(trials, mu),
+    "beta_binomial": lambda mu, phi, trials: stats.betabinom(trials, mu * phi, (1 - mu) * phi),
     "poisson": lambda mu: stats.poisson(mu),
     "negbinomial": lambda mu, shape: stats.nbinom(shape, shape / (shape + mu)),
     "gamma": lambda mu, shape: stats.gamma(shape, scale=mu / shape),
@@ -29,12 +34,28 @@ SCIPY = {
     "exponential": lambda mu: stats.expon(scale=mu),
 }
 
-# The families that SciPy lacks have their own contract, in test_mixtures.py.
+
+def with_zeros(kind, base):
+    def law(mu, zi=None, hu=None, **others):
+        return WithZeros(SCIPY[base](mu, **others), hu if zi is None else zi, zi is None)
+
+    return {f"{kind}_{base}": law}
+
+
+for base in ("poisson", "negbinomial", "binomial", "beta"):
+    SCIPY |= with_zeros("zero_inflated", base)
+for base in ("poisson", "negbinomial", "lognormal", "gamma"):
+    SCIPY |= with_zeros("hurdle", base)
+
+# The cumulative and Tweedie families have tests of their own.
 LIKELIHOODS = [
-    choose_likelihood(name, link.name) for name in SCIPY for link in FAMILIES[name].links
+    choose_likelihood(name, link.name)
+    for name in SCIPY
+    for link in FAMILIES[name].links[: 1 if name.startswith("zero") else None]
 ]
 
-TYPICAL = {"sigma": 0.8, "nu": 5.0, "shape": 2.0, "phi": 6.0}
+TYPICAL = {"sigma": 0.8, "nu": 5.0, "shape": 2.0, "phi": 6.0, "skew": 0.4, "tail": 0.8}
+TYPICAL |= {"zi": 0.3, "hu": 0.3, "power": 1.6}
 
 
 def label(likelihood):
@@ -42,7 +63,7 @@ def label(likelihood):
 
 
 def distribution(likelihood, eta, trials=None):
-    parameters = {name: np.exp(eta[name]) for name in likelihood.family.auxiliary}
+    parameters = {name: UNLINK.get(name, np.exp)(eta[name]) for name in likelihood.family.auxiliary}
     if trials is not None:
         parameters["trials"] = trials
     mu = INVERSE_LINKS[likelihood.link.name](eta["mu"])
@@ -50,13 +71,22 @@ def distribution(likelihood, eta, trials=None):
 
 
 def log_density(law, y):
-    return law.logpmf(y) if hasattr(law.dist, "pmf") else law.logpdf(y)
+    return law.logpmf(y) if is_count(law) else law.logpdf(y)
+
+
+def below(law, y):
+    """P(Y < y)."""
+    return law.cdf(np.nextafter(y, -np.inf) if isinstance(law, WithZeros) else y - is_count(law))
+
+
+def is_count(law):
+    return hasattr(getattr(law, "dist", None), "pmf")
 
 
 def log_mass(law, low, high):
     """log P(low < Y <= high) from the density alone, so that no tail can underflow."""
-    low, high = max(low, law.support()[0] - hasattr(law.dist, "pmf")), min(high, law.support()[1])
-    if hasattr(law.dist, "pmf"):
+    low, high = max(low, law.support()[0] - is_count(law)), min(high, law.support()[1])
+    if is_count(law):
         return special.logsumexp(law.logpmf(np.arange(low, min(high, low + 100_000)) + 1))
     return integrate.tanhsinh(law.logpdf, low, high, log=True, rtol=np.log(1e-13)).integral.real
 
@@ -66,7 +96,7 @@ def scipy_log_likelihood(likelihood, outcome, eta):
     law, y = distribution(likelihood, eta, outcome.trials), outcome.y
     lb = -np.inf if outcome.lower_bound is None else outcome.lower_bound
     ub = np.inf if outcome.upper_bound is None else outcome.upper_bound
-    start, end = law.cdf(lb - likelihood.family.discrete), law.cdf(ub)
+    start, end = below(law, lb), law.cdf(ub)
     result = log_density(law, y)
     for code in set() if outcome.censoring is None else set(outcome.censoring) - {0}:
         low = start if code == -1 else np.maximum(law.cdf(y), start)
@@ -78,13 +108,13 @@ def scipy_log_likelihood(likelihood, outcome, eta):
 
 def typical_eta(likelihood, n, modelled=(), seed=0):
     rng = np.random.default_rng(seed)
-    centre = 2.0 if likelihood.family.name in ("poisson", "negbinomial") else -0.2
+    centre = 2.0 if likelihood.family.name.endswith(("poisson", "negbinomial")) else -0.2
     eta = {"mu": centre + rng.uniform(-0.2, 0.2, n)}
-    for name in likelihood.family.auxiliary:
+    for name, declared in likelihood.family.auxiliary.items():
         # Seed 0 leaves the scalar shapes whole numbers, where continued fractions end early.
         spread = 0.2 if seed or name in modelled else 0.0
         noise = rng.uniform(-spread, spread, n if name in modelled else ())
-        eta[name] = np.log(TYPICAL[name]) + noise
+        eta[name] = declared.link.apply(TYPICAL[name]) + noise
     return eta
 
 
@@ -113,8 +143,13 @@ class InStan:
         fragment = likelihood.stan(outcome, modelled, glm)
         auxiliary = likelihood.family.auxiliary
         self.names = ("mu", *auxiliary)
-        declared = [f"{'vector[N]' if a in modelled else 'real'} log_{a};" for a in auxiliary]
-        scalars = [f"real {a} = exp(log_{a});" for a in auxiliary if a not in modelled]
+        linked = {a: likelihood.family.stan_predictor(a) for a in auxiliary}
+        declared = [f"{'vector[N]' if a in modelled else 'real'} {linked[a]};" for a in auxiliary]
+        scalars = [
+            f"real {a} = {one.link.stan_undo(linked[a])};"
+            for a, one in auxiliary.items()
+            if a not in modelled
+        ]
         blocks = {
             "functions": [function_source(name) for name in fragment.functions],
             "data": ["int N;", fragment.slots["data"]],

@@ -9,6 +9,7 @@ from families.reference import (
     LIKELIHOODS,
     SCIPY,
     InStan,
+    below,
     distribution,
     label,
     numpy_gradient,
@@ -105,7 +106,7 @@ def test_mean_survival_and_draws_follow_the_truncated_law(likelihood, window):
     outcome = Outcome(trials=trials)
     if window != (0, 1):
         outcome = replace(outcome, lower_bound=np.array([lb]), upper_bound=np.array([ub]))
-    start, end = law.cdf(lb - discrete), law.cdf(ub)
+    start, end = below(law, lb), law.cdf(ub)
 
     ends = np.clip([lb, ub], *law.support())
     expected = law.expect(lb=ends[0], ub=ends[1], conditional=True)

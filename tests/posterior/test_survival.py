@@ -6,6 +6,7 @@ from scipy import stats
 
 import hsgp_stan as hs
 from hsgp_stan.families import Outcome
+from hsgp_stan.families.family import POSITIVE
 from hsgp_stan.posterior.nonparametric import kaplan_meier, turnbull
 
 
@@ -56,12 +57,12 @@ def test_both_estimators_agree_with_scipy_under_right_censoring():
     reference = stats.ecdf(stats.CensoredData.right_censored(time, censored)).sf
     times, survival = kaplan_meier(time, ~censored)
     assert_allclose(survival, reference.evaluate(times))
-    times, survival = turnbull(Outcome(time, censored.astype(int)), discrete=False)
+    times, survival = turnbull(Outcome(time, censored.astype(int)), POSITIVE)
     assert_allclose(survival, reference.evaluate(times), atol=1e-5)
 
 
 def test_turnbull_shares_an_interval_among_the_values_inside():
     y, upper = np.array([1.0, 1, 2, 0, 5]), np.array([np.nan, np.nan, np.nan, 3, np.nan])
-    times, survival = turnbull(Outcome(y, np.array([0, 0, 0, 2, 0]), upper), discrete=False)
+    times, survival = turnbull(Outcome(y, np.array([0, 0, 0, 2, 0]), upper), POSITIVE)
     assert times.tolist() == [1, 2, 3, 5]
     assert_allclose(survival, [1 - 8 / 15, 0.2, 0.2, 0], atol=1e-5)

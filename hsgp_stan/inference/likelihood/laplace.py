@@ -122,7 +122,8 @@ class LaplaceMarginal(MarginalLikelihood):
         return RowDesign(self.layout, self._rows.frame)
 
     def _quadratic(self, expansion: Expansion, values: Values) -> Quadratic:
-        has_sigma = any(parameter.name == "sigma" for parameter in self.spec.auxiliary)
+        spec = self.spec
+        has_sigma = spec.likelihood.family.scales_with_sigma and "sigma" not in spec.predictors
         return self._design.quadratic(expansion, float(values["sigma"]) if has_sigma else None)
 
     def _find_mode(self, values: Values) -> tuple[float, Expansion, Conditional]:

@@ -1,6 +1,6 @@
 """Any likelihood as a function of its predictors, row by row, with numerical derivatives.
 
-A family then needs to supply nothing but its log density.
+A family then needs to supply nothing but its log density. It may give its derivatives in `mu`.
 """
 
 from collections.abc import Sequence
@@ -59,23 +59,34 @@ class RowLikelihood:
     def __init__(self, spec: Spec, frame: pd.DataFrame, merges_rows: bool = True) -> None:
         self._spec, self._outcome = spec, spec.response.outcome(frame)
         self.frame, self._position = frame, None
+        self._known = {} if self._outcome.se is None else {"se": self._outcome.se}
         if merges_rows:
             columns = (pd.factorize(frame[name]) for name in spec.predictor_columns)
             position = number_combinations(columns, len(frame))
             first = np.unique(position, return_index=True)[1]
             if len(first) < len(frame):
                 self.frame, self._position = frame.iloc[first], position
+                self._known = {name: values[first] for name, values in self._known.items()}
 
     def log_likelihood(self, eta: Array | Sequence[Array], constants: Values) -> Array:
         """Returns the log likelihood of each distinct row, summed over its observations.
 
         `eta` has the shape (P, ..., distinct rows), and the result lacks its first axis.
         """
-        position = self._position
-        by_row = eta if position is None else [one[..., position] for one in eta]
-        named = {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
-        pointwise = self._spec.likelihood.log_likelihood(self._outcome, named)
-        if position is None:
+        named = self._by_observation(eta, constants)
+        return self._summed(self._spec.likelihood.log_likelihood(self._outcome, named))
+
+    def _by_mu(self, eta: Array, constants: Values) -> Array:
+        """Returns the family's own slope and curvature in `mu`, as (2, distinct rows)."""
+        named = self._by_observation(eta, constants)
+        return self._summed(self._spec.likelihood.by_mu(self._outcome, named))
+
+    def _by_observation(self, eta: Array | Sequence[Array], constants: Values) -> Values:
+        by_row = eta if self._position is None else [one[..., self._position] for one in eta]
+        return {**constants, **dict(zip(self._spec.predictors, by_row, strict=True))}
+
+    def _summed(self, pointwise: Array) -> Array:
+        if (position := self._position) is None:
             return pointwise
         sums = [np.bincount(position, one) for one in pointwise.reshape(-1, len(position))]
         return np.reshape(sums, (*pointwise.shape[:-1], -1))
@@ -96,7 +107,7 @@ class RowLikelihood:
         family = spec.likelihood.family
         if spec.likelihood.link == family.links[0]:
             log_unit = family.log_unit(
-                {**constants, **dict(zip(spec.predictors, eta, strict=True))}
+                {**constants, **self._known, **dict(zip(spec.predictors, eta, strict=True))}
             )
             steps[0] *= np.exp2(np.round(log_unit / np.log(2)))
         return steps
@@ -110,7 +121,7 @@ class RowLikelihood:
         return 10 * np.finfo(float).eps / steps**2
 
     def expand(self, eta: Array, constants: Values) -> Expansion:
-        """Returns the log likelihood at `eta`, with its numerical slope and curvature."""
+        """Returns the log likelihood at `eta`, with its slope and curvature."""
         steps = self.steps(eta, constants)
         moves = np.eye(len(eta))[..., None] * steps
         here = self.log_likelihood(eta, constants)
@@ -119,10 +130,19 @@ class RowLikelihood:
             up, down = (self.log_likelihood(eta + side * move, constants) for side in (1, -1))
             return (up - down) / 2, 2 * here - up - down
 
-        slope, bend = map(np.array, zip(*map(both_ways, moves), strict=True))
+        # Slopes and curvatures are in units of the steps until the end.
+        if is_exact := self._spec.likelihood.gives_derivatives(self._outcome):
+            by_mu = tuple(self._by_mu(eta, constants) * [steps[0], steps[0] ** 2])
+        else:
+            by_mu = both_ways(moves[0])
+        slope, bend = map(np.array, zip(by_mu, *map(both_ways, moves[1:]), strict=True))
         curvature = np.eye(len(eta))[..., None] * bend
         for p, q in combinations(range(len(eta)), 2):
-            mixed = (both_ways(moves[p] + moves[q])[1] - bend[p] - bend[q]) / 2
+            if p == 0 and is_exact:
+                up, down = (self._by_mu(eta + side * moves[q], constants) for side in (1, -1))
+                mixed = (down[0] - up[0]) * steps[0] / 2
+            else:
+                mixed = (both_ways(moves[p] + moves[q])[1] - bend[p] - bend[q]) / 2
             curvature[p, q] = curvature[q, p] = mixed
         return Expansion(eta, float(here.sum()), slope / steps, curvature / steps / steps[:, None])
 

@@ -109,7 +109,7 @@ def _residuals(posterior: Posterior, sample: pd.DataFrame) -> Array | None:
 
 def _has_one_input(covariates: Covariates) -> bool:
     spec = covariates.spec
-    if len(spec.predictor_columns) != 1 or spec.response.design_columns or spec.censored:
+    if len(spec.predictor_columns) != 1 or spec.response.of_mean.design_columns or spec.censored:
         return False
     if spec.likelihood.family.categories:
         return False

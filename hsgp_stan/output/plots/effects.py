@@ -42,7 +42,7 @@ _SUMMARY = ["mean", "sd", "lower", "upper"]
 def scale_name(spec: Spec, predictor: str = "mu") -> str:
     """Returns an axis label that says what a predictor's link scale measures."""
     if predictor != "mu":
-        return f"{spec.likelihood.family.auxiliary[predictor].link.name} {predictor}"
+        return spec.likelihood.family.auxiliary[predictor].link.label(predictor)
     likelihood, name = spec.likelihood, spec.response.name
     if likelihood.has_units:
         return name
@@ -169,7 +169,7 @@ def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_wh
     """Draws the observations if the curves account for all that is known of them, else a rug."""
     column = sample[x.name]
     sample = sample[(column >= x.min()) & (column <= x.max())]
-    if is_whole and not spec.censored and not spec.response.design_columns:
+    if is_whole and not spec.censored and not spec.response.of_mean.design_columns:
         draw_points(axes, sample[x.name], spec.response.outcome(sample).response)
     else:
         draw_rug(axes, sample[x.name])

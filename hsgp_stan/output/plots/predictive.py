@@ -76,7 +76,7 @@ def _draw_survival(spec: Spec, outcome: Outcome, replicated: Array, note: str, a
     if set(spec.censored) == {"right"}:
         estimator, (times, survival) = "Kaplan-Meier", kaplan_meier(y, ~outcome.censored)
     else:
-        estimator, (times, survival) = "Turnbull", turnbull(outcome, family.discrete)
+        estimator, (times, survival) = "Turnbull", turnbull(outcome, family.support)
     start, end = y.min() if family.is_location else 0.0, times.max(initial=y.max())
     # The quantiles resolve an early drop that an even grid would step over.
     grid = np.union1d(np.linspace(start, end, 150), np.quantile(y, np.linspace(0, 1, 150)))
@@ -123,7 +123,7 @@ def _draw_counts(axes: Axes, observed: Array, replicated: Array, names: Sequence
 
 
 def _draw_positive(spec: Spec, y: Array, replicated: Array, note: str, axes: Axes) -> None:
-    """Draws the distribution of the values beyond a hurdle, on a log scale."""
+    """Draws the distribution of the positive values, on a log scale."""
     shown = [*replicated[:: max(len(replicated) // _CURVES, 1)], y]
     styles: list[dict[str, Any]] = [{"color": MODEL, "alpha": 0.25, "lw": 0.8}] * (len(shown) - 1)
     for values, style in zip(shown, [*styles, {"color": "black"}], strict=True):
