@@ -23,6 +23,8 @@ _MOST_SCORING_STEPS, _SHORTEST_STEP = 40, 1e-7
 """Where scoring gives up, which it does only if rounding or a wall is in its way."""
 _RADIUS, _SHORT_STEP = 1.0, 0.5
 """The first trust region on the unconstrained scale, and a step along which curvatures hold."""
+_ROUNDING = 1e-6
+"""The gain below which a failed step is blamed on the error of the marginal likelihood."""
 _MEMORY = 20
 """The steps from which L-BFGS estimates the curvature: more than most models have dimensions."""
 
@@ -86,11 +88,12 @@ def maximise(
     Scoring needs a solve for each coordinate, so a horseshoe's many scales are left to L-BFGS.
     That also takes over where scoring does not converge.
     """
-    if coordinates.size and not coordinates.is_local.any():
-        optimum = by_scoring(marginal, coordinates, start, typical, precision)
-        if optimum.shortfall < precision:
-            return optimum
-        start = optimum.point if np.isfinite(optimum.log_posterior) else start
+    if not coordinates.size or coordinates.is_local.any():
+        return by_lbfgs(marginal, coordinates, start, precision)
+    scored = by_scoring(marginal, coordinates, start, typical, precision)
+    if scored.shortfall < max(precision, _ROUNDING):
+        return scored
+    start = scored.point if np.isfinite(scored.log_posterior) else start
     return by_lbfgs(marginal, coordinates, start, precision)
 
 
@@ -126,6 +129,8 @@ def by_scoring(
         share = -(depth + height) / (step @ (slope - curvature @ step / 2))
         if length < _SHORT_STEP and fall.any() and step @ (slope + fall) > 0:
             secants.append((step, slope + fall))
+        if share < 0.25 and shortfall < _ROUNDING:
+            break
         if share < 0.25:
             radius = length / 2
         elif share > 0.5:

@@ -22,26 +22,43 @@ def average_information(
 ) -> Array:
     """Returns a positive definite estimate of minus the Hessian of the log posterior.
 
-    A prior counts as a curvature of 1, and each row as 1 for any constant but a scaling sigma.
+    A prior's curvature is at least 1. The family's constants count as further weights without a
+    prior. Where their curvature is not at hand, each row adds 1 for any but a scaling sigma.
     """
     values, units = coordinates.values(point), np.eye(coordinates.size)
     moved = [coordinates.values(there) for there in point + _STEP * units]
     moves = np.column_stack([_move(conditional, values, there) for there in moved]) / _STEP
-    seen = conditional.quadratic.information @ moves
+    linked = [marginal.constants(there) for there in moved]
+    along = {
+        key: np.array([there[key] - here for there in linked]) / _STEP
+        for key, here in marginal.constants(values).items()
+    }
+    keys, among, cross = marginal.bends(values, conditional)
+    shifts = np.reshape([along.pop(key) for key in keys], (len(keys), coordinates.size))
+    seen = conditional.quadratic.information @ moves + cross.T @ shifts
     solved = conditional.solve(np.column_stack([seen, conditional.pull]))
     left = moves - solved[:, :-1]
-    information = units + (seen.T @ left + left.T @ seen) / 2
-    for key, here in marginal.constants(values).items():
-        along = np.array([marginal.constants(there)[key] - here for there in moved]) / _STEP
+    information = seen.T @ left + shifts.T @ (cross @ moves + among @ shifts)
+    information = np.diag(_of_priors(coordinates, point)) + (information + information.T) / 2
+    for key, shift in along.items():
         own = float(marginal.spec.n_rows)
         if key == "sigma" and conditional.quadratic.sigma:
             # Its v is √2 times the residuals, of which Φᵀ W makes α.
             own = 2 * (marginal.misfit(values, conditional) - conditional.pull @ solved[:, -1])
-            across = np.outer(along, np.sqrt(2) * conditional.pull @ left)
+            across = np.outer(shift, np.sqrt(2) * conditional.pull @ left)
             information += across + across.T
-        information += own * np.outer(along, along)
+        information += own * np.outer(shift, shift)
     bends, axes = np.linalg.eigh(information)
     return (axes * np.maximum(np.abs(bends), 1)) @ axes.T
+
+
+def _of_priors(coordinates: Coordinates, point: Array) -> Array:
+    """Returns each prior's curvature over half a unit to either side, and at least 1."""
+    low, here, high = (
+        coordinates.log_prior(at, coordinates.values(at))
+        for at in (point - 0.5, point, point + 0.5)
+    )
+    return np.maximum(np.nan_to_num(4 * (2 * here - low - high), posinf=1.0), 1)
 
 
 def _move(conditional: Conditional, values: Values, there: Values) -> Array:

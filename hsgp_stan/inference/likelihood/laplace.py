@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsgp_stan.inference.likelihood.marginal import Evaluation, MarginalLikelihood
+from hsgp_stan.inference.likelihood.marginal import Bends, Evaluation, MarginalLikelihood
 from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.row_design import RowDesign
 from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
@@ -116,6 +116,15 @@ class LaplaceMarginal(MarginalLikelihood):
             ) / (2 * step)
         log_marginal = log_posterior - conditional.log_determinant / 2
         return Evaluation(log_marginal, conditional, by_constants, tilt)
+
+    def bends(self, values: Values, conditional: Conditional) -> Bends:
+        constants, count = self.spec.linked_constants(values), len(self.spec.predictors)
+        if not constants:
+            return super().bends(values, conditional)
+        eta, exact = self._design.predictors(conditional.mean), np.zeros(())
+        whole = self._rows.averaged(eta, exact, constants, dict.fromkeys(constants, exact))
+        cross = self._design.transposed_times(whole.curvature[:count, count:])
+        return Bends([*constants], whole.curvature[count:, count:].sum(axis=-1), cross)
 
     @cached_property
     def _design(self) -> RowDesign:

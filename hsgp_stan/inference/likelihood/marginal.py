@@ -31,6 +31,16 @@ class Evaluation(NamedTuple):
     """The derivative by the weights' mode, if the curvature moves with that."""
 
 
+class Bends(NamedTuple):
+    """Minus the log likelihood's second derivatives in some of the family's constants."""
+
+    keys: list[str]
+    among: Array
+    """Of shape (constants, constants)."""
+    cross: Array
+    """Of shape (constants, weights)."""
+
+
 class MarginalLikelihood(ABC):
     """p(y | θ) = ∫ p(y | β, θ) p(β | θ) dβ for one model, with its weights β integrated out."""
 
@@ -59,6 +69,10 @@ class MarginalLikelihood(ABC):
     def constants(self, values: Values) -> dict[str, Array]:
         """Returns the parameters of the likelihood, on the scales of `Evaluation.by_constants`."""
         return self.spec.linked_constants(values)
+
+    def bends(self, values: Values, conditional: Conditional) -> Bends:
+        """Returns the curvature at the weights' mean in those constants for which it is at hand."""
+        return Bends([], np.empty((0, 0)), np.empty((0, self.layout.size)))
 
     def misfit(self, values: Values, conditional: Conditional) -> float:
         """Returns the rows' sum of squared residuals in units of their noise, or a guess of it."""
