@@ -92,11 +92,17 @@ class Family(ABC):
     stan: ClassVar[StanForm]
     auxiliary: ClassVar[Mapping[str, Auxiliary]] = {}
     """The parameters beside `mu`, by name."""
+    means: ClassVar[tuple[str, ...]] = ("mu",)
+    """The predictors that each take the response's formula. Any but `mu` is among `auxiliary`."""
+    meaning_of_mu: ClassVar[str | None] = None
+    """What `mu` is, if it is no mean, location or probability of the response."""
     takes_trials: ClassVar[bool] = False
     takes_errors: ClassVar[bool] = False
     """Whether se() can give each row's `sigma`."""
     has_costly_tails: ClassVar[bool] = False
     """Whether a tail is a sum over all counts, to be avoided where draws can serve."""
+    has_inverse: ClassVar[bool] = False
+    """Whether the family defines `inverse_above`, so that a truncated draw needs no search."""
     is_location: ClassVar[bool] = False
     """Whether `mu` shifts the response itself."""
     has_thresholds: ClassVar[bool] = False
@@ -121,7 +127,7 @@ class Family(ABC):
 
     @property
     def categories(self) -> tuple[Any, ...]:
-        """The categories of an ordinal response, each of which `mean` gives a probability."""
+        """Any categories of the response, each of which `mean` gives a probability."""
         return ()
 
     def under(self, link: Link) -> "Family":
@@ -131,6 +137,21 @@ class Family(ABC):
     def longest_step(self, eta: Values) -> float:
         """Returns how far any constant parameter can be moved on its link scale, and stay valid."""
         return 1.0
+
+    def level_of(self, count: int) -> Array:
+        """Returns the weights of that sum of `count` constants which only shifts `mu`.
+
+        Thresholds that all move alike do so. For other families the weights are zero.
+        """
+        return np.full(count, self.has_thresholds / max(count, 1))
+
+    def stan_response(self, y: Array) -> Array:
+        """Returns observed responses as Stan takes them."""
+        return y.astype(int if self.discrete else float)
+
+    def stan_matrices(self, y: Array) -> dict[str, Array]:
+        """Returns matrices with a row for each point, which `StanForm` calls `{y}_<key>`."""
+        return {}
 
     def stan_predictor(self, name: str) -> str:
         """Returns the name of the Stan vector that holds a parameter on its link scale."""
@@ -165,6 +186,10 @@ class Family(ABC):
     def mean_between(self, low: Array, high: Array, p: Values) -> Array:
         """Returns E(Y | low < Y <= high)."""
         raise NotImplementedError(f"The {self.name} family has no tails.")
+
+    def inverse_above(self, log_above: Array, p: Values) -> Array:
+        """Returns the points y at which log P(Y > y) has these values."""
+        raise NotImplementedError(f"The {self.name} family has no inverse of its tails.")
 
     @abstractmethod
     def draw(self, p: Values, rng: np.random.Generator) -> Array:

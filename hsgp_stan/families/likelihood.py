@@ -15,7 +15,7 @@ from hsgp_stan.families.location import Gaussian, Lognormal
 from hsgp_stan.families.outcome import INTERVAL, Outcome
 from hsgp_stan.families.stan_text import Glm, event_groups, likelihood_fragment
 from hsgp_stan.families.table import ALIASES, FAMILIES
-from hsgp_stan.families.truncated import draw_between
+from hsgp_stan.families.truncated import draw_within
 from hsgp_stan.stan.fragments import Fragment
 from hsgp_stan.support.arrays import Array, Values
 
@@ -131,10 +131,7 @@ class Likelihood:
         p = {name: np.broadcast_to(value, shape) for name, value in p.items()}
         if not outcome.is_truncated:
             return np.asarray(self.family.draw(p, rng), dtype=float)
-        window = outcome.window(self.family.support)
-        low, high = (np.broadcast_to(end, shape).ravel() for end in window)
-        flat = {name: value.ravel() for name, value in p.items()}
-        return draw_between(self.family, low, high, flat, rng).reshape(shape)
+        return draw_within(self.family, outcome.window(self.family.support), p, rng)
 
     @np.errstate(over="ignore")
     def unlinked(self, name: str, linked: Array) -> Array:
@@ -180,7 +177,8 @@ class Likelihood:
             for key, value in eta.items()
             if key != "mu"
         }
-        p["mu"] = self.link.to_working(np.asarray(eta["mu"], dtype=float))
+        if "mu" in eta:
+            p["mu"] = self.link.to_working(np.asarray(eta["mu"], dtype=float))
         for name, known in (("trials", outcome.trials), ("se", outcome.se)):
             if known is not None:
                 p[name] = np.asarray(known, dtype=float)

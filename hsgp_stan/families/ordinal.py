@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hsgp_stan.families.auxiliary import UNLINKED, Auxiliary, elements
-from hsgp_stan.families.family import Family, StanForm, Support
+from hsgp_stan.families.categories import Categories
+from hsgp_stan.families.family import StanForm
 from hsgp_stan.families.links import PROBABILITY_LINKS, Link
 from hsgp_stan.families.special import Tails, exponential_tails, log_between, normal_tails
 from hsgp_stan.support.arrays import Array, Values
@@ -24,19 +25,16 @@ _DECLARED = Auxiliary("student_t(3, 0, 2.5)", 0.0, UNLINKED, (-np.inf, np.inf), 
 
 
 @dataclass(frozen=True, repr=False)
-class Cumulative(Family):
-    """The cumulative family. The response is a whole number from `lowest`, one for each name."""
+class Cumulative(Categories):
+    """The cumulative family, for categories from the lowest to the highest."""
 
     link_name: str = "logit"
-    names: tuple[Any, ...] = ()
-    lowest: int = 1
-    shares: tuple[float, ...] = ()
-    """The share of the rows in each category, from which searches start."""
     thresholds: str = THRESHOLDS
     """The name of the parameter that holds the thresholds."""
 
     name = "cumulative"
-    has_thresholds = True
+    has_thresholds = is_ordered = True
+    most_categories = 50
     links = tuple(Link(name, np.zeros_like, np.asarray) for name in _LINKS)
 
     @property
@@ -44,20 +42,11 @@ class Cumulative(Family):
         return {self.thresholds: _DECLARED}
 
     @property
-    def support(self) -> Support:  # type: ignore[override]
-        high = self.lowest + len(self.names) - 1 if self.names else np.inf
-        return Support("one of its ordered categories", self.lowest, high, discrete=True)
-
-    @property
     def stan(self) -> StanForm:  # type: ignore[override]
         function = f"cumulative_{self.link_name}"
         needs = _LINKS[self.link_name].stan_functions
         pointwise = f"{function}(y, mu, {self.thresholds})"
         return StanForm("", "", pointwise=pointwise, pointwise_needs=(*needs, function))
-
-    @property
-    def categories(self) -> tuple[Any, ...]:
-        return self.names
 
     @property
     def typical_thresholds(self) -> Array:
@@ -80,15 +69,8 @@ class Cumulative(Family):
         return log_between(*(self._tails(edges[..., at + side] - p["mu"]) for side in (0, 1)))
 
     def mean(self, p: Values) -> Array:
-        """Returns the probability of each category, on a further, last axis."""
-        return np.diff(self._below(p), axis=-1, prepend=0, append=1)
-
-    def draw(self, p: Values, rng: np.random.Generator) -> Array:
-        return self.lowest + np.sum(self._below(p) < rng.random((*p["mu"].shape, 1)), axis=-1)
-
-    def _below(self, p: Values) -> Array:
         gaps = np.stack([one - p["mu"] for one in elements(p, self.thresholds)], axis=-1)
-        return _LINKS[self.link_name].inverse(gaps)
+        return np.diff(_LINKS[self.link_name].inverse(gaps), axis=-1, prepend=0, append=1)
 
     def _tails(self, z: Array) -> Tails:
         if self.link_name == "probit":

@@ -78,10 +78,8 @@ def likelihood_fragment(
     groups = event_groups(family, outcome)
 
     data: dict[str, Any] = {}
-    if family.has_thresholds:
-        data["y"] = (outcome.response - family.support.low + 1).astype(int)
-    elif observed.size:
-        data["y"] = outcome.response[observed].astype(int if family.discrete else float)
+    if observed.size:
+        data["y"] = family.stan_response(outcome.response[observed])
         if len(observed) < len(outcome.response):
             data |= {"N_observed": len(observed), "observed_rows": observed + 1}
     if is_zero.any():
@@ -94,6 +92,12 @@ def likelihood_fragment(
         data["weights"] = outcome.weights.astype(float)
     for group in groups:
         data |= group.data()
+    matrices = {}
+    for points, size, text in _points(family, groups, data):
+        for key, matrix in family.stan_matrices(data[points]).items():
+            if f"{{y}}_{key}" in text:
+                data |= {"N_columns": matrix.shape[1], f"{points}_{key}": matrix}
+                matrices[f"{points}_{key}"] = size
 
     functions = [*link.stan_functions, *family.stan.pointwise_needs]
     for group in groups:
@@ -107,10 +111,24 @@ def likelihood_fragment(
         link=link,
         glm=glm,
         groups=groups,
+        matrices=matrices,
         declared=data.keys(),
         needs=dict.fromkeys(functions),
         spell=_Speller(family, link, modelled),
     )
+
+
+def _points(
+    family: Family, groups: list[_Group], declared: Collection[str]
+) -> list[tuple[str, str, str]]:
+    """Returns the name and the size of each vector of points, and the text that is taken there."""
+    form, size = family.stan, "N_observed" if "N_observed" in declared else "N"
+    ends = [
+        (f"{group.name}_{end}", f"N_{group.name}", f"{form.below} {form.above}")
+        for group in groups
+        for end in group.ends
+    ]
+    return [("y", size, form.pointwise or "")] * ("y" in declared) + ends
 
 
 def event_groups(family: Family, outcome: Outcome) -> list[_Group]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from hsgp_stan.families.categories import Categorical
 from hsgp_stan.families.counts import NegativeBinomial, Poisson
+from hsgp_stan.families.cox import Cox
 from hsgp_stan.families.family import Family
 from hsgp_stan.families.location import Gaussian, Lognormal, Student
 from hsgp_stan.families.ordinal import Cumulative
@@ -38,7 +40,9 @@ FAMILIES: Mapping[str, Family] = {
         Beta(),
         Weibull(),
         Exponential(),
+        Cox(),
         Cumulative(),
+        Categorical(),
         ZeroInflatedPoisson(),
         ZeroInflatedNegativeBinomial(),
         ZeroInflatedBinomial(),

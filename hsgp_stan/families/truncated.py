@@ -10,6 +10,19 @@ _REDRAWS = 30
 _MAGNITUDE = np.iinfo(np.int64).max
 
 
+def draw_within(
+    family: Family, window: tuple[Array, Array], p: Values, rng: np.random.Generator
+) -> Array:
+    """Draws responses within low < Y <= high, for parameters that all have one shape."""
+    shape = next(iter(p.values())).shape
+    if family.has_inverse:
+        u, (at_low, at_high) = rng.random(shape), (family.tails(end, p).above for end in window)
+        return family.inverse_above(np.logaddexp(np.log1p(-u) + at_low, np.log(u) + at_high), p)
+    low, high = (np.broadcast_to(end, shape).ravel() for end in window)
+    flat = {name: value.ravel() for name, value in p.items()}
+    return draw_between(family, low, high, flat, rng).reshape(shape)
+
+
 def draw_between(
     family: Family, low: Array, high: Array, p: Values, rng: np.random.Generator
 ) -> Array:

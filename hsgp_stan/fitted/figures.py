@@ -113,6 +113,11 @@ class FitFigures(FitPredictions):
 
         spec = self._posterior.spec
         target = Target.of(spec, "link" if spec.likelihood.family.categories else "mean", terms)
+        if target.categories:
+            raise HsgpError(
+                "Each category has a map of its own. Name the terms of one, as in "
+                f"terms={target.components[-1].label!r}."
+            )
         if not isinstance(by, str | None):
             raise HsgpError(f"by takes the name of one column, not {by!r}.")
         columns = (*target.columns, *([] if by is None else [by]))

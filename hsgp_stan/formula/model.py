@@ -91,10 +91,12 @@ def read_formulas(
         name = one.response.text
         if name in terms:
             raise one.response.error(f"{name} has two formulas. Join their terms with +.")
-        if name not in family.auxiliary:
+        # The data have yet to say which categories there are.
+        is_of_category = not family.means and name.startswith("mu")
+        if name not in family.auxiliary and not is_of_category:
             problem = unknown(f"parameter of the {family.name} family", name, family.auxiliary)
             raise one.response.error(f"{problem} The formula of the response comes first.")
-        if family.auxiliary[name].labels:
+        if not is_of_category and family.auxiliary[name].labels:
             raise one.response.error(f"{name} is a vector, so it cannot have a formula. Remove it.")
         if name == "sigma" and se and not adds_sigma(se):
             raise one.response.error(

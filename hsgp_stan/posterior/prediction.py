@@ -33,7 +33,7 @@ class Target:
     design_columns: tuple[str, ...] = ()
     """The columns of trials, truncation and se(), where the prediction depends on them."""
     categories: tuple[Any, ...] = ()
-    """The categories of an ordinal response, if each row has a probability for each of them."""
+    """The categories of the response, if each row has a value for each of them."""
     is_steady: bool = False
     """Whether all rows draw their observations from the same random numbers."""
     series_columns: tuple[str, ...] = ()
@@ -73,10 +73,13 @@ class Target:
             everything = tuple(spec.components.values())
             series = spec.errors.series.columns if spec.errors and kind == "response" else ()
             design = (spec.response.of_mean if kind == "mean" else spec.response).design_columns
-            return cls(kind, "mu", everything, design, categories, series_columns=series)
+            return cls(kind, spec.means[0], everything, design, categories, series_columns=series)
         if kind == "response":
             raise HsgpError("Terms are predicted on the link scale. Leave out kind='response'.")
-        parts = [part for part in spec.components.values() if part.predictor == "mu"]
+        parts = [part for part in spec.components.values() if part.predictor in spec.means]
+        if terms is None and spec.means != ("mu",):
+            categories = spec.likelihood.family.categories
+            return cls("link", spec.means[0], tuple(parts), categories=categories)
         if terms is not None:
             parts = components_named(spec, terms)
             if len({part.predictor for part in parts}) != 1:
@@ -88,7 +91,8 @@ class Target:
         cls, spec: Spec, kind: str, terms: str | Sequence[str] | None, dpar: str
     ) -> "Target":
         family = spec.likelihood.family
-        known = ("mu", *(name for name, one in family.auxiliary.items() if not one.labels))
+        scalars = (name for name, one in family.auxiliary.items() if not one.labels)
+        known = dict.fromkeys((*spec.means, *scalars))
         if dpar not in known:
             raise HsgpError(unknown(f"dpar of the {family.name} family", dpar, known))
         if kind == "response":
@@ -148,8 +152,14 @@ def predicted_blocks(
     spec, rng = posterior.spec, posterior.rng(seed)
     response = spec.response.of_mean if target.kind == "mean" else spec.response
     for rows, eta in parameter_blocks(posterior, frame, target, rng, new_levels):
+        first = eta[spec.means[0]]
+        if target.kind == "link" and target.categories:
+            # The first category is the reference, whose log odds against itself are zero.
+            log_odds = [np.zeros_like(first), *(eta[name] for name in spec.means)]
+            yield np.stack(log_odds, axis=-1).reshape(len(first), -1)
+            continue
         if target.kind in ("link", "parameter"):
-            linked = np.broadcast_to(eta[target.predictor], eta["mu"].shape)
+            linked = np.broadcast_to(eta[target.predictor], first.shape)
             yield (
                 linked
                 if target.kind == "link"
@@ -160,7 +170,7 @@ def predicted_blocks(
         outcome = response.design(block)
         spec.likelihood.check(outcome, spec.response.names, block.index)
         if target.kind == "mean":
-            yield spec.likelihood.mean(outcome, eta).reshape(len(eta["mu"]), -1)
+            yield spec.likelihood.mean(outcome, eta).reshape(len(first), -1)
         elif target.is_steady:
             yield np.hstack(
                 [_observed(posterior, outcome, eta, i, seed) for i in range(len(block))]

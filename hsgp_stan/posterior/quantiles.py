@@ -52,17 +52,22 @@ class MeanFit:
         plain = replace(self, expected_errors=None)
         return y - np.concatenate([plain._eta(block)["mu"] for block in self._blocks(frame)])
 
-    def quantiles(self, frame: pd.DataFrame, start: int = 0) -> Array:
+    def quantiles(self, frame: pd.DataFrame, start: int = 0, mean: str = "mu") -> Array:
         """Returns P(Y < y) + U P(Y = y) for each row, with U uniform.
 
         A censored row has its event in place of Y = y. `start` is the position of the first row
-        in the table, so that each row has its own U however the table is cut into blocks.
+        in the table, so that each row has its own U however the table is cut into blocks. For the
+        `mean` of one category, Y is whether the row is in that category.
         """
         uniform = np.random.Generator(np.random.PCG64([self.seed, 2]).advance(start))
         rng = np.random.default_rng([self.seed, 3, start])
         parts = []
         for block in self._blocks(frame):
-            below, within = self._shares(self.spec.response.outcome(block), self._eta(block), rng)
+            outcome, eta = self.spec.response.outcome(block), self._eta(block)
+            if mean == "mu":
+                below, within = self._shares(outcome, eta, rng)
+            else:
+                below, within = self._shares_of(1 + self.spec.means.index(mean), outcome, eta)
             parts.append(below + uniform.random(len(block)) * within)
         return np.concatenate(parts)
 
@@ -77,6 +82,12 @@ class MeanFit:
         if self.spec.errors and self.expected_errors is not None:
             eta["mu"] += self.expected_errors[self.spec.errors.positions(frame)]
         return {**eta, **self.constants}
+
+    def _shares_of(self, category: int, outcome: Outcome, eta: Values) -> tuple[Array, Array]:
+        likelihood = self.spec.likelihood
+        chance = likelihood.mean(outcome, eta)[:, category]
+        is_in = outcome.response == likelihood.family.support.low + category
+        return is_in * (1 - chance), np.where(is_in, chance, 1 - chance)
 
     def _shares(
         self, outcome: Outcome, eta: Values, rng: np.random.Generator
@@ -94,7 +105,8 @@ class MeanFit:
         if not family.has_tails or (family.has_costly_tails and not censored.any()):
             # The rank of y among replications is uniform too.
             shape = (_REPLICATES, len(y))
-            drawn = likelihood.draw(outcome, {**eta, "mu": np.broadcast_to(eta["mu"], shape)}, rng)
+            repeated = {name: np.broadcast_to(eta[name], shape) for name in self.spec.means}
+            drawn = likelihood.draw(outcome, {**eta, **repeated}, rng)
             below, ties = np.sum(drawn < y, axis=0), np.sum(drawn == y, axis=0)
             return below / (_REPLICATES + 1), (ties + 1) / (_REPLICATES + 1)
 

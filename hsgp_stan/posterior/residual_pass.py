@@ -1,7 +1,7 @@
 """The one pass over all rows that gathers what the checks of the model need."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from operator import add
 from typing import NamedTuple
 
@@ -74,12 +74,11 @@ def _of_block(
 ) -> Gathered:
     weights = fit.spec.response.outcome(frame).weights
     weights = np.ones(len(frame)) if weights is None else weights
-    quantiles = fit.quantiles(frame, int(frame.index[0])) if views else np.empty(0)
-    # The size of a residual is what a formula for sigma should explain.
-    scores = {
-        predictor: normal_scores(quantiles if predictor == "mu" else np.abs(2 * quantiles - 1))
-        for predictor in {term.predictor for term, _ in views}
-    }
+    quantiles, scores = cache(partial(fit.quantiles, frame, int(frame.index[0]))), {}
+    for predictor in {term.predictor for term, _ in views}:
+        # The size of a residual is what a formula for sigma should explain.
+        own = np.abs(2 * quantiles("mu") - 1) if predictor == "sigma" else quantiles(predictor)
+        scores[predictor] = normal_scores(own)
     bins = (_bins(v, v.term.locate(frame), scores[v.term.predictor], weights) for v in views)
     sites = (_sites(term, level, term.locate(frame), weights) for term, level in levels)
     return Gathered(tuple(bins), tuple(sites))

@@ -49,7 +49,7 @@ def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
     checked = {
         (term.predictor, tuple(part.name for part in term.variables)): term
         for term in reversed(terms)
-        if term.predictor in ("mu", "sigma") and len(term.inputs) <= MOST_SCANNED_INPUTS
+        if term.predictor in (*spec.means, "sigma") and len(term.inputs) <= MOST_SCANNED_INPUTS
     }
     views = [view for term in reversed(checked.values()) for view in _views(term)]
     lengthscales = {
@@ -170,7 +170,7 @@ def _pattern(
     match = max(scan(signal, longest, is_whole=True), key=attrgetter("gain"))
     cycle = strongest_cycle(together.x[:, 0], together.total) if len(term.inputs) == 1 else None
     inputs = ", ".join(part.node.code for part in term.inputs)
-    subject = "The residuals" if term.predictor == "mu" else "The sizes of the residuals"
+    subject = "The sizes of the residuals" if term.predictor == "sigma" else "The residuals"
     where = _in_formula(term)
     in_days = term.inputs[0].is_date or term.inputs[0].is_duration
     if cycle and cycle.gain > max(np.log(tests / _FALSE_ALARMS), match.gain / 2):

@@ -22,7 +22,7 @@ def whereabouts(view: View, spot: Spot) -> str:
         places.append(f"{part.name} is {low}" + f" to {high}" * (low != high))
     if view.by_level and term.by:
         places.append(f"{term.by.name} is {term.levels[spot.level]}")
-    if term.predictor != "mu":
+    if term.predictor == "sigma":
         how = f"scatter {'more' if spot.score > 0 else 'less'} than fitted"
     else:
         # A multiplier's sign turns the residuals over.

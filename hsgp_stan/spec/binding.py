@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from hsgp_stan.errors import FormulaError
-from hsgp_stan.families import Likelihood
+from hsgp_stan.errors import FormulaError, unknown
+from hsgp_stan.families import Family, Likelihood
 from hsgp_stan.families.auxiliary import Auxiliary
+from hsgp_stan.families.cox import Cox
 from hsgp_stan.families.ordinal import THRESHOLDS, Cumulative
 from hsgp_stan.formula import Call, Terms
 from hsgp_stan.formula.design import Survey, bind_numeric
@@ -17,6 +18,7 @@ from hsgp_stan.gp.bases.deep.arguments import bind_deep
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.product.arguments import bind_product
 from hsgp_stan.gp.bases.table import bind_gp
+from hsgp_stan.spec.hazard import bind_hazard
 from hsgp_stan.spec.model import Spec
 from hsgp_stan.spec.ordinal import thresholds_of, with_centred_thresholds
 from hsgp_stan.spec.response import Response
@@ -57,8 +59,11 @@ def bind(
     given = UserPriors(priors)
     response, likelihood = bind_response(syntax.main, likelihood, survey)
     censored = count_censored(response, likelihood, survey)
-    offsets = {name: _offset(name, terms, survey) for name, terms in syntax.terms.items()}
-    scales = measure_scales(response, likelihood, offsets["mu"], survey)
+    if isinstance(likelihood.family, Cox):
+        likelihood = replace(likelihood, family=bind_hazard(response, survey))
+    formulas = _by_predictor(syntax, likelihood.family)
+    offsets = {name: _offset(name, terms, survey) for name, terms in formulas.items()}
+    scales = measure_scales(response, likelihood, offsets.get("mu"), survey)
     declared = likelihood.family.auxiliary
     defaults = {
         name: _auxiliary(name, one, scales.noise, response, survey)
@@ -68,13 +73,13 @@ def bind(
         defaults[THRESHOLDS] = thresholds_of(
             likelihood.family, _mean_of(offsets["mu"]), bool(syntax.terms["mu"].interactions)
         )
-    auxiliary = [given.settle(p) for name, p in defaults.items() if name not in syntax.terms]
+    auxiliary = [given.settle(p) for name, p in defaults.items() if name not in formulas]
 
     labels = {offset.label for offset in offsets.values() if offset}
     has_sigma = likelihood.link.name == "identity" and likelihood.family.scales_with_sigma
-    has_sigma &= "sigma" not in syntax.terms
+    has_sigma &= "sigma" not in formulas
     bound, errors = list[Term](), None
-    for name, terms in syntax.terms.items():
+    for name, terms in formulas.items():
         centre, spread = scales.centre, scales.spread
         if name != "mu":
             typical = float(declared[name].link.apply(defaults[name].typical))
@@ -99,13 +104,16 @@ def bind(
                 (c for c in terms.specials if c not in serial),
             )
             terms = replace(terms, specials=tuple(others))
-        bound += _bind_terms(terms, context)
+        bound += (own := _bind_terms(terms, context))
+        if not own and name in likelihood.family.means:
+            advice = "" if context.has_thresholds else ", or keep the intercept"
+            raise FormulaError(f"The formula has nothing to estimate. Add a term{advice}.")
     given.check_all_used()
     spec = Spec(
         formulas=syntax.texts,
         likelihood=likelihood,
         response=response,
-        predictors=tuple(syntax.terms),
+        predictors=tuple(formulas),
         terms=tuple(bound),
         offsets=tuple(offset for offset in offsets.values() if offset),
         auxiliary=tuple(auxiliary),
@@ -116,6 +124,14 @@ def bind(
     _check(spec)
     twins = ordered_twins([term for term in spec.processes if term.factors == (term,)])
     return with_centred_thresholds(restore(spec.with_terms(*twins)))
+
+
+def _by_predictor(syntax: ModelSyntax, family: Family) -> dict[str, Terms]:
+    """Returns each predictor's terms. The family's means copy the response's, unless given some."""
+    further = {name: terms for name, terms in syntax.terms.items() if name != "mu"}
+    for name in further.keys() - family.auxiliary.keys():
+        raise FormulaError(unknown(f"parameter of the {family.name} family", name, family.means))
+    return dict.fromkeys(family.means, syntax.terms["mu"]) | further
 
 
 def _bind_special(call: Call, context: Context) -> Term:
@@ -132,9 +148,6 @@ def _bind_terms(terms: Terms, context: Context) -> list[Term]:
         if group.terms.intercept or group.terms.interactions:
             bound.append(bind_group(group, context))
         bound += (bind_curves(call, group, context, _bind_special) for call in group.terms.specials)
-    if not bound and context.predictor == "mu":
-        advice = "" if context.has_thresholds else ", or keep the intercept"
-        raise FormulaError(f"The formula has nothing to estimate. Add a term{advice}.")
     return bound
 
 

@@ -30,7 +30,7 @@ class Spec:
     likelihood: Likelihood
     response: Response
     predictors: tuple[str, ...]
-    """The family's parameters that have a formula. The first is `mu`."""
+    """The family's parameters that have a formula. The `means` come first."""
     terms: tuple[Term, ...]
     offsets: tuple[Offset, ...]
     auxiliary: tuple[Parameter, ...]
@@ -41,6 +41,11 @@ class Spec:
     """The autoregression of a normal model's errors, if they are not independent."""
     budget: Budget = OTHER_BUDGET
     """How large an automatic basis may become. A fit sets its method's."""
+
+    @property
+    def means(self) -> tuple[str, ...]:
+        """The predictors of the response's own formula: `mu`, or one for each further category."""
+        return self.likelihood.family.means
 
     @property
     def is_normal_given_sigma(self) -> bool:

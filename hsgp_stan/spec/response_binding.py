@@ -10,14 +10,14 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError
 from hsgp_stan.families import Likelihood
+from hsgp_stan.families.categories import Categories
 from hsgp_stan.families.known_errors import KnownErrors
-from hsgp_stan.families.ordinal import Cumulative
 from hsgp_stan.families.outcome import INTERVAL, LEFT, RIGHT
 from hsgp_stan.formula import Call, Formula, Literal, Node
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.formula.design import Factor, Survey, bind_numeric, bind_variable, evaluate_raw
 from hsgp_stan.formula.model import adds_sigma
-from hsgp_stan.spec.ordinal import bind_ordinal
+from hsgp_stan.spec.categories import bind_categories
 from hsgp_stan.spec.response import Response, Source
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Offset
@@ -56,8 +56,8 @@ def bind_response(
 
     The likelihood comes back with the response's categories or known errors, if it has any.
     """
-    if isinstance(likelihood.family, Cumulative) and formula.response.columns:
-        family, observed = bind_ordinal(formula.response, likelihood.family, survey)
+    if isinstance(likelihood.family, Categories) and formula.response.columns:
+        family, observed = bind_categories(formula.response, likelihood.family, survey)
         likelihood = replace(likelihood, family=family)
     else:
         observed = _observed(formula.response, likelihood, survey)

@@ -57,7 +57,7 @@ def shorter_guess(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> G
 
 def _first_guess(pilot: Pilot, term: Process, residuals: WorkingResiduals) -> Guess | None:
     guess = _guess(pilot, term, residuals, has_free_noise=True)
-    if guess is None and term.predictor == "mu" and not pilot.spec.has_free_noise:
+    if guess is None and term.predictor in pilot.spec.means and not pilot.spec.has_free_noise:
         # Where the family fixes the noise, a process can also gain by taking up more of it.
         return _guess(pilot, term, residuals, has_free_noise=False)
     return guess

@@ -75,7 +75,7 @@ class Propagation:
         spec, self._layout = layout.spec, layout
         self._rows = RowLikelihood(spec, frame, merges_rows)
         self._design = RowDesign(layout, self._rows.frame)
-        varying = {term.predictor for term in spec.terms if term.is_random} or {"mu"}
+        varying = {term.predictor for term in spec.terms if term.is_random} or spec.means
         self._free = np.flatnonzero([name in varying for name in spec.predictors])
         eta, constants = self._design.predictors(weights), spec.linked_constants(values)
         self._sites = self._of_all(

@@ -199,16 +199,15 @@ class RowLikelihood:
             slope[q] += ((a - b + c - d) / (4 * steps[q]) - plain[q]) / 3
         about = np.array(np.broadcast_arrays(*centre))
         expansion = Expansion(about, float(here.sum()), slope, curvature)
-        has_level = self._spec.likelihood.family.has_thresholds and spreads
-        return _free_of_level(expansion) if has_level else expansion
+        level = self._spec.likelihood.family.level_of(len(spreads))
+        return _free_of_level(expansion, level) if level.any() else expansion
 
 
-def _free_of_level(expansion: Expansion) -> Expansion:
+def _free_of_level(expansion: Expansion, level: Array) -> Expansion:
     """Makes an expansion flat where the predictor and all thresholds move alike.
 
     The likelihood is so, but differences with unequal steps leave a curvature of either sign.
     """
-    count = len(expansion.eta)
-    centring = np.eye(count) - np.r_[0, np.full(count - 1, 1 / (count - 1))]
+    centring = np.eye(len(expansion.eta)) - np.r_[0, level]
     curvature = np.einsum("pa,pqi,qb->abi", centring, expansion.curvature, centring, optimize=True)
     return Expansion(expansion.eta, expansion.value, centring.T @ expansion.slope, curvature)

@@ -16,6 +16,8 @@ from hsgp_stan.support.arrays import Array
 
 _NODES = {1: 20, 2: 9, 3: 5}
 """The nodes for each predictor, by their number. More predictors get three each."""
+_MOST_NODES = 256
+"""The nodes beyond which scattered ones replace a product rule, as for seven categories."""
 _NARROWEST = 0.1
 """The least tilted variance that one update believes. The nodes cannot resolve much less."""
 _LEAST_PRECISION = 1e-10
@@ -113,7 +115,14 @@ class Tilted:
 
 @cache
 def quadrature(dimension: int) -> tuple[Array, Array]:
-    """Returns the nodes (count, dimension) and weights of a product rule for N(0, I)."""
+    """Returns the nodes (count, dimension) and weights of a rule for N(0, I).
+
+    Scattered nodes come in opposite pairs and are whitened, so that cubics are still exact.
+    """
+    if 3**dimension > _MOST_NODES:
+        half = np.random.default_rng(0).standard_normal((_MOST_NODES // 2, dimension))
+        half = np.linalg.qr(half)[0] * np.sqrt(len(half))
+        return np.vstack([half, -half]), np.full(_MOST_NODES, 1 / _MOST_NODES)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES.get(dimension, 3))
     grid = np.array([*product(range(len(nodes)), repeat=dimension)])
     return nodes[grid], np.prod((weights / weights.sum())[grid], axis=1)

@@ -15,6 +15,7 @@ from hsgp_stan.data.pandas_table import PandasTable
 from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.inference.likelihood.expansion_point import Curvature, ExpansionPoint
 from hsgp_stan.inference.likelihood.marginal import (
+    Bends,
     MarginalLikelihood,
     QuadraticMarginal,
 )
@@ -96,6 +97,9 @@ class WorkingMarginal(QuadraticMarginal):
         by_delta = stand_in.slope - stand_in.curvature @ delta - stand_in.cross @ conditional.mean
         return dict(zip(stand_in.centre, by_delta - 2 * self.spec.n_rows * beyond, strict=True))
 
+    def bends(self, values: Values, conditional: Conditional) -> Bends:
+        return Bends([*self.stand_in.centre], self.stand_in.curvature, self.stand_in.cross)
+
     def moved_to(self, values: Values) -> "WorkingMarginal | None":
         expanded = self._expanded
         origin, error = self._step(self.conditional(values), values)
@@ -120,11 +124,7 @@ class WorkingMarginal(QuadraticMarginal):
         """
         delta = self.stand_in.deviations(self.spec.linked_constants(values))
         # Thresholds that all move alike only shift the predictor, which the weights can undo.
-        bounded = (
-            delta - delta.mean()
-            if self.spec.likelihood.family.has_thresholds and delta.size
-            else delta
-        )
+        bounded = delta - self.spec.likelihood.family.level_of(len(delta)) @ delta
         beyond = bounded - np.clip(bounded, -1, 1)
         return delta, beyond
 

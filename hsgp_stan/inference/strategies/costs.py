@@ -55,7 +55,7 @@ class Costs:
             # All levels of a factor can then move together as far as their prior lets them.
             grouped = (term for term in arrangement.sampled if term.indexed_by)
             penalties += (self._strongest_signal(term) for term in grouped)
-        if arrangement.spec.likelihood.family.has_thresholds:
+        if arrangement.spec.likelihood.family.level_of(1).any():
             # No map follows the thresholds, which move with the level of the predictor.
             penalties.append(_UNFOLLOWED)
         return 15 * max(penalties)

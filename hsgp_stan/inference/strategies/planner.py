@@ -176,7 +176,9 @@ def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     Integrating the mean out removes its funnel with sigma, which no fixed map can follow.
     """
     of_mean = (
-        term for term in pilot.spec.terms if term.predictor == "mu" and term.has_independent_weights
+        term
+        for term in pilot.spec.terms
+        if term.predictor in pilot.spec.means and term.has_independent_weights
     )
     integrated = tuple(term for term in of_mean if _can_integrate(pilot, term))
     for rest in _whitened(pilot, cost, integrated):

@@ -139,6 +139,5 @@ def _spreads(pilot: Pilot) -> Values:
     linked = {
         k: v for k, v in pilot.spec.linked_constants(drawn).items() if parameter_of(k) in free
     }
-    has_level = pilot.spec.likelihood.family.has_thresholds and linked
-    level = np.mean([*linked.values()], axis=0) if has_level else 0.0
+    level = pilot.spec.likelihood.family.level_of(len(linked)) @ np.array([*linked.values()])
     return {key: np.asarray(np.std(values - level)) for key, values in linked.items()}

@@ -41,9 +41,14 @@ _SUMMARY = ["mean", "sd", "lower", "upper"]
 
 def scale_name(spec: Spec, predictor: str = "mu") -> str:
     """Returns an axis label that says what a predictor's link scale measures."""
-    if predictor != "mu":
-        return spec.likelihood.family.auxiliary[predictor].link.label(predictor)
     likelihood, name = spec.likelihood, spec.response.name
+    family = likelihood.family
+    if predictor not in spec.means:
+        return family.auxiliary[predictor].link.label(predictor)
+    if predictor != "mu":
+        return f"log odds of {predictor.removeprefix('mu')} against {family.categories[0]}"
+    if family.meaning_of_mu:
+        return f"{likelihood.link.name} {family.meaning_of_mu}"
     if likelihood.has_units:
         return name
     return f"{name} ({'log' if likelihood.is_normal else likelihood.link.name} scale)"
@@ -100,6 +105,8 @@ def plot_effect(
 
 
 def _quantity(spec: Spec, target: Target) -> str:
+    if target.kind == "link" and target.categories:
+        return f"log odds against {target.categories[0]}"
     if target.kind == "link":
         return scale_name(spec, target.predictor)
     if target.kind == "parameter":

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters import optimiser
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.fitting import marginal_for
+from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, marginal_for
 from hsgp_stan.inference.hyperparameters.pilot import typical_values
-from hsgp_stan.inference.hyperparameters.scoring import average_information
+from hsgp_stan.inference.hyperparameters.scoring import _of_priors, average_information
 from hsgp_stan.inference.likelihood.moments import centred_response
 from hsgp_stan.support.algebra.products import dense
 
@@ -57,7 +57,7 @@ def test_it_is_the_dense_formula(terms):
     moves = (
         np.array([(covariance(point + s) - covariance(point - s)) @ solved for s in steps]) / 2e-5
     )
-    expected = np.eye(len(point)) + moves @ inverse @ moves.T / 2
+    expected = np.diag(_of_priors(coordinates, point)) + moves @ inverse @ moves.T / 2
     found = average_information(marginal, coordinates, point, conditional)
     assert_allclose(found, expected, rtol=0.01, atol=0.01)
 
@@ -82,3 +82,16 @@ def test_scoring_reaches_the_mode_of_l_bfgs_from_near_and_from_far(formula, fami
     assert found.log_posterior == pytest.approx(polished.log_posterior, abs=0.02)
     from_typical = optimiser.by_lbfgs(marginal, coordinates, typical, 1e-3)
     assert found.log_posterior > from_typical.log_posterior - 0.02
+
+
+@pytest.mark.parametrize("family", ["cumulative", "cox"])
+def test_the_curvature_in_a_family_s_constants_is_that_of_the_marginal_likelihood(family):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=300)
+    y = rng.weibull(1.5, 300) * np.exp(z / 2)
+    data = {"z": z, "y": np.digitize(y, [0.4, 0.8, 1.6]) if family == "cumulative" else y}
+    priors = {"Intercept" if family == "cumulative" else "baseline": "normal(0, 1)"}
+    problem = hs.Model("y ~ z", data, family=family, priors=priors)._problem
+    pilot = fit_pilot(marginal_for(problem.spec, problem.table))
+    found = average_information(pilot.marginal, pilot.coordinates, pilot.centre, pilot.conditional)
+    assert_allclose(np.linalg.eigvals(found @ pilot.covariance).real, 1, atol=0.1)
