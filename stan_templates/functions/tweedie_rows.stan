@@ -12,14 +12,14 @@ vector tweedie_rows(vector log_peak, vector alpha) {
 vector tweedie_rows(vector log_peak, real alpha) {
   int n = rows(log_peak);
   int K = 64;
-  if (n < 2 * K) {
-    return tweedie_rows(log_peak, rep_vector(alpha, n));
-  }
   vector[K] angle = pi() / K * linspaced_vector(K, 0.5, K - 0.5);
   real middle = (max(log_peak) + min(log_peak)) / 2;
   real radius = max(log_peak) - middle + 1e-3;
-  vector[K] c = (2.0 / K * cos(linspaced_vector(K, 0, K - 1) * angle'))
-                * tweedie_rows(middle + radius * cos(angle), rep_vector(alpha, K));
+  vector[K] at_nodes;
+  for (k in 1:K) {
+    at_nodes[k] = tweedie_series(middle + radius * cos(angle[k]), alpha);
+  }
+  vector[K] c = (2.0 / K * cos(linspaced_vector(K, 0, K - 1) * angle')) * at_nodes;
   // Clenshaw's recurrence.
   vector[n] twice = (log_peak - middle) * (2 / radius);
   vector[n] ahead = rep_vector(0, n);

@@ -123,17 +123,25 @@ def typical_outcome(likelihood, codes=None, weighted=False, truncated=False, n=1
     rng = np.random.default_rng(1)
     trials = rng.integers(25, 30, n) if likelihood.family.takes_trials else None
     law = distribution(likelihood, typical_eta(likelihood, n), trials)
-    y = law.ppf(rng.uniform(0.25, 0.65, n))
+    has_zeros, law = isinstance(law, WithZeros), getattr(law, "base", law)
+    y, lowest = law.ppf(rng.uniform(0.25, 0.65, n)), law.ppf(0.1)
     bounds = np.arange(n) // 4 % 4
+    if has_zeros:
+        # Zeros with every censoring code, and one on a lower bound of zero.
+        y[[4, 8, 9, 10, 11]] = lowest[4] = 0
     return Outcome(
         y=y,
         censoring=None if codes is None else np.resize(codes, n).astype(np.int8),
         upper=None if codes is None else law.ppf(0.85),
         trials=trials,
         weights=rng.uniform(0, 3, n) * (np.arange(n) != 5) if weighted else None,
-        lower_bound=np.where(bounds % 2, law.ppf(0.1), -np.inf) if truncated else None,
+        lower_bound=np.where(bounds % 2, lowest, -np.inf) if truncated else None,
         upper_bound=np.where(bounds > 1, law.ppf(0.95), np.inf) if truncated else None,
     )
+
+
+def program_of(blocks):
+    return "".join("\n".join([f"{name} {{", *lines, "}\n"]) for name, lines in blocks.items())
 
 
 class InStan:
@@ -156,8 +164,9 @@ class InStan:
             "parameters": [f"vector[N] {glm.weights if glm else 'mu'};", *declared],
             "model": [*scalars, fragment.slots["model"]],
         }
-        self.code = "".join("\n".join([f"{name} {{", *b, "}\n"]) for name, b in blocks.items())
-        self.model = stanli.Model(stan_code=self.code, data={"N": len(outcome.y), **fragment.data})
+        self.blocks, self.data = blocks, {"N": len(outcome.y), **fragment.data}
+        self.code = program_of(blocks)
+        self.model = stanli.Model(stan_code=self.code, data=self.data)
 
     def __call__(self, eta):
         return self.model.log_prob_grad(np.hstack([eta[name] for name in self.names]))

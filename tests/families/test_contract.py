@@ -35,10 +35,17 @@ CENSORABLE = [likelihood for likelihood in DEFAULTS if likelihood.family.has_tai
 every_likelihood = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=label)
 
 
+def test_every_family_has_a_reference():
+    assert {*SCIPY, "cumulative", "tweedie"} == set(FAMILIES)
+
+
 def cases():
     for likelihood in LIKELIHOODS:
         family = likelihood.family
         for name, additions in ADDITIONS.items():
+            # The wrappers of zeros share their text, so they take the additions only together.
+            if family.stan.has_zeros_apart and name in ("weights", "cens", "trunc"):
+                continue
             if family.has_tails or name in ("plain", "weights"):
                 for modelled in dict.fromkeys(
                     [(), (*family.auxiliary,)[-1:], (*family.auxiliary,)]

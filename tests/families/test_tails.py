@@ -33,14 +33,27 @@ FAR = [
     ("weibull", 0, {"shape": 50}, 1e-3, 1.01e-3),
     ("exponential", 0, {}, 2000, 2001),
     ("exponential", 60, {}, 1, 2),
+    ("shash", 0, {"sigma": 1, "skew": 0.5, "tail": 1.5}, 20, 20.01),
+    ("shash", 0, {"sigma": 1, "skew": 0.5, "tail": 0.5}, -901, -900),
+    ("beta_binomial", -2, {"phi": 900}, 1500, 1502),
+    ("beta_binomial", 2, {"phi": 900}, 3, 5),
+    ("zero_inflated_poisson", 1, {"zi": 0.3}, 400, 402),
+    ("zero_inflated_negbinomial", 0, {"shape": 3, "zi": 0.3}, 900, 902),
+    ("zero_inflated_binomial", -2, {"zi": 0.3}, 1500, 1502),
+    ("zero_inflated_beta", -2, {"phi": 900, "zi": 0.3}, 0.9, 0.9001),
+    ("hurdle_poisson", -20, {"hu": 0.3}, 40, 42),
+    ("hurdle_negbinomial", 0, {"shape": 3, "hu": 0.3}, 900, 902),
+    ("hurdle_lognormal", 1, {"sigma": 0.1, "hu": 0.3}, np.exp(5), np.exp(5.01)),
+    ("hurdle_gamma", 0, {"shape": 3, "hu": 0.3}, 400, 401),
 ]
 
 
-@pytest.mark.parametrize(("family", "mu", "auxiliary", "low", "high"), FAR)
-def test_far_censoring(family, mu, auxiliary, low, high):
+def far_rows(family, mu, auxiliary, low, high):
+    """A likelihood, three rows censored far out, their predictors, and their log likelihoods."""
     likelihood = choose_likelihood(family)
-    trials = 2000 if family == "binomial" else None
-    scalars = {"mu": mu, **{name: np.log(value) for name, value in auxiliary.items()}}
+    trials = 2000 if likelihood.family.takes_trials else None
+    declared = likelihood.family.auxiliary
+    scalars = {"mu": mu, **{name: declared[name].link.apply(v) for name, v in auxiliary.items()}}
     law = distribution(likelihood, scalars, trials)
     is_upper = low > law.median()
     # The far tail, the interval in it, and the near tail, which holds almost everything.
@@ -52,8 +65,14 @@ def test_far_censoring(family, mu, auxiliary, low, high):
     )
     eta = {name: np.full(3, float(value)) for name, value in scalars.items()}
     tail = log_mass(law, low, np.inf) if is_upper else log_mass(law, -np.inf, high)
+    return likelihood, outcome, eta, [tail, log_mass(law, low, high), 0]
+
+
+@pytest.mark.parametrize(("family", "mu", "auxiliary", "low", "high"), FAR)
+def test_far_censoring(family, mu, auxiliary, low, high):
+    likelihood, outcome, eta, expected = far_rows(family, mu, auxiliary, low, high)
     pointwise = likelihood.log_likelihood(outcome, eta)
-    assert_allclose(pointwise, [tail, log_mass(law, low, high), 0], rtol=1e-10, atol=1e-11)
+    assert_allclose(pointwise, expected, rtol=1e-10, atol=1e-11)
 
     log_density, gradient = InStan(likelihood, outcome, auxiliary)(eta)
     assert log_density == pytest.approx(pointwise.sum(), rel=1e-9)

@@ -26,6 +26,13 @@ MODELS = {
     "hurdle poisson": (f"sparse ~ z + {GP}", "hurdle_poisson"),
     "hurdle lognormal": ([f"amount ~ z + {GP}", "hu ~ z"], "hurdle_lognormal"),
     "hurdle gamma": (f"amount ~ z + {GP}", "hurdle_gamma"),
+    "hurdle negbinomial": (f"patchy ~ z + {GP}", "hurdle_negbinomial"),
+    "zero-inflated binomial": (f"few | trials(tries) ~ z + {GP}", "zero_inflated_binomial"),
+    "zero-inflated beta": (f"cover ~ z + {GP}", "zero_inflated_beta"),
+    "beta-binomial": (f"mixed | trials(tries) ~ z + {GP}", "beta_binomial"),
+    "tweedie": (f"catch ~ z + {GP}", "tweedie"),
+    "shash": ([f"leaning ~ z + {GP}", "skew ~ z"], "shash"),
+    "known errors": (f"normal | se(w / 5, sigma=True) ~ z + {GP}", "gaussian"),
 }
 
 
@@ -57,5 +64,10 @@ def responses(n):
             "sparse": rng.poisson(np.exp(1.5 + eta)) * (rng.random(n) > expit(z - 1)),
             "patchy": rng.poisson(rng.gamma(3, np.exp(2.5 + eta) / 3)) * (rng.random(n) > 0.3),
             "amount": rng.gamma(3, np.exp(eta) / 3) * (rng.random(n) > expit(z - 1)),
+            "few": rng.binomial(6, p) * (rng.random(n) > 0.3),
+            "cover": rng.beta(12 * p, 12 * (1 - p)) * (rng.random(n) > 0.3),
+            "mixed": rng.binomial(6, rng.beta(3 * p, 3 * (1 - p))),
+            "catch": rng.gamma(rng.poisson(2 * np.exp(eta / 2)), np.exp(eta / 2) / 2),
+            "leaning": eta + 0.4 * np.sinh((np.arcsinh(rng.normal(size=n)) + 0.4) / 0.8),
         }
     )

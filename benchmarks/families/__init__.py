@@ -1,0 +1,1 @@
+"""The Tweedie and sinh-arcsinh families beside mgcv, and known errors beside brms."""

@@ -1,0 +1,132 @@
+"""Each comparison yields the lines of a table."""
+
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import process_time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy.special import ndtri
+
+import hsgp_stan as hs
+from benchmarks.everyday.data import from_r
+
+_FIELD = "gp(X, Y, iso=True, cov='matern32'{})"
+_COD = "density ~ 0 + C(year) + depth_scaled + depth_scaled2 + " + _FIELD.format("")
+_CENTILES = np.array([0.004, 0.02, 0.5, 0.98, 0.996])
+
+
+def linear(folder: Path) -> Iterator[str]:
+    """Models without smooth terms, which are the same in both packages."""
+    yield _head("Parameter", "Mean (sd)", "mgcv's estimate (se)", "Apart, in sds")
+    boys = pd.read_csv(folder / "dutch_bmi.csv").query("age > 6")
+    for family, formulas, rows in (
+        ("tweedie", "density ~ depth_scaled + depth_scaled2", pd.read_csv(folder / "cod.csv")),
+        ("shash", [f"{left} ~ age" for left in ("bmi", "sigma", "skew", "tail")], boys),
+    ):
+        ours = _fit(formulas, rows, family=family)[0].summary()
+        for (name, own), other in zip(
+            ours.iterrows(), _peer(f"{family}_linear", rows).itertuples(), strict=True
+        ):
+            theirs = f"{other.mean:.4g}" + f" ({other.sd:.2g})" * bool(np.isfinite(other.sd))
+            apart = (own["mean"] - other.mean) / own["sd"]
+            yield f"| {family} `{name}` | {own['mean']:.4g} ({own['sd']:.2g}) | {theirs} | {apart:+.2f} |"
+
+
+def cod(folder: Path) -> Iterator[str]:
+    """The biomass of Pacific cod in each year, with one field for all years."""
+    return _biomass("cod", _COD, folder)
+
+
+def cod_by_year(folder: Path) -> Iterator[str]:
+    """The same with a further field for each year."""
+    return _biomass("cod_by_year", f"{_COD} + {_FIELD.format(', by=C(year), share=True')}", folder)
+
+
+def centiles(folder: Path) -> Iterator[str]:
+    """The share of Dutch boys whose body mass index lies above each centile of their age."""
+    rows = pd.read_csv(folder / "dutch_bmi.csv")
+    formulas = [f"{left} ~ gp(sqrt(age))" for left in ("bmi", "sigma", "skew")]
+    fit, account = _fit(formulas, rows, family="shash")
+    mu, sigma, skew, tail = (
+        fit.predict(dpar=name)["mean"].to_numpy() for name in ("mu", "sigma", "skew", "tail")
+    )
+    ours = mu + sigma * tail * np.sinh((np.arcsinh(ndtri(_CENTILES))[:, None] + skew) / tail)
+    theirs = _peer("centiles", rows, pd.DataFrame({"probability": _CENTILES})).to_numpy().T
+    yield _head("Centile", "Boys above it", "Above mgcv's", "Mean distance of the curves, kg / m²")
+    for probability, own, other in zip(_CENTILES, ours, theirs, strict=True):
+        shares = " | ".join(f"{np.mean(rows['bmi'] > curve):.2%}" for curve in (own, other))
+        yield f"| {100 * probability:g} | {shares} | {np.abs(own - other).mean():.3f} |"
+    yield account
+
+
+def se(folder: Path) -> Iterator[str]:
+    """The log risk ratios of 13 trials of the BCG vaccine, under the same priors as in brms."""
+    trials = from_r("metadat", "dat.bcg")
+    treated, control = trials["tpos"] + trials["tneg"], trials["cpos"] + trials["cneg"]
+    rows = trials[["trial"]].assign(
+        y=np.log(trials["tpos"] / treated * control / trials["cpos"]),
+        s=np.sqrt(1 / trials["tpos"] - 1 / treated + 1 / trials["cpos"] - 1 / control),
+        latitude=trials["ablat"] / 10,
+    )
+    shared = {"Intercept": "normal(0, 2), centred", "b": "normal(0, 1)"}
+    names = {"Intercept": "b_Intercept", "b_latitude": "b_latitude"}
+    yield _head("Parameter", "Mean (sd)", "brms's", "Apart, in MC errors")
+    for family, formula, priors, spread in (
+        ("gaussian", "y | se(s, sigma=True) ~ latitude", {}, {"sigma": "sigma"}),
+        (
+            "student",
+            "y | se(s) ~ latitude + (1 | trial)",
+            {"nu": 4},
+            {"trial_sd": "sd_trial__Intercept"},
+        ),
+    ):
+        priors = shared | priors | dict.fromkeys(spread, "normal(0, 1)")
+        fit, _ = _fit(formula, rows, family=family, priors=priors, draws=4_000)
+        theirs = _peer(f"se_{family}", rows).set_index("variable")
+        for name, other_name in (names | spread).items():
+            own, other = np.squeeze(fit.idata["posterior"][name].to_numpy()), theirs.loc[other_name]
+            error = np.hypot(float(array_stats.mcse(own, method="mean")), other["mcse_mean"])
+            yield (
+                f"| {family} `{name}` | {own.mean():.3f} ({own.std():.3f}) "
+                f"| {other['mean']:.3f} ({other['sd']:.3f}) | {(own.mean() - other['mean']) / error:+.1f} |"
+            )
+
+
+def _biomass(case: str, formula: str, folder: Path) -> Iterator[str]:
+    rows, cells = (pd.read_csv(folder / name) for name in ("cod.csv", "cod_grid.csv"))
+    fit, account = _fit(formula, rows, family="tweedie", method="laplace", draws=250)
+    yield _head("Year", "Tonnes (95% interval)", "mgcv's", "Within mgcv's interval")
+    years = np.unique(rows["year"])
+    for year, other in zip(years, _peer(case, rows, cells).itertuples(), strict=True):
+        totals = 4e-3 * fit.predict_draws(cells.assign(year=year)).sum("row").to_numpy()
+        ours = totals.mean(), *np.quantile(totals, [0.025, 0.975])
+        both = " | ".join("{:,.0f} ({:,.0f} to {:,.0f})".format(*one) for one in (ours, other[1:]))
+        yield f"| {year} | {both} | {'yes' if other.lower < ours[0] < other.upper else 'no'} |"
+    yield account
+
+
+def _fit(formula: str | list[str], rows: pd.DataFrame, **options: Any) -> tuple[hs.Fit, str]:
+    """Returns a fit, and a sentence on its cost and its findings."""
+    started = process_time()
+    fit = hs.fit(formula, rows, seed=1, cores=1, engine="stanli", progress=False, **options)
+    seconds = process_time() - started
+    return fit, f"\nBy {fit.plan.method}, in {seconds:.0f} CPU seconds. {fit.diagnose()}"
+
+
+def _peer(case: str, rows: pd.DataFrame, new: pd.DataFrame | None = None) -> pd.DataFrame:
+    with TemporaryDirectory() as scratch:
+        rows.to_csv(Path(scratch, "rows.csv"), index=False)
+        if new is not None:
+            new.to_csv(Path(scratch, "new.csv"), index=False)
+        command = ["Rscript", str(Path(__file__).with_name("peers.R")), case, scratch]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+        return pd.read_csv(Path(scratch, "result.csv"))
+
+
+def _head(*names: str) -> str:
+    return f"| {' | '.join(names)} |\n{'|---' * len(names)}|"

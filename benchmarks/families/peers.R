@@ -1,0 +1,59 @@
+# Fits one analysis by mgcv or brms. Arguments: its name, and a folder with rows.csv and perhaps
+# new.csv. The table of results goes to result.csv there.
+arguments <- commandArgs(trailingOnly = TRUE)
+within <- function(name) file.path(arguments[2], name)
+rows <- read.csv(within("rows.csv"))
+suppressMessages(library(mgcv))
+set.seed(1)
+
+estimates <- function(fit) data.frame(mean = coef(fit), sd = sqrt(diag(vcov(fit))))
+
+tweedie_linear <- function() {
+  fit <- gam(density ~ depth_scaled + depth_scaled2, tw(), rows, method = "ML")
+  rbind(estimates(fit), data.frame(mean = c(fit$scale, fit$family$getTheta(TRUE)), sd = NA))
+}
+
+shash_linear <- function() {
+  # By default mgcv keeps the scale above 0.01, and penalises the tail.
+  estimates(gam(list(bmi ~ age, ~age, ~age, ~age), shash(b = 1e-8, phiPen = 0), rows))
+}
+
+# Tonnes in each year, from cells of 4 km² and densities in kg / km².
+biomass <- function(fitter, formula, ...) {
+  rows$year <- factor(rows$year)
+  fit <- fitter(formula, tw(), rows, ...)
+  cells <- read.csv(within("new.csv"))
+  draws <- t(rmvn(1000, coef(fit), vcov(fit)))
+  t(sapply(levels(rows$year), function(year) {
+    design <- predict(fit, cbind(cells, year = year), type = "lpmatrix")
+    totals <- colSums(exp(design %*% draws)) * 4 / 1000
+    c(mean = mean(totals), lower = quantile(totals, 0.025, names = FALSE),
+      upper = quantile(totals, 0.975, names = FALSE))
+  }))
+}
+field <- density ~ 0 + year + depth_scaled + depth_scaled2 + s(X, Y, k = 100)
+cod <- function() biomass(gam, field, method = "REML")
+cod_by_year <- function() biomass(bam, update(field, ~ . + s(X, Y, by = year, k = 25, id = 1)))
+
+centiles <- function() {
+  rows$root <- sqrt(rows$age)
+  fit <- gam(list(bmi ~ s(root, k = 20), ~ s(root), ~ s(root), ~1), shash(), rows)
+  sapply(read.csv(within("new.csv"))$probability, function(p) fit$family$qf(p, fitted(fit), 1, 1))
+}
+
+by_brms <- function(formula, family, priors) {
+  shared <- brms::prior(normal(0, 2), class = Intercept) + brms::prior(normal(0, 1), class = b)
+  fit <- brms::brm(formula, rows, family, shared + priors, chains = 4, iter = 5000, warmup = 1000,
+                   seed = 1, refresh = 0, control = list(adapt_delta = 0.95))
+  table <- posterior::summarise_draws(posterior::as_draws(fit), "mean", "sd", "mcse_mean")
+  as.data.frame(table)
+}
+se_gaussian <- function() {
+  by_brms(y | se(s, sigma = TRUE) ~ latitude, gaussian(), brms::prior(normal(0, 1), class = sigma))
+}
+se_student <- function() {
+  priors <- brms::prior(normal(0, 1), class = sd) + brms::prior(constant(4), class = nu)
+  by_brms(y | se(s) ~ latitude + (1 | trial), brms::student(), priors)
+}
+
+write.csv(get(arguments[1])(), within("result.csv"), row.names = FALSE)

@@ -1,0 +1,85 @@
+"""The families' Stan text in CmdStan. All stand in one program, since each costs a compilation."""
+
+import re
+
+import numpy as np
+import pytest
+from families.reference import InStan, numpy_gradient, program_of, typical_eta, typical_outcome
+from families.test_contract import ADDITIONS
+from families.test_cumulative import THRESHOLDS, N, ordinal, with_thresholds
+from families.test_known_errors import with_errors
+from families.test_tails import FAR, far_rows
+from families.test_tweedie import TWEEDIE, amounts
+from numpy.testing import assert_allclose
+
+from hsgp_stan.families import FAMILIES, Outcome, choose_likelihood
+from hsgp_stan.stan.engines.executables import executable
+from hsgp_stan.stan.engines.installation import find_cmdstan
+from hsgp_stan.stan.fragments import function_source
+
+pytestmark = pytest.mark.cmdstan
+
+NAMES = [
+    "shash",
+    "beta_binomial",
+    "hurdle_negbinomial",
+    "hurdle_lognormal",
+    "zero_inflated_binomial",
+    "zero_inflated_beta",
+]
+
+
+def likelihoods():
+    """Yields likelihoods with their rows and predictors: ordinary ones, and ones far out."""
+    for name in NAMES:
+        likelihood = choose_likelihood(name)
+        eta = typical_eta(likelihood, 16, seed=1)
+        yield likelihood, typical_outcome(likelihood, **ADDITIONS["cens"]), eta
+        yield far_rows(*next(case for case in FAR if case[0] == name))[:3]
+    for n, power in ((200, 1.7), (200, 1.1)):
+        yield TWEEDIE, *amounts(n, 2.0, power)
+    yield TWEEDIE, *amounts(20, 0.02, 1.5, FAMILIES["tweedie"].auxiliary)
+    for name, adds_sigma in (("gaussian", True), ("student", False)):
+        likelihood, outcome, _ = with_errors(name, adds_sigma, "cens")
+        yield likelihood, outcome, typical_eta(likelihood, 16, seed=1)
+
+
+def parts():
+    """Yields the blocks and data of a program, a point, and NumPy's gradient there."""
+    for likelihood, outcome, eta in likelihoods():
+        stan = InStan(likelihood, outcome, [k for k, v in eta.items() if np.ndim(v) and k != "mu"])
+        point = np.hstack([eta[name] for name in stan.names])
+        yield stan.blocks, stan.data, point, numpy_gradient(likelihood, outcome, eta)
+    likelihood, outcome = ordinal("cloglog"), Outcome(y=np.arange(N) % 4.0)
+    fragment, mu = likelihood.stan(outcome, ()), np.linspace(-5, 45, N)
+    blocks = {
+        "functions": list(map(function_source, fragment.functions)),
+        "data": ["int N;", fragment.slots["data"], "vector[3] Intercept;"],
+        "parameters": ["vector[N] mu;"],
+        "model": [fragment.slots["model"]],
+    }
+    up, down = (likelihood.log_likelihood(outcome, with_thresholds(mu + h)) for h in (1e-5, -1e-5))
+    yield blocks, {"N": N, "Intercept": THRESHOLDS, **fragment.data}, mu, (up - down) / 2e-5
+
+
+def test_the_gradient_is_that_of_numpy():
+    import cmdstanpy
+
+    whole = {"functions": [], "data": [], "parameters": [], "model": []}
+    data, values, expected = {}, {}, []
+    for k, (blocks, own, point, gradient) in enumerate(parts()):
+        declared = dict(line.rstrip(";").split()[::-1] for line in blocks["parameters"])
+        numbered = re.compile(rf"\b({'|'.join([*own, *declared])})\b")
+        whole["functions"] += (one for one in blocks["functions"] if one not in whole["functions"])
+        for name in ("data", "parameters", "model"):
+            text = numbered.sub(rf"\1_{k}", "\n".join(blocks[name]))
+            whole[name].append(f"{{\n{text}\n}}" if name == "model" else text)
+        data |= {f"{name}_{k}": value for name, value in own.items()}
+        for name, kind in declared.items():
+            taken, point = np.split(point, [1 if kind == "real" else own["N"]])
+            values[f"{name}_{k}"] = taken[0] if kind == "real" else taken
+        expected.append(gradient)
+    model = cmdstanpy.CmdStanModel(exe_file=executable(program_of(whole), find_cmdstan()))
+    found = model.log_prob(values, data, sig_figs=17).to_numpy()[0]
+    assert np.isfinite(found[0])
+    assert_allclose(found[1:], np.hstack(expected), rtol=1e-6, atol=1e-6)
