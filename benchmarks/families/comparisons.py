@@ -29,12 +29,17 @@ def linear(folder: Path) -> Iterator[str]:
         ("shash", [f"{left} ~ age" for left in ("bmi", "sigma", "skew", "tail")], boys),
     ):
         ours = _fit(formulas, rows, family=family)[0].summary()
+        if family == "shash":
+            # mgcv lists each formula's coefficients together.
+            prefixes = ("", "sigma_", "skew_", "tail_")
+            ours = ours.loc[[one + name for one in prefixes for name in ("Intercept", "b_age")]]
         for (name, own), other in zip(
             ours.iterrows(), _peer(f"{family}_linear", rows).itertuples(), strict=True
         ):
             theirs = f"{other.mean:.4g}" + f" ({other.sd:.2g})" * bool(np.isfinite(other.sd))
             apart = (own["mean"] - other.mean) / own["sd"]
-            yield f"| {family} `{name}` | {own['mean']:.4g} ({own['sd']:.2g}) | {theirs} | {apart:+.2f} |"
+            cells = f"{own['mean']:.4g} ({own['sd']:.2g}) | {theirs} | {apart:+.2f}"
+            yield f"| {family} `{name}` | {cells} |"
 
 
 def cod(folder: Path) -> Iterator[str]:
@@ -91,9 +96,10 @@ def se(folder: Path) -> Iterator[str]:
         for name, other_name in (names | spread).items():
             own, other = np.squeeze(fit.idata["posterior"][name].to_numpy()), theirs.loc[other_name]
             error = np.hypot(float(array_stats.mcse(own, method="mean")), other["mcse_mean"])
+            apart = (own.mean() - other["mean"]) / error
             yield (
                 f"| {family} `{name}` | {own.mean():.3f} ({own.std():.3f}) "
-                f"| {other['mean']:.3f} ({other['sd']:.3f}) | {(own.mean() - other['mean']) / error:+.1f} |"
+                f"| {other['mean']:.3f} ({other['sd']:.3f}) | {apart:+.1f} |"
             )
 
 

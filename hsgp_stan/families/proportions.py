@@ -140,6 +140,7 @@ class BetaBinomial(Binomial):
     stan = StanForm(
         "beta_binomial",
         "{trials}, " + _SHAPES,
+        at_zero=f"lbeta({_SHAPES} + to_vector({{trials}})) - lbeta({_SHAPES})",
         below="log_beta_binomial_sum(0, {y}, {trials}, {mu}, {phi})",
         above="log_beta_binomial_sum({y} + 1, {trials}, {trials}, {mu}, {phi})",
         below_needs=("log_beta_binomial_sum",),

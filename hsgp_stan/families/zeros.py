@@ -39,6 +39,8 @@ class _WithZeros(Family):
     def __init_subclass__(cls) -> None:
         if (base := vars(cls).get("base")) is None:
             return
+        if base.discrete and base.stan.at_zero is None:
+            raise TypeError(f"The {base.name} family cannot be wrapped. Give its StanForm at_zero.")
         cls.name, cls.links = f"{cls.prefix}_{base.name}", base.links
         cls.takes_trials, cls.has_costly_tails = base.takes_trials, base.has_costly_tails
         cls.auxiliary = {**base.auxiliary, cls.probability: _PROBABILITY}

@@ -126,7 +126,7 @@ class FitPredictions(FitRecord):
         A censored row scores the probability of its interval. `weights()` plays no part.
 
         Args:
-            newdata: The rows, with their response and any censoring, trials and truncation.
+            newdata: The rows, with their response and any additions, such as censoring.
             seed: The seed for whatever has to be drawn. By default it follows from the fit's.
             new_levels: Average over the effects of groups that the training data did not have.
 

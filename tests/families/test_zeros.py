@@ -10,11 +10,11 @@ from scipy import stats
 
 from hsgp_stan.families import Likelihood, Outcome, choose_likelihood
 from hsgp_stan.families.positive import Weibull
-from hsgp_stan.families.proportions import Binomial
+from hsgp_stan.families.proportions import BetaBinomial, Binomial
 from hsgp_stan.families.zeros import Hurdle
 
 
-@pytest.mark.parametrize("base", [Weibull(), Binomial()], ids=repr)
+@pytest.mark.parametrize("base", [Weibull(), Binomial(), BetaBinomial()], ids=repr)
 def test_naming_a_base_makes_a_whole_family(base, monkeypatch):
     family = type("Wrapped", (Hurdle,), {"base": base})()
     assert family.name == f"hurdle_{base.name}"
