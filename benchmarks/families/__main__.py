@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.families.comparisons import centiles, cod, cod_by_year, linear, se
+from benchmarks.families.comparisons import categorical, centiles, cod, cod_by_year, cox, linear, se
 from benchmarks.speed.processes import ROOT
 
-PARTS = {part.__name__: part for part in (linear, cod, cod_by_year, centiles, se)}
+PARTS = {part.__name__: part for part in (linear, cod, cod_by_year, centiles, se, cox, categorical)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -103,6 +103,44 @@ def se(folder: Path) -> Iterator[str]:
             )
 
 
+def cox(folder: Path) -> Iterator[str]:
+    """The time to a recurrence of colon cancer, beside coxph and, with smooths, beside mgcv."""
+    rows = from_r("survival", "colon").query("etype == 1").dropna(subset="nodes")
+    shared = "time | cens(status == 0) ~ C(rx, ref='Obs') + sex + obstruct + perfor + adhere"
+    new = pd.DataFrame({"rx": ["Obs", "Lev+5FU", "Obs"], "nodes": [2, 2, 10], "age": 60})
+    new = new.assign(sex=0, obstruct=0, perfor=0, adhere=0)
+    yield _head("Quantity", "Largest distance, in the peer's standard errors", "Ratio of the sds")
+    fit, account = _fit(f"{shared} + age + nodes", rows, family="cox")
+    slopes, theirs = fit.summary().filter(regex="^b_", axis=0), _peer("colon_linear", rows, new)
+    yield _apart("8 coefficients, against coxph", slopes, theirs[:8])
+    curves = fit.survival(new, 250.0 * np.arange(1, 12))
+    yield _apart("3 survival curves at 11 times, against coxph", curves, theirs[8:])
+    fit, with_gps = _fit(f"{shared} + gp(age) + gp(nodes)", rows, family="cox")
+    slopes = fit.summary().filter(regex="^b_", axis=0)
+    yield _apart("6 coefficients beside two GPs, against mgcv", slopes, _peer("colon", rows))
+    yield from (account, with_gps)
+
+
+def categorical(folder: Path) -> Iterator[str]:
+    """The party of 944 voters in 1996, in seven categories, beside statsmodels."""
+    import statsmodels.api as sm
+
+    rows, columns = sm.datasets.anes96.load_pandas().data, ["selfLR", "age", "educ", "income"]
+    fit, account = _fit(f"PID ~ {' + '.join(columns)}", rows, family="categorical")
+    peer = sm.MNLogit(rows["PID"], rows[columns].assign(one=1.0)).fit(disp=0)
+    names = (*(f"b_{column}" for column in columns), "Intercept")
+    ours = fit.summary().loc[[f"mu{k}_{name}" for k in range(1, 7) for name in names]]
+    theirs = pd.DataFrame({"mean": peer.params.T.stack(), "sd": peer.bse.T.stack()})
+    yield _head("Quantity", "Largest distance, in the peer's standard errors", "Ratio of the sds")
+    yield from (_apart("30 coefficients, against statsmodels", ours, theirs), account)
+
+
+def _apart(title: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
+    (mean, sd), (other, se) = (one[["mean", "sd"]].to_numpy().T for one in (ours, theirs))
+    ratios = f"{(sd / se).min():.2f} to {(sd / se).max():.2f}"
+    return f"| {title} | {np.abs((mean - other) / se).max():.2f} | {ratios} |"
+
+
 def _biomass(case: str, formula: str, folder: Path) -> Iterator[str]:
     rows, cells = (pd.read_csv(folder / name) for name in ("cod.csv", "cod_grid.csv"))
     fit, account = _fit(formula, rows, family="tweedie", method="laplace", draws=250)

@@ -41,6 +41,21 @@ centiles <- function() {
   sapply(read.csv(within("new.csv"))$probability, function(p) fit$family$qf(p, fitted(fit), 1, 1))
 }
 
+# Two models of recurrence: a linear one by coxph, with its survival curves, and one with smooths.
+colon_terms <- ~ rx + sex + obstruct + perfor + adhere
+colon_linear <- function() {
+  rows$rx <- relevel(factor(rows$rx), "Obs")
+  formula <- update(colon_terms, survival::Surv(time, status) ~ . + age + nodes)
+  fit <- survival::coxph(formula, rows, model = TRUE)
+  curves <- summary(survival::survfit(fit, read.csv(within("new.csv"))), times = 1:11 * 250)
+  rbind(estimates(fit), data.frame(mean = c(curves$surv), sd = c(curves$std.err)))
+}
+colon <- function() {
+  rows$rx <- relevel(factor(rows$rx), "Obs")
+  formula <- update(colon_terms, time ~ . + s(age) + s(nodes))
+  head(estimates(gam(formula, cox.ph(), rows, weights = status, method = "REML")), 6)
+}
+
 by_brms <- function(formula, family, priors) {
   shared <- brms::prior(normal(0, 2), class = Intercept) + brms::prior(normal(0, 1), class = b)
   fit <- brms::brm(formula, rows, family, shared + priors, chains = 4, iter = 5000, warmup = 1000,

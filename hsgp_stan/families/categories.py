@@ -44,9 +44,6 @@ class Categories(Family):
         below = np.cumsum(self.mean(p)[..., :-1], axis=-1)
         return self.lowest + np.sum(below < rng.random((*below.shape[:-1], 1)), axis=-1)
 
-    def stan_response(self, y: Array) -> Array:
-        return (y - self.lowest + 1).astype(int)
-
 
 @dataclass(frozen=True, repr=False)
 class Categorical(Categories):
@@ -78,9 +75,9 @@ class Categorical(Categories):
     def stan_predictor(self, name: str) -> str:
         return f"log_odds_{self.means.index(name) + 2}"
 
-    def log_odds(self, p: Values) -> Array:
-        """Returns each category's log odds against the first, on a further, last axis."""
-        return np.stack(np.broadcast_arrays(0.0, *(p[name] for name in self.means)), axis=-1)
+    def stan_response(self, y: Array) -> Array:
+        """Returns each row's place among the stacked log odds, which spares Stan a loop."""
+        return (y - self.lowest).astype(int) * len(y) + np.arange(1, len(y) + 1)
 
     def log_density(self, y: Array, p: Values) -> Array:
         numbered = enumerate(self.means, self.lowest + 1)
@@ -88,6 +85,6 @@ class Categorical(Categories):
         return own - reduce(np.logaddexp, (p[name] for name in self.means), np.zeros(()))
 
     def mean(self, p: Values) -> Array:
-        log_odds = self.log_odds(p)
+        log_odds = np.stack(np.broadcast_arrays(0.0, *(p[name] for name in self.means)), axis=-1)
         odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)

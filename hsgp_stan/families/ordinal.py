@@ -59,6 +59,9 @@ class Cumulative(Categories):
     def longest_step(self, eta: Values) -> float:
         return float(np.min(np.diff(elements(eta, self.thresholds)) / 3, initial=1.0))
 
+    def stan_response(self, y: Array) -> Array:
+        return (y - self.lowest + 1).astype(int)
+
     def log_density(self, y: Array, p: Values) -> Array:
         at = (y - self.lowest).astype(int)
         edges = np.stack(

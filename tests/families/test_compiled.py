@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pytest
 from families.reference import InStan, numpy_gradient, program_of, typical_eta, typical_outcome
+from families.test_categorical import CATEGORICAL, choices, named
 from families.test_contract import ADDITIONS
+from families.test_cox import COX, STEPS, rows, with_steps
 from families.test_cumulative import THRESHOLDS, N, ordinal, with_thresholds
 from families.test_known_errors import with_errors
 from families.test_tails import FAR, far_rows
@@ -50,16 +52,29 @@ def parts():
         stan = InStan(likelihood, outcome, [k for k, v in eta.items() if np.ndim(v) and k != "mu"])
         point = np.hstack([eta[name] for name in stan.names])
         yield stan.blocks, stan.data, point, numpy_gradient(likelihood, outcome, eta)
-    likelihood, outcome = ordinal("cloglog"), Outcome(y=np.arange(N) % 4.0)
-    fragment, mu = likelihood.stan(outcome, ()), np.linspace(-5, 45, N)
+    mu, grades = np.linspace(-5, 45, N), Outcome(y=np.arange(N) % 4.0)
+    yield part(ordinal("cloglog"), grades, ["mu"], mu, with_thresholds, Intercept=THRESHOLDS)
+    outcome, mu = rows()
+    yield part(COX, outcome, ["mu"], mu, with_steps, baseline=STEPS)
+    outcome, log_odds = choices()
+    yield part(CATEGORICAL, outcome, ["log_odds_2", "log_odds_3"], log_odds, named)
+
+
+def part(likelihood, outcome, predictors, point, to_eta, **constants):
+    """Returns the same for a family with vectors of constants, which count as data."""
+    fragment = likelihood.stan(outcome, ())
+    vectors = (f"vector[{len(value)}] {name};" for name, value in constants.items())
     blocks = {
         "functions": list(map(function_source, fragment.functions)),
-        "data": ["int N;", fragment.slots["data"], "vector[3] Intercept;"],
-        "parameters": ["vector[N] mu;"],
+        "data": ["int N;", fragment.slots["data"], *vectors],
+        "parameters": [f"vector[N] {name};" for name in predictors],
         "model": [fragment.slots["model"]],
     }
-    up, down = (likelihood.log_likelihood(outcome, with_thresholds(mu + h)) for h in (1e-5, -1e-5))
-    yield blocks, {"N": N, "Intercept": THRESHOLDS, **fragment.data}, mu, (up - down) / 2e-5
+    point, slopes = np.ravel(point), []
+    for move in 1e-5 * np.repeat(np.eye(len(predictors)), N, axis=1):
+        up, down = (likelihood.log_likelihood(outcome, to_eta(point + h)) for h in (move, -move))
+        slopes.append((up - down) / 2e-5)
+    return blocks, {"N": N, **constants, **fragment.data}, point, np.hstack(slopes)
 
 
 def test_the_gradient_is_that_of_numpy():

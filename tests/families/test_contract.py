@@ -36,7 +36,7 @@ every_likelihood = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=label)
 
 
 def test_every_family_has_a_reference():
-    assert {*SCIPY, "cumulative", "tweedie"} == set(FAMILIES)
+    assert {*SCIPY, "categorical", "cox", "cumulative", "tweedie"} == set(FAMILIES)
 
 
 def cases():

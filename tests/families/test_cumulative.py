@@ -15,12 +15,12 @@ N, THRESHOLDS = 24, np.array([-1.0, 0.2, 0.9])
 LAWS = {"logit": stats.logistic, "probit": stats.norm, "cloglog": stats.gumbel_l}
 
 
-def program(likelihood, outcome, declarations):
+def program(likelihood, outcome, declarations, mu="vector[N] mu;"):
     fragment = likelihood.stan(outcome, ())
     functions = "\n".join(map(function_source, fragment.functions))
     code = (
         f"functions {{\n{functions}\n}}\ndata {{\nint N;\n{fragment.slots['data']}\n}}\n"
-        f"parameters {{\nvector[N] mu;\n{declarations}\n}}\n"
+        f"parameters {{\n{mu}\n{declarations}\n}}\n"
         f"model {{\n{fragment.slots['model']}\n}}\n"
     )
     return code, stanli.Model(stan_code=code, data={"N": N, **fragment.data})

@@ -15,6 +15,8 @@ from hsgp_stan.families.table import FAMILIES
 
 SHIFT, UNIT = 2000, 1000
 LEFT_SIDES = {
+    "categorical": "k",
+    "cox": "time | cens(late)",
     family: (formulas if isinstance(formulas, str) else formulas[0]).partition(" ~")[0]
     for formulas, family in reversed(MODELS.values())
 }
@@ -61,7 +63,7 @@ def cases():
 def test_every_family_and_formula_by_every_route(family, further, route):
     left = "time" if family == "lognormal" and route == "marginal" else LEFT_SIDES[family]
     formulas = [f"{name} ~ z" for name in (left, *further)]
-    slopes = ["b_z", *(f"{name}_b_z" for name in further)]
+    slopes = ["muq_b_z" if family == "categorical" else "b_z", *(f"{name}_b_z" for name in further)]
     assert_unmoved(route, formulas, dict.fromkeys(slopes, 1), family=family)
 
 

@@ -71,7 +71,7 @@ SIMULATIONS = {
 }
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "cumulative"])
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"categorical", "cox", "cumulative"}))
 def test_a_family_recovers_its_parameters_and_a_function(family):
     (simulate, auxiliary), rng = SIMULATIONS[family], np.random.default_rng(5)
     x, z = rng.uniform(-np.pi, np.pi, 500), rng.uniform(-1.5, 1.5, 500)

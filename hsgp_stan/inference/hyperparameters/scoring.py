@@ -53,12 +53,15 @@ def average_information(
 
 
 def _of_priors(coordinates: Coordinates, point: Array) -> Array:
-    """Returns each prior's curvature over half a unit to either side, and at least 1."""
-    low, here, high = (
-        coordinates.log_prior(at, coordinates.values(at))
-        for at in (point - 0.5, point, point + 0.5)
-    )
-    return np.maximum(np.nan_to_num(4 * (2 * here - low - high), posinf=1.0), 1)
+    """Returns the prior's curvature in each coordinate, over half a unit to either side."""
+
+    def at(moves: Array) -> Array:
+        points = point + moves
+        return np.array([coordinates.log_prior(x, coordinates.values(x)).sum() for x in points])
+
+    halves = np.eye(len(point)) / 2
+    bends = 4 * (2 * at(0 * halves[:1]) - at(halves) - at(-halves))
+    return np.maximum(np.nan_to_num(bends, posinf=1.0), 1)
 
 
 def _move(conditional: Conditional, values: Values, there: Values) -> Array:
