@@ -15,11 +15,9 @@ from hsgp_stan.families.table import FAMILIES
 
 SHIFT, UNIT = 2000, 1000
 LEFT_SIDES = {
-    "categorical": "k",
-    "cox": "time | cens(late)",
     family: (formulas if isinstance(formulas, str) else formulas[0]).partition(" ~")[0]
     for formulas, family in reversed(MODELS.values())
-}
+} | {"categorical": "k", "cox": "time | cens(late)"}
 ROUTES = ["map", "laplace", "direct", "marginal", "whitened", "surrogate"]
 
 
