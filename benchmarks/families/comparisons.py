@@ -106,14 +106,15 @@ def se(folder: Path) -> Iterator[str]:
 def _biomass(case: str, formula: str, folder: Path) -> Iterator[str]:
     rows, cells = (pd.read_csv(folder / name) for name in ("cod.csv", "cod_grid.csv"))
     fit, account = _fit(formula, rows, family="tweedie", method="laplace", draws=250)
-    yield _head("Year", "Tonnes (95% interval)", "mgcv's", "Within mgcv's interval")
+    yield account.strip() + "\n"
+    yield _head("Year", "Tonnes", "mgcv's (95% interval)", "Within mgcv's interval")
     years = np.unique(rows["year"])
     for year, other in zip(years, _peer(case, rows, cells).itertuples(), strict=True):
-        totals = 4e-3 * fit.predict_draws(cells.assign(year=year)).sum("row").to_numpy()
-        ours = totals.mean(), *np.quantile(totals, [0.025, 0.975])
-        both = " | ".join("{:,.0f} ({:,.0f} to {:,.0f})".format(*one) for one in (ours, other[1:]))
-        yield f"| {year} | {both} | {'yes' if other.lower < ours[0] < other.upper else 'no'} |"
-    yield account
+        # Cells of 4 km², and densities in kg / km². The mean of a sum needs no joint draws.
+        ours = 4e-3 * fit.predict(cells.assign(year=year))["mean"].sum()
+        theirs = f"{other.mean:,.0f} ({other.lower:,.0f} to {other.upper:,.0f})"
+        verdict = "yes" if other.lower < ours < other.upper else "no"
+        yield f"| {year} | {ours:,.0f} | {theirs} | {verdict} |"
 
 
 def _fit(formula: str | list[str], rows: pd.DataFrame, **options: Any) -> tuple[hs.Fit, str]:

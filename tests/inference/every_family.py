@@ -26,13 +26,16 @@ MODELS = {
     "hurdle poisson": (f"sparse ~ z + {GP}", "hurdle_poisson"),
     "hurdle lognormal": ([f"amount ~ z + {GP}", "hu ~ z"], "hurdle_lognormal"),
     "hurdle gamma": (f"amount ~ z + {GP}", "hurdle_gamma"),
+    "tweedie": (f"catch ~ z + {GP}", "tweedie"),
+    "known errors": (f"normal | se(w / 5, sigma=True) ~ z + {GP}", "gaussian"),
+}
+# These take no route that those above do not, so only the quicker tests fit them.
+FURTHER_MODELS = {
     "hurdle negbinomial": (f"patchy ~ z + {GP}", "hurdle_negbinomial"),
     "zero-inflated binomial": (f"few | trials(tries) ~ z + {GP}", "zero_inflated_binomial"),
     "zero-inflated beta": (f"cover ~ z + {GP}", "zero_inflated_beta"),
     "beta-binomial": (f"mixed | trials(tries) ~ z + {GP}", "beta_binomial"),
-    "tweedie": (f"catch ~ z + {GP}", "tweedie"),
     "shash": ([f"leaning ~ z + {GP}", "skew ~ z"], "shash"),
-    "known errors": (f"normal | se(w / 5, sigma=True) ~ z + {GP}", "gaussian"),
 }
 
 

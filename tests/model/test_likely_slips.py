@@ -18,8 +18,8 @@ Y = np.random.default_rng(0).normal(size=300)
 @pytest.mark.parametrize(
     "name",
     [
-        *["multinomial", "skew_normal", "exgaussian", "beta_binomial", "zero_inflated_binomial"],
-        *["hurdle_negbinomial", "zero_inflated_beta", "cratio", "loglog", "matern72", "x2", "wage"],
+        *["multinomial", "skew_normal", "exgaussian", "geometric", "zero_one_inflated_beta"],
+        *["hurdle_cumulative", "hurdle_weibull", "cratio", "loglog", "matern72", "x2", "wage"],
         *["lag", "sinh", "asin", "acos", "cosh", "tan", "expm1", "log3"],
     ],
 )

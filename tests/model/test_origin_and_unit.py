@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from inference.every_family import GP, MODELS, responses
+from inference.every_family import FURTHER_MODELS, GP, MODELS, responses
 from model.support import QUIET, assert_moments, optimum, sample
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -16,7 +16,7 @@ from hsgp_stan.families.table import FAMILIES
 SHIFT, UNIT = 2000, 1000
 LEFT_SIDES = {
     family: (formulas if isinstance(formulas, str) else formulas[0]).partition(" ~")[0]
-    for formulas, family in reversed(MODELS.values())
+    for formulas, family in reversed((MODELS | FURTHER_MODELS).values())
 }
 ROUTES = ["map", "laplace", "direct", "marginal", "whitened", "surrogate"]
 

@@ -193,6 +193,10 @@ class ExactStandIn(WorkingMarginal):
         conditional = self.conditional(values)
         return ExactStandIn(self._source, self._step(conditional, values).origin, conditional.mean)
 
+    def unaveraged(self) -> "ExactStandIn":
+        """Returns the plain expansion about the same point."""
+        return ExactStandIn(self._source, self._expanded.origin.thinned(0), self._weights)
+
     def errors_at(self, weights: Array, constants: Values) -> Array:
         """Returns the true log likelihood less the stand-in's, for each column of weights."""
         true = true_log_likelihood(self.layout, self._expanded.passes, weights, constants)

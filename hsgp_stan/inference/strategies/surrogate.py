@@ -68,9 +68,25 @@ def with_stand_in(pilot: Pilot) -> Pilot:
     if isinstance(pilot.marginal, ExactStandIn):
         return pilot
     marginal = ExactStandIn.about(pilot.marginal, pilot.conditional, pilot.values, _spreads(pilot))
-    for _ in range(_ROUNDS - 1):
-        marginal = marginal.refined(pilot.values)
+    if _strays(marginal, pilot):
+        marginal = marginal.unaveraged()
+    else:
+        for _ in range(_ROUNDS - 1):
+            marginal = marginal.refined(pilot.values)
     return replace(pilot, marginal=marginal, known_covariance=pilot.covariance, optimum=None)
+
+
+def _strays(marginal: ExactStandIn, pilot: Pilot) -> bool:
+    """Says whether a stand-in peaks where it is nothing like the likelihood.
+
+    It averages over each predictor as if the others were independent of it. Where they nearly
+    cancel, as a location and a skew do, that can leave a direction without curvature.
+    """
+    if len(pilot.spec.predictors) == 1:
+        return False
+    peak = marginal.conditional(pilot.values).mean[:, None]
+    (error,) = marginal.errors_at(peak, pilot.spec.linked_constants(pilot.values))
+    return not abs(error) < pilot.layout.size
 
 
 def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
