@@ -19,6 +19,8 @@ class Resolution:
     precision: float
     """The data's total precision times the process's variance."""
     tolerance: float
+    plausible: Array | None = None
+    """Rows of lengthscales that go together. They need not be shortest in all inputs at once."""
 
     @classmethod
     def of(
@@ -32,9 +34,15 @@ class Resolution:
         # A product of D sines has a mean square of about 2^-D.
         by_level = information.reshape(-1, len(term.levels)).mean(axis=0) * 2 ** len(term.inputs)
         precision = float(np.max(np.abs(by_level) * sds[0] ** 2))
-        return cls(
-            lengthscales.min(axis=(0, 1)), lengthscales.max(axis=(0, 1)), precision, tolerance
-        )
+        each = lengthscales.min(axis=1)
+        return cls(each.min(axis=0), lengthscales.max(axis=(0, 1)), precision, tolerance, each)
+
+    @property
+    def roughest(self) -> Array:
+        """The plausible rows of lengthscales that are shortest in one input or another."""
+        if self.plausible is None:
+            return self.shortest[None]
+        return self.plausible[np.unique(self.plausible.argmin(axis=0))]
 
     def frequency(self, kernel: Kernel, half_range: Array) -> float:
         """Returns the highest frequency that matters, in inverse lengthscales, for even data.

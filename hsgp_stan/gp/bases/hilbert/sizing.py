@@ -79,7 +79,7 @@ class HilbertSizer(Sizer[Hilbert]):
     def candidates(self, resolution: Resolution) -> Iterator[Candidate[Hilbert]]:
         frequency = ample_frequency(resolution, self.basis.kernel, self.basis.half_range)
         half_range = self.basis.half_range
-        tried = margins(self.automatic, len(half_range))
+        tried = margins(self.automatic, len(self.term.inputs))
         boxes = [boundary_factor(margin, resolution, half_range) for margin in tried]
         for c in boxes if "c" in self.automatic else [self.basis.c]:
             if "m" in self.automatic:

@@ -59,7 +59,8 @@ class ProductBasis(IndependentBasis):
         return reduce(imul, (one.design(x[:, own]).T[kept] for one, own, kept in self._parts)).T
 
     def log_scale(self, lengthscale: Array, **shapes: float) -> Array:
-        return np.sum([one.log_scale(lengthscale[own])[kept] for one, own, kept in self._parts], 0)
+        each = [one.log_scale(lengthscale[own], **shapes)[kept] for one, own, kept in self._parts]
+        return np.sum(each, axis=0)
 
     def first(self, count: int) -> Self:
         members = self.members[:count]
@@ -76,15 +77,28 @@ class ProductBasis(IndependentBasis):
         members = np.indices([factor.size for factor in factors]).reshape(len(factors), -1).T
         return replace(self, factors=tuple(factors), members=members)
 
-    def largest(self, factors: Sequence[IndependentBasis], lengthscale: Array, count: int) -> Self:
-        """Returns the basis of the `count` products with the largest prior sds, from the top."""
+    def largest(self, factors: Sequence[IndependentBasis], lengthscales: Array, count: int) -> Self:
+        """Returns the basis of the `count` products with the largest prior sds, from the top.
+
+        A product is ranked at whichever row of `lengthscales` favours it most.
+        """
+        each = [self._ranked(factors, row, count) for row in lengthscales]
+        members, heights = map(np.concatenate, zip(*each, strict=True))
+        members = members[np.argsort(-heights, kind="stable")]
+        firsts = np.sort(np.unique(members, axis=0, return_index=True)[1])
+        return replace(self, factors=tuple(factors), members=members[firsts]).first(count)
+
+    def _ranked(
+        self, factors: Sequence[IndependentBasis], lengthscale: Array, count: int
+    ) -> tuple[Array, Array]:
+        """Returns the `count` members with the largest prior sds, and the logs of those."""
         members, heights = np.zeros((1, 0), dtype=int), np.zeros(1)
         for factor, own in zip(factors, self.inputs, strict=True):
             sums = np.add.outer(heights, factor.log_scale(lengthscale[own]))
             kept = np.argsort(-sums, axis=None, kind="stable")[:count]
             parent, function = np.unravel_index(kept, sums.shape)
             members, heights = np.column_stack([members[parent], function]), sums[parent, function]
-        return replace(self, factors=tuple(factors), members=members).first(count)
+        return members, heights
 
     def stan_inputs(self, x: Array) -> Array:
         return np.hstack([factor.stan_inputs(x[:, own]) for factor, own, _ in self._parts])
@@ -99,7 +113,9 @@ class ProductBasis(IndependentBasis):
         own = render("bases/product", data, v=scope, parts=parts, with_design=with_design)
         designs = (f"{code.design}[:, {v.member}]" for code, v in zip(codes, scopes, strict=True))
         scales = (
-            code.prior.format(sd="1" if at else "{sd}", lengthscale=f"{{{lengthscale_role(at)}}}")
+            code.prior.replace("{sd}", "1" if at else "{sd}").replace(
+                "{lengthscale}", f"{{{lengthscale_role(at)}}}"
+            )
             + f"[{scopes[at].member}]"
             for at, code in enumerate(codes)
         )

@@ -54,31 +54,40 @@ class ProductSizer(Sizer[ProductBasis]):
         return self.basis.complete([s.start(int(side ** len(s.basis.m))) for s in self._sizers])
 
     def reference_size(self, resolution: Resolution) -> float:
-        return _together([s.reference_size(own) for s, own in self._with_own(resolution)])
+        sizes = [sizer.reference_size(own) for sizer, own in self._with_own(resolution)]
+        return self._together(sizes, resolution)
 
     def reference(self, resolution: Resolution, size: int) -> ProductBasis:
         factors: list[Any] = [
             sizer.reference(own, int(min(sizer.reference_size(own), size)))
             for sizer, own in self._with_own(resolution)
         ]
-        return self.basis.largest(factors, resolution.shortest, size)
+        return self.basis.largest(factors, resolution.roughest, size)
 
     def candidates(self, resolution: Resolution) -> Iterator[Candidate[ProductBasis]]:
         each = [list(sizer.candidates(own)) for sizer, own in self._with_own(resolution)]
         for at in range(max(map(len, each))):
             together = [own[min(at, len(own) - 1)] for own in each]
-            enough = _together([candidate.enough for candidate in together])
-            yield Candidate(enough, partial(self._built, together, resolution.shortest))
+            enough = self._together([candidate.enough for candidate in together], resolution)
+            yield Candidate(enough, partial(self._built, together, resolution.roughest))
 
     def supported(self) -> Array:
         return np.vstack([sizer.supported() for sizer in self._sizers])
 
-    def _built(self, each: Sequence[Candidate], lengthscale: Array, size: int) -> ProductBasis:
+    def _built(self, each: Sequence[Candidate], lengthscales: Array, size: int) -> ProductBasis:
         factors = [candidate.build(int(min(candidate.enough, size))) for candidate in each]
         if "m" not in self.automatic:
             return self.basis.complete(factors)
         is_given = tuple("m" not in sizer.automatic for sizer in self._sizers)
-        return replace(self.basis, is_given=is_given).largest(factors, lengthscale, size)
+        return replace(self.basis, is_given=is_given).largest(factors, lengthscales, size)
+
+    def _together(self, sizes: Sequence[float], resolution: Resolution) -> float:
+        """Returns the products that matter, of factors that have these sizes at their shortest."""
+        whole = prod(sizes) * _CORNERS ** (len(sizes) - 1)
+        if any("m" not in sizer.automatic for sizer in self._sizers):
+            return whole
+        # A factor needs fewer functions in proportion as its lengthscale is longer.
+        return whole * min(np.prod(resolution.shortest / resolution.roughest, axis=1).sum(), 1)
 
     def _with_own(self, resolution: Resolution) -> Iterator[tuple[Sizer, Resolution]]:
         """Yields each factor's sizer with the resolution of its inputs."""
@@ -100,7 +109,3 @@ class ProductSizer(Sizer[ProductBasis]):
             replace(factor, automatic=free | (factor.automatic & self.automatic)).sizer
             for factor in factors
         ]
-
-
-def _together(sizes: Sequence[float]) -> float:
-    return prod(sizes) * _CORNERS ** (len(sizes) - 1)
