@@ -63,14 +63,14 @@ ELEMENTWISE: dict[str, np.ufunc] = {
 }
 TRANSFORMS = (*ELEMENTWISE, "scale", "center", "clock", "I")
 PROCESSES = ("gp", "hsgp", "periodic")
-SPECIALS = (*PROCESSES, "horseshoe", "deep", "ar", "car")
+SPECIALS = (*PROCESSES, "ti", "horseshoe", "deep", "ar", "car")
 FUNCTIONS = (*SPECIALS, "offset", "C", *TRANSFORMS)
 ADDITIONS = ("cens", "trials", "weights", "trunc")
 
 # What people type out of habit from other packages, where the nearest spelling would mislead.
 _ADVICE = {
     **dict.fromkeys(
-        ["s", "te", "ti", "t2", "poly", "bs", "ns", "cr"],
+        ["s", "te", "t2", "poly", "bs", "ns", "cr"],
         "For a smooth function of one or more columns, write gp(x) or gp(x, z).",
     ),
     **dict.fromkeys(["factor", "as.factor"], "To take a column as a factor, write C(g)."),

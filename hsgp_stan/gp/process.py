@@ -141,8 +141,11 @@ class Process(Term):
     def kernel_at(self, values: Values) -> Kernel | None:
         """Returns the stationary kernel at these hyperparameters, if the process has one."""
 
-    def omitted_variance(self, lengthscale: float) -> float:
-        """Returns the share of the kernel's variance that is left to the intercept on purpose."""
+    def omitted_covariance(self, x: Array, lengthscale: Array, values: Values) -> Array | float:
+        """Returns what is left to other terms on purpose, as a share of the kernel's variance.
+
+        It is a part of the covariance of x's first row with each row, at one level's lengthscales.
+        """
         return 0.0
 
     def criterion(self, d: int, values: Values) -> Criterion | None:

@@ -117,8 +117,8 @@ class Gp(Process):
     def kernel_at(self, values: Values) -> Kernel | None:
         return self.basis.kernel and self.basis.kernel.at(**self.shapes_at(values))
 
-    def omitted_variance(self, lengthscale: float) -> float:
-        return self.basis.omitted_variance(lengthscale)
+    def omitted_covariance(self, x: Array, lengthscale: Array, values: Values) -> Array | float:
+        return self.basis.omitted_variance(float(lengthscale[0]))
 
     def criterion(self, d: int, values: Values) -> Criterion | None:
         return self.basis.criterion(d, **self.shapes_at(values))

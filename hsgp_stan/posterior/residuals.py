@@ -20,6 +20,7 @@ from hsgp_stan.posterior.autocorrelation import Autocorrelation, strongest_autoc
 from hsgp_stan.posterior.bins import Bins
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.draws import Posterior
+from hsgp_stan.posterior.overlaps import overlap_findings
 from hsgp_stan.posterior.periodogram import Cycle, strongest_cycle
 from hsgp_stan.posterior.quantiles import MeanFit
 from hsgp_stan.posterior.residual_pass import SeenPoints, View, gather
@@ -28,7 +29,7 @@ from hsgp_stan.posterior.spots import Spot, find_spots
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 
-MODEL_CHECKS = ("residuals", "lengthscale")
+MODEL_CHECKS = ("residuals", "lengthscale", "interaction")
 _FEWEST_POINTS = 10
 _FALSE_ALARMS = 0.005
 """The chance that noise alone passes for a cycle, in any input of a model. So too for a spot."""
@@ -44,6 +45,7 @@ _MOST_SPOTS, _LOCAL_SHARE = 3, 0.1
 def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
     """Yields what the residuals of all rows, and the lengthscales, say against the GP terms."""
     spec = posterior.spec
+    yield from overlap_findings(spec)
     terms = [term for term in spec.factors if term.has_plain_inputs]
     # Terms of the same inputs would all find the same structure.
     checked = {
@@ -77,7 +79,7 @@ def findings_of_sample(posterior: Posterior, sample: pd.DataFrame) -> Iterator[F
     # The spacing of a sample says nothing about a lengthscale.
     is_whole = len(sample) == posterior.spec.n_rows
     found = model_findings(posterior, PandasTable(sample))
-    yield from (one for one in found if is_whole or one.check == "residuals")
+    yield from (one for one in found if is_whole or one.check != "lengthscale")
     if posterior.spec.processes and not is_whole:
         yield Finding(
             "residuals",

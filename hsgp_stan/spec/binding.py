@@ -14,6 +14,7 @@ from hsgp_stan.formula.model import ModelSyntax
 from hsgp_stan.gp.arguments.curves import bind_curves
 from hsgp_stan.gp.arguments.lengthscale import ordered_twins
 from hsgp_stan.gp.bases.deep.arguments import bind_deep
+from hsgp_stan.gp.bases.interaction.arguments import bind_interaction
 from hsgp_stan.gp.bases.periodic.arguments import bind_periodic
 from hsgp_stan.gp.bases.product.arguments import bind_product
 from hsgp_stan.gp.bases.table import bind_gp
@@ -35,6 +36,7 @@ SPECIAL_TERMS: dict[str, Callable[[Call, Context], Term]] = {
     "gp": bind_gp,
     "hsgp": bind_gp,
     "periodic": bind_periodic,
+    "ti": bind_interaction,
     "horseshoe": bind_horseshoe,
     "deep": bind_deep,
     "ar": bind_latent,

@@ -99,6 +99,11 @@ class Component(ABC):
         return True
 
     @property
+    def is_pure_interaction(self) -> bool:
+        """Whether it averages zero over the training values of each of its inputs."""
+        return False
+
+    @property
     def period(self) -> float | None:
         """The period in the units of its input, if it repeats."""
         return None

@@ -27,7 +27,8 @@ def assert_agree(first, second):
         (["y | weights(w) ~ z + gp(x, m=12, c=2)", "sigma ~ z"], "gaussian", "marginal"),
         ("count ~ z + gp(x, m=12, c=2)", "negbinomial", "surrogate"),
         (
-            "y ~ z + periodic(x, period=6.3, m=2):gp(w, m=3, c=2) + (gp(x, m=4, c=2) | g:h)",
+            "y ~ z + periodic(x, period=6.3, m=2):gp(w, m=3, c=2) + (gp(x, m=4, c=2) | g:h)"
+            " + ti(z, w, m=3, c=2)",
             "gaussian",
             "whitened",
         ),

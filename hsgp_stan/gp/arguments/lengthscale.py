@@ -102,8 +102,8 @@ def ordered_twins(processes: Sequence[Process]) -> list[Process]:
         if term.lengthscale.is_default and term.has_plain_inputs and term.latent is term:
             kernel = term.kernel_at({shape.name: shape.typical for shape in term.shapes.values()})
             variables = tuple(part.name for part in term.variables)
-            key = (term.predictor, variables, kernel, term.period, term.lengthscale.shape)
-            alike.setdefault(key, []).append(term)
+            form = (kernel, term.period, term.is_pure_interaction, term.lengthscale.shape)
+            alike.setdefault((term.predictor, variables, form), []).append(term)
     return [
         replace(term, lengthscale=_at_rank(twins, rank))
         for twins in alike.values()

@@ -15,6 +15,8 @@ from hsgp_stan.terms.context import Context
 
 AUTO = "auto"
 """The default of `basis=`: the Hilbert basis, or the exact GP where that is smaller."""
+COMMON_ARGUMENTS = ("cov", "nu", "lengthscale", "iso", "by", "share", "basis", "name")
+"""The arguments that every basis takes."""
 PLACEHOLDER_C = 1.5
 """The boundary factor that stands in, with the fewest functions, until c is chosen."""
 
@@ -28,13 +30,15 @@ class Request:
     inputs: tuple[Numeric, ...]
     kernel: Kernel
 
-    def fields(self, *, is_isotropic: bool = False, unit: float = 1.0) -> dict[str, Any]:
-        """Returns the fields of `Process`, with the domain as a box."""
+    def fields(
+        self, *, is_isotropic: bool = False, unit: float = 1.0, function: str = "gp"
+    ) -> dict[str, Any]:
+        """Returns the fields of `Process`, with a box as domain. `function` begins the label."""
         arguments, context, inputs = self.arguments, self.context, self.inputs
         if is_isotropic and arguments.value("iso") is False:
             raise arguments.error("iso", "This basis has one lengthscale. Remove iso=False.")
         low, high = read_domain(arguments, inputs)
-        label, extent = label_of(arguments, context, "gp", inputs), Extent.of(inputs)
+        label, extent = label_of(arguments, context, function, inputs), Extent.of(inputs)
         return process_fields(
             arguments, context, label, inputs, extent, is_isotropic=is_isotropic, unit=unit
         ) | {

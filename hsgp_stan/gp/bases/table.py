@@ -8,7 +8,7 @@ from hsgp_stan.formula import Call
 from hsgp_stan.formula.arguments import Arguments
 from hsgp_stan.gp.arguments.kernel import read_kernel
 from hsgp_stan.gp.arguments.process import MOST_INPUTS, bind_inputs
-from hsgp_stan.gp.arguments.request import AUTO, Request
+from hsgp_stan.gp.arguments.request import AUTO, COMMON_ARGUMENTS, Request
 from hsgp_stan.gp.bases.disk.arguments import bind_disk
 from hsgp_stan.gp.bases.exact.arguments import bind_exact
 from hsgp_stan.gp.bases.fourier.arguments import bind_fourier
@@ -22,8 +22,6 @@ from hsgp_stan.gp.bases.sphere.arguments import bind_sphere
 from hsgp_stan.gp.kernels import KERNELS, ExpQuad, FreeMatern, Kernel
 from hsgp_stan.gp.process import Process
 from hsgp_stan.terms.context import Context
-
-_COMMON = ("cov", "nu", "lengthscale", "iso", "by", "share", "basis", "name")
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ _SPECIFIC = tuple(dict.fromkeys(name for offer in BASES.values() for name in off
 
 def bind_gp(call: Call, context: Context) -> Process:
     """Binds a call of gp() to the data, in the basis that it names."""
-    arguments = Arguments(call, (*_SPECIFIC, *_COMMON), aliases={"k": "m"})
+    arguments = Arguments(call, (*_SPECIFIC, *COMMON_ARGUMENTS), aliases={"k": "m"})
     inputs, kernel = bind_inputs(call, context), read_kernel(arguments)
     asked = arguments.text("basis", AUTO)
     name = "hilbert" if asked == AUTO else asked
@@ -95,7 +93,7 @@ def bind_gp(call: Call, context: Context) -> Process:
 
 def _check_arguments(arguments: Arguments, basis: str) -> None:
     for name, node in arguments.nodes.items():
-        if name not in (*_COMMON, *BASES[basis].arguments) and node.code != "None":
+        if name not in (*COMMON_ARGUMENTS, *BASES[basis].arguments) and node.code != "None":
             others = listing(other for other, offer in BASES.items() if name in offer.arguments)
             raise node.error(
                 f"basis={basis!r} has no {name}. Remove it, or choose a basis that has: {others}."

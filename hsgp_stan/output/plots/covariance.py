@@ -32,12 +32,16 @@ def covariance_panels(posterior: Posterior, term: Process) -> Iterator[Panel]:
 
 
 def implied_correlation(term: Process, values: Values, level: int, x: Array) -> Array:
-    """Returns the prior covariance of x's first row with every row, over the kernel's variance."""
+    """Returns the prior covariance of x's first row with every row, over the kernel's variance.
+
+    What the term leaves to others on purpose is no error of the basis, and is added back.
+    """
     design = dense(term.design_at(Points(x, np.full(len(x), level), np.ones(len(x)))))
     root = term.prior(values).root
     features = np.einsum("nbi,bij->nbj", design.reshape(len(x), *root.shape[:2]), root)
     features = features.reshape(len(x), -1)
-    return features @ features[0] / term.by_level(values)[0][level] ** 2
+    sd, lengthscale = (by_level[level] for by_level in term.by_level(values))
+    return features @ features[0] / sd**2 + term.omitted_covariance(x, lengthscale, values)
 
 
 def medians(posterior: Posterior, term: Process) -> Values:
@@ -70,9 +74,7 @@ def _draw_periodic(term: Process, period: float, values: Values, axes: Axes) -> 
     level, lengthscale = _roughest(term, values, 0)
     lags = np.linspace(0, period / 2, _LAGS)
     exact = np.exp(-2 * (np.sin(np.pi * lags / period) / lengthscale) ** 2)
-    # A constant that is left to the intercept is no error of the basis.
-    constant = term.omitted_variance(lengthscale)
-    implied = implied_correlation(term, values, level, lags[:, None]) + constant
+    implied = implied_correlation(term, values, level, lags[:, None])
     _draw(axes, term, 0, level, lags, exact, {"basis": implied})
 
 
@@ -94,4 +96,5 @@ def _draw(
     unit = " (days)" if part.is_date or part.is_duration else ""
     axes.set(xlabel=f"distance in {plain(part.name)}{unit}", ylabel="covariance / sd²")
     add_legend(axes, entries)
-    set_title(axes, term.label, term.levels[level], "at the median lengthscale")
+    note = "before centring" if term.is_pure_interaction else ""
+    set_title(axes, term.label, term.levels[level], note, "at the median lengthscale")

@@ -3,13 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from hsgp_stan.formula.design import Factor, Numeric
-from hsgp_stan.output.plots.canvas import COLOURS, DATA, Panel, mark_calendar, plain, set_title
+from hsgp_stan.output.plots.canvas import (
+    COLOURS,
+    DATA,
+    Panel,
+    mark_calendar,
+    plain,
+    set_title,
+    spelt,
+)
 from hsgp_stan.output.plots.effects import draw_curves, scale_name
 from hsgp_stan.output.plots.marks import draw_points, draw_rug, draw_sites, draw_surface, draw_zero
 from hsgp_stan.output.plots.plane import TOO_FAR, Plane
@@ -26,9 +35,11 @@ from hsgp_stan.posterior.variables import (
 )
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Component
+from hsgp_stan.terms.priors import Parameter
 
 COARSE = "too fine to draw"
 _MOST_SURFACES, _MOST_SLICES = 4, 8
+_LOW_AND_HIGH = [0.1, 0.9]
 _TOLERABLE_SCATTER = 1.5
 """The height of the residuals, in heights of the curve, beyond which they are averaged."""
 _FEWEST_DOTS = 20
@@ -53,9 +64,15 @@ class FunctionPlot:
     def panels(self) -> Iterator[Panel]:
         """Yields a curve, a surface for each level, or in more inputs a slice along each."""
         inputs = self._inputs
-        if len(inputs) == 2 and not any(map(self.covariates.is_discrete, inputs)):
+        is_continuous = not any(map(self.covariates.is_discrete, inputs[:2]))
+        if len(inputs) == 2 and is_continuous:
             for case in range(min(len(self._cases), _MOST_SURFACES)):
-                yield partial(self._draw_surface, case)
+                yield partial(self._draw_surface, case, {})
+        elif len(inputs) == 3 and is_continuous and self.component.is_pure_interaction:
+            # It is near zero where another input is typical, so slices would show nothing.
+            for case in range(min(len(self._cases), _MOST_SURFACES // 2)):
+                for value in self.covariates.quantiles(inputs[2], _LOW_AND_HIGH):
+                    yield partial(self._draw_surface, case, {inputs[2]: value})
         elif self._crowded_cycle:
             yield partial(self._draw_drift, inputs[0], self._crowded_cycle)
         else:
@@ -103,7 +120,21 @@ class FunctionPlot:
         draws[:, inside] = self._draws(frame[inside]) - self._level
         if isinstance(self._by, Numeric):
             draws /= self._by.evaluate(cases)[0] or 1.0
+        if slope := self._slope:
+            draws += self.posterior.stacked[slope.name].reshape(-1, 1)
         return frame, summarise_blocks(iter([draws]), frame.index, self.prob)
+
+    @cached_property
+    def _slope(self) -> Parameter | None:
+        """The linear coefficient of a numeric `by`. The function is a departure from it."""
+        if not isinstance(by := self._by, Numeric):
+            return None
+        predictor = self.component.predictor
+        for part in self.posterior.spec.components.values():
+            is_of_by = [isinstance(v, Numeric) and v.node == by.node for v in part.variables]
+            if part.coefficient and part.predictor == predictor and is_of_by == [True]:
+                return part.coefficient
+        return None
 
     @cached_property
     def _is_centred(self) -> bool:
@@ -115,9 +146,8 @@ class FunctionPlot:
         has_intercept = any(p.predictor == term.predictor and not p.columns for p in components)
         has_intercept |= self.posterior.spec.likelihood.family.has_thresholds
         is_scaled = isinstance(term.by, Numeric)
-        return has_intercept and not (
-            is_scaled or term.grouping or any(f.period for f in term.factors)
-        )
+        has_no_level = term.is_pure_interaction or any(f.period for f in term.factors)
+        return has_intercept and not (is_scaled or term.grouping or has_no_level)
 
     @cached_property
     def _at_sample(self) -> Array:
@@ -128,10 +158,13 @@ class FunctionPlot:
         """What is taken from each draw: its average over the data."""
         return self._at_sample.mean(axis=1, keepdims=True) if self._is_centred else np.zeros((1, 1))
 
-    def _draw_surface(self, case: int, axes: Axes) -> None:
-        x, y = self._inputs
+    def _draw_surface(self, case: int, held: dict[str, Any], axes: Axes) -> None:
+        x, y = self._inputs[:2]
         grids = {n: grid_of(self.covariates, n, [self.component], None, 2) for n in (x, y)}
-        frame, summary = self._over(crossed(grids), self._cases.iloc[[case]])
+        row = self._cases.iloc[[case]].copy()
+        for name, value in held.items():
+            row[name] = value
+        frame, summary = self._over(crossed(grids), row)
         plane = Plane(self.covariates, x, y)
         mean = summary["mean"].where(plane.is_near(frame, TOO_FAR))
         draw_surface(axes, frame[x], frame[y], mean, self._quantity, signed=True)
@@ -145,7 +178,7 @@ class FunctionPlot:
                 f"{by.name} = {level}",
             )
         draw_sites(axes, sample[x], sample[y])
-        set_title(axes, self.component.label, note)
+        set_title(axes, self.component.label, note, *(f"{k} = {spelt(v)}" for k, v in held.items()))
 
     def _draw_curves(self, name: str, axes: Axes) -> None:
         grid, seen = grid_of(self.covariates, name, [self.component], None), self.sample[name]
@@ -248,12 +281,15 @@ class FunctionPlot:
     @property
     def _quantity(self) -> str:
         name = scale_name(self.posterior.spec, self.component.predictor)
+        if isinstance(by := self._by, Numeric) and by.expression.kind != "boolean":
+            return f"{name} per unit of {by.name}"
         return f"{name}, centred" if self._is_centred else name
 
     @property
     def _note(self) -> str:
         if isinstance(by := self._by, Numeric):
-            return f"where {by.name}" if by.expression.kind == "boolean" else f"times {by.name}"
+            how = "where" if by.expression.kind == "boolean" else "per unit of"
+            return f"{how} {by.name}" + (f", with {self._slope.name}" if self._slope else "")
         hidden = isinstance(by, Factor) and len(by.levels) > len(self._cases)
         return f"first {len(self._cases)} levels" if hidden else ""
 

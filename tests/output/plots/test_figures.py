@@ -39,7 +39,8 @@ def everything(quick, data):
 def test_every_component_has_a_panel(everything):
     figure = everything.plot()
     assert titles(figure) == [
-        *("gp_x", "week, one period, dots average 10 rows", "gp_x_z, where flag", "spikes", "kind"),
+        *("gp_x", "week, one period, dots average 10 rows", "gp_x_z, where flag, with b_flag"),
+        *("spikes", "kind"),
         *("differences between levels", "sigma_gp_z"),
     ]
     panels = {axes.get_title("left"): axes for axes in figure.axes}
@@ -67,7 +68,7 @@ def test_a_curve_is_its_term_less_the_average_over_the_data(quick, data):
         ("1", ["intercept"]),
         ("gp(x, z, day, m=2, c=2)", ["gp_x_z_day, other inputs typical"] * 3),
         ("gp(x, z, by=kind, m=2, c=2, share=True)", [f"gp_x_z, kind = {k}" for k in "abc"]),
-        ("gp(x, by=z, basis='exact')", ["gp_x, times z"]),
+        ("gp(x, by=z, basis='exact')", ["gp_x, per unit of z"]),
         ("gp(x, by=C(site), m=2, c=2, share=True)", ["gp_x, first 10 levels"]),
         ("(1 + x || kind)", ["kind, Intercept", "kind, x"]),
     ],
@@ -188,3 +189,16 @@ def test_importing_the_package_loads_nothing_heavy():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     heavy = ("matplotlib", "arviz", "xarray", "jax", "dask")
     assert [name for name in run.stdout.split() if name.startswith(heavy)] == []
+
+
+@pytest.mark.parametrize("linear", [["z"], []])
+def test_a_varying_slope_is_drawn_whole_and_per_unit(quick, data, linear):
+    rows = data.assign(y=data["y"] + 1.2 * data["z"])
+    fit = quick(" + ".join(["y ~ gp(x, by=z, m=6, c=2)", *linear]), rows)
+    (axes,) = fit.plot("gp_x").axes
+    x, slope = curve_of(axes)
+    whole = fit.predict({"x": x, "z": 0 * x + 1}, terms=["gp_x", *linear])
+    assert_allclose(slope, whole["mean"], atol=1e-9)
+    assert slope.mean() == pytest.approx(1.2, abs=0.1)
+    assert axes.get_ylabel() == "y per unit of z"
+    assert axes.get_title("left") == "gp_x, per unit of z" + ", with b_z" * len(linear)
