@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from inspect import signature
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from hsgp_stan.posterior.loo import takes_counts
 from hsgp_stan.posterior.pointwise import training_rows
 
 
-def compare(fits: Mapping[str, Fit], *, counts: bool | None = None) -> pd.DataFrame:
-    """Ranks fits by ArviZ's PSIS-LOO.
+def compare(fits: Mapping[str, Any], *, counts: bool | None = None) -> pd.DataFrame:
+    """Ranks fits by ArviZ's PSIS-LOO, or by the results of their cross-validation.
 
     Args:
-        fits: Two or more fits by name, all of the same response in the same rows.
+        fits: Two or more fits by name, all of the same response in the same rows. Or in their
+            place the results of `Fit.kfold` on the same folds, or of `Fit.loo`.
         counts: Whether `weights()` counts observations, as in `Fit.loo`.
 
     Returns:
@@ -38,17 +40,21 @@ def compare(fits: Mapping[str, Fit], *, counts: bool | None = None) -> pd.DataFr
     """
     import arviz_stats
 
-    is_named = isinstance(fits, Mapping) and all(isinstance(fit, Fit) for fit in fits.values())
-    if not is_named or len(fits) < 2:
+    given = list(fits.values()) if isinstance(fits, Mapping) else []
+    are_fits = all(isinstance(one, Fit) for one in given)
+    if len(given) < 2 or not (are_fits or all(hasattr(one, "elpd_i") for one in given)):
         raise HsgpError(
-            "compare takes two or more fits by name: compare({'a': fit_a, 'b': fit_b})."
+            "compare takes two or more fits by name, compare({'a': fit_a, 'b': fit_b}), or else "
+            "the result of kfold() or loo() for each."
         )
     (first_name, first), *others = fits.items()
-    for name, fit in others:
-        if fault := _difference(first, fit):
+    for name, other in others:
+        if fault := (_difference if are_fits else _difference_of_results)(first, other):
             raise DataError(f"{first_name!r} and {name!r} cannot be compared: {fault}")
-    counts = takes_counts(first._posterior.spec, training_rows(first._table, "LOO"), counts)
-    results = {name: fit.loo(counts=counts) for name, fit in fits.items()}
+    results: Mapping[str, Any] = fits
+    if are_fits:
+        counts = takes_counts(first._posterior.spec, training_rows(first._table, "LOO"), counts)
+        results = {name: fit.loo(counts=counts) for name, fit in fits.items()}
     # ArviZ 1 rounds by default, subtracts the other way round, and has no column of warnings.
     unrounded = (
         {"round_to": "none"} if "round_to" in signature(arviz_stats.compare).parameters else {}
@@ -91,6 +97,21 @@ def _difference(first: Fit, second: Fit) -> str | None:
             f"of {family_a.name} and {family_b.name}, one gives probabilities and the other "
             "densities. Use two discrete families or two continuous ones."
         )
+    return None
+
+
+def _difference_of_results(first: Any, second: Any) -> str | None:
+    """Says why two results of cross-validation do not measure the same thing, or returns None."""
+    a, b = first.elpd_i, second.elpd_i
+    if a is None or b is None:
+        return "one has no values by row. Use the results of kfold() or loo()."
+    if a.shape != b.shape:
+        return f"they score {a.size:,} and {b.size:,} rows. Fit both to the same rows."
+    ours, theirs = (one.attrs.get("measures") for one in (a, b))
+    if ours and theirs and ours != theirs:
+        return f"they score {ours} and {theirs}. Give both the same response and kind of family."
+    if not np.array_equal(a.coords.get("fold", ()), b.coords.get("fold", ())):
+        return "they held out different rows. Call kfold() on both, with the same arguments."
     return None
 
 

@@ -2,7 +2,9 @@
 
 from argparse import Namespace
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,20 +46,28 @@ def code(arguments: Namespace) -> None:
 
 def predict(arguments: Namespace) -> None:
     """Predict new rows from a saved fit, as CSV."""
-    if arguments.out is not None:
-        outputs.claim_file(arguments.out, arguments.fit, arguments.data)
-    fitted, table = load(arguments.fit), read_data(arguments)
+    fitted, table = _saved_fit(arguments), read_data(arguments)
     predicted = fitted.predict(table, **flags.PREDICTION.given(arguments))
     rows = table.frame.rename(
         columns={name: _input_name(name, table.columns) for name in predicted}
     )
     # An ordinal response has several predictions for each row.
     rows = rows.take(np.repeat(np.arange(len(rows)), len(predicted) // len(rows)))
-    text = csv_text(pd.concat([part.reset_index(drop=True) for part in (rows, predicted)], axis=1))
-    if arguments.out is None:
-        print(text, end="")
-    else:
-        write_atomically(arguments.out, text)
+    both = pd.concat([part.reset_index(drop=True) for part in (rows, predicted)], axis=1)
+    _write_table(both, arguments.out)
+
+
+def average(arguments: Namespace) -> None:
+    """Average or sum a saved fit's prediction over rows, as CSV."""
+    fitted = _saved_fit(arguments)
+    _write_table(fitted.average(total=arguments.total, **_averaging(arguments)), arguments.out)
+
+
+def contrast(arguments: Namespace) -> None:
+    """Compare the average prediction at two values of a column, as CSV."""
+    fitted, values = _saved_fit(arguments), (arguments.baseline, arguments.value)
+    options = _averaging(arguments) | {"ratio": arguments.ratio}
+    _write_table(fitted.contrast(arguments.column, values, **options), arguments.out)
 
 
 def report(arguments: Namespace) -> None:
@@ -75,6 +85,30 @@ def doctor(arguments: Namespace) -> None:
         if not any(line.startswith(f"{name}:") for line in engines):
             print(f"{name}: {version}")
     print(*engines, sep="\n")
+
+
+def _saved_fit(arguments: Namespace) -> Fit:
+    """Loads the fit, once it is clear that the result can be written."""
+    if arguments.out is not None:
+        outputs.claim_file(arguments.out, *filter(None, [arguments.fit, arguments.data]))
+    return load(arguments.fit)
+
+
+def _averaging(arguments: Namespace) -> dict[str, Any]:
+    """Returns the keyword arguments that `average` and `contrast` share."""
+    options = flags.AVERAGING.given(arguments) | flags.PREDICTION.given(arguments)
+    table = None if arguments.data is None else read_data(arguments)
+    if "weights" in options and options["weights"] not in (table.columns if table else ()):
+        with suppress(ValueError):  # It is then a column's name after all.
+            options["weights"] = float(options["weights"])
+    return options | {"newdata": table}
+
+
+def _write_table(table: Any, path: str | None) -> None:
+    if path is None:
+        print(csv_text(table), end="")
+    else:
+        write_atomically(path, csv_text(table))
 
 
 def _input_name(name: str, taken: Collection[str]) -> str:

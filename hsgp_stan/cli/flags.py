@@ -90,6 +90,15 @@ PREDICTION = FlagGroup(
         "--prob": _value("P", "the probability of the interval (default: 0.95)", float),
         "--seed": _value("N", "for whatever has to be drawn (default: from the fit's)", int),
         "--new-levels": _switch("draw effects for groups that the fit has not seen", "new_levels"),
+        "--no-groups": _switch("set all group effects to zero", "groups", False),
+    },
+)
+AVERAGING = FlagGroup(
+    "averaging",
+    {
+        "--by": _repeated("COLUMN", "give a result for each value of this column", "by"),
+        "--weights": _value("COLUMN", "the column of the rows' weights, or one number"),
+        "--quiet": _switch("show no progress; warnings still appear", "progress", False),
     },
 )
 READING = FlagGroup(

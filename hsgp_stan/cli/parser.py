@@ -20,6 +20,12 @@ _PREDICT = """\
   hsgp-stan predict results/fit.nc new.csv --out predictions.csv
   hsgp-stan predict results/fit.nc new.csv --kind response --prob 0.9
   hsgp-stan predict results/fit.nc example:births --term gp_date"""
+_AVERAGE = """\
+  hsgp-stan average results/fit.nc grid.csv --by year --weights area --total
+  hsgp-stan average results/fit.nc census.csv --by state --weights people --new-levels"""
+_CONTRAST = """\
+  hsgp-stan contrast results/fit.nc arm placebo drug
+  hsgp-stan contrast results/fit.nc age 40 60 patients.csv --by sex --ratio"""
 _REPORT = "  hsgp-stan report results/fit.nc --out report.html"
 _DOCTOR = "  hsgp-stan doctor"
 _DATA = "a CSV, Excel or Parquet file, or example:births"
@@ -33,7 +39,8 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """Builds the parser of `hsgp-stan` and all its commands."""
-    examples = (text.splitlines()[0] for text in (_FIT, _CODE, _PREDICT, _REPORT, _DOCTOR))
+    every = (_FIT, _CODE, _PREDICT, _AVERAGE, _CONTRAST, _REPORT, _DOCTOR)
+    examples = (text.splitlines()[0] for text in every)
     parser = _Parser(
         prog="hsgp-stan",
         description="Gaussian processes in Bayesian models, from a formula to a fast Stan program.",
@@ -63,6 +70,8 @@ def build_parser() -> argparse.ArgumentParser:
     _fit(command(commands.fit, "FORMULA DATA", _FIT))
     _code(command(commands.code, "FORMULA DATA", _CODE))
     _predict(command(commands.predict, "FIT NEWDATA", _PREDICT))
+    _average(command(commands.average, "FIT [NEWDATA]", _AVERAGE))
+    _contrast(command(commands.contrast, "FIT COLUMN BASELINE VALUE [NEWDATA]", _CONTRAST))
     _report(command(commands.report, "FIT", _REPORT))
     command(commands.doctor, "", _DOCTOR)
     return parser
@@ -88,6 +97,28 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="NEWDATA", help=_DATA)
     parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
     flags.add(parser, flags.PREDICTION, flags.READING)
+
+
+def _average(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_SAVED)
+    parser.add_argument("--total", action="store_true", help="give the weighted sum")
+    _rows_to_average(parser)
+
+
+def _contrast(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_SAVED)
+    parser.add_argument("column", metavar="COLUMN", help="the column to set in every row")
+    parser.add_argument("baseline", metavar="BASELINE", help="the value to compare with")
+    parser.add_argument("value", metavar="VALUE", help="the value whose effect is wanted")
+    parser.add_argument("--ratio", action="store_true", help="divide, and do not subtract")
+    _rows_to_average(parser)
+
+
+def _rows_to_average(parser: argparse.ArgumentParser) -> None:
+    rows = f"{_DATA} (default: the training rows)"
+    parser.add_argument("data", metavar="NEWDATA", nargs="?", help=rows)
+    parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
+    flags.add(parser, flags.AVERAGING, flags.PREDICTION, flags.READING)
 
 
 def _report(parser: argparse.ArgumentParser) -> None:

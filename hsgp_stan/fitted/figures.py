@@ -71,7 +71,8 @@ class FitFigures(FitPredictions):
         target = Target.of(self._posterior.spec, *asked)
         effects = steady_effects if target.kind == "response" else conditional_effects
         table = effects(self._posterior, self._covariates, target, x, warns=True, **options)
-        return plot_effect(table, self._covariates, target, x, options.get("by"))
+        is_band = bool(options.get("simultaneous"))
+        return plot_effect(table, self._covariates, target, x, options.get("by"), is_band)
 
     def plot_map(
         self,

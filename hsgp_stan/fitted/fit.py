@@ -6,10 +6,12 @@ from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, numerically_guarded, warn
+from hsgp_stan.fitted.answers import FitAnswers
 from hsgp_stan.fitted.figures import FitFigures
+from hsgp_stan.fitted.kfold import cross_validate
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.adequacy.result import leaving_out
 from hsgp_stan.inference.methods import method_named
@@ -17,6 +19,7 @@ from hsgp_stan.inference.run import check_later
 from hsgp_stan.output.describe import how_drawn
 from hsgp_stan.output.storage.excerpt import Excerpt
 from hsgp_stan.posterior.diagnosis import Diagnosis, Finding
+from hsgp_stan.posterior.folds import assign_folds
 from hsgp_stan.posterior.loo import psis_loo, takes_counts
 from hsgp_stan.posterior.pointwise import training_rows
 from hsgp_stan.posterior.residuals import findings_of_sample, model_findings
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
 
 
-class Fit(FitFigures):
+class Fit(FitFigures, FitAnswers):
     """A fitted model: its posterior draws, and the summaries, predictions and plots from them.
 
     `Model.fit`, `fit` and `load` make one; the constructor is private.
@@ -57,6 +60,48 @@ class Fit(FitFigures):
         counts = takes_counts(self._posterior.spec, frame, counts)
         left_out = partial(method_named(self.plan.method).left_out, self._posterior, frame)
         return psis_loo(self._posterior, frame, counts, left_out)
+
+    def kfold(
+        self,
+        k: int = 10,
+        *,
+        by: Any = None,
+        folds: Any = None,
+        seed: int | None = None,
+        method: str | None = None,
+        progress: bool = True,
+    ) -> "ELPDData":
+        """Cross-validates by refitting: each fold's rows are scored by a fit to the other rows.
+
+        Every fold keeps the domains, levels and priors of the whole data.
+
+        Args:
+            k: The number of folds.
+            by: A column of the model, or a label for each row. The rows of one value stay together.
+            folds: A label for each row, which gives the folds in place of `k` and `by`.
+            seed: The seed of the folds and their fits. By default all fits to the same rows get
+                the same folds.
+            method: The method of the refits. By default that of this fit.
+            progress: Show progress on standard error.
+
+        Returns:
+            ArviZ's result, with `elpd`, `se`, `p`, and by row `elpd_i`, which has each `fold`.
+
+        Raises:
+            DataError: A fold holds all rows of a level, or the training rows were a Dask frame.
+            HsgpError: The fit sampled the prior, `k` is out of range, or a refit failed.
+
+        Example:
+            ```python
+            fit.kfold(2, by=data["date"].dt.isocalendar().week, method="map").elpd
+            ```
+        """
+        if self.plan.prior_only:
+            raise HsgpError("kfold needs a posterior. Fit again without prior_only=True.")
+        frame = training_rows(self._table, "kfold")
+        fold = assign_folds(self._posterior.spec, frame, k, by, folds, seed)
+        rng, method = self._posterior.rng(seed), method or self.plan.method
+        return cross_validate(self._recipe, self._result, frame, fold, method, rng, progress)
 
     def adequacy(self) -> Adequacy:
         """Says whether each basis approximated its GP well enough, and if not what to write.

@@ -44,6 +44,7 @@ class FitPredictions(FitRecord):
         new_levels: bool = False,
         derivative: str | None = None,
         dpar: str | None = None,
+        groups: bool = True,
     ) -> pd.DataFrame:
         """Returns the mean, sd and central interval of a prediction for each row.
 
@@ -56,6 +57,7 @@ class FitPredictions(FitRecord):
             new_levels: Draw effects and curves for groups that the training data did not have.
             derivative: A column, to get the slope of the prediction in it, per day for dates.
             dpar: Another parameter of the family to predict, such as "sigma".
+            groups: False sets all group effects to zero, and needs none of their columns.
 
         Returns:
             The columns mean, sd, lower and upper, on the index of the rows. The mean of an ordinal
@@ -70,7 +72,7 @@ class FitPredictions(FitRecord):
             fit.predict({"date": ["1988-07-04"], "day_of_week": [1]}, kind="response")
             ```
         """
-        target = Target.of(self._posterior.spec, kind, terms, dpar)
+        target = Target.of(self._posterior.spec, kind, terms, dpar, groups)
         target = target.row_by_row if derivative is None else target
         frame = self._rows(newdata, target)
         blocks = self._blocks(frame, target, seed, new_levels, derivative)
@@ -86,6 +88,7 @@ class FitPredictions(FitRecord):
         new_levels: bool = False,
         derivative: str | None = None,
         dpar: str | None = None,
+        groups: bool = True,
     ) -> "xr.DataArray":
         """Returns joint draws of a prediction, for sums, differences and other functions of it.
 
@@ -97,6 +100,7 @@ class FitPredictions(FitRecord):
             new_levels: Draw effects and curves for groups that the training data did not have.
             derivative: A column, to get the slope of the prediction in it, per day for dates.
             dpar: Another parameter of the family to predict, such as "sigma".
+            groups: False sets all group effects to zero, and needs none of their columns.
 
         Returns:
             An array with the dimensions chain, draw and row, and category for an ordinal mean.
@@ -110,16 +114,21 @@ class FitPredictions(FitRecord):
             fit.predict_draws(data.head(31)).sum("row").quantile([0.025, 0.975])
             ```
         """
-        target = Target.of(self._posterior.spec, kind, terms, dpar)
+        target = Target.of(self._posterior.spec, kind, terms, dpar, groups)
         frame = self._rows(newdata, target)
         remedy = "Pass the rows in parts, or use predict, which never holds all their draws."
-        draws = room_for_draws(self._posterior, len(frame), remedy, len(target.categories) or 1)
+        draws = room_for_draws(self._posterior, len(frame), remedy, target.width)
         fill(draws, self._blocks(frame, target, seed, new_levels, derivative))
         name = dpar or self._posterior.spec.response.name
         return by_row(self._posterior, draws, frame, name, target.categories)
 
     def score(
-        self, newdata: Any, *, seed: int | None = None, new_levels: bool = False
+        self,
+        newdata: Any,
+        *,
+        seed: int | None = None,
+        new_levels: bool = False,
+        groups: bool = True,
     ) -> pd.Series:
         """Returns the log predictive density of each held-out response.
 
@@ -129,6 +138,7 @@ class FitPredictions(FitRecord):
             newdata: The rows, with their response and any censoring, trials and truncation.
             seed: The seed for whatever has to be drawn. By default it follows from the fit's.
             new_levels: Average over the effects of groups that the training data did not have.
+            groups: False sets all group effects to zero, and needs none of their columns.
 
         Returns:
             A number for each row, on the index of the rows. Higher is better.
@@ -144,7 +154,7 @@ class FitPredictions(FitRecord):
             ```
         """
         spec = self._posterior.spec
-        target = Target.of(spec, "response", None).row_by_row
+        target = Target.of(spec, "response", None, groups=groups).row_by_row
         frame = self._new_rows(newdata, (*target.columns, *spec.response.unweighted.columns))
         scores = log_scores(self._posterior, frame, target, seed, new_levels)
         warn_of_far_rows(self._posterior, frame, target)
@@ -162,6 +172,8 @@ class FitPredictions(FitRecord):
         points: int | None = None,
         seed: int | None = None,
         dpar: str | None = None,
+        difference: Mapping[str, Sequence[Any]] | None = None,
+        simultaneous: bool = False,
     ) -> pd.DataFrame:
         """Predicts over a grid of `x`, with the other columns at their median or commonest level.
 
@@ -180,6 +192,9 @@ class FitPredictions(FitRecord):
                 enough for the shortest lengthscale and period.
             seed: The seed for whatever has to be drawn. By default it follows from the fit's.
             dpar: Another parameter of the family to predict, such as "sigma".
+            difference: A column with two values, as in `{"arm": ("placebo", "drug")}`. The result
+                is the curve at the second value less that at the first.
+            simultaneous: Give a band that holds each whole curve with probability `prob`.
 
         Returns:
             The grid's columns, then mean, sd, lower and upper. `attrs["at"]` has the held values.
@@ -203,6 +218,8 @@ class FitPredictions(FitRecord):
             points=points,
             prob=prob,
             seed=seed,
+            difference=difference,
+            simultaneous=simultaneous,
             warns=True,
         )
 
@@ -250,7 +267,7 @@ class FitPredictions(FitRecord):
         target: Target,
         seed: int | None,
         new_levels: bool,
-        derivative: str | None,
+        derivative: str | None = None,
     ) -> Iterator[Array]:
         posterior = self._posterior
         if derivative is None:
@@ -270,12 +287,14 @@ class FitPredictions(FitRecord):
             return training_rows(self._table, "A prediction without newdata")
         return self._new_rows(newdata, target.columns)
 
-    def _new_rows(self, newdata: Any, columns: Collection[str]) -> pd.DataFrame:
+    def _new_rows(
+        self, newdata: Any, columns: Collection[str], labels: Collection[str] = ()
+    ) -> pd.DataFrame:
         spec = self._posterior.spec
         table = open_table(newdata).select(
             list(dict.fromkeys(columns)),
             drop_missing=False,
             optional=spec.response.optional_columns - set(spec.predictor_columns),
-            labels=self._recipe.text_columns,
+            labels=(*self._recipe.text_columns, *labels),
         )
         return in_training_zones(require_rows(table), self._recipe.zones)

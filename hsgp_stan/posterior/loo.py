@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,6 @@ def psis_loo(
     hyperparameters are weighed.
     """
     import xarray as xr
-    from arviz_stats import utils
-    from arviz_stats.base import array_stats
 
     spec, n_draws = posterior.spec, int(np.prod(posterior.shape))
     if n_draws < FEWEST_DRAWS:
@@ -61,20 +59,44 @@ def psis_loo(
     elpd, pareto_k, within, labels = (
         np.repeat(values, copies) for values in (elpd, pareto_k, within, row_labels(frame))
     )
+    return elpd_result(
+        posterior,
+        elpd,
+        within,
+        {"row": labels},
+        warning=bool((pareto_k > good_k).any()),
+        good_k=good_k,
+        pareto_k=xr.DataArray(pareto_k, {"row": labels}, "row", name="pareto_k"),
+    )
+
+
+def elpd_result(
+    posterior: Posterior, elpd: Array, within: Array, labels: dict[str, Any], **further: Any
+) -> "ELPDData":
+    """Returns ArviZ's result from each row's log density when left out, and when left in.
+
+    It is that of K-fold cross-validation if `further` has `n_folds`.
+    """
+    import xarray as xr
+    from arviz_stats import utils
+    from arviz_stats.base import array_stats
+
     total, se, p, _ = array_stats.loo_summary(elpd, within - elpd)
+    kind, name = ("loo_kfold", "LOOKFold") if "n_folds" in further else ("loo", "LOO")
     # ArviZ 1 has a class for each kind of result, where 0.8 has an argument.
-    result = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
+    result: Any = getattr(utils, f"ELPDData{name}", None) or partial(utils.ELPDData, kind=kind)
+    spec = posterior.spec
+    measure = f"{'probabilities' if spec.likelihood.family.discrete else 'densities'} of"
+    about = {"measures": f"{measure} {spec.response.name}"}
     return result(
         elpd=float(total),
         se=float(se),
         p=float(p),
-        n_samples=n_draws,
+        n_samples=int(np.prod(posterior.shape)),
         n_data_points=len(elpd),
         scale="log",
-        warning=bool((pareto_k > good_k).any()),
-        good_k=good_k,
-        elpd_i=xr.DataArray(elpd, {"row": labels}, "row", name="elpd_i"),
-        pareto_k=xr.DataArray(pareto_k, {"row": labels}, "row", name="pareto_k"),
+        elpd_i=xr.DataArray(elpd, labels, "row", name="elpd_i", attrs=about),
+        **{"good_k": None} | further,
     )
 
 
@@ -113,14 +135,14 @@ def _warn_of_doubtful_rows(index: pd.Index, pareto_k: Array, good_k: float) -> N
         warn(
             f"Pareto k is above {good_k:.2f} for {describe_rows(index, is_high)}, so LOO "
             "is unreliable there: each moves the posterior too much. Check those rows, raise "
-            "draws, use a family with heavier tails, or score held-out rows with fit.score.",
+            "draws, use a family with heavier tails, or cross-validate with fit.kfold().",
             SamplingWarning,
         )
     if (is_unknown := np.isinf(pareto_k)).any():
         warn(
             f"Pareto k cannot be estimated for {describe_rows(index, is_unknown)}, since too few "
             "distinct draws carry the weight, so LOO may be unreliable there. Raise draws, or "
-            "score held-out rows with fit.score.",
+            "cross-validate with fit.kfold().",
             SamplingWarning,
         )
 

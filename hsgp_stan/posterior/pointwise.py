@@ -52,19 +52,26 @@ def log_likelihood_blocks(
 
 
 def log_scores(
-    posterior: Posterior, frame: pd.DataFrame, target: Target, seed: int | None, new_levels: bool
+    posterior: Posterior,
+    frame: pd.DataFrame,
+    target: Target,
+    seed: int | None,
+    new_levels: bool,
+    is_weighted: bool = False,
 ) -> pd.Series:
-    """Returns the log of each row's likelihood averaged over the draws, without its weight."""
-    spec, response = posterior.spec, posterior.spec.response.unweighted
+    """Returns the log of each row's likelihood averaged over the draws."""
+    spec = posterior.spec
+    response = spec.response if is_weighted else spec.response.unweighted
     outcome = response.outcome(frame)
     spec.likelihood.check(outcome, response.names, frame.index)
     blocks = parameter_blocks(posterior, frame, target, posterior.rng(seed), new_levels)
-    sums = [
-        logsumexp(spec.likelihood.log_likelihood(outcome.take(rows), eta), axis=0)
-        for rows, eta in blocks
-    ]
-    scores = np.concatenate(sums) - np.log(np.prod(posterior.shape))
-    return pd.Series(scores, frame.index, name="log_score")
+    logs = (spec.likelihood.log_likelihood(outcome.take(rows), eta) for rows, eta in blocks)
+    return pd.Series(log_mean_exp(logs), frame.index, name="log_score")
+
+
+def log_mean_exp(blocks: Iterator[Array]) -> Array:
+    """Returns each row's log mean likelihood, from blocks of log likelihoods as (draws, rows)."""
+    return np.concatenate([logsumexp(block, axis=0) - np.log(len(block)) for block in blocks])
 
 
 def add_pointwise(

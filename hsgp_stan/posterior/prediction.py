@@ -46,6 +46,11 @@ class Target:
         return tuple(dict.fromkeys((*columns_of(self.components), *further)))
 
     @property
+    def width(self) -> int:
+        """The number of predictions for each row."""
+        return len(self.categories) or 1
+
+    @property
     def row_by_row(self) -> "Target":
         """The same target for summaries of single rows, which need no joint draws of several."""
         components = tuple(part.row_by_row for part in self.components)
@@ -61,9 +66,18 @@ class Target:
 
     @classmethod
     def of(
-        cls, spec: Spec, kind: str, terms: str | Sequence[str] | None, dpar: str | None = None
+        cls,
+        spec: Spec,
+        kind: str,
+        terms: str | Sequence[str] | None,
+        dpar: str | None = None,
+        groups: bool = True,
     ) -> "Target":
-        """Reads the arguments `kind`, `terms` and `dpar` of a prediction."""
+        """Reads the arguments `kind`, `terms`, `dpar` and `groups` of a prediction."""
+        if not isinstance(groups, bool | np.bool_):
+            raise HsgpError(f"groups takes True or False, not {groups!r}. To pick some, use terms.")
+        if not groups:
+            return cls.of(spec, kind, terms, dpar)._for_the_population()
         if kind not in KINDS:
             raise HsgpError(unknown("kind", kind, KINDS))
         if dpar is not None:
@@ -103,6 +117,13 @@ class Target:
                 f"These terms are in the formula for {target.predictor}. Leave out dpar."
             )
         return target
+
+    def _for_the_population(self) -> "Target":
+        kept = tuple(part for part in self.components if not part.is_group_effect)
+        if len(kept) == len(self.components):
+            return self
+        # A series' errors are measured from its group's effect, and mean nothing without it.
+        return replace(self, components=kept, series_columns=())
 
     def keyed(self, keys: pd.DataFrame) -> pd.DataFrame:
         """Returns these rows, each repeated for every category, in a column of that name."""

@@ -26,6 +26,8 @@ _FEWEST_A_PERIOD = 3
 _MOST_CURVE_POINTS, _MOST_SURFACE_POINTS = 10_000, 120
 _MOST_ROWS = 1_000_000
 _BY_QUANTILES = [0.1, 0.5, 0.9]
+_TRUTHS = {"true": True, "false": False}
+"""The command line has only text in which to give the value of a boolean column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +52,25 @@ def build_scenarios(
     by: str | None = None,
     at: Mapping[str, Any] | None = None,
     points: int | None = None,
+    pair: Mapping[str, pd.Series] | None = None,
 ) -> Scenarios:
-    """Builds rows in which `inputs` and `by` vary, and other columns are as in `at` or typical."""
-    varied = (*inputs, *([] if by is None else [by]))
+    """Builds rows in which `inputs` and `by` vary, and other columns are as in `at` or typical.
+
+    A column in `pair` takes its two values in neighbouring rows.
+    """
+    varied = (*(pair or ()), *inputs, *([] if by is None else [by]))
     if not isinstance(at, Mapping | None):
         raise HsgpError(f"at takes values by column, as in at={{'age': 60}}, not {at!r}.")
     for name in (*varied, *(at or {})):
         covariates.check_name(name)
     if len(set(varied)) < len(varied):
-        raise HsgpError("A column can be varied only once. Take it out of x or of by.")
+        raise HsgpError("A column can be varied only once. Take it out of x, by or difference.")
     if points is not None and not (isinstance(points, int | np.integer) and points >= 2):
         raise HsgpError(f"points must be a whole number from 2 up, not {points!r}.")
-    given = {name: _given(covariates, name, values) for name, values in (at or {}).items()}
+    given = {name: given_values(covariates, name, values) for name, values in (at or {}).items()}
+    for name in given.keys() & (pair or {}).keys():
+        raise HsgpError(f"difference sets {name!r} already. Take it out of at.")
+    given |= pair or {}
     for name, values in given.items():
         if len(values) > 1 and name not in varied:
             raise HsgpError(f"at has several values for {name!r}. Give one, or add by={name!r}.")
@@ -143,12 +152,14 @@ def crossed(axes: Mapping[str, pd.Series]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(total))
 
 
-def _given(covariates: Covariates, name: str, values: Any) -> pd.Series:
-    """Reads the values that `at` gives for a column, as new data are read."""
+def given_values(covariates: Covariates, name: str, values: Any) -> pd.Series:
+    """Reads the values that are given for a column, as new data are read."""
     column = Column.of(covariates.frame[name])
     listed = list(values) if pd.api.types.is_list_like(values) else [values]
     if not listed:
         raise HsgpError(f"at has no value for {name!r}. Give one, or leave the column out.")
+    if column.kind == "boolean":
+        listed = [_TRUTHS.get(v.lower(), v) if isinstance(v, str) else v for v in listed]
     labels = [name] if column.kind in ("text", "date") else []
     frame = open_table({name: listed}).select([name], drop_missing=False, labels=labels).frame
     return column.raw(in_training_zones(frame, {name: column.zone}) if column.zone else frame)

@@ -103,6 +103,34 @@ def by_row(
     return xr.DataArray(shaped, coords, tuple(coords), name=row_variable(name))
 
 
+def by_key(
+    posterior: Posterior,
+    draws: Array,
+    keys: pd.DataFrame,
+    name: str,
+    categories: Sequence[Any] = (),
+) -> "xr.DataArray":
+    """Labels draws of shape (draws of all chains, rows of `keys`, categories or 1) by the keys.
+
+    One column of keys names its dimension. Several index the dimension "group" together.
+    """
+    import xarray as xr
+
+    labelled = by_row(posterior, draws, keys, name, categories).drop_vars("row")
+    if keys.columns.empty:
+        return labelled.squeeze("row")
+    taken = {"chain", "draw", "row", "category", *["group"] * (keys.shape[1] > 1)}
+    index = pd.MultiIndex.from_arrays(
+        [keys[column].to_numpy() for column in keys],
+        names=[column + "_" * (column in taken) for column in keys],
+    )
+    if index.nlevels == 1:
+        (column,) = index.names
+        return labelled.rename(row=column).assign_coords({column: index.get_level_values(0)})
+    coordinates = xr.Coordinates.from_pandas_multiindex(index, "group")
+    return labelled.rename(row="group").assign_coords(coordinates)
+
+
 def row_labels(frame: pd.DataFrame) -> Array:
     """Returns the frame's index as one label for each row."""
     index = frame.index

@@ -1,10 +1,14 @@
 """All that it takes to bind a model again without its data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hsgp_stan.families import choose_likelihood
 from hsgp_stan.formula.design import Survey
+from hsgp_stan.formula.model import read_formulas
+from hsgp_stan.spec.binding import bind
+from hsgp_stan.spec.model import Spec
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,12 @@ class Recipe:
     columns: tuple[str, ...]
     """All columns of the data, used or not, since `.` stands for them."""
     answers: Mapping[str, Any]
+
+    def bound(self, survey: Survey, restore: Callable[[Spec], Spec]) -> Spec:
+        """Binds the model again, to a survey of the `answers`. `restore` is as in `bind`."""
+        likelihood = choose_likelihood(self.family, self.link)
+        syntax = read_formulas(self.formulas, likelihood, self.columns)
+        return bind(syntax, likelihood, self.priors, survey, restore)
 
     @property
     def text_columns(self) -> tuple[str, ...]:

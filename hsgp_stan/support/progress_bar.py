@@ -9,8 +9,8 @@ from typing import Any
 
 _LAYOUT = "{desc:<10} {percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}<{remaining}]"
 _COUNTER = "{desc}: {n} steps [{elapsed}]"
-_SLOW = 3.0
-"""The seconds after which a stage of unknown length shows that it is at work."""
+SLOW = 3.0
+"""The seconds after which a stage that is often quick shows that it is at work."""
 _counter: ContextVar[Any] = ContextVar("counter", default=None)
 
 
@@ -21,7 +21,7 @@ def progress_bar(stage: str, total: int | None, **options: Any) -> Any:
     """
     is_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo", "google.colab"))
     if not (is_notebook or options.get("disable") or getattr(sys.stderr, "isatty", bool)()):
-        return _Lines(stage, total)
+        return _Lines(stage, total, options.get("delay", 0))
     from tqdm import tqdm  # Slow enough to import that a quiet fit should not pay for it.
 
     layout = _COUNTER if total is None else _LAYOUT
@@ -31,8 +31,8 @@ def progress_bar(stage: str, total: int | None, **options: Any) -> Any:
 class _Lines(AbstractContextManager["_Lines"]):
     """A stand-in for a tqdm bar, with a line at each quarter or as the time taken quadruples."""
 
-    def __init__(self, stage: str, total: int | None) -> None:
-        self._stage, self.total = stage, total
+    def __init__(self, stage: str, total: int | None, delay: float) -> None:
+        self._stage, self.total, self._delay = stage, total, delay
         self.reset()
 
     def __exit__(self, *_: object) -> None:
@@ -43,7 +43,7 @@ class _Lines(AbstractContextManager["_Lines"]):
             self._write(f"ended at step {self._done}", monotonic() - self._started)
 
     def reset(self) -> None:
-        self._done, self._started, self._next_line = 0, monotonic(), _SLOW
+        self._done, self._started, self._next_line = 0, monotonic(), SLOW
         self._written = 0
 
     def set_description_str(self, stage: str, refresh: bool) -> None:
@@ -60,7 +60,8 @@ class _Lines(AbstractContextManager["_Lines"]):
 
     def _write(self, state: str, seconds: float) -> None:
         self._written = self._done
-        print(f"{self._stage}: {state} after {seconds:.0f} s", file=sys.stderr, flush=True)
+        if seconds >= self._delay:
+            print(f"{self._stage}: {state} after {seconds:.0f} s", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -69,7 +70,7 @@ def counting_steps(stage: str, is_shown: bool) -> Iterator[None]:
     if not is_shown:
         yield
         return
-    with progress_bar(stage, None, delay=_SLOW, mininterval=1, miniters=1) as counter:
+    with progress_bar(stage, None, delay=SLOW, mininterval=1, miniters=1) as counter:
         token = _counter.set(counter)
         try:
             yield

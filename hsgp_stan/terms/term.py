@@ -114,6 +114,11 @@ class Component(ABC):
         return None
 
     @property
+    def is_group_effect(self) -> bool:
+        """Whether it is written with a bar, as in (1 | g), so that `groups=False` leaves it out."""
+        return self.grouping is not None
+
+    @property
     def coefficient(self) -> Parameter | None:
         """The parameter that it is, if it is the intercept or a linear effect."""
         return None

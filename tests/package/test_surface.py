@@ -44,14 +44,20 @@ FIT = {
     **dict.fromkeys(["stan_code", "plan", "timings", "seed", "idata"]),
     "to_arviz": "(log_likelihood=False, posterior_predictive=False, *, seed=None, "
     "log_prior=False, prior=False)",
-    "score": "(newdata, *, seed=None, new_levels=False)",
+    "score": "(newdata, *, seed=None, new_levels=False, groups=True)",
     "summary": "(prob=0.95, *, effects=False)",
     "predict": "(newdata=None, *, kind='mean', terms=None, prob=0.95, seed=None, "
-    "new_levels=False, derivative=None, dpar=None)",
+    "new_levels=False, derivative=None, dpar=None, groups=True)",
     "predict_draws": "(newdata=None, *, kind='mean', terms=None, seed=None, new_levels=False, "
-    "derivative=None, dpar=None)",
+    "derivative=None, dpar=None, groups=True)",
     "conditional_effects": "(x, *, by=None, at=None, kind='mean', terms=None, prob=0.95, "
-    "points=None, seed=None, dpar=None)",
+    "points=None, seed=None, dpar=None, difference=None, simultaneous=False)",
+    "average": "(newdata=None, *, by=None, weights=None, total=False, kind='mean', terms=None, "
+    "dpar=None, prob=0.95, draws=False, seed=None, new_levels=False, groups=True, progress=True)",
+    "contrast": "(column, values, *, newdata=None, by=None, weights=None, ratio=False, "
+    "kind='mean', terms=None, dpar=None, prob=0.95, draws=False, seed=None, new_levels=False, "
+    "groups=True, progress=True)",
+    "kfold": "(k=10, *, by=None, folds=None, seed=None, method=None, progress=True)",
     "survival": "(newdata=None, times=None, *, by=None, at=None, prob=0.95)",
     "loo": "(*, counts=None)",
     "adequacy": "()",
@@ -78,11 +84,14 @@ ADEQUACY_COLUMNS = (
 )
 MODELLING = "formula family link prior tolerance strategy data2"
 READING = "encoding delimiter decimal dayfirst monthfirst sheet header missing"
+PREDICTING = f"out kind term prob seed new-levels no-groups dpar {READING}"
 FLAGS = {
     "fit": f"out {MODELLING} {READING} seed draws warmup chains cores method engine "
     "target-accept max-treedepth prior-only quiet",
     "code": f"data-out {MODELLING} {READING}",
-    "predict": f"out kind term prob seed new-levels dpar {READING}",
+    "predict": PREDICTING,
+    "average": f"{PREDICTING} by weights quiet total",
+    "contrast": f"{PREDICTING} by weights quiet ratio",
     "report": "out",
     "doctor": "",
 }

@@ -94,7 +94,7 @@ def _draw(
         entries.append((axes.plot(lags[: len(curve)], curve, style, color=colour)[0], name))
     part = term.inputs[d]
     unit = " (days)" if part.is_date or part.is_duration else ""
-    axes.set(xlabel=f"distance in {plain(part.name)}{unit}", ylabel="covariance / sd²")
+    quantity = "covariance / sd²" + ", before centring" * term.is_pure_interaction
+    axes.set(xlabel=f"distance in {plain(part.name)}{unit}", ylabel=quantity)
     add_legend(axes, entries)
-    note = "before centring" if term.is_pure_interaction else ""
-    set_title(axes, term.label, term.levels[level], note, "at the median lengthscale")
+    set_title(axes, term.label, term.levels[level], "at the median lengthscale")

@@ -28,6 +28,7 @@ from hsgp_stan.output.plots.marks import (
     draw_rug,
     draw_sites,
     draw_surface,
+    draw_zero,
     name_levels,
     note_sample,
 )
@@ -55,6 +56,7 @@ def plot_effect(
     target: Target,
     x: str | Sequence[str],
     by: str | None,
+    is_simultaneous: bool = False,
 ) -> Figure:
     """Draws a table of conditional effects as curves, intervals or surfaces."""
     spec, inputs = covariates.spec, input_names(x)
@@ -70,22 +72,29 @@ def plot_effect(
     hue = splits.pop(0) if is_coloured else None
     quantity, sample = _quantity(spec, target), covariates.sample(MOST_POINTS)
     is_response = target.kind in ("mean", "response") and not target.categories
-    is_whole = is_response and set(spec.predictor_columns) <= {*names, *table}
+    difference = table.attrs.get("difference", {})
+    for name, (first_value, second_value) in difference.items():
+        quantity = f"{quantity}: {_equation(name, second_value)} less {spelt(first_value)}"
+    is_whole = is_response and not difference and set(spec.predictor_columns) <= {*names, *table}
 
     def draw(axes: Axes, rows: pd.Index, levels: Mapping[Any, Any]) -> None:
         own = keys.loc[rows]
         if is_surface:
-            draw_surface(axes, own[first], own[rest[0]], summary.loc[rows, "mean"], quantity)
+            mean = summary.loc[rows, "mean"]
+            draw_surface(axes, own[first], own[rest[0]], mean, quantity, signed=bool(difference))
             draw_sites(axes, sample[first], sample[rest[0]])
         else:
             is_discrete = _is_few(covariates, keys[first])
             colours = None if hue is None else hue.loc[rows]
+            if difference:
+                draw_zero(axes)
             draw_curves(axes, own[first], colours, summary.loc[rows], is_discrete)
             if not is_discrete:
                 exact = {k: v for k, v in levels.items() if k in names and covariates.is_factor(k)}
                 _draw_data(axes, spec, covariates.sample(MOST_POINTS, exact), own[first], is_whole)
             axes.set_ylabel(plain(quantity))
-        set_title(axes, ", ".join(_equation(*pair) for pair in levels.items()) or held_at(table))
+        place = ", ".join(_equation(*pair) for pair in levels.items()) or held_at(table)
+        set_title(axes, place, "simultaneous band" if is_simultaneous and not is_surface else "")
 
     groups = keys.groupby(splits, observed=True, sort=False) if splits else [((), keys)]
     panels: list[Panel] = [

@@ -150,7 +150,8 @@ def _loo_results(fit: Subject) -> Iterator[Block]:
     if unreliable:
         yield Text(
             "The estimate is unreliable for rows with a high Pareto k. They sway the fit: look at "
-            "them in fit.loo().pareto_k, and consider more draws or a family with heavier tails.",
+            "them in fit.loo().pareto_k, and consider more draws, a family with heavier tails "
+            "or fit.kfold().",
             is_warning=True,
         )
 

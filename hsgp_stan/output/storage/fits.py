@@ -12,9 +12,7 @@ from typing import Any
 
 from hsgp_stan.data import Table
 from hsgp_stan.data.pandas_table import PandasTable
-from hsgp_stan.families import choose_likelihood
 from hsgp_stan.formula.design import Survey
-from hsgp_stan.formula.model import read_formulas
 from hsgp_stan.gp.bases.twins import saved_twin
 from hsgp_stan.inference import Result
 from hsgp_stan.inference.adequacy import Adequacy
@@ -29,7 +27,7 @@ from hsgp_stan.output.storage.versions import installed_versions
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.tree import build_tree, tree_name
-from hsgp_stan.spec import Recipe, Spec, bind
+from hsgp_stan.spec import Recipe, Spec
 
 _RECIPE = ("formulas", "family", "link", "priors", "tolerance", "columns", "answers")
 _PLAN = (
@@ -115,9 +113,7 @@ def _read_findings(saved: Sequence[Any]) -> tuple[Finding, ...]:
 
 
 def _bind_again(recipe: Recipe, survey: Survey, states: Json, defaults: Json) -> Spec:
-    likelihood = choose_likelihood(recipe.family, recipe.link)
-    syntax = read_formulas(recipe.formulas, likelihood, recipe.columns)
-    spec = bind(syntax, likelihood, recipe.priors, survey, partial(with_defaults, saved=defaults))
+    spec = recipe.bound(survey, partial(with_defaults, saved=defaults))
     spec = spec.with_terms(*(saved_twin(term, states[term.label]) for term in spec.approximations))
     return spec.with_terms(*(t.restored(states[t.label]) for t in spec.terms if t.label in states))
 

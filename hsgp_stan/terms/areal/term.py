@@ -62,6 +62,10 @@ class Areal(Term):
         return self.factor
 
     @property
+    def is_group_effect(self) -> bool:
+        return False
+
+    @property
     def indexed_by(self) -> None:
         return None
 

@@ -1,6 +1,6 @@
 """ar() as the errors of a normal model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,11 @@ class SerialErrors:
     def row_of_site(self) -> Array:
         """The position of the training row at each site."""
         return np.argsort(self.sites.find(self.series.points_of(self.rows)))
+
+    def at_own_rows(self) -> "SerialErrors":
+        """Returns the errors with a gap at each time of the series that `rows` lack."""
+        sites = Sites.ordered(self.series.points_of(self.rows), np.ones(1))
+        return replace(self, series=replace(self.series, sites=sites))
 
     def positions(self, frame: pd.DataFrame) -> Array:
         """Returns where some of the training rows stand among them all."""

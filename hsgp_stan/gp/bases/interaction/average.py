@@ -7,6 +7,7 @@ of φ, so one pass over the rows serves every basis, and a saved fit can hold th
 
 from dataclasses import dataclass
 from functools import partial
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class RowAverage:
     def of(cls, part: Numeric, centre: float, survey: Survey) -> Self:
         """Returns the rule for an input whose domain has this centre."""
         question = ("mesh_weights", part.node.code)
-        sums = np.array(survey.ask(question, partial(_sums, part), np.add, np.ndarray.tolist))
+        sums = np.array(survey.ask(question, partial(_sums, part), add, np.ndarray.tolist))
         nodes = np.linspace(part.summary.low - centre, part.summary.high - centre, len(sums))
         return cls(nodes[sums != 0, None], sums[sums != 0] / sums.sum())
 
