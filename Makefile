@@ -48,7 +48,7 @@ docs: $(VENV)/installed-dev
 
 # Runs the Python of each page in the folder where its figures belong.
 figures: $(VENV)/installed-dev
-	set -e; cd docs/figures; for page in tutorial gallery; do \
+	set -e; cd docs/figures; for page in tutorial gallery answers; do \
 		awk '/^```/ {on = /^```python/; next} on' ../$$page.md | MPLBACKEND=agg $(abspath $(BIN))/python -; \
 	done; rm births.nc births.html
 

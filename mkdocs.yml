@@ -48,6 +48,7 @@ nav:
       - install.md
       - tutorial.md
       - gallery.md
+      - answers.md
       - brms.md
   - Write a model:
       - formulas.md
