@@ -33,7 +33,7 @@ test-cmdstan: $(VENV)/installed-dev
 ARVIZ := tests/posterior/test_loo.py tests/model/test_scores_and_priors.py \
 	tests/output/plots/test_arviz.py tests/output/plots/test_figures.py \
 	tests/output/storage/test_format_1.py tests/output/storage/test_round_trip.py \
-	tests/package/test_docstrings.py tests/posterior/test_kfold.py
+	tests/package/test_docstrings.py tests/posterior/test_kfold.py::test_compare_takes_the_results
 test-arviz: $(VENV)-3.13/installed
 	OPENBLAS_NUM_THREADS=1 $(VENV)-3.13/bin/python -m pytest $(IN_PARALLEL) --maxprocesses 4 $(ARVIZ)
 

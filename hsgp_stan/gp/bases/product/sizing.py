@@ -1,5 +1,6 @@
 """The search among bases of a product, which ranks products of functions by their prior sds."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,8 +20,13 @@ _CORNERS = 0.8
 """About the share of a tensor product that is left when each further factor's corners are cut."""
 
 
-class ProductSizer(Sizer[ProductBasis]):
-    """The sizer of a product, which asks each factor's own sizer for that factor's functions."""
+class FactorwiseSizer(Sizer[ProductBasis]):
+    """The base of sizers that ask each factor's own sizer for that factor's functions."""
+
+    @cached_property
+    @abstractmethod
+    def _sizers(self) -> list[Sizer]:
+        """The sizer of each factor."""
 
     @property
     def settings(self) -> dict[str, Array]:
@@ -29,18 +35,6 @@ class ProductSizer(Sizer[ProductBasis]):
             name: np.concatenate([own.get(name, np.full(len(own["m"]), np.nan)) for own in each])
             for name in ("m", "c")
             if any(name in own for own in each)
-        }
-
-    @property
-    def adjustable(self) -> frozenset[str]:
-        return frozenset({*self.settings, _EVEN_GIVEN})
-
-    @property
-    def arguments(self) -> dict[str, str]:
-        return {
-            f"{name} {at}": text
-            for at, sizer in enumerate(self._sizers)
-            for name, text in sizer.arguments.items()
         }
 
     @property
@@ -98,6 +92,22 @@ class ProductSizer(Sizer[ProductBasis]):
                     resolution, shortest=resolution.shortest[own], longest=resolution.longest[own]
                 ),
             )
+
+
+class ProductSizer(FactorwiseSizer):
+    """The sizer of a product whose factors are calls, each with its own `m` and `c`."""
+
+    @property
+    def adjustable(self) -> frozenset[str]:
+        return frozenset({*self.settings, _EVEN_GIVEN})
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        return {
+            f"{name} {at}": text
+            for at, sizer in enumerate(self._sizers)
+            for name, text in sizer.arguments.items()
+        }
 
     @cached_property
     def _sizers(self) -> list[Sizer]:
