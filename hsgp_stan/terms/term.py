@@ -99,6 +99,11 @@ class Component(ABC):
         return True
 
     @property
+    def is_pure_interaction(self) -> bool:
+        """Whether it averages zero over the training values of each of its inputs."""
+        return False
+
+    @property
     def period(self) -> float | None:
         """The period in the units of its input, if it repeats."""
         return None
@@ -107,6 +112,11 @@ class Component(ABC):
     def grouping(self) -> Factor | None:
         """The factor that it varies by, if it is a group effect."""
         return None
+
+    @property
+    def is_group_effect(self) -> bool:
+        """Whether it is written with a bar, as in (1 | g), so that `groups=False` leaves it out."""
+        return self.grouping is not None
 
     @property
     def coefficient(self) -> Parameter | None:
