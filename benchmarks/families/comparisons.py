@@ -1,5 +1,6 @@
 """Each comparison yields the lines of a table."""
 
+import json
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,9 +15,23 @@ from scipy.special import ndtri
 
 import hsgp_stan as hs
 from benchmarks.everyday.data import from_r
+from hsgp_stan.stan.engines.base import Settings
+from hsgp_stan.stan.engines.stanli import StanliEngine
 
 _FIELD = "gp(X, Y, iso=True, cov='matern32'{})"
 _COD = "density ~ 0 + C(year) + depth_scaled + depth_scaled2 + " + _FIELD.format("")
+_SETTINGS = Settings(
+    draws=4_000,
+    warmup=1_000,
+    chains=4,
+    cores=1,
+    seed=1,
+    target_accept=0.95,
+    max_treedepth=10,
+    inits=None,
+    inverse_metric=None,
+    progress=False,
+)
 _CENTILES = np.array([0.004, 0.02, 0.5, 0.98, 0.996])
 
 
@@ -71,15 +86,14 @@ def centiles(folder: Path) -> Iterator[str]:
 
 def se(folder: Path) -> Iterator[str]:
     """The log risk ratios of 13 trials of the BCG vaccine, under the same priors as in brms."""
-    trials = from_r("metadat", "dat.bcg")
-    treated, control = trials["tpos"] + trials["tneg"], trials["cpos"] + trials["cneg"]
-    rows = trials[["trial"]].assign(
-        y=np.log(trials["tpos"] / treated * control / trials["cpos"]),
-        s=np.sqrt(1 / trials["tpos"] - 1 / treated + 1 / trials["cpos"] - 1 / control),
-        latitude=trials["ablat"] / 10,
+    trials = from_r("HSAUR", "BCG")
+    treated, control = trials["BCGVacc"], trials["NoVacc"]
+    rows = pd.DataFrame({"trial": trials["Study"], "latitude": trials["Latitude"] / 10}).assign(
+        y=np.log(trials["BCGTB"] / treated * control / trials["NoVaccTB"]),
+        s=np.sqrt(1 / trials["BCGTB"] - 1 / treated + 1 / trials["NoVaccTB"] - 1 / control),
     )
     shared = {"Intercept": "normal(0, 2), centred", "b": "normal(0, 1)"}
-    names = {"Intercept": "b_Intercept", "b_latitude": "b_latitude"}
+    names = {"Intercept": "b_Intercept", "b_latitude": "b"}
     yield _head("Parameter", "Mean (sd)", "brms's", "Apart, in MC errors")
     for family, formula, priors, spread in (
         ("gaussian", "y | se(s, sigma=True) ~ latitude", {}, {"sigma": "sigma"}),
@@ -87,20 +101,26 @@ def se(folder: Path) -> Iterator[str]:
             "student",
             "y | se(s) ~ latitude + (1 | trial)",
             {"nu": 4},
-            {"trial_sd": "sd_trial__Intercept"},
+            {"trial_sd": "sd_1"},
         ),
     ):
         priors = shared | priors | dict.fromkeys(spread, "normal(0, 1)")
         fit, _ = _fit(formula, rows, family=family, priors=priors, draws=4_000)
-        theirs = _peer(f"se_{family}", rows).set_index("variable")
+        code, data = _peer(f"se_{family}", rows).iloc[0]
+        theirs = (
+            StanliEngine()
+            .sample(code, json.loads(data), _SETTINGS, (names | spread).values())
+            .draws
+        )
         for name, other_name in (names | spread).items():
-            own, other = np.squeeze(fit.idata["posterior"][name].to_numpy()), theirs.loc[other_name]
-            error = np.hypot(float(array_stats.mcse(own, method="mean")), other["mcse_mean"])
-            apart = (own.mean() - other["mean"]) / error
-            yield (
-                f"| {family} `{name}` | {own.mean():.3f} ({own.std():.3f}) "
-                f"| {other['mean']:.3f} ({other['sd']:.3f}) | {apart:+.1f} |"
+            pair = (
+                np.squeeze(fit.idata["posterior"][name].to_numpy()),
+                np.squeeze(theirs[other_name]),
             )
+            error = np.hypot(*(float(array_stats.mcse(one, method="mean")) for one in pair))
+            cells = " | ".join(f"{one.mean():.3f} ({one.std():.3f})" for one in pair)
+            apart = (pair[0].mean() - pair[1].mean()) / error
+            yield f"| {family} `{name}` | {cells} | {apart:+.1f} |"
 
 
 def cox(folder: Path) -> Iterator[str]:

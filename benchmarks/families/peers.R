@@ -1,4 +1,4 @@
-# Fits one analysis by mgcv or brms. Arguments: its name, and a folder with rows.csv and perhaps
+# Runs one analysis in mgcv or brms. Arguments: its name, and a folder with rows.csv and perhaps
 # new.csv. The table of results goes to result.csv there.
 arguments <- commandArgs(trailingOnly = TRUE)
 within <- function(name) file.path(arguments[2], name)
@@ -56,12 +56,18 @@ colon <- function() {
   head(estimates(gam(formula, cox.ph(), rows, weights = status, method = "REML")), 6)
 }
 
+as_json <- function(x) {
+  if (is.null(dim(x)) && length(x) == 1) return(as.character(x))
+  sprintf("[%s]", toString(if (is.matrix(x)) apply(x, 1, function(row) as_json(array(row))) else x))
+}
+
+# The Stan program and data that brms writes, which the caller samples without a compiler.
 by_brms <- function(formula, family, priors) {
   shared <- brms::prior(normal(0, 2), class = Intercept) + brms::prior(normal(0, 1), class = b)
-  fit <- brms::brm(formula, rows, family, shared + priors, chains = 4, iter = 5000, warmup = 1000,
-                   seed = 1, refresh = 0, control = list(adapt_delta = 0.95))
-  table <- posterior::summarise_draws(posterior::as_draws(fit), "mean", "sd", "mcse_mean")
-  as.data.frame(table)
+  code <- brms::stancode(formula, rows, family, shared + priors)
+  data <- brms::standata(formula, rows, family, shared + priors)
+  entries <- sprintf('"%s": %s', names(data), sapply(data, as_json))
+  data.frame(code = as.character(code), data = sprintf("{%s}", toString(entries)))
 }
 se_gaussian <- function() {
   by_brms(y | se(s, sigma = TRUE) ~ latitude, gaussian(), brms::prior(normal(0, 1), class = sigma))
