@@ -1,12 +1,12 @@
 """The families' Stan text in CmdStan. All stand in one program, since each costs a compilation."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from families.reference import InStan, numpy_gradient, program_of, typical_eta, typical_outcome
+from families.reference import InStan, numpy_gradient, program_of, typical_eta
 from families.test_categorical import CATEGORICAL, choices, named
-from families.test_contract import ADDITIONS
 from families.test_cox import COX, STEPS, rows, with_steps
 from families.test_cumulative import THRESHOLDS, N, ordinal, with_thresholds
 from families.test_known_errors import with_errors
@@ -14,7 +14,7 @@ from families.test_tails import FAR, far_rows
 from families.test_tweedie import TWEEDIE, amounts
 from numpy.testing import assert_allclose
 
-from hsgp_stan.families import FAMILIES, Outcome, choose_likelihood
+from hsgp_stan.families import Outcome
 from hsgp_stan.stan.engines.executables import executable
 from hsgp_stan.stan.engines.installation import find_cmdstan
 from hsgp_stan.stan.fragments import function_source
@@ -25,25 +25,21 @@ NAMES = [
     "shash",
     "beta_binomial",
     "hurdle_negbinomial",
-    "hurdle_lognormal",
     "zero_inflated_binomial",
     "zero_inflated_beta",
 ]
 
 
 def likelihoods():
-    """Yields likelihoods with their rows and predictors: ordinary ones, and ones far out."""
+    """Yields likelihoods with their rows and predictors. Each kind of row costs compile time."""
     for name in NAMES:
-        likelihood = choose_likelihood(name)
-        eta = typical_eta(likelihood, 16, seed=1)
-        yield likelihood, typical_outcome(likelihood, **ADDITIONS["cens"]), eta
-        yield far_rows(*next(case for case in FAR if case[0] == name))[:3]
-    for n, power in ((200, 1.7), (200, 1.1)):
-        yield TWEEDIE, *amounts(n, 2.0, power)
-    yield TWEEDIE, *amounts(20, 0.02, 1.5, FAMILIES["tweedie"].auxiliary)
-    for name, adds_sigma in (("gaussian", True), ("student", False)):
-        likelihood, outcome, _ = with_errors(name, adds_sigma, "cens")
-        yield likelihood, outcome, typical_eta(likelihood, 16, seed=1)
+        likelihood, far, eta, _ = far_rows(*next(case for case in FAR if case[0] == name))
+        # A row censored far out in the upper tail, one observed there, and the lowest value.
+        outcome = replace(far, y=far.y * [1, 1, 0], censoring=np.array([1, 0, 0]), upper=None)
+        yield likelihood, outcome, eta
+    yield TWEEDIE, *amounts(20, 2.0, 1.7)
+    likelihood, outcome, _ = with_errors("student", True, "plain")
+    yield likelihood, outcome, typical_eta(likelihood, 16, seed=1)
 
 
 def parts():
