@@ -125,9 +125,9 @@ def test_a_check_that_was_put_off_expands_the_likelihood_again():
 
 def test_a_slow_pilot_shows_that_it_is_at_work(monkeypatch, capsys):
     model = hs.Model("count ~ gp(x)", responses(3_000), family="poisson")
-    monkeypatch.setattr(progress_bar, "_SLOW", 0)
+    monkeypatch.setattr(progress_bar, "SLOW", 0)
     model.fit(**MAP | {"progress": True})
     assert "Pilot fit" in capsys.readouterr().err
-    monkeypatch.setattr(progress_bar, "_SLOW", 60)
+    monkeypatch.setattr(progress_bar, "SLOW", 60)
     model.fit(**MAP | {"progress": True})
     assert not capsys.readouterr().err
