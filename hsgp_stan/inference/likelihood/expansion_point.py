@@ -29,7 +29,7 @@ class Curvature(Enum):
     CONCAVE = auto()
     """One with about the same sum that is nowhere negative, so that any basis can be solved."""
     SEPARATE = auto()
-    """A concave one that ties no parameter to another, which is safer far from the mode."""
+    """A concave one that ties no predictor to anything else, which is safer far from the mode."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ class ExpansionPoint:
         expansion = rows.averaged(*self.predictors(block, rows), self.constants, self.spreads)
         if self.guessed == 1:
             # A guess leaves no residuals, so the other parameters are held where they are.
-            others = np.arange(1, len(expansion.eta))
-            expansion.slope[others], expansion.curvature[others, others] = 0, 1
+            expansion.slope[1:] = 0
+            expansion.curvature[1:, 1:] = np.eye(len(expansion.eta) - 1)[..., None]
         return expansion
 
     def summands(self, kind: Curvature, block: RowBlock) -> Summands:
@@ -129,7 +129,8 @@ def usable_curvature(expansion: Expansion, predictors: int, kind: Curvature) -> 
     curvature = expansion.curvature
     if kind is Curvature.TRUE:
         return curvature
-    curvature = curvature * (np.eye(len(curvature))[..., None] if kind is Curvature.SEPARATE else 1)
+    block = np.minimum(np.arange(len(curvature)), predictors)
+    curvature = curvature * ((block == block[:, None]) | (kind is Curvature.CONCAVE))[..., None]
     for p in range(predictors):
         size = np.abs(curvature[p, p])
         curvature[p, p] = size * max(curvature[p, p].sum() / (size.sum() or 1), _LEAST_CURVATURE)

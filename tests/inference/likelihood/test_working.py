@@ -67,6 +67,16 @@ def test_the_fit_is_that_of_laplaces_method(name):
     )
 
 
+@pytest.mark.long
+def test_it_settles_with_many_constants_that_are_strongly_tied():
+    problem = hs.Model("time | cens(late) ~ z", responses(2_100), family="cox")._problem
+    quick = made_exact(fit_pilot(marginal_for(problem.spec, problem.table)))
+    careful = fit_pilot(marginal_for(problem.spec, problem.table, by_laplace=True), precision=1e-4)
+    assert isinstance(quick.marginal, WorkingMarginal)
+    sds = np.sqrt(np.diag(careful.covariance))
+    assert np.abs((quick.centre - careful.centre) / sds).max() < 0.25
+
+
 def test_its_gradient_matches_differences():
     formula, family = MODELS["student"]
     problem = hs.Model(formula, responses(2_500), family=family)._problem
