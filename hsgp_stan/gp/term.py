@@ -184,21 +184,28 @@ class Gp(Process):
         distances = self.distances(points.x).T * (points.gain != 0)
         # Far from zero, the centre itself is rounded.
         distances = distances - 2 * np.spacing(np.abs(self.centre).max())
+        used = points.x[points.gain != 0]
         for d, distance in enumerate(distances):
             if (outside := distance > self.basis.reach[d] * ROUNDING).any():
                 raise DataError(
                     f"{self.label} is only defined for {self._range(d, self.basis.reach[d])}, and "
                     f"{describe_rows(index, outside)} of the new data lie beyond. Fit again with "
-                    "a domain= that covers them."
+                    f"{self._covering(used)} in that term."
                 )
         for d, distance in enumerate(distances):
             if (outside := distance > self.half_range[d] * ROUNDING).any():
                 warn(
                     f"{self.label} is accurate for {self._range(d, self.half_range[d])}, and "
                     f"{describe_rows(index, outside)} of the new data lie beyond, where the "
-                    "approximation shrinks to zero. Fit again with a domain= that covers them.",
+                    f"approximation shrinks to zero. Fit again with {self._covering(used)} in that "
+                    "term.",
                     AdequacyWarning,
                 )
+
+    def _covering(self, x: Array) -> str:
+        """Returns the argument that widens the domain to these centred points."""
+        pairs = [domain_literal(self, d, own) for d, own in enumerate((x + self.centre).T)]
+        return f"domain={pairs[0] if len(pairs) == 1 else '(' + ', '.join(pairs) + ')'}"
 
     def _range(self, d: int, distance: float) -> str:
         part = self.inputs[d]
@@ -217,3 +224,21 @@ def input_literal(part: Numeric, value: float) -> str:
     """Writes a value of an input as it would stand in a formula: a date in quotes."""
     text = spell_input(part, value)
     return repr(text) if part.is_date else text
+
+
+def domain_literal(term: Process, d: int, x: Array) -> str:
+    """Writes the domain of one input, widened to the values `x`. None is the end of the data."""
+    part = term.inputs[d]
+    seen = (part.summary.low, part.summary.high)
+    (low, high), span = term.stated_domain(d) or seen, seen[1] - seen[0]
+    # Ends are rounded away from the data, to about a hundredth of the new domain.
+    width = max(high, x.max()) - min(low, x.min())
+    unit = 10.0 ** np.floor(np.log10(width / 100))
+    unit = max(unit, 1.0) if part.is_date and span > 10 else unit
+    low = low if low <= x.min() else np.floor(x.min() / unit + 1e-9) * unit
+    high = high if high >= x.max() else np.ceil(x.max() / unit - 1e-9) * unit
+    ends = (
+        "None" if abs(end - own) <= 1e-9 * span else input_literal(part, end)
+        for end, own in zip((low, high), seen, strict=True)
+    )
+    return f"({', '.join(ends)})"

@@ -6,7 +6,7 @@ import pandas as pd
 from hsgp_stan.errors import AdequacyWarning, describe_rows, rounded, warn
 from hsgp_stan.formula.design import Numeric
 from hsgp_stan.gp.process import Process, ranges_around
-from hsgp_stan.gp.term import input_literal
+from hsgp_stan.gp.term import domain_literal
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target
 from hsgp_stan.spec import Spec
@@ -53,21 +53,8 @@ def warn_of_far_rows(posterior: Posterior, frame: pd.DataFrame, target: Target) 
 def _with_slow_term(spec: Spec, term: Process, d: int, x: Array, beyond: float) -> str:
     """Returns the formula with a further GP whose lengthscale outlasts this forecast."""
     part = term.inputs[d]
-    seen = (part.summary.low, part.summary.high)
-    (low, high), span = term.stated_domain(d) or seen, seen[1] - seen[0]
-    low = low if low <= x.min() else _outward(x.min(), -1, span)
-    high = high if high >= x.max() else _outward(x.max(), 1, span)
-    domain = ", ".join(
-        "None" if abs(end - own) < 1e-9 * span else input_literal(part, end)
-        for end, own in zip((low, high), seen, strict=True)
-    )
-    shortest = max(1.5 * beyond, span / 2)
+    shortest = max(1.5 * beyond, (part.summary.high - part.summary.low) / 2)
     lengthscale = ranges_around(np.array([shortest * _SLOW_SPAN**0.5]), _SLOW_SPAN**0.5)
     formula = spec.formulas[spec.predictors.index(term.predictor)].strip()
-    return f"{formula} + gp({part.node.code}, lengthscale={lengthscale}, domain=({domain}))"
-
-
-def _outward(end: float, side: int, span: float) -> float:
-    """Rounds an end of a domain away from the data, to about a hundredth of their span."""
-    unit = 10.0 ** np.floor(np.log10(span / 100))
-    return float(side * np.ceil(side * end / unit - 1e-9) * unit)
+    domain = domain_literal(term, d, x)
+    return f"{formula} + gp({part.node.code}, lengthscale={lengthscale}, domain={domain})"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsgp_stan.errors import listing
+from hsgp_stan.errors import listing, rounded
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.support.arrays import Array
 
@@ -18,6 +18,9 @@ class DiskGp(Gp):
 
     def distances(self, x: Array) -> Array:
         return np.hypot(x[:, :1], x[:, 1:])
+
+    def _covering(self, x: Array) -> str:
+        return f"radius={rounded(1.01 * self.distances(x).max(), 3):g}"
 
     def _range(self, d: int, distance: float) -> str:
         names = listing(part.name for part in self.inputs)

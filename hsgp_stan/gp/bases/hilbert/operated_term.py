@@ -56,7 +56,8 @@ class ObservedGp(Gp):
 
     def check_range(self, points: Points, index: pd.Index) -> None:
         if self.upper is not None:
-            points = replace(points, x=np.abs(points.x).max(axis=1, keepdims=True))
+            farther = np.abs(points.x).argmax(axis=1, keepdims=True)
+            points = replace(points, x=np.take_along_axis(points.x, farther, axis=1))
         super().check_range(points, index)
 
 
