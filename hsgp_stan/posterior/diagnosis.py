@@ -11,6 +11,8 @@ from hsgp_stan.posterior.summary import summarise
 
 _LEAST_BFMI = 0.3
 _MOST_R_HAT, _SERIOUS_R_HAT = 1.01, 1.05
+_CHANCE_R_HAT = 1.02
+"""Chains that agree reach this when each has some 50 effective draws."""
 _LEAST_ESS_PER_CHAIN = 100
 _SERIOUS_ESS = 50
 """Below this, the ends of a 95% interval rest on one or two independent draws."""
@@ -94,18 +96,17 @@ def _convergence_findings(posterior: Posterior) -> Iterator[Finding]:
     longer = f"draws={int(np.ceil(max(factor * draws, 1000) / 500) * 500)}"
     r_hat = summary["r_hat"].round(3)
     if len(high := r_hat[r_hat > _MOST_R_HAT]):
-        rivals = (
-            sum(
-                bool(part.columns) and not part.is_known
-                for part in posterior.spec.components.values()
-            )
-            > 1
+        parts = posterior.spec.components.values()
+        has_rivals = sum(bool(part.columns) and not part.is_known for part in parts) > 1
+        verdict = (
+            f"the chains disagree. Use {longer}, and no short warmup.{_RIVAL_TERMS * has_rivals}"
+            if high.max() > _CHANCE_R_HAT
+            else f"chains of this length often differ that much by chance. Use {longer} to be sure."
         )
         yield Finding(
             "R-hat",
             f"R-hat is up to {high.max():.3f}, above {_MOST_R_HAT}, for {listing(high.index, 5)}: "
-            f"the chains disagree. Use {longer}, and no short warmup."
-            f"{_RIVAL_TERMS if rivals else ''}",
+            f"{verdict}",
             is_serious=bool(high.max() > _SERIOUS_R_HAT),
         )
     if len(low := ess[ess < least]):

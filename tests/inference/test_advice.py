@@ -119,6 +119,7 @@ def posterior():
     [
         ("r_hat", 1.0104, []),
         ("r_hat", 1.011, [("R-hat", False)]),
+        ("r_hat", 1.021, [("R-hat", False)]),
         ("r_hat", 1.2, [("R-hat", True)]),
         ("ess_tail", 150, [("ESS", False)]),
         ("ess_tail", 19, [("ESS", True)]),
@@ -132,7 +133,8 @@ def test_a_figure_is_reported_only_if_it_fails_as_printed(
     calm = replace(posterior, stats=posterior.stats | {"diverging": np.zeros((2, 500), bool)})
     found = list(diagnosis.sampler_findings(calm, 10, 0.9))
     assert [(one.check, one.is_serious) for one in found] == expected
-    assert all("drop one" in one.message for one in found if one.check == "R-hat")
+    for message in (one.message for one in found if one.check == "R-hat"):
+        assert ("disagree" in message) == ("drop one" in message) == (value > 1.02)
 
 
 @pytest.mark.parametrize(
