@@ -47,14 +47,15 @@ def code(arguments: Namespace) -> None:
 def predict(arguments: Namespace) -> None:
     """Predict new rows from a saved fit, as CSV."""
     fitted, table = _saved_fit(arguments), read_data(arguments)
-    predicted = fitted.predict(table, **flags.PREDICTION.given(arguments))
-    rows = table.frame.rename(
-        columns={name: _input_name(name, table.columns) for name in predicted}
-    )
-    # An ordinal response has several predictions for each row.
-    rows = rows.take(np.repeat(np.arange(len(rows)), len(predicted) // len(rows)))
-    both = pd.concat([part.reset_index(drop=True) for part in (rows, predicted)], axis=1)
-    _write_table(both, arguments.out)
+    options = flags.PREDICTION.given(arguments) | flags.DRAWING.given(arguments)
+    _write_beside(table, fitted.predict(table, **options), arguments.out)
+
+
+def quantiles(arguments: Namespace) -> None:
+    """Give quantiles of the response of new rows, as CSV."""
+    fitted, table = _saved_fit(arguments), read_data(arguments)
+    found = fitted.quantiles(table, arguments.probs, **flags.DRAWING.given(arguments))
+    _write_beside(table, found.rename(columns="q{:g}".format), arguments.out)
 
 
 def average(arguments: Namespace) -> None:
@@ -97,11 +98,23 @@ def _saved_fit(arguments: Namespace) -> Fit:
 def _averaging(arguments: Namespace) -> dict[str, Any]:
     """Returns the keyword arguments that `average` and `contrast` share."""
     options = flags.AVERAGING.given(arguments) | flags.PREDICTION.given(arguments)
+    options |= flags.DRAWING.given(arguments)
     table = None if arguments.data is None else read_data(arguments)
     if "weights" in options and options["weights"] not in (table.columns if table else ()):
         with suppress(ValueError):  # It is then a column's name after all.
             options["weights"] = float(options["weights"])
     return options | {"newdata": table}
+
+
+def _write_beside(table: Any, predicted: pd.DataFrame, path: str | None) -> None:
+    """Writes the columns of the new rows, and then their predictions."""
+    rows = table.frame.rename(
+        columns={name: _input_name(name, table.columns) for name in predicted}
+    )
+    # An ordinal response has several predictions for each row.
+    rows = rows.take(np.repeat(np.arange(len(rows)), len(predicted) // len(rows)))
+    both = pd.concat([part.reset_index(drop=True) for part in (rows, predicted)], axis=1)
+    _write_table(both, path)
 
 
 def _write_table(table: Any, path: str | None) -> None:

@@ -88,6 +88,11 @@ PREDICTION = FlagGroup(
         "--term": _repeated("LABEL", "predict this term alone, on the link scale", "terms"),
         "--dpar": _value("NAME", "predict another parameter of the family, such as sigma"),
         "--prob": _value("P", "the probability of the interval (default: 0.95)", float),
+    },
+)
+DRAWING = FlagGroup(
+    "draws and groups",
+    {
         "--seed": _value("N", "for whatever has to be drawn (default: from the fit's)", int),
         "--new-levels": _switch("draw effects for groups that the fit has not seen", "new_levels"),
         "--no-groups": _switch("set all group effects to zero", "groups", False),

@@ -20,6 +20,7 @@ _PREDICT = """\
   hsgp-stan predict results/fit.nc new.csv --out predictions.csv
   hsgp-stan predict results/fit.nc new.csv --kind response --prob 0.9
   hsgp-stan predict results/fit.nc example:births --term gp_date"""
+_QUANTILES = "  hsgp-stan quantiles results/fit.nc ages.csv 0.02 0.5 0.98"
 _AVERAGE = """\
   hsgp-stan average results/fit.nc grid.csv --by year --weights area --total
   hsgp-stan average results/fit.nc census.csv --by state --weights people --new-levels"""
@@ -39,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """Builds the parser of `hsgp-stan` and all its commands."""
-    every = (_FIT, _CODE, _PREDICT, _AVERAGE, _CONTRAST, _REPORT, _DOCTOR)
+    every = (_FIT, _CODE, _PREDICT, _QUANTILES, _AVERAGE, _CONTRAST, _REPORT, _DOCTOR)
     examples = (text.splitlines()[0] for text in every)
     parser = _Parser(
         prog="hsgp-stan",
@@ -70,6 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     _fit(command(commands.fit, "FORMULA DATA", _FIT))
     _code(command(commands.code, "FORMULA DATA", _CODE))
     _predict(command(commands.predict, "FIT NEWDATA", _PREDICT))
+    _quantiles(command(commands.quantiles, "FIT NEWDATA P [P ...]", _QUANTILES))
     _average(command(commands.average, "FIT [NEWDATA]", _AVERAGE))
     _contrast(command(commands.contrast, "FIT COLUMN BASELINE VALUE [NEWDATA]", _CONTRAST))
     _report(command(commands.report, "FIT", _REPORT))
@@ -96,7 +98,15 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help=_SAVED)
     parser.add_argument("data", metavar="NEWDATA", help=_DATA)
     parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
-    flags.add(parser, flags.PREDICTION, flags.READING)
+    flags.add(parser, flags.PREDICTION, flags.DRAWING, flags.READING)
+
+
+def _quantiles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_SAVED)
+    parser.add_argument("data", metavar="NEWDATA", help=_DATA)
+    parser.add_argument("probs", metavar="P", type=float, nargs="+", help="a probability")
+    parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
+    flags.add(parser, flags.DRAWING, flags.READING)
 
 
 def _average(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +128,7 @@ def _rows_to_average(parser: argparse.ArgumentParser) -> None:
     rows = f"{_DATA} (default: the training rows)"
     parser.add_argument("data", metavar="NEWDATA", nargs="?", help=rows)
     parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
-    flags.add(parser, flags.AVERAGING, flags.PREDICTION, flags.READING)
+    flags.add(parser, flags.AVERAGING, flags.PREDICTION, flags.DRAWING, flags.READING)
 
 
 def _report(parser: argparse.ArgumentParser) -> None:

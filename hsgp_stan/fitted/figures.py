@@ -47,7 +47,7 @@ class FitFigures(FitPredictions):
         return plot_components(self._posterior, self._covariates, terms, prob, residuals)
 
     def plot_effect(self, x: str | Sequence[str], **options: Any) -> "Figure":
-        """Plots `conditional_effects` as curves, intervals or a surface.
+        """Plots `conditional_effects` as curves, intervals, a surface or a chart of centiles.
 
         Args:
             x: A column, or two for a surface.
@@ -65,12 +65,16 @@ class FitFigures(FitPredictions):
             fit.plot_effect("date", by="day_of_week")
             ```
         """
-        from hsgp_stan.output.plots import plot_effect
+        from hsgp_stan.output.plots import plot_centiles, plot_effect
 
         asked = (options.pop("kind", "mean"), options.pop("terms", None), options.pop("dpar", None))
         target = Target.of(self._posterior.spec, *asked)
-        effects = steady_effects if target.kind == "response" else conditional_effects
+        quantiles = options.get("quantiles")
+        is_drawn = target.kind == "response" and quantiles is None
+        effects = steady_effects if is_drawn else conditional_effects
         table = effects(self._posterior, self._covariates, target, x, warns=True, **options)
+        if quantiles is not None:
+            return plot_centiles(table, self._covariates, x, options.get("by"))
         is_band = bool(options.get("simultaneous"))
         return plot_effect(table, self._covariates, target, x, options.get("by"), is_band)
 

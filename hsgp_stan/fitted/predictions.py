@@ -11,6 +11,7 @@ from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.fitted.record import FitRecord
 from hsgp_stan.formula.design.new_rows import in_training_zones
+from hsgp_stan.posterior.centiles import quantile_table
 from hsgp_stan.posterior.effects import conditional_effects
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
 from hsgp_stan.posterior.pointwise import log_scores, training_rows
@@ -122,6 +123,43 @@ class FitPredictions(FitRecord):
         name = dpar or self._posterior.spec.response.name
         return by_row(self._posterior, draws, frame, name, target.categories)
 
+    def quantiles(
+        self,
+        newdata: Any = None,
+        probs: Any = (0.025, 0.5, 0.975),
+        *,
+        seed: int | None = None,
+        new_levels: bool = False,
+        groups: bool = True,
+    ) -> pd.DataFrame:
+        """Returns quantiles of a new response, such as the centiles of a growth chart.
+
+        Args:
+            newdata: The rows, in any form that `Model` takes. By default the training rows.
+            probs: One or more probabilities between 0 and 1.
+            seed: The seed for whatever has to be drawn. By default it follows from the fit's.
+            new_levels: Draw effects and curves for groups that the training data did not have.
+            groups: False sets all group effects to zero, and needs none of their columns.
+
+        Returns:
+            A column for each probability, on the index of the rows.
+
+        Raises:
+            DataError: A column is missing, a level is new, or a row lies outside a GP's domain.
+            HsgpError: A probability is out of range, or the response is an unordered category.
+
+        Example:
+            ```python
+            fit.quantiles(data.head(), [0.02, 0.5, 0.98])
+            ```
+        """
+        target = Target.of(self._posterior.spec, "response", None, groups=groups)
+        frame = self._rows(newdata, target)
+        table = quantile_table(self._posterior, frame, target, probs, seed, new_levels)
+        if newdata is not None:
+            warn_of_far_rows(self._posterior, frame, target)
+        return table
+
     def score(
         self,
         newdata: Any,
@@ -174,6 +212,7 @@ class FitPredictions(FitRecord):
         dpar: str | None = None,
         difference: Mapping[str, Sequence[Any]] | None = None,
         simultaneous: bool = False,
+        quantiles: Sequence[float] | None = None,
     ) -> pd.DataFrame:
         """Predicts over a grid of `x`, with the other columns at their median or commonest level.
 
@@ -195,9 +234,11 @@ class FitPredictions(FitRecord):
             difference: A column with two values, as in `{"arm": ("placebo", "drug")}`. The result
                 is the curve at the second value less that at the first.
             simultaneous: Give a band that holds each whole curve with probability `prob`.
+            quantiles: Probabilities, to get those quantiles of a new response in place of the mean.
 
         Returns:
-            The grid's columns, then mean, sd, lower and upper. `attrs["at"]` has the held values.
+            The grid's columns, then mean, sd, lower and upper, or a column for each of `quantiles`.
+                `attrs["at"]` has the held values.
 
         Raises:
             HsgpError: The prediction does not depend on `x`, or the grid would be too large.
@@ -220,6 +261,7 @@ class FitPredictions(FitRecord):
             seed=seed,
             difference=difference,
             simultaneous=simultaneous,
+            quantiles=quantiles,
             warns=True,
         )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hsgp_stan.errors import AdequacyWarning, HsgpError, warn
 from hsgp_stan.posterior.bands import simultaneous_band
+from hsgp_stan.posterior.centiles import quantile_table
 from hsgp_stan.posterior.covariates import Covariates
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.forecasts import warn_of_far_rows
@@ -51,6 +52,7 @@ def conditional_effects(
     seed: int | None = None,
     difference: Mapping[str, Sequence[Any]] | None = None,
     simultaneous: bool = False,
+    quantiles: Sequence[float] | None = None,
     warns: bool = False,
 ) -> pd.DataFrame:
     """Returns a table of the prediction over a grid of `x`, for each value of `by`.
@@ -59,6 +61,8 @@ def conditional_effects(
     `warns`, a grid that reaches far beyond the data gives the warning of any other forecast.
     """
     pair = _pair(covariates, target, difference)
+    if quantiles is not None:
+        target = _response_for_quantiles(posterior, target, bool(pair or simultaneous))
     if target.kind == "response" and (pair or simultaneous):
         raise HsgpError(
             "New observations make no curve to subtract or to hold in a band. Leave out "
@@ -92,6 +96,8 @@ def conditional_effects(
         curves = np.add.outer(level * target.width, np.arange(target.width)).ravel()[index]
         is_bounded = not pair and _is_bounded(posterior, target)
         summary = _in_bands(posterior, blocks, pd.Series(curves, index), prob, is_bounded)
+    elif quantiles is not None:
+        summary = quantile_table(posterior, rows, asked, quantiles, seed).set_axis(index)
     else:
         summary = summarise_blocks(blocks, index, prob)
     table = side_by_side(keys, summary.reindex(keys.index))
@@ -111,6 +117,15 @@ def _pair(covariates: Covariates, target: Target, difference: Any) -> dict[str, 
             f"difference={{'arm': ('placebo', 'drug')}}, not {difference!r}."
         )
     return {name: read_pair(covariates, target, name, two) for name, two in difference.items()}
+
+
+def _response_for_quantiles(posterior: Posterior, target: Target, is_band: bool) -> Target:
+    if is_band or target.kind not in ("mean", "response"):
+        raise HsgpError(
+            "quantiles are those of a new response. Leave out kind, terms, dpar, difference and "
+            "simultaneous."
+        )
+    return Target.of(posterior.spec, "response", None)
 
 
 def _second_less_first(block: Array, target: Target) -> Array:

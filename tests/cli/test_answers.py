@@ -63,3 +63,10 @@ def test_a_mistake_gets_one_message(run):
     assert (status, out) == (2, "")
     assert "arm was never 'c'" in err
     assert "overwrite an input" in run("average", "rows.csv", "--out", "rows.csv")[2]
+
+
+def test_quantiles_stand_beside_their_rows(fit, run):
+    status, out, _ = run("quantiles", "rows.csv", "0.02", "0.5", "--no-groups")
+    table = pd.read_csv(io.StringIO(out))
+    assert (status, list(table)) == (0, [*ROWS, "q0.02", "q0.5"])
+    assert_allclose(table.iloc[:, -2:], fit.quantiles(ROWS, [0.02, 0.5], groups=False))

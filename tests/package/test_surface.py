@@ -51,7 +51,9 @@ FIT = {
     "predict_draws": "(newdata=None, *, kind='mean', terms=None, seed=None, new_levels=False, "
     "derivative=None, dpar=None, groups=True)",
     "conditional_effects": "(x, *, by=None, at=None, kind='mean', terms=None, prob=0.95, "
-    "points=None, seed=None, dpar=None, difference=None, simultaneous=False)",
+    "points=None, seed=None, dpar=None, difference=None, simultaneous=False, quantiles=None)",
+    "quantiles": "(newdata=None, probs=(0.025, 0.5, 0.975), *, seed=None, new_levels=False, "
+    "groups=True)",
     "average": "(newdata=None, *, by=None, weights=None, total=False, kind='mean', terms=None, "
     "dpar=None, prob=0.95, draws=False, seed=None, new_levels=False, groups=True, progress=True)",
     "contrast": "(column, values, *, newdata=None, by=None, weights=None, ratio=False, "
@@ -90,6 +92,7 @@ FLAGS = {
     "target-accept max-treedepth prior-only quiet",
     "code": f"data-out {MODELLING} {READING}",
     "predict": PREDICTING,
+    "quantiles": f"out seed new-levels no-groups {READING}",
     "average": f"{PREDICTING} by weights quiet total",
     "contrast": f"{PREDICTING} by weights quiet ratio",
     "report": "out",

@@ -79,7 +79,7 @@ def plot_effect(
     is_response = target.kind in ("mean", "response") and not target.categories
     difference = table.attrs.get("difference", {})
     for name, (first_value, second_value) in difference.items():
-        quantity = f"{quantity}: {_equation(name, second_value)} less {spelt(first_value)}"
+        quantity = f"{quantity}: {equation(name, second_value)} less {spelt(first_value)}"
     is_whole = is_response and not difference and set(spec.predictor_columns) <= {*names, *table}
 
     def draw(axes: Axes, rows: pd.Index, levels: Mapping[Any, Any]) -> None:
@@ -96,9 +96,9 @@ def plot_effect(
             draw_curves(axes, own[first], colours, summary.loc[rows], is_discrete)
             if not is_discrete:
                 exact = {k: v for k, v in levels.items() if k in names and covariates.is_factor(k)}
-                _draw_data(axes, spec, covariates.sample(MOST_POINTS, exact), own[first], is_whole)
+                draw_data(axes, spec, covariates.sample(MOST_POINTS, exact), own[first], is_whole)
             axes.set_ylabel(plain(quantity))
-        place = ", ".join(_equation(*pair) for pair in levels.items()) or held_at(table)
+        place = ", ".join(equation(*pair) for pair in levels.items()) or held_at(table)
         set_title(axes, place, "simultaneous band" if is_simultaneous and not is_surface else "")
 
     groups = keys.groupby(splits, observed=True, sort=False) if splits else [((), keys)]
@@ -181,7 +181,7 @@ def _is_few(covariates: Covariates, grid: pd.Series) -> bool:
     return covariates.is_factor(str(grid.name)) or grid.nunique() <= 2
 
 
-def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_whole: bool) -> None:
+def draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_whole: bool) -> None:
     """Draws the observations if the curves account for all that is known of them, else a rug."""
     column = sample[x.name]
     sample = sample[(column >= x.min()) & (column <= x.max())]
@@ -193,9 +193,10 @@ def _draw_data(axes: Axes, spec: Spec, sample: pd.DataFrame, x: pd.Series, is_wh
 
 def held_at(table: pd.DataFrame) -> str:
     """Returns the words for where a table's other columns were held, if it has any."""
-    held = ", ".join(_equation(name, value) for name, value in table.attrs.get("at", {}).items())
+    held = ", ".join(equation(name, value) for name, value in table.attrs.get("at", {}).items())
     return held and f"at {held}"
 
 
-def _equation(name: str, value: object) -> str:
+def equation(name: str, value: object) -> str:
+    """Returns the words for a column at one value."""
     return f"{name} = {spelt(value)}"
