@@ -8,10 +8,28 @@ from multiprocessing import get_context
 
 import pandas as pd
 
-from benchmarks.adequacy import accuracy, calibration, flat, modes, overhead, residuals, shortcuts
+from benchmarks.adequacy import (
+    accuracy,
+    calibration,
+    distribution,
+    flat,
+    modes,
+    overhead,
+    residuals,
+    shortcuts,
+)
 from benchmarks.adequacy.problems import Problem
 
-PARTS = ("accuracy", "flat", "modes", "residuals", "shortcuts", "calibration", "overhead")
+PARTS = (
+    "accuracy",
+    "flat",
+    "modes",
+    "residuals",
+    "distribution",
+    "shortcuts",
+    "calibration",
+    "overhead",
+)
 
 
 def main() -> None:
@@ -59,6 +77,8 @@ def main() -> None:
         if "shortcuts" in parts:
             compared = list(pool.map(shortcuts.study_one, seeds[: len(seeds) // 2]))
             print(shortcuts.report(compared), end="\n\n", flush=True)
+        if "distribution" in parts:
+            print(distribution.report(list(pool.map(distribution.study_one, seeds))), flush=True)
         if "calibration" in parts:
             results = {
                 strategy: list(pool.map(partial(calibration.ranks, strategy), seeds))

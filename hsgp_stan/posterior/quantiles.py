@@ -71,6 +71,14 @@ class MeanFit:
             parts.append(below + uniform.random(len(block)) * within)
         return np.concatenate(parts)
 
+    def probabilities(self, frame: pd.DataFrame, outcome: Outcome) -> Array:
+        """Returns the probability of another outcome of these rows."""
+        etas, parts, start = map(self._eta, self._blocks(frame)), [], 0
+        for eta in etas:
+            rows = slice(start, start := start + len(eta["mu"]))
+            parts.append(self.spec.likelihood.log_likelihood(outcome.take(rows), eta))
+        return np.exp(np.concatenate(parts))
+
     def _blocks(self, frame: pd.DataFrame) -> Iterable[pd.DataFrame]:
         widest = max((term.block or term.dense_size for term in self.spec.terms), default=1)
         return blocks(frame, max(_BLOCK_ENTRIES // max(widest, _REPLICATES), 1))

@@ -11,6 +11,7 @@ import pandas as pd
 from hsgp_stan.data import Table
 from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.posterior.bins import Bins, Grid
+from hsgp_stan.posterior.distribution import Tally
 from hsgp_stan.posterior.quantiles import MeanFit, normal_scores
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import MAX_WEIGHTS
@@ -50,27 +51,35 @@ class SeenPoints:
 
 @dataclass(frozen=True)
 class Gathered:
-    """The bins of each view, and the sites of each term."""
+    """The bins of each view, the sites of each term, and the tally of each draw."""
 
     bins: tuple[Bins, ...]
     sites: tuple[SeenPoints, ...]
+    tallies: tuple[Tally, ...]
 
     def __add__(self, other: "Gathered") -> "Gathered":
-        return Gathered(
-            tuple(map(add, self.bins, other.bins)), tuple(map(add, self.sites, other.sites))
-        )
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Gathered(*(tuple(map(add, *pair)) for pair in pairs))
 
 
 def gather(
-    fit: MeanFit, table: Table, views: list[View], levels: list[tuple[Process, int]]
+    fit: MeanFit,
+    table: Table,
+    views: list[View],
+    levels: list[tuple[Process, int]],
+    draws: list[MeanFit],
 ) -> Gathered:
-    """Returns the bins of these views, and the sites of these terms at one level each."""
-    return table.reduce(partial(_of_block, fit, views, levels), add, numbered=True)
+    """Returns the bins of views, the sites of terms at one level each, and the draws' tallies."""
+    return table.reduce(partial(_of_block, fit, views, levels, draws), add, numbered=True)
 
 
 @np.errstate(all="ignore")
 def _of_block(
-    fit: MeanFit, views: list[View], levels: list[tuple[Process, int]], frame: pd.DataFrame
+    fit: MeanFit,
+    views: list[View],
+    levels: list[tuple[Process, int]],
+    draws: list[MeanFit],
+    frame: pd.DataFrame,
 ) -> Gathered:
     weights = fit.spec.response.outcome(frame).weights
     weights = np.ones(len(frame)) if weights is None else weights
@@ -81,7 +90,8 @@ def _of_block(
         scores[predictor] = normal_scores(own)
     bins = (_bins(v, v.term.locate(frame), scores[v.term.predictor], weights) for v in views)
     sites = (_sites(term, level, term.locate(frame), weights) for term, level in levels)
-    return Gathered(tuple(bins), tuple(sites))
+    tallies = (Tally.of(draw, frame, weights) for draw in draws)
+    return Gathered(tuple(bins), tuple(sites), tuple(tallies))
 
 
 def _bins(view: View, points: Points, scores: Array, weights: Array) -> Bins:

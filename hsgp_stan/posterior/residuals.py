@@ -1,4 +1,4 @@
-"""Checks of the model against its data: structure left along a GP's input, and GPs that are noise.
+"""Checks of the model against its data: its family, structure that is left, and GPs that are noise.
 
 They say nothing about the computation, so their findings are never serious.
 """
@@ -19,6 +19,7 @@ from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, scan
 from hsgp_stan.posterior.autocorrelation import Autocorrelation, strongest_autocorrelation
 from hsgp_stan.posterior.bins import Bins
 from hsgp_stan.posterior.diagnosis import Finding
+from hsgp_stan.posterior.distribution import distribution_findings, has_a_shape
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.overlaps import overlap_findings
 from hsgp_stan.posterior.periodogram import Cycle, strongest_cycle
@@ -29,7 +30,7 @@ from hsgp_stan.posterior.spots import Spot, find_spots
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 
-MODEL_CHECKS = ("residuals", "lengthscale", "interaction")
+MODEL_CHECKS = ("residuals", "lengthscale", "interaction", "distribution")
 _FEWEST_POINTS = 10
 _FALSE_ALARMS = 0.005
 """The chance that noise alone passes for a cycle, in any input of a model. So too for a spot."""
@@ -43,7 +44,7 @@ _MOST_SPOTS, _LOCAL_SHARE = 3, 0.1
 
 
 def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
-    """Yields what the residuals of all rows, and the lengthscales, say against the GP terms."""
+    """Yields what the residuals of all rows, and the lengthscales, say against the model."""
     spec = posterior.spec
     yield from overlap_findings(spec)
     terms = [term for term in spec.factors if term.has_plain_inputs]
@@ -60,10 +61,11 @@ def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
         if term.lengthscale.n_free and term.latent is term
     }
     levels = [(term, int(own.prod(axis=1).argmin())) for term, own in lengthscales.items()]
-    if not (views or levels):
+    draws = [MeanFit.of(posterior.thinned(1))] if has_a_shape(spec.likelihood.family) else []
+    if not (views or levels or draws):
         return
     fit = MeanFit.of(posterior)
-    gathered = gather(fit, table, views, levels)
+    gathered = gather(fit, table, views, levels, draws)
     for (term, level), sites in zip(levels, gathered.sites, strict=True):
         yield from _acts_as_noise(spec, term, lengthscales[term][level], sites)
     bins = dict(zip(views, gathered.bins, strict=True))
@@ -72,6 +74,8 @@ def model_findings(posterior: Posterior, table: Table) -> Iterator[Finding]:
         serial_beside = partial(_autocorrelation, fit, table, term)
         for message in _left_along(spec, term, own, len(checked), serial_beside):
             yield Finding("residuals", message, is_serious=False)
+    for tally in gathered.tallies:
+        yield from distribution_findings(spec, tally)
 
 
 def findings_of_sample(posterior: Posterior, sample: pd.DataFrame) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from hsgp_stan.inference.adequacy.result import brief_table, headline
 from hsgp_stan.inference.methods import method_named
 from hsgp_stan.output.report.blocks import Block, Picture, Text, TextTable, number
 from hsgp_stan.output.report.subject import Subject, draws_of, has_rows
+from hsgp_stan.posterior.distribution import has_a_shape
 from hsgp_stan.posterior.residuals import MODEL_CHECKS
 from hsgp_stan.spec import Spec
 
@@ -89,12 +90,15 @@ def sampler(fit: Subject, spec: Spec) -> Iterator[Block]:
 
 def residuals(fit: Subject, spec: Spec) -> Iterator[Block]:
     """Yields what the residuals and the lengthscales say against the model."""
-    if fit.plan.prior_only or not spec.processes:
+    has_shape = has_a_shape(spec.likelihood.family)
+    if fit.plan.prior_only or not (spec.processes or has_shape):
         yield Text("This check needs a Gaussian process that was fitted to data.")
         return
     found = [finding for finding in fit.diagnose().findings if finding.check in MODEL_CHECKS]
     yield from (Text(finding.message, is_warning=True) for finding in found)
-    if not found:
+    if not found and has_shape:
+        yield Text(f"The residuals are spread as the {spec.likelihood.family.name} family expects.")
+    if not found and spec.processes:
         yield Text(
             "No cycle or other structure is left in the residuals along the input of any Gaussian "
             "process, and none of them acts as noise."
