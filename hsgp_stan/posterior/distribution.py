@@ -27,7 +27,8 @@ _LEAST_GAP, _LEAST_RATIO = 0.03, 2.0
 """A departure matters if a probability is off by this much, or a tail is this many times too full.
 """
 _LOW = 0.1
-"""Overdispersion crowds this lowest share of the positive counts, and extra zeros empty it."""
+"""The share that counts as a tail. Among positive counts, overdispersion crowds the lower one, and
+extra zeros empty it."""
 
 
 @dataclass(frozen=True)
@@ -70,38 +71,41 @@ def distribution_findings(spec: Spec, tally: Tally) -> Iterator[Finding]:
     if not (total := tally.between_cuts.sum()):
         return
     rows, family = total**2 / tally.squared_weights, spec.likelihood.family
-    below = np.cumsum(tally.between_cuts)[:-1] / total
-    is_upper = _CUTS > 0.5
-    seen, expected = np.where(is_upper, 1 - below, below), np.where(is_upper, 1 - _CUTS, _CUTS)
-    gaps = np.abs(seen - expected)
-    matters = (gaps >= _LEAST_GAP) | (seen >= _LEAST_RATIO * expected)
-    is_off = matters & _is_clear(seen, expected, rows)
-    zeros, expected_zeros, low = tally.zeros / total
-    are_zeros_off = abs(zeros - expected_zeros) >= _LEAST_GAP
-    are_zeros_off = are_zeros_off and _is_clear(zeros, expected_zeros, rows)
-    are_too_many = zeros > expected_zeros and low < _LOW * (1 - zeros)
-    if is_off.any():
-        departure = _departure(spec, tally.between_cuts / total)
-    if are_zeros_off and (are_too_many or not is_off.any() or departure is not Departure.WIDE):
-        departure = Departure.MANY_ZEROS if zeros > expected_zeros else Departure.FEW_ZEROS
-        evidence = f"{_percent(zeros)} of the rows are zero, where the fit expects "
-        evidence += _percent(expected_zeros)
-    elif is_off.any():
-        clearest = np.argmax(is_off * gaps / np.sqrt(expected * (1 - expected)))
-        if departure is Departure.HAZARD:
-            clearest = np.argmax(is_off * gaps)
-        evidence = (
-            f"{_percent(seen[clearest])} of the rows lie in the "
-            f"{'highest' if is_upper[clearest] else 'lowest'} {_percent(expected[clearest])} of "
-            "their fitted distributions"
+    found = _of_shape(spec, tally.between_cuts / total, rows)
+    zeros, expected, low = tally.zeros / total
+    if abs(zeros - expected) >= _LEAST_GAP and _is_clear(zeros, expected, rows):
+        are_extra = zeros > expected and low < _LOW * (1 - zeros)
+        if are_extra or found is None or found[0] is not Departure.WIDE:
+            found = (
+                Departure.MANY_ZEROS if zeros > expected else Departure.FEW_ZEROS,
+                f"{_percent(zeros)} of the rows are zero, and the fit expects {_percent(expected)}",
+            )
+    if found:
+        departure, evidence = found
+        yield Finding(
+            "distribution",
+            f"The {family.name} family does not suit {spec.response.name}, {departure.value}: "
+            f"{evidence}. {remedy(family, departure)}",
+            is_serious=False,
         )
+
+
+def _of_shape(spec: Spec, shares: Array, rows: float) -> tuple[Departure, str] | None:
+    """Returns any departure in the shares between the cuts, with the figures that show it."""
+    below, is_upper = np.cumsum(shares)[:-1], _CUTS > 0.5
+    seen, expected = np.where(is_upper, 1 - below, below), np.where(is_upper, 1 - _CUTS, _CUTS)
+    gaps, is_clear = seen - expected, _is_clear(seen, expected, rows)
+    if not np.any(is_clear & ((np.abs(gaps) >= _LEAST_GAP) | (seen >= _LEAST_RATIO * expected))):
+        return None
+    is_crowded = is_clear & (gaps > 0) & (expected < _LOW)
+    departure = _departure(spec, shares, bool(is_crowded.any()))
+    if is_crowded.any() and departure is not Departure.HAZARD:
+        cut = np.argmax(is_crowded * gaps / np.sqrt(expected))
     else:
-        return
-    yield Finding(
-        "distribution",
-        f"The {family.name} family does not suit {spec.response.name}, {departure.value}: "
-        f"{evidence}. {remedy(family, departure)}",
-        is_serious=False,
+        cut = np.argmax(is_clear * np.abs(gaps))
+    return departure, (
+        f"{_percent(seen[cut])} of the rows lie in the {'highest' if is_upper[cut] else 'lowest'} "
+        f"{_percent(expected[cut])} of their fitted distributions"
     )
 
 
@@ -113,7 +117,7 @@ def _is_clear(seen: Array, expected: Array, rows: float) -> Array:
     return np.minimum(at_least, at_most) < _FALSE_ALARMS / 2 / (len(_CUTS) + 1)
 
 
-def _departure(spec: Spec, shares: Array) -> Departure:
+def _departure(spec: Spec, shares: Array, has_crowded_tail: bool) -> Departure:
     """Names what is off, from the moments of the residuals' normal scores."""
     family, edges = spec.likelihood.family, np.r_[0, _CUTS, 1]
     scores = ndtri((edges[1:] + edges[:-1]) / 2)
@@ -122,7 +126,7 @@ def _departure(spec: Spec, shares: Array) -> Departure:
         return Departure.HAZARD
     scores = scores - shares @ scores
     if family.discrete:
-        return Departure.WIDE if shares @ scores**2 > 1 else Departure.NARROW
+        return Departure.WIDE if has_crowded_tail or shares @ scores**2 > 1 else Departure.NARROW
     scores = scores / np.sqrt(shares @ scores**2)
     skew, kurtosis = shares @ scores**3, shares @ scores**4 - 3
     # Each is measured in its own standard errors.

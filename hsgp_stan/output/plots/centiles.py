@@ -56,6 +56,9 @@ def plot_centiles(
     groups = [(None, table)] if by is None else table.groupby(by, observed=True, sort=False)
     panels: list[Panel] = [partial(draw, rows=rows, level=level) for level, rows in groups]
     figure = small_multiples(panels) if len(panels) > len(COLOURS) else figure_of(panels)
+    limits = [axes.get_ylim() for axes in figure.axes if axes.has_data()]
+    for axes in figure.axes:
+        axes.set_ylim(np.min(limits), np.max(limits))
     return note_sample(figure, covariates)
 
 
