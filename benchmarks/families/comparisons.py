@@ -3,6 +3,7 @@
 import json
 import subprocess
 from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
@@ -11,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from scipy.special import ndtri
 
 import hsgp_stan as hs
 from benchmarks.everyday.data import from_r
@@ -72,10 +72,8 @@ def centiles(folder: Path) -> Iterator[str]:
     rows = pd.read_csv(folder / "dutch_bmi.csv")
     formulas = [f"{left} ~ gp(sqrt(age))" for left in ("bmi", "sigma", "skew")]
     fit, account = _fit(formulas, rows, family="shash")
-    mu, sigma, skew, tail = (
-        fit.predict(dpar=name)["mean"].to_numpy() for name in ("mu", "sigma", "skew", "tail")
-    )
-    ours = mu + sigma * tail * np.sinh((np.arcsinh(ndtri(_CENTILES))[:, None] + skew) / tail)
+    ages = rows[["age"]].drop_duplicates()
+    ours = fit.quantiles(ages, _CENTILES).set_axis(ages["age"]).loc[rows["age"]].to_numpy().T
     theirs = _peer("centiles", rows, pd.DataFrame({"probability": _CENTILES})).to_numpy().T
     yield _head("Centile", "Boys above it", "Above mgcv's", "Mean distance of the curves, kg / m²")
     for probability, own, other in zip(_CENTILES, ours, theirs, strict=True):
@@ -155,6 +153,21 @@ def categorical(folder: Path) -> Iterator[str]:
     yield from (_apart("30 coefficients, against statsmodels", ours, theirs), account)
 
 
+def retinopathy(folder: Path) -> Iterator[str]:
+    """The main effects of three risk factors for retinopathy, beside their pure interactions."""
+    rows, inputs = pd.read_csv(folder / "retinopathy.csv"), ("dur", "gly", "bmi")
+    terms = [f"gp({name})" for name in inputs] + [
+        f"ti({a}, {b})" for a, b in combinations(inputs, 2)
+    ]
+    fit, account = _fit(f"ret ~ {' + '.join(terms)}", rows, family="bernoulli")
+    yield _head("Input", "Log odds ratio from its 10% to its 90% point (95% interval)")
+    for name in inputs:
+        ends = rows[name].quantile([0.1, 0.9]).to_list()
+        (one,) = fit.contrast(name, ends, terms=f"gp_{name}").itertuples()
+        yield f"| {name} | {one.mean:.2f} ({one.lower:.2f} to {one.upper:.2f}) |"
+    yield account
+
+
 def _apart(title: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     (mean, sd), (other, se) = (one[["mean", "sd"]].to_numpy().T for one in (ours, theirs))
     ratios = f"{(sd / se).min():.2f} to {(sd / se).max():.2f}"
@@ -164,15 +177,19 @@ def _apart(title: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
 def _biomass(case: str, formula: str, folder: Path) -> Iterator[str]:
     rows, cells = (pd.read_csv(folder / name) for name in ("cod.csv", "cod_grid.csv"))
     fit, account = _fit(formula, rows, family="tweedie", method="laplace", draws=250)
-    yield account.strip() + "\n"
-    yield _head("Year", "Tonnes", "mgcv's (95% interval)", "Within mgcv's interval")
-    years = np.unique(rows["year"])
-    for year, other in zip(years, _peer(case, rows, cells).itertuples(), strict=True):
-        # Cells of 4 km², and densities in kg / km². The mean of a sum needs no joint draws.
-        ours = 4e-3 * fit.predict(cells.assign(year=year))["mean"].sum()
-        theirs = f"{other.mean:,.0f} ({other.lower:,.0f} to {other.upper:,.0f})"
-        verdict = "yes" if other.lower < ours < other.upper else "no"
-        yield f"| {year} | {ours:,.0f} | {theirs} | {verdict} |"
+    # Cells of 4 km², and densities in kg / km².
+    grid = cells.drop(columns="year", errors="ignore").merge(
+        rows[["year"]].drop_duplicates(), "cross"
+    )
+    ours = fit.average(grid, by="year", weights=4e-3, total=True, progress=False)
+    hauls = 4e-3 * len(cells) * rows.groupby("year")["density"].mean()
+    yield _head("Year", "Tonnes (95% interval)", "mgcv's", "Within mgcv's", "By the mean haul")
+    for own, other in zip(ours.itertuples(), _peer(case, rows, cells).itertuples(), strict=True):
+        both = (f"{one.mean:,.0f} ({one.lower:,.0f} to {one.upper:,.0f})" for one in (own, other))
+        verdict = "yes" if other.lower < own.mean < other.upper else "no"
+        yield f"| {own.year} | {' | '.join(both)} | {verdict} | {hauls[own.year]:,.0f} |"
+    fitted, seen = fit.average(progress=False)["mean"].item(), rows["density"].mean()
+    yield f"{account} The mean haul is {seen:.1f}, and its fitted value {fitted:.1f}."
 
 
 def _fit(formula: str | list[str], rows: pd.DataFrame, **options: Any) -> tuple[hs.Fit, str]:

@@ -62,7 +62,11 @@ def real(folder: str, limit: float) -> Iterator[str]:
     """Yields the time and the findings of real analyses by method="laplace"."""
     yield _table("Analysis", "The GP becomes", "Seconds", "GiB", "Findings")
     for case in analyses.ROUGH:
-        run = _run(analyses, limit, case=case, method="laplace", folder=folder)
+        try:
+            run = _run(analyses, limit, case=case, method="laplace", folder=folder)
+        except TimeLimitError:
+            yield f"| {case} | | over {limit:g} | | |"
+            continue
         yield f"| {case} | {run['form']} | {_cost(run)} | {run['findings']} |"
 
 

@@ -103,8 +103,9 @@ def _of_shape(spec: Spec, shares: Array, rows: float) -> tuple[Departure, str] |
         cut = np.argmax(is_crowded * gaps / np.sqrt(expected))
     else:
         cut = np.argmax(is_clear * np.abs(gaps))
+    only, side = "only " * bool(gaps[cut] < 0), "highest" if is_upper[cut] else "lowest"
     return departure, (
-        f"{_percent(seen[cut])} of the rows lie in the {'highest' if is_upper[cut] else 'lowest'} "
+        f"{only}{_percent(seen[cut])} of the rows lie in the {side} "
         f"{_percent(expected[cut])} of their fitted distributions"
     )
 

@@ -70,7 +70,10 @@ def _draw_lines(axes: Axes, at: Any, lines: pd.DataFrame, style: str) -> None:
         axes.plot(at, line, style, color=MODEL, lw=width, mew=width, ms=20, zorder=3)
         labels.setdefault(line.iloc[-1], []).append(f"{100 * probability:g}")
     for height, names in labels.items():
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        place: dict[str, Any] = {
+            "xycoords": ("axes fraction", "data"),
+            "textcoords": "offset points",
+        }
         axes.annotate(
             ", ".join(names), (1, height), (3, 0), va="center", size="small", color=MODEL, **place
         )
