@@ -192,3 +192,12 @@ def test_too_many_groups_are_refused(curve, monkeypatch):
 def test_bad_input_is_refused_with_its_cause(counts, data, call, message):
     with pytest.raises(hs.HsgpError, match=message):
         call(counts, data)
+
+
+def test_rows_one_by_one_share_no_monte_carlo_error(quick, data):
+    priors = {"gp_x_sd": 1, "gp_x_lengthscale": 0.1}
+    fit = quick("y ~ 0 + gp(x, cov='matern32', basis='markov')", data, priors=priors)
+    with pytest.warns(hs.AdequacyWarning, match="returns to its mean"):
+        far = fit.predict({"x": [100.0, 200.0]})
+    assert_allclose(far["mean"], 0, atol=1e-9)
+    assert_allclose(far["sd"], 1, atol=0.01)

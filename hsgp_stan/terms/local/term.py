@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import ndtri
 
 from hsgp_stan.stan.fragments import render
 from hsgp_stan.stan.names import Names, comment
@@ -147,8 +148,9 @@ class LocalTerm(Term):
             subject = f"{len(values):,} draws of {self.label} at {len(new):,} new points"
             check_memory(2 * len(values) * len(new), subject, "Pass the rows in parts.")
             drawn = kriging.jointly(new, rng)
-        # All points share a draw's noise, so that summaries are smooth.
-        noise = rng.standard_normal((len(values), 1))
+        # All points share a draw's noise, so that summaries are smooth. Its Monte Carlo error would
+        # then shift a whole map, so it is the normal quantiles in a random order.
+        noise = ndtri((rng.permutation(len(values))[:, None] + 0.5) / len(values))
 
         def at_rows(rows: slice) -> Array:
             block, is_new = values[:, site[rows].clip(min=0)].astype(float), site[rows] < 0
