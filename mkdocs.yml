@@ -49,7 +49,9 @@ nav:
       - tutorial.md
       - gallery.md
       - answers.md
+      - which-method.md
       - brms.md
+      - mgcv.md
   - Write a model:
       - formulas.md
       - families.md

@@ -66,8 +66,9 @@ def check_design_size(rows: int, weights: int) -> None:
         raise TooLargeError(
             f"This model needs its design matrix in memory, and {rows:,} rows × {weights:,} "
             f"weights would take {8 * rows * weights / 1e9:,.3g} GB. The limit is "
-            f"{MAX_DESIGN_ENTRIES:,} entries. A fit needs no such matrix if strategy is left "
-            f"at 'auto'. Otherwise use fewer rows. {_FEWER_WEIGHTS}"
+            f"{MAX_DESIGN_ENTRIES:,} entries. With strategy='auto' a fit of many rows needs it "
+            f"only if a normal stand-in for the likelihood is poor. Otherwise use fewer rows. "
+            f"{_FEWER_WEIGHTS}"
         )
 
 
