@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from benchmarks.fields import against_brms, analyses, maps, series
+from benchmarks.fields import against_brms, analyses, maps, series, totals
 from benchmarks.speed.jobs import Record
 from benchmarks.speed.processes import ROOT, TimeLimitError, call
 
@@ -70,6 +70,13 @@ def real(folder: str, limit: float) -> Iterator[str]:
         yield f"| {case} | {run['form']} | {_cost(run)} | {run['findings']} |"
 
 
+def total(folder: str, limit: float) -> Iterator[str]:
+    """Yields the cost of a total over grids of two sizes."""
+    yield _table("Cells", "Seconds", "GiB")
+    for cells in (10**5, 10**6):
+        yield f"| {cells:,} | {_cost(_run(totals, limit, cells=cells))} |"
+
+
 def brms(folder: str, limit: float) -> Iterator[str]:
     """Yields the rate of default NUTS beside that of brms, and how far their posteriors differ."""
     if not against_brms.is_installed():
@@ -89,7 +96,7 @@ def brms(folder: str, limit: float) -> Iterator[str]:
     yield from against_brms.agreement(theirs["larynx"], Path(folder))
 
 
-PARTS = {part.__name__: part for part in (precipitation, satellite, long_series, real, brms)}
+PARTS = {part.__name__: part for part in (precipitation, satellite, long_series, real, total, brms)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

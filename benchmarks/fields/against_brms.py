@@ -1,4 +1,4 @@
-"""The analyses with serial errors and with areas, by brms with its default sampler's settings."""
+"""The analyses with serial errors and with areas, by brms."""
 
 import shutil
 import subprocess

@@ -16,8 +16,11 @@ compiled <- brm(
   as.formula(arguments[2]), rows, arguments[3], eval(parse(text = arguments[4])),
   data2 = beside, knots = list(day_of_year = c(0.5, 365.5)), chains = 0
 )
+# At its default of 0.8, a chain of the areal model gets stuck.
+control <- list(adapt_delta = if (length(beside)) 0.99 else 0.8)
 time <- system.time(
-  fit <- update(compiled, chains = 2, cores = 2, iter = 2000, seed = 1, refresh = 0, recompile = FALSE)
+  fit <- update(compiled, chains = 2, cores = 2, iter = 2000, seed = 1, refresh = 0,
+                control = control, recompile = FALSE)
 )
 wanted <- as.integer(arguments[-(1:4)])
 fitted <- posterior_linpred(fit, incl_autocor = length(beside) > 0)[, wanted]
