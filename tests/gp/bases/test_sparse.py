@@ -20,6 +20,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import hsgp_stan as hs
+from hsgp_stan.inference.adequacy.comparison import Shift
+from hsgp_stan.inference.adequacy.neighbours import Neighbourhoods
 from hsgp_stan.inference.hyperparameters.fitting import marginal_for
 from hsgp_stan.inference.methods import draws as gathering
 from hsgp_stan.support.algebra.products import dense
@@ -186,6 +188,16 @@ def test_the_check_reports_the_error_of_too_few_neighbours_and_its_advice_mends_
     )
     found = dense(mended._posterior.spec.terms[0].design(mended._table.frame)) @ conditional.mean
     assert np.abs((found - mean) / np.sqrt(np.diag(covariance))).max() < 0.1
+
+
+@pytest.mark.parametrize(("at_rows", "is_blamed_on_gaps"), [(0.09, True), (0.11, False)])
+def test_an_error_in_gaps_alone_is_said_to_lie_there(at_rows, is_blamed_on_gaps, monkeypatch):
+    shifts = (Shift(at_rows, 0.0), Shift(0.2, 0.0))
+    monkeypatch.setattr(Neighbourhoods, "shift", lambda *_: shifts)
+    formula = "y ~ 0 + gp(u, v, iso=True, cov='matern32', basis='vecchia', neighbours=10, name='f')"
+    _, warned = fit_and_warnings(formula, field(100, "matern32"))
+    assert "0.2 posterior sd" in warned
+    assert ("wide gaps" in warned) == is_blamed_on_gaps
 
 
 def test_beyond_the_budget_the_warning_gives_the_error_that_was_reached(monkeypatch):
