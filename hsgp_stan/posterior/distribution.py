@@ -32,7 +32,7 @@ extra zeros empty it."""
 
 
 @dataclass(frozen=True)
-class Tally:
+class ResidualTally:
     """Weighted sums over the rows."""
 
     between_cuts: Array
@@ -40,11 +40,11 @@ class Tally:
     zeros: Array
     """The zeros that were seen and expected, and the positive rows in the lowest share of those."""
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*map(add, vars(self).values(), vars(other).values()))
+    def __add__(self, other: "ResidualTally") -> "ResidualTally":
+        return ResidualTally(*map(add, vars(self).values(), vars(other).values()))
 
     @classmethod
-    def of(cls, draw: MeanFit, frame: pd.DataFrame, weights: Array) -> "Tally":
+    def of(cls, draw: MeanFit, frame: pd.DataFrame, weights: Array) -> "ResidualTally":
         """Sums a block of rows, whose index is their position in the table."""
         quantiles = draw.quantiles(frame, int(frame.index[0]))
         weights = np.where(np.isnan(quantiles), 0, weights)
@@ -66,7 +66,7 @@ def has_a_shape(family: Family) -> bool:
     return not (is_binary or family.has_thresholds or family.categories)
 
 
-def distribution_findings(spec: Spec, tally: Tally) -> Iterator[Finding]:
+def distribution_findings(spec: Spec, tally: ResidualTally) -> Iterator[Finding]:
     """Yields a finding if the residuals depart from uniform both clearly and enough to matter."""
     if not (total := tally.between_cuts.sum()):
         return

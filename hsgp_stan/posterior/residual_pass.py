@@ -11,7 +11,7 @@ import pandas as pd
 from hsgp_stan.data import Table
 from hsgp_stan.gp.process import Points, Process, distinct_rows
 from hsgp_stan.posterior.bins import Bins, Grid
-from hsgp_stan.posterior.distribution import Tally
+from hsgp_stan.posterior.distribution import ResidualTally
 from hsgp_stan.posterior.quantiles import MeanFit, normal_scores
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import MAX_WEIGHTS
@@ -55,7 +55,7 @@ class Gathered:
 
     bins: tuple[Bins, ...]
     sites: tuple[SeenPoints, ...]
-    tallies: tuple[Tally, ...]
+    tallies: tuple[ResidualTally, ...]
 
     def __add__(self, other: "Gathered") -> "Gathered":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -90,7 +90,7 @@ def _of_block(
         scores[predictor] = normal_scores(own)
     bins = (_bins(v, v.term.locate(frame), scores[v.term.predictor], weights) for v in views)
     sites = (_sites(term, level, term.locate(frame), weights) for term, level in levels)
-    tallies = (Tally.of(draw, frame, weights) for draw in draws)
+    tallies = (ResidualTally.of(draw, frame, weights) for draw in draws)
     return Gathered(tuple(bins), tuple(sites), tuple(tallies))
 
 

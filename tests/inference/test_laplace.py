@@ -167,7 +167,8 @@ def test_separated_classes_are_a_serious_finding_that_names_nuts():
 
 def test_a_model_without_hyperparameters_is_drawn_directly():
     fit = hs.fit("count ~ z", responses(300), family="poisson", **LAPLACE)
-    assert fit.diagnose().ok
+    # The curve that the formula leaves out does overdisperse the counts.
+    assert [finding.check for finding in fit.diagnose().findings] == ["distribution"]
     assert fit.summary()["ess_bulk"].min() > 700
 
 

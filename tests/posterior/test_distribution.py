@@ -8,7 +8,12 @@ from scipy.special import expit
 
 import hsgp_stan as hs
 from hsgp_stan.families import FAMILIES
-from hsgp_stan.posterior.distribution import _CUTS, Tally, distribution_findings, has_a_shape
+from hsgp_stan.posterior.distribution import (
+    _CUTS,
+    ResidualTally,
+    distribution_findings,
+    has_a_shape,
+)
 from hsgp_stan.posterior.family_advice import Departure, families_to_try
 
 N = 4_000
@@ -117,7 +122,9 @@ def test_a_share_must_be_off_both_clearly_and_by_enough(cut, moved, rows, is_fou
     spec = quick_fit("y ~ x", simulated(lambda r, x: r.normal(x), 20), draws=20)._posterior.spec
     below = _CUTS.copy()
     below[cut] += moved
-    tally = Tally(rows * np.diff(np.r_[0, np.maximum.accumulate(below), 1]), rows, np.zeros(3))
+    tally = ResidualTally(
+        rows * np.diff(np.r_[0, np.maximum.accumulate(below), 1]), rows, np.zeros(3)
+    )
     assert bool(list(distribution_findings(spec, tally))) == is_found
 
 

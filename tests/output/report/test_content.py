@@ -66,7 +66,8 @@ def test_a_check_that_cannot_be_made_is_no_pass(wave, text_of, monkeypatch):
     monkeypatch.setattr(fit, "adequacy", refuse)
     text = text_of(fit)
     assert "This fit could not be checked." in text
-    assert text.count("There is no normal approximation.") == 2
+    # It stands in the verdict, and in the sections on the bases and on the residuals.
+    assert text.count("There is no normal approximation.") == 3
 
 
 @pytest.mark.filterwarnings("ignore::hsgp_stan.SamplingWarning")
