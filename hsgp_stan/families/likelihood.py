@@ -83,7 +83,7 @@ class Likelihood:
         result = family.log_density(outcome.response, p)
         if (rows := np.flatnonzero(outcome.censored)).size:
             event = outcome.take(rows).event(family.support)
-            result[..., rows] = family.log_probability(*event, _at_rows(p, rows))
+            result[..., rows] = family.log_probability(*event, at_rows(p, rows))
         if outcome.is_truncated:
             result = result - family.log_probability(*outcome.window(family.support), p)
         result = np.where(np.isfinite(result), result, -np.inf)
@@ -198,7 +198,8 @@ def choose_likelihood(family: str, link: str | None = None) -> Likelihood:
     return Likelihood(chosen.under(linked), linked)
 
 
-def _at_rows(p: Values, rows: Array) -> Values:
+def at_rows(p: Values, rows: Array) -> Values:
+    """Returns the parameters of some rows. Those that all rows share stay as they are."""
     return {name: v if v.shape[-1:] in ((), (1,)) else v[..., rows] for name, v in p.items()}
 
 

@@ -181,24 +181,24 @@ class Gp(Process):
         """Refuses rows beyond the basis's reach, and warns of those beyond the domain."""
         if self.is_global:
             return
-        distances = self.distances(points.x).T * (points.gain != 0)
+        is_used = points.gain != 0
+        distances = self.distances(points.x).T * is_used
         # Far from zero, the centre itself is rounded.
         distances = distances - 2 * np.spacing(np.abs(self.centre).max())
-        used = points.x[points.gain != 0]
         for d, distance in enumerate(distances):
             if (outside := distance > self.basis.reach[d] * ROUNDING).any():
                 raise DataError(
                     f"{self.label} is only defined for {self._range(d, self.basis.reach[d])}, and "
                     f"{describe_rows(index, outside)} of the new data lie beyond. Fit again with "
-                    f"{self._covering(used)} in that term."
+                    f"{self._covering(points.x[is_used])} in that term."
                 )
         for d, distance in enumerate(distances):
             if (outside := distance > self.half_range[d] * ROUNDING).any():
                 warn(
                     f"{self.label} is accurate for {self._range(d, self.half_range[d])}, and "
                     f"{describe_rows(index, outside)} of the new data lie beyond, where the "
-                    f"approximation shrinks to zero. Fit again with {self._covering(used)} in that "
-                    "term.",
+                    "approximation shrinks to zero. Fit again with "
+                    f"{self._covering(points.x[is_used])} in that term.",
                     AdequacyWarning,
                 )
 

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.families import Likelihood, Outcome
+from hsgp_stan.families.likelihood import at_rows
 from hsgp_stan.posterior.draws import Posterior
 from hsgp_stan.posterior.prediction import Target, parameter_blocks
 from hsgp_stan.support.arrays import Array, Values
@@ -62,7 +63,7 @@ def _solve(likelihood: Likelihood, outcome: Outcome, eta: Values, drawn: Array, 
         low, unit = low - 0.5, np.ones(len(low))
 
     def score(y: Array, rows: Array) -> Array:
-        above = likelihood.log_survival(replace(outcome.take(rows), y=y), _of_rows(eta, rows))
+        above = likelihood.log_survival(replace(outcome.take(rows), y=y), at_rows(eta, rows))
         return -ndtri(np.exp(above).mean(axis=0).clip(0, 1)).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
 
     def gap(steps: Array, rows: Array) -> Array:
@@ -91,14 +92,10 @@ def _of_replicates(
     repeats = -(-_REPLICATES // n_draws)
     found = []
     for at in np.array_split(np.arange(n_rows), min(repeats, n_rows)):
-        own, parameters = outcome.take(at), _of_rows(eta, at)
+        own, parameters = outcome.take(at), at_rows(eta, at)
         drawn = np.vstack([likelihood.draw(own, parameters, rng) for _ in range(repeats)])
         found.append(np.quantile(drawn, probs, axis=0, method="inverted_cdf").T)
     return np.vstack(found)
-
-
-def _of_rows(eta: Values, rows: Array) -> Values:
-    return {name: v if v.shape[1] == 1 and name != "mu" else v[:, rows] for name, v in eta.items()}
 
 
 def _checked(probs: Any) -> Array:

@@ -5,7 +5,7 @@ uniform, however many weights it has (Johnson, 2007). At the posterior mean they
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import add
 
 import numpy as np
@@ -53,8 +53,7 @@ class ResidualTally:
         support = draw.spec.likelihood.family.support
         is_plain = outcome.censoring is None and not outcome.is_truncated
         if is_plain and (support.discrete or support.has_zero):
-            nothing = replace(outcome, y=np.zeros(len(frame)), weights=None)
-            chance, is_zero = draw.probabilities(frame, nothing), outcome.response == 0
+            chance, is_zero = draw.chances_of_zero(frame), outcome.response == 0
             is_low = ~is_zero & (quantiles - chance < _LOW * (1 - chance))
             zeros = np.array([is_zero, chance, is_low]) @ weights
         return cls(counts, float(weights @ weights), zeros)

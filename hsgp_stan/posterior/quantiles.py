@@ -71,13 +71,13 @@ class MeanFit:
             parts.append(below + uniform.random(len(block)) * within)
         return np.concatenate(parts)
 
-    def probabilities(self, frame: pd.DataFrame, outcome: Outcome) -> Array:
-        """Returns the probability of another outcome of these rows."""
-        etas, parts, start = map(self._eta, self._blocks(frame)), [], 0
-        for eta in etas:
-            rows = slice(start, start := start + len(eta["mu"]))
-            parts.append(self.spec.likelihood.log_likelihood(outcome.take(rows), eta))
-        return np.exp(np.concatenate(parts))
+    def chances_of_zero(self, frame: pd.DataFrame) -> Array:
+        """Returns P(Y = 0) for each row, in a model without censoring."""
+        logs = []
+        for block in self._blocks(frame):
+            zeros = replace(self.spec.response.outcome(block), y=np.zeros(len(block)), weights=None)
+            logs.append(self.spec.likelihood.log_likelihood(zeros, self._eta(block)))
+        return np.exp(np.concatenate(logs))
 
     def _blocks(self, frame: pd.DataFrame) -> Iterable[pd.DataFrame]:
         widest = max((term.block or term.dense_size for term in self.spec.terms), default=1)

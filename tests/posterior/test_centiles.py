@@ -64,6 +64,7 @@ def test_replications_lie_below_a_quantile_as_often_as_it_says(family, draw):
     fit, probs = fitted(family, draw, draws=1_000), np.array([0.1, 0.5, 0.9])
     found = fit.quantiles(NEW, probs).to_numpy()
     drawn = fit.predict_draws(NEW, kind="response", seed=5).to_numpy().reshape(-1, 3, 1)
+    assert fit.quantiles(NEW[:1], probs).shape == (1, 3)
     margin = 5 * np.sqrt(probs * (1 - probs) / len(drawn))
     assert ((drawn < found).mean(axis=0) < probs + margin).all()
     assert ((drawn <= found).mean(axis=0) > probs - margin).all()
