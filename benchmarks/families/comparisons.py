@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
 import hsgp_stan as hs
 from benchmarks.everyday.data import from_r
+from benchmarks.fields.against_brms import row_of_means
 from hsgp_stan.stan.engines.base import Settings
 from hsgp_stan.stan.engines.stanli import StanliEngine
 
@@ -111,14 +111,8 @@ def se(folder: Path) -> Iterator[str]:
             .draws
         )
         for name, other_name in (names | spread).items():
-            pair = (
-                np.squeeze(fit.idata["posterior"][name].to_numpy()),
-                np.squeeze(theirs[other_name]),
-            )
-            error = np.hypot(*(float(array_stats.mcse(one, method="mean")) for one in pair))
-            cells = " | ".join(f"{one.mean():.3f} ({one.std():.3f})" for one in pair)
-            apart = (pair[0].mean() - pair[1].mean()) / error
-            yield f"| {family} `{name}` | {cells} | {apart:+.1f} |"
+            own = fit.idata["posterior"][name].to_numpy()
+            yield row_of_means(f"{family} `{name}`", own, theirs[other_name])
 
 
 def cox(folder: Path) -> Iterator[str]:

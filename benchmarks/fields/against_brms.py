@@ -89,11 +89,16 @@ def agreement(theirs: Sampled, folder: Path) -> Iterator[str]:
     ours = {name: fit.idata["posterior"][own].to_numpy() for name, own in _OUR_NAMES.items()}
     ours |= {f"row {row + 1}": fitted[..., k] for k, row in enumerate(at)}
     for name, own in ours.items():
-        pair = np.squeeze(own), theirs.draws[name].to_numpy().reshape(_CHAINS, -1)
-        error = np.hypot(*(float(array_stats.mcse(one, method="mean")) for one in pair))
-        cells = " | ".join(f"{one.mean():.3f} ({one.std():.3f})" for one in pair)
-        apart = (pair[0].mean() - pair[1].mean()) / error
-        yield f"| {_OUR_NAMES.get(name, name)} | {cells} | {apart:+.1f} |"
+        other = theirs.draws[name].to_numpy().reshape(_CHAINS, -1)
+        yield row_of_means(_OUR_NAMES.get(name, name), own, other)
+
+
+def row_of_means(title: str, ours: np.ndarray, theirs: np.ndarray) -> str:
+    """Returns a table's row with two means of (chains, draws), and their distance in MC errors."""
+    pair = np.squeeze(ours), np.squeeze(theirs)
+    error = np.hypot(*(float(array_stats.mcse(one, method="mean")) for one in pair))
+    cells = " | ".join(f"{one.mean():.3f} ({one.std():.3f})" for one in pair)
+    return f"| {title} | {cells} | {(ours.mean() - theirs.mean()) / error:+.1f} |"
 
 
 def _without_islands(case: str, folder: Path) -> dict[str, Any]:
