@@ -30,10 +30,10 @@ Draw: TypeAlias = Callable[[int], Array]
 """Makes this many draws of the weights, one in each column."""
 
 _log = logging.getLogger(__name__)
-_ENOUGH = 640
-"""The effective points that are worth a wait. They leave an estimated ESS of over 400."""
-_SECONDS_FOR_MORE, _SECONDS_FOR_ENOUGH = 1e-3, 6e-2
-"""The estimated seconds a draw that may go into more points than that, and into that many."""
+_ENOUGH, _OF_MORE_DRAWS = 640, 0.16
+"""The effective points that leave an estimated ESS of over 400, and their share of more draws."""
+_SECONDS_FOR_ENOUGH = 6e-2
+"""The estimated seconds a draw that may go into them."""
 _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
 SLOW_POINT = 0.015
@@ -91,8 +91,7 @@ def integrate(
         sources = iter([(np.arange(draws), integrand.given(pilot.values, rng)[1])])
         account = ". There are no hyperparameters to estimate."
         return Integrated(np.empty((draws, 0)), sources, Importance(np.zeros(1)), account)
-    cheap = min(0.4 * draws, draws * _SECONDS_FOR_MORE / integrand.seconds)
-    wanted = max(cheap, min(_ENOUGH, draws), FEWEST_POINTS)
+    wanted = max(_OF_MORE_DRAWS * draws, min(_ENOUGH, draws), FEWEST_POINTS)
     most = max(min(draws * _SECONDS_FOR_ENOUGH / integrand.seconds, 10 * wanted), FEWEST_POINTS)
     route = _by_interpolant if integrand.seconds > SLOW_POINT else _point_by_point
     return route(pilot, integrand, draws, wanted, int(most), rng)
