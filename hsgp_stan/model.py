@@ -16,6 +16,8 @@ from hsgp_stan.inference.methods import choose_method
 from hsgp_stan.inference.options import seed_or_random
 from hsgp_stan.output.describe import describe, priors_of
 from hsgp_stan.spec import Recipe, bind
+from hsgp_stan.stan.program import Program
+from hsgp_stan.support.progress import stage
 
 
 class Model:
@@ -31,6 +33,7 @@ class Model:
         tolerance: How far, in posterior sds, a basis may move a fitted mean from the exact GP's.
             Its sd may be off by half that fraction.
         data2: By name, what a term needs beside the rows: the neighbours of `car()`.
+        progress: Show progress on standard error, if reading the data takes long.
 
     Raises:
         FormulaError: The formula cannot be read, or names something that does not exist.
@@ -54,19 +57,21 @@ class Model:
         priors: Mapping[str, Any] | None = None,
         tolerance: float = 0.1,
         data2: Mapping[str, Any] | None = None,
+        progress: bool = True,
     ) -> None:
         if not (isinstance(tolerance, Real) and 0 < tolerance < float("inf")):
             raise HsgpError(f"tolerance must be a positive number of sds, not {tolerance!r}.")
-        likelihood, table = choose_likelihood(family, link), open_table(data)
-        syntax = read_formulas(formula, likelihood, table.columns)
-        syntax.check_columns(table.columns)
-        used = table.select(
-            syntax.columns, optional=syntax.optional_columns, labels=syntax.label_columns
-        )
-        survey = Survey(used, data2=data2)
-        self._problem: Problem = Problem(
-            bind(syntax, likelihood, priors, survey), used, float(tolerance)
-        )
+        with stage("Reading the data", progress):
+            likelihood, table = choose_likelihood(family, link), open_table(data)
+            syntax = read_formulas(formula, likelihood, table.columns)
+            syntax.check_columns(table.columns)
+            used = table.select(
+                syntax.columns, optional=syntax.optional_columns, labels=syntax.label_columns
+            )
+            survey = Survey(used, data2=data2)
+            spec = bind(syntax, likelihood, priors, survey)
+        self._progress: bool = progress
+        self._problem: Problem = Problem(spec, used, float(tolerance))
         self._recipe: Recipe = Recipe(
             formulas=syntax.texts,
             family=likelihood.family.name,
@@ -99,7 +104,7 @@ class Model:
             print(hs.Model(formula, data).stan_code("direct"))
             ```
         """
-        return self._problem.program(strategy).code
+        return self._program(strategy).code
 
     def stan_data(self, strategy: str = "auto") -> dict[str, Any]:
         """Returns the data of `stan_code(strategy)`.
@@ -118,7 +123,7 @@ class Model:
             sorted(hs.Model(formula, data).stan_data("direct"))
             ```
         """
-        return self._problem.program(strategy).data
+        return self._program(strategy).data
 
     def fit(
         self,
@@ -148,7 +153,7 @@ class Model:
             method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which
                 suits thousands of weights; or "map" to hold them at their optimum.
             strategy: The program that NUTS samples: "direct", "marginal", "whitened" or
-                "surrogate". All have the same posterior, and "auto" takes the fastest.
+                "surrogate", which is approximate and checked. "auto" takes the fastest.
             engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed and compiles.
             target_accept: NUTS's acceptance target. By default the plan decides.
             max_treedepth: NUTS takes at most 2 to this power steps for a draw.
@@ -185,9 +190,15 @@ class Model:
             target_accept=target_accept,
             max_treedepth=max_treedepth,
         )
-        fitted = Fit(self._recipe, self._problem.table, infer(self._problem, chosen, options))
-        fitted._warn_of_problems(was_checked=check)
+        with stage("Fitting", progress):
+            result = infer(self._problem, chosen, options)
+            fitted = Fit(self._recipe, self._problem.table, result, progress)
+            fitted._warn_of_problems(was_checked=check)
         return fitted
+
+    def _program(self, strategy: str) -> Program:
+        with stage("Pilot fit", self._progress):
+            return self._problem.program(strategy)
 
     def __repr__(self) -> str:
         return describe(self._problem.spec)
@@ -236,7 +247,7 @@ def fit(
         method: "nuts"; "laplace" to integrate over the hyperparameters without Stan, which
             suits thousands of weights; or "map" to hold them at their optimum.
         strategy: The program that NUTS samples: "direct", "marginal", "whitened" or
-            "surrogate". All have the same posterior, and "auto" takes the fastest.
+            "surrogate", which is approximate and checked. "auto" takes the fastest.
         engine: "cmdstan" or "stanli". "auto" is CmdStan where one is installed and compiles.
         target_accept: NUTS's acceptance target. By default the plan decides.
         max_treedepth: NUTS takes at most 2 to this power steps for a draw.
@@ -262,21 +273,29 @@ def fit(
     """
     for name in misspelt:
         raise HsgpError(unknown("argument", name, fit.__kwdefaults__ or ()))
-    model = Model(
-        formula, data, family=family, link=link, priors=priors, tolerance=tolerance, data2=data2
-    )
-    return model.fit(
-        draws=draws,
-        warmup=warmup,
-        chains=chains,
-        cores=cores,
-        seed=seed,
-        method=method,
-        strategy=strategy,
-        engine=engine,
-        target_accept=target_accept,
-        max_treedepth=max_treedepth,
-        prior_only=prior_only,
-        progress=progress,
-        check=check,
-    )
+    with stage("Fitting", progress):
+        model = Model(
+            formula,
+            data,
+            family=family,
+            link=link,
+            priors=priors,
+            tolerance=tolerance,
+            data2=data2,
+            progress=progress,
+        )
+        return model.fit(
+            draws=draws,
+            warmup=warmup,
+            chains=chains,
+            cores=cores,
+            seed=seed,
+            method=method,
+            strategy=strategy,
+            engine=engine,
+            target_accept=target_accept,
+            max_treedepth=max_treedepth,
+            prior_only=prior_only,
+            progress=progress,
+            check=check,
+        )

@@ -66,6 +66,12 @@ def _shifted_seeds(pytestconfig):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _patient_log(monkeypatch):
+    """Keeps what a test finds on standard error from depending on the machine's speed."""
+    monkeypatch.setattr("hsgp_stan.support.progress.LONGEST_SILENCE", np.inf)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _jittered_data(pytestconfig):
     """Changes the columns that a model selects, in memory or in Dask."""

@@ -21,7 +21,8 @@ from hsgp_stan.stan.engines import describe_engines
 
 def fit(arguments: Namespace) -> int:
     """Fit a model, and print its summary and the check of its bases."""
-    model, options = build_model(arguments), flags.SAMPLING.given(arguments)
+    options = flags.SAMPLING.given(arguments)
+    model = build_model(arguments, progress := options.get("progress", True))
     folder = None if arguments.out is None else outputs.claim_folder(arguments.out, arguments.data)
     fitted = model.fit(**options)
     try:
@@ -29,7 +30,7 @@ def fit(arguments: Namespace) -> int:
         is_complete = folder is None or outputs.fill_folder(folder, fitted, model)
     finally:
         _print_fit(fitted)
-    if is_complete and options.get("progress", True):
+    if is_complete and progress:
         saved = f"Wrote {', '.join(outputs.FILES)} to {folder}."
         tell(saved if folder else "Nothing was saved. --out DIR keeps the fit and its report.")
     return 0 if is_complete else 1

@@ -8,6 +8,7 @@ from hsgp_stan.cli import flags
 from hsgp_stan.data import PandasTable, open_file
 from hsgp_stan.errors import DataError, PriorError, look_up
 from hsgp_stan.model import Model
+from hsgp_stan.support.progress import stage
 
 _EXAMPLES = {"example:births": datasets.births}
 
@@ -19,13 +20,15 @@ def read_data(arguments: Namespace) -> PandasTable:
     return open_file(arguments.data, **flags.READING.given(arguments))
 
 
-def build_model(arguments: Namespace) -> Model:
+def build_model(arguments: Namespace, progress: bool = True) -> Model:
     """Builds the model that the formulas, data and flags describe."""
     options = flags.MODEL.given(arguments)
     formulas = [*arguments.formulas, *options.pop("further", ())]
     priors = _priors(options.pop("priors", ()))
     data2 = dict(map(_named_file, options.pop("data2", ())))
-    return Model(formulas, read_data(arguments), priors=priors, data2=data2, **options)
+    with stage("Reading the data", progress):
+        table = read_data(arguments)
+        return Model(formulas, table, priors=priors, data2=data2, progress=progress, **options)
 
 
 def _named_file(text: str) -> tuple[str, str]:

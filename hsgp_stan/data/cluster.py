@@ -1,4 +1,4 @@
-"""The check that a Dask cluster can run this package's tasks.
+"""Computes Dask's tasks, after a check that a cluster can run those of this package.
 
 A worker that cannot import what a task names drops it without an answer, and the client waits for
 good. So the processes are asked first, by a function of the standard library.
@@ -6,12 +6,17 @@ good. So the processes are asked first, by a function of the standard library.
 
 import pkgutil
 import sys
+from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from dask.base import get_scheduler
+from dask.base import compute, get_scheduler
+from dask.callbacks import Callback
+from dask.delayed import Delayed, delayed
 
+from hsgp_stan.data.table import PASS
 from hsgp_stan.errors import DataError, listing
+from hsgp_stan.support.progress import part_of_stage
 
 _VERSION = "hsgp_stan:__version__"
 _SCHEDULER = "the scheduler"
@@ -19,12 +24,26 @@ _ready: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 """The processes of each client that have passed, so that only newcomers are asked."""
 
 
-def require_package() -> None:
-    """Raises an error unless the current cluster, if there is one, has this version throughout."""
+def computed(tasks: Sequence[Delayed], parts: Sequence[Delayed]) -> tuple[Any, ...]:
+    """Computes the tasks on the current scheduler, and shows how many of their `parts` are done."""
     distributed = sys.modules.get("distributed")
     client = getattr(get_scheduler(), "__self__", None)
-    if distributed is None or not isinstance(client, distributed.Client):
-        return
+    # A mark is tiny, so that waiting for it keeps no part's result in memory.
+    marks = [delayed(id)(part) for part in parts]
+    with part_of_stage(PASS, len(marks)) as shown:
+        if distributed is None or not isinstance(client, distributed.Client):
+            keys = {mark.key for mark in marks}
+            count = (None, None, None, lambda key, *_: shown.advance(key in keys), None)
+            return compute(*tasks, *marks, callbacks=[count, *Callback.active])[: len(tasks)]
+        _require_package(client)
+        futures = client.compute([*tasks, *marks])
+        for mark in futures[len(tasks) :]:
+            mark.add_done_callback(lambda _: shown.advance())
+        return tuple(client.gather(futures[: len(tasks)]))
+
+
+def _require_package(client: Any) -> None:
+    """Raises an error unless a cluster has this version throughout."""
     ready, own = _ready.setdefault(client, set()), pkgutil.resolve_name(_VERSION)
     answers: dict[str, object] = {}
     if _SCHEDULER not in ready:

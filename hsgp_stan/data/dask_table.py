@@ -10,12 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from dask.base import compute
 from dask.delayed import Delayed, delayed
 from pandas.api.types import union_categoricals
 
 from hsgp_stan.data.cleaning import Audit, Cleaner, survey
-from hsgp_stan.data.cluster import require_package
+from hsgp_stan.data.cluster import computed
 from hsgp_stan.data.dtypes import is_text, unwrap
 from hsgp_stan.data.fingerprint import Fingerprint
 from hsgp_stan.data.table import (
@@ -111,13 +110,14 @@ class DaskTable:
             if local.size or not pieces:
                 pieces.append(delayed(pd.DataFrame.take)(part, local))
             start += length
-        return self._join(_compute(*pieces))
+        return self._join(computed(pieces, pieces))
 
     @functools.cached_property
     def _lengths(self) -> tuple[int, ...]:
         if self.seen:
             return tuple(part.rows for part in self.seen)
-        return _compute(*map(delayed(len), self._partitions()))
+        lengths = [*map(delayed(len), self._partitions())]
+        return computed(lengths, lengths)
 
     def _partitions(self) -> list[Delayed]:
         load = delayed(functools.partial(_load, self.cleaners, self.columns))
@@ -205,13 +205,8 @@ def _merge_tree(tasks: list[Delayed], merge: Callable[[T, T], T]) -> T:
 
     It merges neighbours, then their results: few are alive at once, and the order is fixed.
     """
-    join = delayed(merge)
+    join, parts = delayed(merge), tasks
     while len(tasks) > 1:
         pairs = [tasks[at : at + 2] for at in range(0, len(tasks), 2)]
         tasks = [join(*pair) if len(pair) == 2 else pair[0] for pair in pairs]
-    return _compute(tasks[0])[0]
-
-
-def _compute(*tasks: Delayed) -> tuple[Any, ...]:
-    require_package()
-    return compute(*tasks)
+    return computed(tasks, parts)[0]

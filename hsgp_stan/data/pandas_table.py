@@ -14,6 +14,7 @@ from hsgp_stan.data.table import (
     blocks,
     locate,
     numbered_from,
+    passing_over,
     spread_positions,
 )
 from hsgp_stan.errors import DataError
@@ -61,7 +62,8 @@ class PandasTable:
         numbered: bool = False,
     ) -> T:
         frame = numbered_from(0, self.frame) if numbered else self.frame
-        return functools.reduce(merge, map(summarise, blocks(frame, block_rows)))
+        each = map(summarise, blocks(frame, block_rows))
+        return functools.reduce(merge, passing_over(each, len(frame), block_rows))
 
     def sample(self, rows: int) -> pd.DataFrame:
         return self.frame.iloc[spread_positions(self.n_rows, rows)]

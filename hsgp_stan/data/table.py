@@ -1,6 +1,6 @@
 """What the rest of the package may ask of data, wherever the rows live."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from hsgp_stan.errors import DataError, unknown
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.progress import part_of_stage
 
 T = TypeVar("T")
 
+PASS = "a pass over the rows"
 BLOCK_ROWS = 1_000_000
 _FETCHED_ROWS = 1_500
 
@@ -89,6 +91,14 @@ def locate(wanted: Sequence[str], available: Sequence[str]) -> dict[str, int]:
 def blocks(frame: pd.DataFrame, block_rows: int) -> Iterator[pd.DataFrame]:
     """Yields consecutive views of at most `block_rows` rows."""
     return (frame.iloc[start : start + block_rows] for start in range(0, len(frame), block_rows))
+
+
+def passing_over(summaries: Iterable[T], n_rows: int, block_rows: int) -> Iterator[T]:
+    """Yields the summary of each block of rows, and shows how far the pass has come."""
+    with part_of_stage(PASS, -(-n_rows // block_rows)) as shown:
+        for summary in summaries:
+            shown.advance()
+            yield summary
 
 
 def numbered_from(start: int, frame: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.fitted.predictions import FitPredictions
+from hsgp_stan.fitted.record import shown_as
 from hsgp_stan.posterior.effects import conditional_effects, steady_effects
 from hsgp_stan.posterior.prediction import Target
 from hsgp_stan.posterior.survival import survival_times
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class FitFigures(FitPredictions):
     """The part of `Fit` that draws."""
 
+    @shown_as("Plotting")
     def plot(
         self,
         terms: str | Sequence[str] | None = None,
@@ -46,6 +48,7 @@ class FitFigures(FitPredictions):
 
         return plot_components(self._posterior, self._covariates, terms, prob, residuals)
 
+    @shown_as("Plotting")
     def plot_effect(self, x: str | Sequence[str], **options: Any) -> "Figure":
         """Plots `conditional_effects` as curves, intervals, a surface or a chart of centiles.
 
@@ -78,6 +81,7 @@ class FitFigures(FitPredictions):
         is_band = bool(options.get("simultaneous"))
         return plot_effect(table, self._covariates, target, x, options.get("by"), is_band)
 
+    @shown_as("Plotting")
     def plot_map(
         self,
         x: str,
@@ -129,6 +133,7 @@ class FitFigures(FitPredictions):
         rows = None if newdata is None else self._new_rows(newdata, columns)
         return plot_map(self._posterior, self._covariates, target, (x, y), rows, stat, too_far, by)
 
+    @shown_as("Plotting")
     def plot_survival(self, newdata: Any = None, times: Any = None, **options: Any) -> "Figure":
         """Plots `survival` as curves with bands.
 
@@ -155,6 +160,7 @@ class FitFigures(FitPredictions):
         table = self.survival(newdata, grid, **options)
         return plot_survival(table, self._posterior.spec, len(grid))
 
+    @shown_as("Plotting")
     def plot_adequacy(self, terms: str | Sequence[str] | None = None) -> "Figure":
         """Plots, for each GP, the m that its lengthscale needs and the covariance that it got.
 
@@ -176,6 +182,7 @@ class FitFigures(FitPredictions):
 
         return plot_adequacy(self._posterior, terms)
 
+    @shown_as("Plotting")
     def pp_check(self, *, seed: int | None = None) -> "Figure":
         """Plots the response against replications from the model, in a form to suit the family.
 

@@ -12,6 +12,7 @@ from hsgp_stan.errors import AdequacyWarning, HsgpError, SamplingWarning, numeri
 from hsgp_stan.fitted.answers import FitAnswers
 from hsgp_stan.fitted.figures import FitFigures
 from hsgp_stan.fitted.kfold import cross_validate
+from hsgp_stan.fitted.record import shown_as
 from hsgp_stan.inference.adequacy import Adequacy
 from hsgp_stan.inference.adequacy.result import leaving_out
 from hsgp_stan.inference.methods import method_named
@@ -34,6 +35,7 @@ class Fit(FitFigures, FitAnswers):
     `Model.fit`, `fit` and `load` make one; the constructor is private.
     """
 
+    @shown_as("Cross-validating")
     def loo(self, *, counts: bool | None = None) -> "ELPDData":
         """Estimates each row's log predictive density had it been left out, by ArviZ's PSIS-LOO.
 
@@ -103,6 +105,7 @@ class Fit(FitFigures, FitAnswers):
         rng, method = self._posterior.rng(seed), method or self.plan.method
         return cross_validate(self._recipe, self._result, frame, fold, method, rng, progress)
 
+    @shown_as("Checking")
     def adequacy(self) -> Adequacy:
         """Says whether each basis approximated its GP well enough, and if not what to write.
 
@@ -123,6 +126,7 @@ class Fit(FitFigures, FitAnswers):
             self._result = replace(self._result, adequacy=adequacy)
         return adequacy
 
+    @shown_as("Checking")
     def diagnose(self) -> Diagnosis:
         """Checks the draws, the bases and the residuals, and says what to do about each failure.
 
@@ -140,6 +144,7 @@ class Fit(FitFigures, FitAnswers):
         inadequate = (Finding("adequacy", problem) for problem in self.adequacy().problems)
         return Diagnosis((*self._method_findings(), *inadequate, *self._model_findings))
 
+    @shown_as("Writing the report")
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes a report of the fit as one HTML file that needs no network.
 
@@ -161,6 +166,7 @@ class Fit(FitFigures, FitAnswers):
 
         return write_report(self, self._posterior.spec, path)
 
+    @shown_as("Saving")
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the fit to one netCDF file, which `load` reads without the data.
 

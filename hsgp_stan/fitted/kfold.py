@@ -21,7 +21,7 @@ from hsgp_stan.posterior.tree import row_labels
 from hsgp_stan.spec import Recipe, Spec
 from hsgp_stan.spec.response_binding import count_censored
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.progress_bar import progress_bar
+from hsgp_stan.support.progress import stage
 
 if TYPE_CHECKING:
     from arviz_stats.utils import ELPDData
@@ -48,7 +48,7 @@ def cross_validate(
         check=whole.adequacy is not None,
     )
     elpd, troubles = np.empty(len(frame)), list[str]()
-    with progress_bar("Folds", count, disable=not progress) as bar:
+    with stage("Folds", progress, count, is_main=True) as folds:
         for at, own in enumerate(rng.integers(2**31, size=count)):
             rows = frame[fold != at]
             spec = _bound_to(recipe, posterior.spec, rows)
@@ -63,7 +63,7 @@ def cross_validate(
                 result.posterior, frame[fold == at], target, None, False, is_weighted=True
             )
             troubles += _troubles(result)[:1]
-            bar.update()
+            folds.advance()
     if troubles:
         warn(
             f"The fits of {len(troubles)} of {count} folds failed a check, so the estimate may be "

@@ -9,7 +9,7 @@ import pandas as pd
 from hsgp_stan.data import open_table
 from hsgp_stan.data.rows import require_rows
 from hsgp_stan.errors import HsgpError
-from hsgp_stan.fitted.record import FitRecord
+from hsgp_stan.fitted.record import FitRecord, shown_as
 from hsgp_stan.formula.design.new_rows import in_training_zones
 from hsgp_stan.posterior.centiles import quantile_table
 from hsgp_stan.posterior.effects import conditional_effects
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 class FitPredictions(FitRecord):
     """The part of `Fit` that predicts."""
 
+    @shown_as("Predicting")
     def predict(
         self,
         newdata: Any = None,
@@ -79,6 +80,7 @@ class FitPredictions(FitRecord):
         blocks = self._blocks(frame, target, seed, new_levels, derivative)
         return summarise_rows(blocks, frame.index, target, prob)
 
+    @shown_as("Predicting")
     def predict_draws(
         self,
         newdata: Any = None,
@@ -123,6 +125,7 @@ class FitPredictions(FitRecord):
         name = dpar or self._posterior.spec.response.name
         return by_row(self._posterior, draws, frame, name, target.categories)
 
+    @shown_as("Finding quantiles")
     def quantiles(
         self,
         newdata: Any = None,
@@ -160,6 +163,7 @@ class FitPredictions(FitRecord):
             warn_of_far_rows(self._posterior, frame, target)
         return table
 
+    @shown_as("Scoring")
     def score(
         self,
         newdata: Any,
@@ -198,6 +202,7 @@ class FitPredictions(FitRecord):
         warn_of_far_rows(self._posterior, frame, target)
         return scores
 
+    @shown_as("Predicting")
     def conditional_effects(
         self,
         x: str | Sequence[str],
@@ -265,6 +270,7 @@ class FitPredictions(FitRecord):
             warns=True,
         )
 
+    @shown_as("Predicting")
     def survival(
         self,
         newdata: Any = None,

@@ -1,7 +1,8 @@
 """What a fit holds: how it was made, and its draws as a table or as ArviZ's groups."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pandas as pd
 
@@ -15,19 +16,35 @@ from hsgp_stan.posterior.pointwise import add_pointwise
 from hsgp_stan.posterior.summary import summarise
 from hsgp_stan.posterior.tree import build_tree, draws_group, log_prior_group
 from hsgp_stan.spec import Recipe
+from hsgp_stan.support.progress import stage
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SAMPLE_ROWS = 20_000
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def shown_as(title: str) -> Callable[[F], F]:
+    """Makes a method of a fit say what it is doing once it takes long, unless the fit was quiet."""
+
+    def decorated(method: F) -> F:
+        @wraps(method)
+        def shown(self: "FitRecord", *arguments: Any, **options: Any) -> Any:
+            with stage(title, self._progress):
+                return method(self, *arguments, **options)
+
+        return cast(F, shown)
+
+    return decorated
 
 
 class FitRecord:
     """The state of a `Fit`, and the methods that only read it out."""
 
-    def __init__(self, recipe: Recipe, table: Table, result: Result) -> None:
+    def __init__(self, recipe: Recipe, table: Table, result: Result, progress: bool = True) -> None:
         self._recipe, self._table, self._result = recipe, table, result
-        self._posterior = result.posterior
+        self._posterior, self._progress = result.posterior, progress
 
     @property
     def stan_code(self) -> str:
@@ -54,6 +71,7 @@ class FitRecord:
         """The fit as ArviZ's groups posterior, sample_stats, observed_data and constant_data."""
         return self.to_arviz()
 
+    @shown_as("Gathering the draws")
     def to_arviz(
         self,
         log_likelihood: bool = False,
@@ -99,6 +117,7 @@ class FitRecord:
             tree["prior"] = draws_group(draw_prior(posterior, seed))
         return tree
 
+    @shown_as("Summarising")
     def summary(self, prob: float = 0.95, *, effects: bool = False) -> pd.DataFrame:
         """Returns a table that summarises the posterior of each parameter.
 

@@ -1,6 +1,5 @@
 """The way of a fit, from top to bottom: the pilot, a preview, the run, and the check of each."""
 
-import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from hsgp_stan.inference.adequacy.loop import Round, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.second_mode import second_mode_findings
 from hsgp_stan.inference.hyperparameters.fitting import holding_at, made_exact, marginal_for
+from hsgp_stan.inference.hyperparameters.integration import seconds_by_laplace, why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
@@ -26,11 +26,14 @@ from hsgp_stan.inference.strategies import Plan
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.progress import say
 
 _MOST_REFITS = 2
 """How often the bases are enlarged after a preview, and again after a run."""
 _MARGIN = 0.8
 """The share of the tolerance beyond which a preview mends a basis, lest it fail after the run."""
+_LONG_RUN, _FAR_QUICKER = 60.0, 5
+"""The seconds from which a run is announced, and the factor from which another method is named."""
 _IS_FORECAST = "This is a forecast from before the run; fit.adequacy() has the final verdict."
 
 
@@ -84,6 +87,7 @@ def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozens
         nonlocal previewed, points
         with task.planning():
             pilot = made_exact(pilot)
+            _forecast(task, method, pilot)
         # A preview can take minutes, and still serves if the mended bases moved no lengthscale.
         if previewed is None or pilot.is_apart(previewed):
             previewed, points = pilot, method.preview(task, pilot)
@@ -136,8 +140,7 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
         if verdicts:
             labels = ", ".join(term.label for term in verdicts[-1].better)
             notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
-            if task.options.progress:
-                print(notes[-1], file=sys.stderr)
+            say(notes[-1])
         return _checked_run(task, method, pilot)
 
     try:
@@ -162,6 +165,7 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
 def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, Adequacy | None]]:
     with task.planning():
         pilot = made_exact(pilot)
+        _forecast(task, method, pilot)
     options, notes, findings = thinned(pilot.spec, task.options)
     run = method.run(replace(task, options=options), pilot).because(*notes).finding(*findings)
     if task.options.check:
@@ -171,6 +175,20 @@ def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, A
             start = pilot.moved(plausible.centre) if check.to_refit else pilot
             return Round((run, check.adequacy), start, check.to_refit)
     return Round((run, None), pilot)
+
+
+def _forecast(task: Task, method: Method, pilot: Pilot) -> None:
+    """Says how long a long run should take, and names `laplace` if that would be far quicker."""
+    if task.options.prior_only or not task.options.progress:
+        return
+    if (seconds := method.seconds(task, pilot)) < _LONG_RUN:
+        return
+    sentence, other = f"The run should take {about(seconds)}.", seconds_by_laplace(pilot.spec)
+    if seconds >= _FAR_QUICKER * other and why_not_integrable(pilot.spec) is None:
+        sentence += (
+            f" method='laplace' (--method laplace on the command line) should take {about(other)}."
+        )
+    say(sentence)
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:

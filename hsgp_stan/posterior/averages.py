@@ -20,7 +20,7 @@ from hsgp_stan.posterior.prediction import Target, summarise_blocks
 from hsgp_stan.posterior.tree import by_key
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.memory import check_memory
-from hsgp_stan.support.progress_bar import SLOW, progress_bar
+from hsgp_stan.support.progress import stage
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,7 +60,7 @@ class Pooling:
         """Returns the sums as (draws, groups, width), of blocks with `width` columns to a row."""
         sums, start, count = np.empty((0, 0)), 0, len(self.keys) * width
         columns = len(self.group) * width
-        with progress_bar("Averaging", columns, delay=SLOW, disable=not progress) as bar:
+        with stage("Averaging", progress, columns) as shown:
             for block in blocks:
                 if not start:
                     subject = f"{len(block):,} draws of {count:,} averages"
@@ -74,7 +74,7 @@ class Pooling:
                 adding.eliminate_zeros()
                 sums[used] += adding @ block.T
                 start += len(at)
-                bar.update(len(at))
+                shown.advance(len(at))
         return sums.T.reshape(-1, len(self.keys), width)
 
     def table(self, draws: Array, target: Target, prob: float) -> pd.DataFrame:

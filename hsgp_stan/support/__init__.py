@@ -1,1 +1,1 @@
-"""What every other folder uses: array types, size limits, the cache and the progress bar."""
+"""What every other folder uses: array types, size limits, the cache and the display of progress."""

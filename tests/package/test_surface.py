@@ -18,7 +18,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 FUNCTIONS = {
     "Model": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1, "
-    "data2=None)",
+    "data2=None, progress=True)",
     "fit": "(formula, data, *, family='gaussian', link=None, priors=None, tolerance=0.1, "
     "data2=None, "
     "draws=1000, warmup=None, chains=4, cores=None, seed=None, method='nuts', strategy='auto', "

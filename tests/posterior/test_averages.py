@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hsgp_stan as hs
-from hsgp_stan.posterior import averages, predictors
+from hsgp_stan.posterior import predictors
 from hsgp_stan.support import memory
 
 SUMMARY = ["mean", "sd", "lower", "upper"]
@@ -149,9 +149,8 @@ def test_memory_does_not_grow_with_the_draws_of_all_rows(curve):
 
 
 def test_progress_shows_once_the_work_is_slow(curve, monkeypatch, capsys):
-    monkeypatch.setattr(averages, "SLOW", np.inf)
     curve.average()
-    monkeypatch.setattr(averages, "SLOW", 0)
+    monkeypatch.setattr("hsgp_stan.support.progress.LONGEST_SILENCE", 0)
     curve.average(progress=False)
     assert capsys.readouterr().err == ""
     curve.average()

@@ -24,7 +24,7 @@ from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.groups import similar_groups
-from hsgp_stan.support.progress_bar import report_step
+from hsgp_stan.support.progress import report_step
 
 Draw: TypeAlias = Callable[[int], Array]
 """Makes this many draws of the weights, one in each column."""

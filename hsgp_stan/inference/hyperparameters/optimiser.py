@@ -14,7 +14,7 @@ from hsgp_stan.inference.hyperparameters.scoring import average_information
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.quadratic import Quadratic
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.progress_bar import report_step
+from hsgp_stan.support.progress import report_step
 
 _log = logging.getLogger(__name__)
 _DEEPEST_FALL = 18.0

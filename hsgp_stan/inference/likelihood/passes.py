@@ -10,13 +10,13 @@ import pandas as pd
 
 from hsgp_stan.data import Table
 from hsgp_stan.data.rows import require_rows
-from hsgp_stan.data.table import blocks
+from hsgp_stan.data.table import blocks, passing_over
 from hsgp_stan.inference.likelihood.mesh import DistinctPoints, Mesh
 from hsgp_stan.spec import Spec
 from hsgp_stan.support.algebra.products import Matrix
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.parallel import in_threads
-from hsgp_stan.support.progress_bar import report_step
+from hsgp_stan.support.progress import report_step
 from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 from hsgp_stan.terms import Term
 
@@ -110,8 +110,10 @@ class Passes:
             return self.table.reduce(of_frame, merge, step)
         with blas_threads(is_large=False):
             if step == _LONGEST_BLOCK and self._held:
-                return reduce(merge, in_threads(partial(_of_block, summarise), self._held))
-            return reduce(merge, in_threads(of_frame, blocks(self.table.frame, step)))
+                each = in_threads(partial(_of_block, summarise), self._held)
+            else:
+                each = in_threads(of_frame, blocks(self.table.frame, step))
+            return reduce(merge, passing_over(each, self.table.n_rows, step))
 
     @cached_property
     def _held(self) -> list[RowBlock]:
@@ -138,5 +140,4 @@ def _of_frame(summarise: Callable[[RowBlock], T], spec: Spec, frame: pd.DataFram
 def _of_block(summarise: Callable[[RowBlock], T], block: RowBlock) -> T:
     # A Dask worker or a thread is outside the fit's own guard.
     with np.errstate(all="ignore"):
-        report_step()
         return summarise(block)

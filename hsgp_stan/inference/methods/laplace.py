@@ -12,6 +12,7 @@ from hsgp_stan.inference.hyperparameters.integration import (
     Integrand,
     Integrated,
     integrate,
+    seconds_by_laplace,
     why_not_integrable,
 )
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
@@ -63,6 +64,9 @@ class Laplace(Method):
     @classmethod
     def budget(cls, spec: Spec) -> Budget:
         return LAPACK_BUDGET
+
+    def seconds(self, task: Task, pilot: Pilot) -> float:
+        return seconds_by_laplace(pilot.spec)
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         if pilot.spec.is_normal:

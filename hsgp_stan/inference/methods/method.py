@@ -24,7 +24,7 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.stan.names import comment
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import Budget
-from hsgp_stan.support.progress_bar import counting_steps
+from hsgp_stan.support.progress import stage
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Task:
         """Sets up a stage of linear algebra: its time, its threads, and its title if it is slow."""
         with (
             self.stopwatch.stage(name),
-            counting_steps(title, self.options.progress),
+            stage(title, self.options.progress),
             self.problem.linear_algebra(),
         ):
             yield
@@ -109,7 +109,7 @@ class Method(ABC):
         return True
 
     def seconds(self, task: Task, pilot: Pilot) -> float:
-        """Estimates the time of a run, for a method that `is_slow`."""
+        """Estimates how long the user will wait for a run. It is zero where that is never long."""
         return 0.0
 
     def preview(self, task: Task, pilot: Pilot) -> Array | None:

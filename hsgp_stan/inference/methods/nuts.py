@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -89,6 +90,11 @@ class Nuts(Sampler):
         return self._history.runs < _MOST_RUNS
 
     def seconds(self, task: Task, pilot: Pilot) -> float:
+        chains = task.options.chains
+        return self._work(task, pilot) / chains * ceil(chains / self._cores(task.options))
+
+    def _work(self, task: Task, pilot: Pilot) -> float:
+        """Estimates the CPU seconds of a run, which do not depend on the machine's cores."""
         arrangements = []
         if self._has_true_program(task, pilot):
             arrangements.append(arrange(pilot, self.strategy))
@@ -102,7 +108,7 @@ class Nuts(Sampler):
             return None
         options = task.options
         with task.planning():
-            seconds = self.seconds(task, pilot)
+            seconds = self._work(task, pilot)
             if any(mode.share for mode in pilot.other_modes):
                 seconds = max(seconds, _WORTH_SAMPLING)
             if seconds < _WORTH_SAMPLING:

@@ -10,7 +10,7 @@ import numpy as np
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.methods.method import Method, Run, Task
-from hsgp_stan.inference.options import require_count
+from hsgp_stan.inference.options import Options, require_count
 from hsgp_stan.inference.strategies import Arrangement, Plan, generate
 from hsgp_stan.inference.strategies.planner import (
     check_strategy,
@@ -66,6 +66,10 @@ class Sampler(Method):
     def _history(self) -> _History:
         return _History()
 
+    def _cores(self, options: Options) -> int:
+        """Returns the number of chains that run at once."""
+        return min(self.cores or usable_cores(), options.chains)
+
     def _sample(
         self,
         task: Task,
@@ -82,7 +86,7 @@ class Sampler(Method):
         _log.debug(
             "Run %d of NUTS. %s", self._history.runs, " ".join((*arrangement.reasons, *reasons))
         )
-        with task.stopwatch.stage("code"), task.problem.linear_algebra():
+        with task.stage("code", "Writing the program"):
             generated = generate(arrangement, task.problem.table, pilot)
             program, names = generated.program, generated.names
             inits = [
@@ -96,14 +100,13 @@ class Sampler(Method):
             warmup=warmup,
             adapts_metric=replace(tuning, warmup=warmup).adapts_metric,
             chains=options.chains,
-            cores=min(self.cores or usable_cores(), options.chains),
+            cores=self._cores(options),
             seed=options.seed,
             target_accept=self.target_accept or tuning.target_accept,
             max_treedepth=self.max_treedepth,
             inits=inits if moves else None,
             inverse_metric=tuning.inverse_metric if moves else None,
             progress=options.progress,
-            announces_compiling=options.progress,
         )
         fixed = {p.name for p in spec.parameters if not p.n_free}
         wanted = [names[v.name] for v in spec.variables if v.name not in fixed]

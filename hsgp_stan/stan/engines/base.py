@@ -32,8 +32,6 @@ class Settings:
     adapts_metric: bool = True
     """False keeps the metric as it is given, so that warm-up only finds a step size."""
     progress: bool = True
-    announces_compiling: bool = False
-    """True says on standard error that a long compilation begins, even in a run without a bar."""
 
     @property
     def metric(self) -> str:

@@ -1,7 +1,6 @@
 """The compiled engine: CmdStan, through cmdstanpy."""
 
 import logging
-import sys
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from hsgp_stan.stan.engines.installation import Installation
 from hsgp_stan.stan.engines.output import read_draws, read_stats, require_numbers
 from hsgp_stan.stan.engines.progress import Progress
 from hsgp_stan.support.arrays import Array
+from hsgp_stan.support.progress import say, stage
 
 _EXACT_DIGITS = 17
 """The number of digits that write any double so that it reads back unchanged."""
@@ -39,17 +39,14 @@ class CmdStanEngine:
     def sample(
         self, code: str, data: Mapping[str, Any], settings: Settings, variables: Collection[str]
     ) -> Samples:
-        def announce() -> None:
-            if settings.announces_compiling:
-                print(_NOTICE, file=sys.stderr, flush=True)
-
-        started = perf_counter()
-        path = executable(code, self._installation, announce)
-        with Progress(settings) as progress, _quiet_logger():
+        started, progress = perf_counter(), Progress(settings)
+        with stage("Compiling", settings.progress):
+            path = executable(code, self._installation, lambda: say(_NOTICE))
+        with _quiet_logger():
             model = _load(path, progress)
             built = perf_counter()
-            progress.start_sampling()
-            columns, table = _run(model, code, data, settings, progress.refresh)
+            with progress.sampling():
+                columns, table = _run(model, code, data, settings, progress.refresh)
         draws = read_draws(columns, table, variables)
         require_numbers(draws, with_written_lines(model.last_exception, code))
         stats = read_stats(columns, table)

@@ -13,6 +13,7 @@ from hsgp_stan.errors import EngineError
 from hsgp_stan.stan.engines.base import Samples, Settings
 from hsgp_stan.stan.engines.output import read_draws, read_stats, require_numbers
 from hsgp_stan.stan.engines.progress import Progress
+from hsgp_stan.support.progress import stage
 
 
 class StanliEngine:
@@ -23,11 +24,11 @@ class StanliEngine:
     def sample(
         self, code: str, data: Mapping[str, Any], settings: Settings, variables: Collection[str]
     ) -> Samples:
-        with Progress(settings) as progress:
-            started = perf_counter()
+        started, progress = perf_counter(), Progress(settings)
+        with stage("Compiling", settings.progress):
             model = _build(code, data, settings.seed)
-            built = perf_counter()
-            progress.start_sampling()
+        built = perf_counter()
+        with progress.sampling():
             fit = _run(model, settings, progress)
         draws = read_draws(fit.names, fit.draws(), variables)
         require_numbers(draws)

@@ -17,7 +17,7 @@ from hsgp_stan.inference.likelihood.statistics import normal_summands
 from hsgp_stan.inference.likelihood.sums import MeshSums, exact_sums
 from hsgp_stan.inference.likelihood.working import WorkingMarginal
 from hsgp_stan.inference.linear.layout import WeightLayout
-from hsgp_stan.support import progress_bar
+from hsgp_stan.support import progress
 
 MAP = {"method": "map", "chains": 1, "draws": 10, "seed": 1, "progress": False}
 
@@ -135,9 +135,9 @@ def test_a_check_that_was_put_off_expands_the_likelihood_again():
 
 def test_a_slow_pilot_shows_that_it_is_at_work(monkeypatch, capsys):
     model = hs.Model("count ~ gp(x)", responses(3_000), family="poisson")
-    monkeypatch.setattr(progress_bar, "SLOW", 0)
+    monkeypatch.setattr(progress, "LONGEST_SILENCE", 0)
     model.fit(**MAP | {"progress": True})
     assert "Pilot fit" in capsys.readouterr().err
-    monkeypatch.setattr(progress_bar, "SLOW", 60)
+    monkeypatch.setattr(progress, "LONGEST_SILENCE", 60)
     model.fit(**MAP | {"progress": True})
     assert not capsys.readouterr().err

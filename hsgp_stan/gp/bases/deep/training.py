@@ -18,7 +18,7 @@ from hsgp_stan.gp.bases.deep.inputs import check_sizes, checked_rows, response_u
 from hsgp_stan.gp.bases.deep.marginal import Hyperparameters, TrainingRows, refine
 from hsgp_stan.gp.bases.deep.network import Layer, Network, spread
 from hsgp_stan.support.arrays import Array
-from hsgp_stan.support.progress_bar import progress_bar
+from hsgp_stan.support.progress import stage
 
 if TYPE_CHECKING:
     from hsgp_stan.gp.bases.deep.descent import Descent
@@ -139,16 +139,16 @@ def _descend(
     seen = training.take(slice(_MOST_ASSESSED))
     batches = _batches(training, rng)
     best, step = assess(0, *descent.average(), seen, unseen, m), 0
-    with progress_bar("Training", limit, disable=not progress) as bar:
+    with stage("Training", progress, limit, is_main=True) as shown:
         while step < (end := min(limit, 2 * best.step + _PATIENCE)):
             # Small data are overfitted within tens of steps, so the first checks come often.
             for _ in range(stride := min(max(5, step // 10), end - step)):
                 descent.step(next(batches))
-                bar.update()
+                shown.advance()
             step += stride
             latest = assess(step, *descent.average(), seen, unseen, m)
             best = latest if latest.score < best.score else best
-        bar.total = step
+        shown.total = step
     return best
 
 
