@@ -84,7 +84,7 @@ def findings_of_sample(posterior: Posterior, sample: pd.DataFrame) -> Iterator[F
     is_whole = len(sample) == posterior.spec.n_rows
     found = model_findings(posterior, PandasTable(sample))
     yield from (one for one in found if is_whole or one.check != "lengthscale")
-    if posterior.spec.processes and not is_whole:
+    if not is_whole and (posterior.spec.processes or has_a_shape(posterior.spec.likelihood.family)):
         yield Finding(
             "residuals",
             f"The residuals were checked on only {len(sample):,} of {posterior.spec.n_rows:,} "

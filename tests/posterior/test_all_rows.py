@@ -57,8 +57,9 @@ def test_the_finding_is_the_same_in_any_order_through_dask_and_from_a_file(tmp_p
         assert place(message) == place(expected)
 
 
-def test_a_file_without_the_findings_says_that_it_holds_only_a_sample(tmp_path):
-    fit = silent_fit("y ~ gp(x)", dd.from_pandas(peaked(8_000, 1, height=0), 2))
+@pytest.mark.parametrize("formula", ["y ~ gp(x)", "y ~ x"])
+def test_a_file_without_the_findings_says_that_it_holds_only_a_sample(formula, tmp_path):
+    fit = silent_fit(formula, dd.from_pandas(peaked(8_000, 1, height=0), 2))
     save_fit(fit._recipe, fit._table, fit._result, tmp_path / "fit.nc")
     assert "only 5,000 of 8,000 rows" in messages(hs.load(tmp_path / "fit.nc"))[-1]
 
