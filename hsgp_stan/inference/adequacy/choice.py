@@ -39,6 +39,8 @@ _SUSPECT_NOISE = 3e-3
 """The noise, as a share of the response's spread, that is blamed if the algebra breaks down."""
 _TRUSTED = 0.3
 """The error of a basis, in posterior sds, up to which the pilot's hyperparameters are usable."""
+_TRUSTED_GAIN = 0.5
+"""So they are if a richer basis changes the log marginal likelihood by less than this."""
 _ROOM = 1.6
 """The factor on the size of a basis that is too small, to let the lengthscale shorten."""
 _OUT_OF_REACH = 1.5
@@ -204,7 +206,9 @@ def _better(
     choice = comparison.cheapest(term.automatic, allowed, cap if other else np.inf)
     if other and not choice.is_enough:
         return replace(other, replaced=replace(term, basis=choice.basis)), False
-    basis, is_trusted = choice.basis, comparison.shift().size <= max(_TRUSTED, 1.2 * choice.error)
+    basis, is_trusted = choice.basis, np.abs(comparison.gains()).max() < _TRUSTED_GAIN
+    attainable = allowed if choice.is_enough else choice.error
+    is_trusted |= comparison.shift().size <= max(_TRUSTED, 1.2 * attainable)
     if not is_trusted and choice.resized and basis.size > term.basis.size:
         # Too few functions inflated the lengthscale, so the refit needs room to shorten it.
         basis = choice.resized(max(int(min(_ROOM * basis.size, 0.95 * cap)), basis.size))

@@ -37,6 +37,8 @@ _WORTH_A_REFIT, _TRUSTED_STEP = 500, 2.0
 
 A larger reference moves by one Newton step, whose length is in posterior sds.
 """
+_DEARER, _CHEAP_WEIGHTS = 1.25, 40
+"""The factor, or the further weights, that a basis may spend on the ends of the plausible range."""
 _UNLIKE = 0.25
 """What the reference must gain or lose at a range's two ends together, for its own to be traced.
 
@@ -84,6 +86,7 @@ class Comparison:
         self._weights, points = plausible.across(term)
         self._values: list[Values] = [plausible.coordinates.values(point) for point in points]
         self._references: dict[PlausibleRange, list[PointMoments]] = {}
+        self._owns: dict[PlausibleRange, list[PointMoments]] = {}
         information = marginal.quadratic_in(marginal.spec, self._values[0]).information.diagonal
         own = information[marginal.layout.places[term.label]]
         self._resolution = Resolution.of(term, self._values, own, tolerance)
@@ -97,10 +100,16 @@ class Comparison:
 
         Either side can be given another range, if the two would not estimate the same.
         """
-        moments = self._moments_in(self._term.basis, self._across(own or self._plausible))
+        moments = self._own_across(own or self._plausible)
         references = self._reference_across(reference or self._plausible)
         shifts = [a.shift_from(b) for a, b in zip(moments, references, strict=True)]
         return Shift(*map(float, self._weights @ np.array(shifts)))
+
+    def gains(self, plausible: PlausibleRange | None = None) -> Array:
+        """Returns what the reference adds to the log marginal likelihood, centre first."""
+        plausible = plausible or self._plausible
+        pairs = zip(self._reference_across(plausible), self._own_across(plausible), strict=True)
+        return np.array([richer.evidence - poorer.evidence for richer, poorer in pairs])
 
     def range_in_reference(self) -> PlausibleRange:
         """Returns where the hyperparameters would lie if the term had the reference basis.
@@ -112,9 +121,7 @@ class Comparison:
         moved = plausible.moved(self._refit_move())
         if len(self._weights) == 1:
             return moved
-        own = self._moments_in(term.basis, self._across(moved))
-        pairs = zip(self._reference_across(moved), own, strict=True)
-        at_centre, *at_ends = (richer.evidence - poorer.evidence for richer, poorer in pairs)
+        at_centre, *at_ends = self.gains(moved)
         gains = np.reshape(at_ends, (-1, 2)).sum(axis=1) - 2 * at_centre
         for group, gain in zip(plausible.groups(term), gains, strict=True):
             if abs(gain) > _UNLIKE * len(group):
@@ -144,7 +151,7 @@ class Comparison:
         return newton * _TRUSTED_STEP / max(distance, _TRUSTED_STEP)
 
     def cheapest(self, automatic: frozenset[str], allowed: float, cap: float = np.inf) -> Choice:
-        """Returns the smallest basis that keeps within `allowed` at all plausible hyperparameters.
+        """Returns the smallest basis that keeps within `allowed` across the plausible range.
 
         If the budget holds none, the best on average that it can buy. A `cap` on the functions says
         that the caller has another way, so that a hopeless search ends early.
@@ -152,15 +159,23 @@ class Comparison:
         sizer, is_nested = replace(self._term, automatic=automatic).sizer, "m" in automatic
         best: Choice | None = None
         whole, budget = [], min(most_functions(self._marginal.spec, self._term), cap)
+        worse, at_best = list[float](), np.nan
         for candidate in sizer.candidates(self._resolution):
+            # The size needed is least in one box, and rises from there to either side.
+            if any((candidate.enough - one) * (one - at_best) > 0 for one in worse):
+                continue
             most = best.basis.size if best else budget
             basis = candidate.build(int(min(candidate.enough, most)))
             errors = self._errors(basis)
             whole.append(Choice(basis, float(self._weights @ errors[:, -1])))
-            found = _shortened(basis, errors.max(axis=0), allowed, is_nested)
+            found = self._shortened(basis, errors, allowed, is_nested)
             if found and is_nested and not sizer.tries_rising_sizes:
                 found = replace(found, resized=candidate.build)
-            best = min(filter(None, (best, found)), key=_economy, default=None)
+            if found and (best is None or _economy(found) < _economy(best)):
+                worse += [at_best] if best else []
+                best, at_best = found, candidate.enough
+            else:
+                worse.append(candidate.enough)
             is_hopeless = np.isfinite(cap) and errors[:, -1].max() > _BEYOND_ANY_BOX * allowed
             if candidate.enough > most and (sizer.tries_rising_sizes or (is_hopeless and not best)):
                 break
@@ -189,6 +204,24 @@ class Comparison:
         ample = replace(term, basis=widest.build(int(widest.enough)))
         return ample if term.basis.size < ample.sizer.written_size <= room else None
 
+    def _shortened(
+        self, basis: Basis, errors: Array, allowed: float, is_nested: bool
+    ) -> Choice | None:
+        """Cuts the basis after the last function that it needs, or returns None if it lacks some.
+
+        It must keep within `allowed` on average, as the check asks, and at both ends of the range
+        as far as that is cheap. The lengthscale of a faint term roams over its whole prior, whose
+        ends would take many times the functions for little effect on the fit.
+        """
+        worst = errors.max(axis=0)
+        everywhere, on_average = (_needed(one, allowed) for one in (worst, self._weights @ errors))
+        cheap = max(_DEARER * on_average, on_average + _CHEAP_WEIGHTS / len(self._term.levels))
+        size = min(everywhere, np.ceil(cheap)) if is_nested else everywhere
+        if size > basis.size:
+            return None
+        basis = basis.first(int(size)) if is_nested else basis
+        return Choice(basis, float(worst[basis.size - 1]), is_enough=True)
+
     def _errors(self, basis: Basis) -> Array:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""
         references = self._reference_across(self._plausible)
@@ -213,6 +246,11 @@ class Comparison:
         spec = self._probe.model_with(replace(self._term, basis=basis))
         quadratic = self._reference.quadratic_in(spec, self._values[0])
         return self._probe.moments(spec, quadratic, points, by_size)
+
+    def _own_across(self, plausible: PlausibleRange) -> list[PointMoments]:
+        if plausible not in self._owns:
+            self._owns[plausible] = self._moments_in(self._term.basis, self._across(plausible))
+        return self._owns[plausible]
 
     def _reference_across(self, plausible: PlausibleRange) -> list[PointMoments]:
         if plausible not in self._references:
@@ -249,14 +287,10 @@ def has_spent_budget(spec: Spec, term: Gp) -> bool:
     return "m" in term.automatic and term.basis.size >= most_functions(spec, term)
 
 
-def _shortened(basis: Basis, errors: Array, allowed: float, is_nested: bool) -> Choice | None:
-    """Cuts the basis after the last function that it needs; returns None if it does not suffice."""
-    if errors[-1] > allowed:
-        return None
-    if is_nested:
-        failing = np.flatnonzero(errors > allowed)
-        basis = basis.first(failing[-1] + 2 if failing.size else 1)
-    return Choice(basis, float(errors[basis.size - 1]), is_enough=True)
+def _needed(errors: Array, allowed: float) -> float:
+    """Returns the number of first functions from which no error exceeds `allowed`, or infinity."""
+    failing = np.flatnonzero(errors > allowed)
+    return np.inf if errors[-1] > allowed else float(failing[-1] + 2 if failing.size else 1)
 
 
 def _economy(choice: Choice) -> tuple[int, float]:
