@@ -1,0 +1,1 @@
+"""Measures the speed and the accuracy of the package, alone and beside its peers."""
