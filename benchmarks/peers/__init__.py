@@ -1,0 +1,1 @@
+"""Who fits the cases: this package, its earlier releases, and other tools."""
