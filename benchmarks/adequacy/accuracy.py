@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict
 from unittest.mock import patch
 
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import PERIOD, Hyperparameters, Problem
+from benchmarks.runner.suite import Row, Table
 from hsgp_stan.gp.bases.exact.term import sites_of
 from hsgp_stan.inference.methods.map import Map
 from hsgp_stan.inference.methods.nuts import Nuts
@@ -128,7 +130,8 @@ def study_one(problem: Problem) -> list[dict]:
     ]
 
 
-def report(rows: list[dict]) -> str:
+def tables(rows: list[Row]) -> Iterator[Table]:
+    """Yields the share within tolerance of each way, and how the check judges random bases."""
     table = pd.DataFrame(rows)
     table["within"] = (table["mean"] <= 0.1) & (table["sd"] <= 0.05)
     way = dict(list(table.groupby("way")))
@@ -141,28 +144,26 @@ def report(rows: list[dict]) -> str:
         "… two inputs, Matérn": automatic[is_rough],
         "Automatic, and the warning's advice followed once": way["advised"],
         'Automatic under `method="laplace"`': way["laplace"],
-        "Automatic, one input, hyperparameters estimated": way["estimated"],
+        "Automatic, one input, hyperparameters estimated": way.get("estimated", table[:0]),
         "Published rule, all problems": way["rule"],
     }
-    lines = [
-        "| Basis | Problems | Within tolerance | Outside and silent | Median functions |",
-        "|---|---|---|---|---|",
+    yield [
+        {
+            "Basis": name,
+            "Problems": len(own),
+            "Within tolerance": f"{own['within'].mean():.1%}",
+            # The published rule is fitted without the check.
+            "Outside and silent": None
+            if own is way["rule"]
+            else sum(~own["within"] & ~own["warned"]),
+            "Median functions": f"{own['functions'].median():.0f}",
+        }
+        for name, own in groups.items()
+        if len(own)
     ]
-    for name, group in groups.items():
-        silent = "" if group is way["rule"] else (~group["within"] & ~group["warned"]).sum()
-        lines.append(
-            f"| {name} | {len(group)} | {group['within'].mean():.1%} | {silent} "
-            f"| {group['functions'].median():.0f} |"
-        )
-    bad, good = (
-        way["random"][mask] for mask in (way["random"]["mean"] > 0.3, way["random"]["within"])
-    )
-    return "\n".join(
-        [
-            *lines,
-            "",
-            f"Random m and c: {(~bad['warned']).sum()} of the {len(bad)} fits that are off by more "
-            f"than 0.3 sd passed, and {good['warned'].sum()} of the {len(good)} within tolerance "
-            f"failed ({good['warned'].mean():.1%}).",
-        ]
-    )
+    random = way["random"]
+    kinds = {"Off by over 0.3 sd": random["mean"] > 0.3, "Within tolerance": random["within"]}
+    yield [
+        {"Random m and c": name, "Fits": sum(own), "Fail the check": sum(own & random["warned"])}
+        for name, own in kinds.items()
+    ]

@@ -1,6 +1,7 @@
 """Simulation-based calibration: the truth's rank among the draws must be uniform."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,6 +9,7 @@ from scipy.stats import chisquare
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import CORRELATIONS
+from benchmarks.runner.suite import Row, Table
 
 FAMILIES = {
     "direct": "gaussian",
@@ -89,12 +91,22 @@ def uniformity(replicates: list[dict[str, int]]) -> dict[str, float]:
     return {name: chisquare(np.bincount(b, minlength=_BINS)).pvalue for name, b in bins.items()}
 
 
-def report(results: dict[str, list[dict[str, int]]]) -> str:
-    lines = [
-        "| Strategy or method | Family | Replicates | p-values of uniform ranks |",
-        "|---|---|---|---|",
+def study_one(strategy: str, seed: int) -> Row:
+    return {"strategy": strategy, "ranks": ranks(strategy, seed)}
+
+
+def tables(rows: list[Row]) -> Iterator[Table]:
+    """Tests the ranks of each strategy for uniformity."""
+    found = {name: [row["ranks"] for row in rows if row["strategy"] == name] for name in FAMILIES}
+    yield [
+        {
+            "Strategy or method": strategy,
+            "Family": FAMILIES[strategy],
+            "Replicates": len(replicates),
+            "p-values of uniform ranks": ", ".join(
+                f"{name} {p:.2f}" for name, p in uniformity(replicates).items()
+            ),
+        }
+        for strategy, replicates in found.items()
+        if replicates
     ]
-    for strategy, replicates in results.items():
-        values = ", ".join(f"{name} {p:.2f}" for name, p in uniformity(replicates).items())
-        lines.append(f"| {strategy} | {FAMILIES[strategy]} | {len(replicates)} | {values} |")
-    return "\n".join(lines)

@@ -1,13 +1,14 @@
 """How often the check of the response's distribution fires, with the right and the wrong family."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import hsgp_stan as hs
+from benchmarks.runner.suite import Row, Table
 
 Simulator = Callable[[np.random.Generator, np.ndarray], np.ndarray]
 _ROWS, _WRONG_ROWS = (40, 20_000), 2_000
@@ -62,18 +63,18 @@ def finding(family: str, simulate: Simulator, rows: int, seed: int) -> str:
     return "".join(one.message for one in fit._model_findings if one.check == "distribution")
 
 
-def study_one(seed: int) -> tuple[bool, bool, bool]:
+def study_one(seed: int) -> Row:
     """Says whether the right family is faulted, a wrong one too, and for the right reason."""
     family, words = list(RIGHT)[seed % len(RIGHT)], list(WRONG)[seed % len(WRONG)]
     rows = int(np.exp(np.random.default_rng(seed).uniform(*np.log(_ROWS))))
     said = finding(*WRONG[words], _WRONG_ROWS, seed)
-    return bool(finding(family, RIGHT[family], rows, seed)), bool(said), words in said
+    return {
+        "The right family is faulted": bool(finding(family, RIGHT[family], rows, seed)),
+        "A wrong one is": bool(said),
+        "… for the right reason": words in said,
+    }
 
 
-def report(results: list[tuple[bool, bool, bool]]) -> str:
-    """Returns the three counts in a sentence."""
-    alarms, found, named = np.sum(results, axis=0)
-    return (
-        f"The check of the distribution fired on {alarms} of {len(results)} well-specified "
-        f"problems. With a wrong family it fired on {found}, and named the departure in {named}."
-    )
+def tables(rows: list[Row]) -> Iterator[Table]:
+    """Counts the problems in which each happens."""
+    yield [{"Problems": len(rows)} | {head: sum(row[head] for row in rows) for head in rows[0]}]

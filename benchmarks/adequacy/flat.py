@@ -1,6 +1,7 @@
 """Problems whose lengthscale has a flat posterior, against the exact GP's whole posterior."""
 
 import warnings
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 import hsgp_stan as hs
 from benchmarks.adequacy.exact_mode import ExactGp
+from benchmarks.runner.suite import Row, Table
 
 _FLAT = 3.0
 """The least ratio between the ends of the lengthscale's 90% interval."""
@@ -61,16 +63,19 @@ def study_one(seed: int) -> list[dict[str, Any]]:
     return rows
 
 
-def report(rows: list[dict[str, Any]]) -> str:
+def tables(rows: list[Row]) -> Iterator[Table]:
     """Counts the fits that are off, or that hide a fifth of the lengthscale's posterior."""
     table = pd.DataFrame(rows)
     table["off"] = (table["mean"] > _MOST_SHIFT) | (table["sd"] > _MOST_SD_ERROR)
     table["hides"] = table["below"] > 0.24
-    lines = [
-        "| Basis | Problems | Off | … and silent | Hides a fifth | … and silent |",
-        "|---" * 6 + "|",
+    yield [
+        {
+            "Basis": way.capitalize(),
+            "Problems": len(own),
+            "Off": sum(own["off"]),
+            "… and passes the check of its basis": sum(own["off"] & own["ok"]),
+            "Hides a fifth": sum(own["hides"]),
+            "… and passes": sum(own["hides"] & own["ok"]),
+        }
+        for way, own in table.groupby("way")
     ]
-    for way, own in table.groupby("way"):
-        counts = (own[key] & mask for key in ("off", "hides") for mask in (True, own["ok"]))
-        lines.append(f"| {way} | {len(own)} | {' | '.join(str(one.sum()) for one in counts)} |")
-    return "\n".join(lines)

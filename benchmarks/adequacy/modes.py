@@ -1,6 +1,7 @@
 """Problems with several modes, fitted with defaults and judged by the exact GP's highest."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy.special import expit
 
 import hsgp_stan as hs
 from benchmarks.adequacy.exact_mode import ExactGp
+from benchmarks.runner.suite import Row, Table
 
 KINDS = (
     "short cycles",
@@ -99,17 +101,18 @@ def study_one(seed: int, most_rows: int = 500) -> dict:
     }
 
 
-def report(rows: list[dict]) -> str:
-    """Returns the counts for each kind of problem, as a Markdown table."""
+def tables(rows: list[Row]) -> Iterator[Table]:
+    """Counts the right and the wrong fits, for each kind of problem."""
     table = pd.DataFrame(rows)
-    lines = [
-        "| Kind | Problems | Right | … by the exact GP | … with a warning | Wrong and warned "
-        "| Wrong and silent |",
-        "|---|---|---|---|---|---|---|",
+    yield [
+        {
+            "Kind": kind.capitalize(),
+            "Problems": len(own),
+            "Right": sum(own["right"]),
+            "… by the exact GP": sum(own["right"] & own["exact"]),
+            "… with a warning": sum(own["right"] & own["warned"]),
+            "Wrong and warned": sum(~own["right"] & own["warned"]),
+            "Wrong and silent": sum(~own["right"] & ~own["warned"]),
+        }
+        for kind, own in [*table.groupby("kind", sort=False), ("all", table)]
     ]
-    for kind, group in [*table.groupby("kind", sort=False), ("all", table)]:
-        right, warned = group["right"], group["warned"]
-        counts = (right, right & group["exact"], right & warned, ~right & warned, ~right & ~warned)
-        cells = " | ".join(str(mask.sum()) for mask in counts)
-        lines.append(f"| {kind.capitalize()} | {len(group)} | {cells} |")
-    return "\n".join(lines)

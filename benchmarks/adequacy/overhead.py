@@ -1,8 +1,9 @@
 """What the choice, the check and the search for modes add to a default fit of one input."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
 
@@ -10,32 +11,32 @@ import numpy as np
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import Problem
+from benchmarks.runner.suite import Row
 from hsgp_stan.inference.adequacy import choice
 
-_CASES = {
-    "Normal, n = 250": ("exp_quad", 250, "normal"),
-    "Normal, n = 2,000": ("exp_quad", 2000, "normal"),
-    "Normal, Matérn 3/2, n = 250": ("matern32", 250, "normal"),
-    "Poisson, n = 250": ("exp_quad", 250, "poisson"),
-    "Poisson, n = 2,000": ("exp_quad", 2000, "poisson"),
-    "Censored, n = 1,000": ("exp_quad", 1000, "censored"),
+CASES = {
+    "normal-250": ("Normal, n = 250", "exp_quad", 250, "normal"),
+    "normal-2000": ("Normal, n = 2,000", "exp_quad", 2000, "normal"),
+    "matern-250": ("Normal, Matérn 3/2, n = 250", "matern32", 250, "normal"),
+    "poisson-250": ("Poisson, n = 250", "exp_quad", 250, "poisson"),
+    "poisson-2000": ("Poisson, n = 2,000", "exp_quad", 2000, "poisson"),
+    "censored-1000": ("Censored, n = 1,000", "exp_quad", 1000, "censored"),
 }
 
 
-def report() -> str:
-    lines = [
-        "| Model | m and c given, no check | Automatic and checked | Added | Mode search |",
-        "|---|---|---|---|---|",
-    ]
+def rows(name: str, _: Path) -> Iterator[Row]:
+    """Yields one model's times, as means over three data sets."""
+    title, kernel, n, likelihood = CASES[name]
     _pair(Problem(0, "exp_quad", 1, 0.3, 50, True, False, "normal"))  # Imports are not timed.
-    for name, (kernel, n, likelihood) in _CASES.items():
-        problems = (Problem(seed, kernel, 1, 0.3, n, True, False, likelihood) for seed in range(3))
-        given, automatic, search = np.mean([_pair(problem) for problem in problems], axis=0)
-        lines.append(
-            f"| {name} | {given:.2f} s | {automatic:.2f} s | {automatic / given - 1:.0%} "
-            f"| {search / (automatic - search):.0%} |"
-        )
-    return "\n".join(lines)
+    problems = (Problem(seed, kernel, 1, 0.3, n, True, False, likelihood) for seed in range(3))
+    given, automatic, search = np.mean([_pair(problem) for problem in problems], axis=0)
+    yield {
+        "Model": title,
+        "Seconds with m and c given, no check": given,
+        "Automatic and checked": automatic,
+        "Added": f"{automatic / given - 1:.0%}",
+        "Mode search": f"{search / (automatic - search):.0%}",
+    }
 
 
 def _pair(problem: Problem) -> tuple[float, float, float]:

@@ -2,12 +2,14 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 import hsgp_stan as hs
 from benchmarks.adequacy.problems import PERIOD, Problem
+from benchmarks.runner.suite import Row, Table
 
 _PERIOD, _AMPLITUDE = 0.043, 0.7
 """Of the cycle that is left out. Its amplitude is in sds of the noise."""
@@ -41,7 +43,7 @@ def fires(problem: Problem, with_cycle: bool = False) -> bool:
     return any(finding.check == "residuals" for finding in fit._model_findings)
 
 
-def study_one(seed: int) -> tuple[bool, bool | None]:
+def study_one(seed: int) -> Row:
     """Returns whether there is a false alarm, and for some problems whether a cycle is found."""
     problem = Problem.random(seed, most_rows=1000)
     if problem.kernel.startswith("matern") and problem.inputs == 2:
@@ -49,10 +51,10 @@ def study_one(seed: int) -> tuple[bool, bool | None]:
         problem = replace(problem, inputs=1)
     can_hide_a_cycle = problem.inputs == 1 and problem.likelihood == "normal"
     is_suited = can_hide_a_cycle and problem.n >= 200 and problem.lengthscale > 0.3
-    return fires(problem), fires(problem, with_cycle=True) if is_suited else None
+    return {"alarm": fires(problem)} | ({"found": fires(problem, True)} if is_suited else {})
 
 
-def study_large(seed: int) -> tuple[bool, bool | None]:
+def study_large(seed: int) -> Row:
     """Returns whether a table of many rows gives a false alarm, and whether a peak is located."""
     rng, family = np.random.default_rng(seed), list(_DRAW)[seed % len(_DRAW)]
     n, rows = (int(np.exp(rng.uniform(*np.log(ends)))) for ends in (_LARGE, _PEAK_ROWS))
@@ -67,21 +69,18 @@ def study_large(seed: int) -> tuple[bool, bool | None]:
         return [finding.message for finding in fit._model_findings]
 
     if family != "gaussian":
-        return bool(findings(eta)), None
+        return {"alarm": bool(findings(eta))}
     centre, sd = rng.random(), min(rows / n / 2, 0.002)
     peak = np.exp(-0.5 * ((x - centre) / sd) ** 2)
     # With a free lengthscale the GP itself might take the peak up.
     found = findings(eta + _PEAK_SCORE * peak / np.linalg.norm(peak), ", lengthscale=0.1")
     places = re.findall(r"x is ([\d.e-]+) to ([\d.e-]+)", " ".join(found))
     is_located = any(float(low) - sd < centre < float(high) + sd for low, high in places)
-    return bool(findings(eta)), is_located
+    return {"alarm": bool(findings(eta)), "found": is_located}
 
 
-def report(results: list[tuple[bool, bool | None]], problems: str, left_out: str) -> str:
-    """Returns the two rates in a sentence."""
-    alarms = [alarm for alarm, _ in results]
-    found = [hit for _, hit in results if hit is not None]
-    return (
-        f"The residual check fired on {sum(alarms)} of {len(alarms)} well-specified {problems} "
-        f"({np.mean(alarms):.1%}), and on {sum(found)} of {len(found)} with {left_out}."
-    )
+def tables(rows: list[Row]) -> Iterator[Table]:
+    """Counts the false alarms, and the added parts that are found."""
+    found = [row["found"] for row in rows if "found" in row]
+    alarms = {"Well-specified": len(rows), "False alarms": sum(row["alarm"] for row in rows)}
+    yield [alarms | {"With a part added": len(found), "Found": sum(found)}]

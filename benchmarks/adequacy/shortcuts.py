@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 import hsgp_stan as hs
+from benchmarks.runner.suite import Row, Table
 
 FAMILIES = ("poisson", "bernoulli", "gamma", "gaussian")
 KINDS = ("rare level", "far rows", "burst")
@@ -89,12 +90,16 @@ def study_one(seed: int) -> dict[str, Any]:
     return row
 
 
-def report(rows: list[dict[str, Any]]) -> str:
+def tables(rows: list[Row]) -> Iterator[Table]:
     """Counts, for each kind of problem, the fits with a finding, and the others if wrong."""
-    table = pd.DataFrame(rows).reindex(columns=["kind", "seed", "findings", "shift", "ratio"])
-    is_right = (table["shift"] <= MOST_SHIFT) & (table["ratio"] <= MOST_RATIO)
-    table["with a finding"] = table["findings"] != ""
-    table["wrong and silent"] = ~(is_right | table["with a finding"])
-    counts = dict.fromkeys(("with a finding", "wrong and silent"), "sum")
-    summary = table.groupby("kind").agg({"seed": "size", **counts, "shift": "max", "ratio": "max"})
-    return summary.rename(columns={"seed": "problems"}).round(2).to_string()
+    table = pd.DataFrame(rows).reindex(columns=["kind", "findings", "shift", "ratio"])
+    table["right"] = (table["shift"] <= MOST_SHIFT) & (table["ratio"] <= MOST_RATIO)
+    yield [
+        {
+            "Unusual rows": kind.capitalize(),
+            "Problems": len(own),
+            "With a finding": sum(own["findings"] != ""),
+            "Wrong and silent": sum(~own["right"] & (own["findings"] == "")),
+        }
+        for kind, own in table.groupby("kind")
+    ]

@@ -1,44 +1,24 @@
 """A row of the table, and the fits and scores that all parts use."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import hsgp_stan as hs
+from benchmarks.runner.suite import Row
 from hsgp_stan.support.arrays import Array
 
 OPTIMUM = {"method": "map", "chains": 1, "seed": 1, "progress": False, "check": False}
-HEADER = "| Result | Ours | Paper | Target | Met |\n|---|---|---|---|---|"
 
 
-@dataclass(frozen=True)
-class Settings:
-    data: Path
-    quick: bool
-
-    def read(self, name: str) -> pd.DataFrame:
-        return pd.read_csv(self.data / name)
+def row(result: str, ours: str, paper: str = "") -> Row:
+    return {"Result": result, "Ours": ours, "Paper": paper}
 
 
-@dataclass(frozen=True)
-class Row:
-    result: str
-    ours: str
-    paper: str = ""
-    target: str = ""
-    is_met: bool | None = None
-
-    def __str__(self) -> str:
-        met = "" if self.is_met is None else "yes" if self.is_met else "**no**"
-        return f"| {self.result} | {self.ours} | {self.paper} | {self.target} | {met} |"
-
-
-def at_most(result: str, ours: float, paper: float, style: str) -> Row:
-    """A row whose target is to do no worse than the paper."""
-    return Row(result, f"{ours:{style}}", f"{paper:{style}}", "no more", bool(ours <= paper))
+def beside(result: str, ours: float, paper: float, style: str) -> Row:
+    """Returns a row of two figures in the same style."""
+    return row(result, f"{ours:{style}}", f"{paper:{style}}")
 
 
 def optimum(formula: str, data: Any, **options: Any) -> hs.Fit:
@@ -59,7 +39,3 @@ def split(data: pd.DataFrame, share: float) -> tuple[pd.DataFrame, pd.DataFrame]
     """Random training rows, and the held-out `share`."""
     is_held_out = np.random.default_rng(0).random(len(data)) < share
     return data[~is_held_out], data[is_held_out]
-
-
-def standardised(column: pd.Series) -> pd.Series:
-    return (column - column.mean()) / column.std()

@@ -1,31 +1,35 @@
 """The deep Mercer GP on two real and two simulated data sets of Daskalakis et al."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 import hsgp_stan as hs
-from benchmarks.bases.common import Row, Settings, at_most, optimum, scores, standardised
+from benchmarks.bases.common import beside, optimum, row, scores
+from benchmarks.cases.data import standardised
+from benchmarks.runner.suite import Row
 
 PAPER = {"elevators": (0.360, 0.397), "protein": (0.568, 0.887)}
 """Table 3: the RMSE and the NLPD."""
 _FOLDS = 3
 
 
-def rows(settings: Settings) -> Iterator[Row]:
+def rows(folder: Path) -> Iterator[Row]:
     for name, (rmse, nlpd) in PAPER.items():
-        data, fold = settings.read(f"{name}.csv"), settings.read(f"{name}_folds.csv")["test_fold"]
-        data = data.assign(y=standardised(data["y"])).head(1500 if settings.quick else len(data))
-        fold, formula = fold[data.index], "y ~ deep(., m=25)"
+        data = pd.read_csv(folder / f"{name}.csv")
+        fold = pd.read_csv(folder / f"{name}_folds.csv")["test_fold"]
+        data = data.assign(y=standardised(data["y"]))
+        formula = "y ~ deep(., m=25)"
         by_fold = [
             scores(optimum(formula, data[fold != held_out]), data[fold == held_out], "y")
-            for held_out in np.unique(fold)[: 1 if settings.quick else _FOLDS]
+            for held_out in np.unique(fold)[:_FOLDS]
         ]
         ours, title = np.mean(by_fold, axis=0), f"Deep Mercer, {name.title()}"
-        yield at_most(f"{title}: test RMSE, mean of {len(by_fold)} folds", ours[0], rmse, ".3f")
-        yield Row(f"{title}: test NLPD", f"{ours[1]:.3f}", f"{nlpd:.3f}")
+        yield beside(f"{title}: test RMSE, mean of {len(by_fold)} folds", ours[0], rmse, ".3f")
+        yield row(f"{title}: test NLPD", f"{ours[1]:.3f}", f"{nlpd:.3f}")
     train, test = _one_input()
     fits, name = _deep_and_exact(train), "Data-1D, against the true function"
     yield _simulated(name, fits, test, "0.0393; 0.0445")
@@ -43,7 +47,7 @@ def _deep_and_exact(train: pd.DataFrame) -> list[hs.Fit]:
 
 def _simulated(name: str, fits: list[hs.Fit], test: pd.DataFrame, paper: str = "") -> Row:
     ours = "; ".join(f"{scores(fit, test, 'y')[0]:.4f}" for fit in fits)
-    return Row(f"Deep Mercer, {name}: test RMSE; that of the exact GP", ours, paper)
+    return row(f"Deep Mercer, {name}: test RMSE; that of the exact GP", ours, paper)
 
 
 def _one_input() -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -4,21 +4,24 @@ import time
 import timeit
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 import hsgp_stan as hs
-from benchmarks.bases.common import OPTIMUM, Row, Settings, optimum
+from benchmarks.bases.common import OPTIMUM, optimum, row
+from benchmarks.runner.suite import Row
 
 FORMULA = "y ~ gp(x, basis='fourier', domain=(-1, 1), lengthscales=(0.1, 0.5), accuracy=1e-5)"
 _PARTITION = 1_000_000
 
 
-def rows(settings: Settings) -> Iterator[Row]:
+def rows(folder: Path) -> Iterator[Row]:
+    import dask.dataframe as dd
+
     optimum(FORMULA, _simulate(1000, 0))  # Constructs the quadrature, which is timed elsewhere.
-    powers, totals, solves = range(5, 7 if settings.quick else 9), [], []
+    powers, totals, solves = range(5, 9), [], []
     for power in powers:
         size = min(10**power, _PARTITION)
         data = dd.from_map(partial(_simulate, size), range(10**power // size))
@@ -28,19 +31,15 @@ def rows(settings: Settings) -> Iterator[Row]:
         totals.append(time.perf_counter() - start)
         solves.append(_solve(model))
     sizes = f"n = 1e{powers[0]} to 1e{powers[-1]}"
-    yield Row(
+    yield row(
         f"Fourier regression, {sizes}: seconds for the fit, with making the rows",
         ", ".join(f"{seconds:.3g}" for seconds in totals),
         "linear",
-        "linear in n: at most 12 times as long for the last tenfold",
-        totals[-1] <= 12 * totals[-2],
     )
-    yield Row(
+    yield row(
         f"Fourier regression, {sizes}: milliseconds for a solve, given the statistics",
         ", ".join(f"{1000 * seconds:.2g}" for seconds in solves),
         "constant",
-        "independent of n: the last within 3 times the first",
-        solves[-1] <= 3 * solves[0],
     )
 
 

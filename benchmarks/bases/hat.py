@@ -1,19 +1,21 @@
 """The two examples of Fang et al.: how far the hat basis is from the exact GP."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.bases.common import Row, Settings, optimum
+from benchmarks.bases.common import optimum, row
+from benchmarks.runner.suite import Row
 
 # The means are of draws, and this many leave them a noise of 0.01 posterior sds.
 _DRAWS = 20_000
 
 
-def rows(settings: Settings) -> Iterator[Row]:
-    snelson = settings.read("snelson.csv")
+def rows(folder: Path) -> Iterator[Row]:
+    snelson = pd.read_csv(folder / "snelson.csv")
     grid = pd.DataFrame({"x": np.linspace(snelson["x"].min(), snelson["x"].max(), 101)})
     yield _row("Snelson's data", "x", snelson, grid, (10, 20, 40, 80), "almost the same at 20")
 
@@ -40,11 +42,9 @@ def _row(
     exact = predict("basis='exact'")
     gaps = ((predict(f"basis='hat', m={m}")["mean"] - exact["mean"]) / exact["sd"] for m in knots)
     distances = [float(np.sqrt(np.mean(gap**2))) for gap in gaps]
-    return Row(
+    return row(
         f"Hat, {name}, m = {', '.join(map(str, knots))}: RMS distance from the exact GP's mean, "
         "in its posterior sds",
         ", ".join(f"{distance:.2g}" for distance in distances),
         paper,
-        "shrinking",
-        all(later < earlier for earlier, later in pairwise(distances)),
     )

@@ -33,16 +33,15 @@ def lognormal(median: float, sigma: float) -> Rule:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A rule for `gp()` and one for `periodic()`. Without a rule the package's default holds."""
+    """A rule for the prior of every lengthscale. Without one the package's default holds."""
 
-    gp: Rule | None = None
-    periodic: Rule | None = None
+    rule: Rule | None = None
 
     def priors(self, case: Case, training: pd.DataFrame) -> dict[str, str | list[str]]:
         """Returns the `priors=` of a fit. Like the package's defaults, it sees only its rows."""
         priors: dict[str, str | list[str]] = {}
         for term in case.smooths:
-            if rule := self.periodic if term.period else self.gp:
+            if rule := self.rule:
                 texts = [rule(*_extent(training[name], term.period)) for name in term.columns]
                 priors[f"{term.label}_lengthscale"] = texts if len(texts) > 1 else texts[0]
         return priors
@@ -55,21 +54,10 @@ def _extent(values: pd.Series, period: float | None) -> tuple[float, float]:
     return np.ptp(values), np.diff(np.unique(values)).min()
 
 
-_RULES = {
-    "brms": brms,
-    "lognormal": lognormal(0.3, 0.8),
-    "gamma-2-0.5": gamma(2, 0.5),
-    "gamma-2-1": gamma(2, 1),
-    "gamma-3-0.3": gamma(3, 0.3),
-    "gamma-3-0.5": gamma(3, 0.5),
-}
-
 CANDIDATES = {
     "default": Candidate(),
-    **{name: Candidate(rule, rule) for name, rule in _RULES.items()},
-    "gamma-3-0.3-gp-only": Candidate(_RULES["gamma-3-0.3"], brms),
+    "brms": Candidate(brms),
+    "lognormal": Candidate(lognormal(0.3, 0.8)),
+    "gamma-2-0.5": Candidate(gamma(2, 0.5)),
 }
 """A gamma is named by its shape and by its mean as a multiple of the range."""
-
-MAIN = ("default", "brms", "lognormal", "gamma-2-0.5")
-"""The candidates that run unless others are asked for."""

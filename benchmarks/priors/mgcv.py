@@ -1,36 +1,24 @@
 """One fold fitted by R's mgcv, and scored by its posterior predictive distribution."""
 
-import shutil
-import subprocess
-from io import StringIO
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
 import numpy as np
-import pandas as pd
 
-from benchmarks.priors.cases import CASES, split
-from benchmarks.priors.scores import PARAMETERS, Outcome, log_scores
+from benchmarks.peers.r import in_r
+from benchmarks.priors.cases import CASES, Case, split
+from benchmarks.priors.scores import PARAMETERS, log_scores
+from benchmarks.runner.suite import Record
 
-NAME = "mgcv"
 _DRAWS = 10_000
+_FAMILIES = {"gamma": "Gamma('log')", "bernoulli": "binomial"}
 
 
-def is_installed() -> bool:
-    """Says whether Rscript is on the path and can load mgcv."""
-    if not shutil.which("Rscript"):
-        return False
-    return subprocess.run(["Rscript", "-e", "library(mgcv)"], capture_output=True).returncode == 0
-
-
-def run(name: str, fold: int) -> Outcome:
+def run(name: str, fold: int) -> Record:
     """Fits the training rows and scores the held-out ones.
 
     The score integrates over the coefficients' normal posterior, corrected for the uncertainty of
     the smoothing parameters, and over the scale parameter.
     """
     family, (training, held_out) = CASES[name].family, split(name, fold)
-    fit = _predict(name, training, held_out)
+    fit, record = in_r(_call(CASES[name]), "predictive(fit, new)", rows=training, new=held_out)
     rng, first = np.random.default_rng(fold), fit.iloc[0]
     # Our fits integrate over the scale too. For a normal model this gives the usual Student's t.
     stretch = np.ones(_DRAWS)
@@ -41,18 +29,14 @@ def run(name: str, fold: int) -> Outcome:
     scale = first["scale"] * stretch
     parameter = 1 / scale if family == "gamma" else np.sqrt(scale)
     scores = log_scores(family, held_out["y"].to_numpy(), link, parameter)
-    return Outcome(scores, float(first["seconds"]), int(first["functions"]))
+    return record | {"scores": scores, "functions": int(first["functions"])}
 
 
-def _predict(name: str, training: pd.DataFrame, held_out: pd.DataFrame) -> pd.DataFrame:
-    case = CASES[name]
-    cycles = [str(x) for term in case.smooths if term.period for x in (*term.columns, term.period)]
-    with TemporaryDirectory() as folder:
-        files = [Path(folder, "training.csv"), Path(folder, "held_out.csv")]
-        training.to_csv(files[0], index=False)
-        held_out.to_csv(files[1], index=False)
-        script = Path(__file__).with_suffix(".R")
-        model = [case.mgcv_formula(), case.family, str(case.is_series), *cycles]
-        command = ["Rscript", script, *files, *model]
-        printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    return pd.read_csv(StringIO(printed))
+def _call(case: Case) -> str:
+    # Without its ends a cyclic spline would take the last month for the first.
+    ends = (f"{term.columns[0]} = c(0, {term.period})" for term in case.smooths if term.period)
+    return (
+        f"{'gam_from_two_starts' if case.is_series else 'gam'}({case.mgcv_formula()},"
+        f" {_FAMILIES.get(case.family, case.family)}, rows, method = 'REML',"
+        f" knots = list({', '.join(ends)}))"
+    )

@@ -1,25 +1,11 @@
 """The held-out log score, computed in the same way for this package and for mgcv."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import stats
 from scipy.special import log_expit, logsumexp
 
 PARAMETERS = {"gaussian": "sigma", "gamma": "shape"}
 """The name of the parameter that a family has beside its predictor."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What the fit to one fold gave. Whatever does not apply to the method is `None`."""
-
-    scores: list[float]
-    seconds: float
-    functions: int
-    is_adequate: bool | None = None
-    divergences: int | None = None
-    least_ess: float | None = None
 
 
 def log_scores(

@@ -6,9 +6,11 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from benchmarks.speed.jobs import Job, Results
-from benchmarks.speed.precipitation import ExactProcess
-from benchmarks.speed.tables import report
+from benchmarks.peers.exact import ExactProcess
+from benchmarks.peers.package import rates
+from benchmarks.runner.results import Results
+from benchmarks.runner.suite import Job, declared_in
+from benchmarks.runner.tables import report
 
 
 def test_the_exact_rival_has_the_right_evidence_gradient_and_folds():
@@ -26,36 +28,27 @@ def test_the_exact_rival_has_the_right_evidence_gradient_and_folds():
 
 
 def run(ess, mean=0.0):
-    return {
-        "ess": ess,
-        "seconds": 2.0,
-        "compilation": 1.0,
-        "estimates": {"mean of sigma": [mean, 0.1]},
-        "divergences": 0,
-        "warmup": 1,
-        "draws": 1,
-        "hardware": "a machine",
-        "versions": {},
-    }
+    estimates = {"sigma": {"mean": [mean, 0.1], "sd": [1.0, 0.1]}}
+    return rates(ess, 2.0, 1.0) | {"estimates": estimates, "hardware": "a machine", "versions": []}
 
 
-def test_the_table_judges_by_the_fastest_rival_and_flags_a_wrong_posterior(tmp_path):
+def test_the_table_has_each_samplers_rate_and_shows_a_wrong_posterior(tmp_path):
     results = Results(tmp_path / "results.jsonl")
-    runs = {"ours": run(1000), "direct": run(2), "Bambi": run(4, mean=1), "NumPyro": run(1)}
+    runs = {"ours": run(1000), "direct": run(2), "bambi": run(4, mean=1), "numpyro": run(1)}
     for contestant, record in runs.items():
-        results.add(Job("normal", contestant, 1, False), record)
-    text = report(results)
-    assert "| 250 × Bambi | 300 × | **missed** | 125 × if rivals compiled for free |" in text
-    assert "| 500 × direct | 0.8 × | met |" in text
-    assert text.count("**differs**") == text.count("7.1, **differs**") == 1
+        results.add(Job("samplers", "normal", contestant, 1), record)
+    text = report(declared_in("benchmarks.suites.samplers"), results)
+    assert "| bambi | 2 | 1 | 4 | 2 | 250 | 250 |  | 7.07 |" in text
+    assert "| direct | 2 | 1 | 2 | 1 | 500 | 500 |  | 0 |" in text
 
 
 def test_finished_runs_survive_until_their_case_is_started_again(tmp_path):
     path = tmp_path / "results.jsonl"
-    kept, again, failed = (Job(case, "ours", 1, False) for case in ("normal", "births", "matern"))
+    kept, again, failed = (Job("s", case, "ours", 1) for case in ("normal", "births", "matern"))
     results = Results(path)
     results.add(kept, run(1))
     results.add(again, run(1))
-    results.add(failed, {"error": "It broke."})
-    results.restart(["births"])
-    assert [Results(path).is_done(job) for job in (kept, again, failed)] == [True, False, False]
+    results.add(failed, {"problem": "failed"})
+    results.restart([again._replace(seed=2)])
+    is_done = [bool(Results(path).of(*job[:3]).finished) for job in (kept, again, failed)]
+    assert is_done == [True, False, False]

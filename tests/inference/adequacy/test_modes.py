@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import hsgp_stan as hs
 from benchmarks.adequacy import modes
-from benchmarks.everyday.data import four_effects, three_scales
+from benchmarks.cases.simulations import four_effects, three_scales
 from hsgp_stan.data.table import spread_positions
 from hsgp_stan.inference.adequacy import choice
 

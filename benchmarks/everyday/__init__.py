@@ -1,1 +1,0 @@
-"""The speed of the models that people fit, beside mgcv and the first release."""

@@ -1,1 +1,0 @@
-"""Maps and series beside GPBoost, celerite2 and brms."""

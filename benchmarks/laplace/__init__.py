@@ -1,1 +1,0 @@
-"""method="laplace" beside NUTS and beside GPBoost."""

@@ -1,1 +1,0 @@
-"""Speed against peers and against the direct program: `python -m benchmarks.speed`."""

@@ -1,1 +1,0 @@
-"""Products of kernels and curves by subject, at full size."""

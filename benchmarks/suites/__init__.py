@@ -1,0 +1,1 @@
+"""The suites, which pair cases with contestants and declare their tables."""
