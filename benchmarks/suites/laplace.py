@@ -1,4 +1,4 @@
-"""Compares method="laplace" with NUTS on the same models, in posterior and in speed."""
+"""Compares the posterior of method="laplace" with that of NUTS on the same models."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,13 +9,12 @@ import numpy as np
 
 import hsgp_stan as hs
 from benchmarks.cases.analyses import ANALYSES
-from benchmarks.cases.case import Case, each_given
-from benchmarks.cases.data import csv, from_r, leukemia, precipitation
+from benchmarks.cases.case import Case
+from benchmarks.cases.data import csv, from_r, leukemia
 from benchmarks.cases.sampled import SAMPLED
 from benchmarks.peers.draws import least_ess, scalars
-from benchmarks.peers.package import QUIET, fitted, hyperparameters, ours
-from benchmarks.runner.columns import median, seconds
-from benchmarks.runner.kinds import contest, listing
+from benchmarks.peers.package import QUIET, fitted, hyperparameters
+from benchmarks.runner.kinds import listing
 from benchmarks.runner.suite import Row
 
 _SMALL = {
@@ -68,23 +67,6 @@ _SMALL = {
         "poisson",
     ),
 }
-_MAPS = {
-    "precipitation": Case(
-        "Precipitation, 1,100 weights",
-        precipitation,
-        "y ~ gp(lon, lat, m=(50, 22), c=1.2, cov='matern32')",
-    ),
-    "meuse": Case(
-        "Zinc by the Meuse, 1,024 weights",
-        ANALYSES["meuse"].load,
-        "log(zinc) ~ gp(x, y, m=32, c=2, cov='matern32')",
-    ),
-    "mackerel": Case(
-        "Mackerel eggs, 1,008 weights",
-        ANALYSES["mackerel"].load,
-        "sqrt(egg_count / net_area) ~ gp(lon, lat, m=(36, 28), c=1.3)",
-    ),
-}
 
 
 def _agreement(case: Case, folder: Path) -> Iterator[Row]:
@@ -112,12 +94,5 @@ SUITES = {
     "agreement": listing(
         'The posterior of `method="laplace"` beside that of a long run of NUTS.',
         {name: partial(_agreement, case) for name, case in _SMALL.items()},
-    ),
-    "weights": contest(
-        "Effective draws a second of `laplace` and of NUTS, for maps of 1,000 weights or more.",
-        each_given(_MAPS, check=False, chains=2, draws=500),
-        [ours("laplace", method="laplace"), ours("nuts")],
-        {"Seconds": seconds(), "ESS": median("ess"), "ESS/s": median("rate")},
-        row_each=True,
     ),
 }

@@ -8,7 +8,6 @@ from benchmarks.adequacy import (
     distribution,
     flat,
     modes,
-    overhead,
     residuals,
     shortcuts,
 )
@@ -66,10 +65,6 @@ SUITES = {
         {name: partial(calibration.study_one, name) for name in calibration.FAMILIES},
         calibration.tables,
         range(200),
-    ),
-    "overhead": listing(
-        "What the choice of a basis, its check and the search for modes add to a fit.",
-        {name: partial(overhead.rows, name) for name in overhead.CASES},
     ),
     "priors": PRIORS,
     "bases": listing(
