@@ -80,17 +80,12 @@ def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozens
     It returns a pilot with the moments of those draws, and the labels that it warned of.
     """
     tolerance = task.problem.tolerance
-    previewed: Pilot | None = None
-    points: Array | None = None
 
     def judge(pilot: Pilot) -> Round[Adequacy | None]:
-        nonlocal previewed, points
         with task.planning():
             pilot = made_exact(pilot)
             _forecast(task, method, pilot)
-        # A preview can take minutes, and still serves if the mended bases moved no lengthscale.
-        if previewed is None or pilot.is_apart(previewed):
-            previewed, points = pilot, method.preview(task, pilot)
+        points = method.preview(task, pilot)
         with task.stage("check", "Checking"):
             return _checked_preview(task, pilot, points)
 

@@ -120,7 +120,13 @@ class Nuts(Sampler):
                 return rough_draws(quadratic, quadratic.integrand, _PREVIEW_SHARE * seconds)
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
             return None
-        short = replace(task, options=replace(options, chains=2, draws=_SHORT_DRAWS // 2))
+        # A short run can take minutes, and still serves if mended bases moved no lengthscale.
+        if (last := self._history.short_run) is None or pilot.is_apart(last[0]):
+            last = self._history.short_run = pilot, self._short_run(task, pilot)
+        return last[1]
+
+    def _short_run(self, task: Task, pilot: Pilot) -> Array:
+        short = replace(task, options=replace(task.options, chains=2, draws=_SHORT_DRAWS // 2))
         runs, draws = self._history.runs, self.run(short, pilot).posterior.stacked
         self._history.runs = runs
         each = ({name: values[i] for name, values in draws.items()} for i in range(_SHORT_DRAWS))

@@ -33,6 +33,8 @@ class _History:
     runs: int = 0
     why_no_stand_in: str | None = None
     """Why a stand-in gave way to the true likelihood. Other bases would not change that."""
+    short_run: tuple[Pilot, Array] | None = None
+    """The pilot of the last short run, and its draws of the unconstrained hyperparameters."""
 
 
 @dataclass(frozen=True, kw_only=True)
