@@ -43,12 +43,16 @@ class Arrangement:
     """The terms that the low-rank map whitens. It follows the hyperparameters more closely."""
     cholesky: tuple[Term, ...] = ()
     """The terms with correlated or very many weights, each whitened given those before it."""
+    by_level: tuple[Term, ...] = ()
+    """The terms of a factor with many levels that are integrated out, in place of `integrated`."""
     reasons: tuple[str, ...] = ()
 
     @property
     def sampled(self) -> tuple[Term, ...]:
         """The terms whose weights are not integrated out."""
-        return tuple(term for term in self.spec.terms if term not in self.integrated)
+        return tuple(
+            term for term in self.spec.terms if term not in self.integrated + self.by_level
+        )
 
     @property
     def plain(self) -> tuple[Term, ...]:

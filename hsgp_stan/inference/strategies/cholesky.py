@@ -44,7 +44,7 @@ def cholesky_maps(arrangement: Arrangement, pilot: Pilot) -> list[CholeskyMap]:
     ordered, maps = _in_order(arrangement.cholesky), []
     everything = np.arange(layout.size)
     for at, term in enumerate(ordered):
-        later = tuple(ordered[at + 1 :])
+        later = (*ordered[at + 1 :], *arrangement.by_level)
         quadratic = pilot.quadratic if term.indexed_by else without(pilot, later)
         own, whole = (
             layout.by_level(term).ravel(),

@@ -12,6 +12,7 @@ from hsgp_stan.inference.costs import (
 )
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
+from hsgp_stan.inference.strategies.by_level import kinds_of_level, level_positions
 from hsgp_stan.inference.strategies.low_rank import informed_directions
 from hsgp_stan.inference.strategies.serial import lagged_entries
 from hsgp_stan.spec import Spec
@@ -29,6 +30,7 @@ class Costs:
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
         self._ranks: dict[tuple[Term, ...], int] = {}
+        self._kinds: dict[tuple[Term, ...], int] = {}
 
     def __call__(self, arrangement: Arrangement) -> float:
         return self._steps(arrangement) * self._gradient(arrangement)
@@ -81,6 +83,20 @@ class Costs:
         precision = np.abs(pilot.quadratic.information.diagonal[own])
         return float(np.max(pilot.generous_scale[own] * np.sqrt(precision)))
 
+    def _of_levels(self, terms: tuple[Term, ...], others: int) -> float:
+        """Estimates the cost of a factor for each kind of level, and of a solve for each level."""
+        positions = level_positions(self._pilot, terms)
+        if terms not in self._kinds:
+            self._kinds[terms] = len(
+                kinds_of_level(self._pilot.quadratic.information, positions)[0]
+            )
+        levels, k = positions.shape
+        return (
+            (k**3 / 6 + k**2) * _of_vectors(self._kinds[terms])
+            + k**2 * _of_vectors(levels)
+            + STAN_PRODUCT * positions.size * others
+        )
+
     def _gradient(self, arrangement: Arrangement) -> float:
         spec, form = arrangement.spec, arrangement.form
         integrated, low_rank = size(arrangement.integrated), size(arrangement.low_rank)
@@ -99,6 +115,8 @@ class Costs:
             cost += (
                 stan_cholesky(integrated) + spec.n_rows * STAN_PRODUCT * products + _of_rows(spec)
             )
+        if arrangement.by_level:
+            cost += self._of_levels(arrangement.by_level, unindexed)
         if spec.errors and form is Form.STATISTICS:
             cost += STAN_PRODUCT * lagged_entries(spec)
         if low_rank:
@@ -120,6 +138,11 @@ class Costs:
                 else 4 * stan_cholesky(term.size)
             )
         return cost
+
+
+def _of_vectors(length: int) -> float:
+    """Estimates what one statement on vectors of this length costs within a function's loop."""
+    return 0.2 * STAN_STATEMENT + 0.5 * STAN_LOOKUP * length
 
 
 def _of_rows(spec: Spec) -> float:

@@ -16,6 +16,7 @@ from hsgp_stan.inference.likelihood.moments import centred_response
 from hsgp_stan.inference.likelihood.working import ExactStandIn
 from hsgp_stan.inference.linear.information import Information
 from hsgp_stan.inference.strategies.arrangement import Arrangement, Form, size
+from hsgp_stan.inference.strategies.by_level import level_data, level_positions
 from hsgp_stan.spec import Spec
 from hsgp_stan.stan.fragments import Fragment, render
 from hsgp_stan.stan.names import Names
@@ -111,6 +112,9 @@ def by_stand_in(arrangement: Arrangement, codes: Codes, names: Names, pilot: Pil
         ):
             if terms:
                 data[f"{name}_by_family"] = stand_in.cross[:, pilot.layout.positions(terms)].T
+        if arrangement.by_level:
+            by_weight = level_positions(pilot, arrangement.by_level).T.ravel()
+            data["level_by_family"] = stand_in.cross[:, by_weight].T
     return _quadratic(arrangement, codes, pilot, stand_in.information, stand_in.shift, data, linked)
 
 
@@ -146,6 +150,8 @@ def _quadratic(
             data |= _entries(gram)
         else:
             data["sampled_gram"] = gram.toarray()
+    if arrangement.by_level:
+        data |= level_data(pilot, arrangement.by_level, information, projection, sampled)
     scales = [codes[t].scale or f"ones_vector({codes[t].size})" for t in arrangement.integrated]
     return render(
         "strategies/statistics",
@@ -154,6 +160,7 @@ def _quadratic(
         is_stand_in=arrangement.form is Form.STAND_IN,
         linked=linked,
         parts=packing(arrangement.integrated, codes),
+        levels=[codes[term] for term in arrangement.by_level],
         has_root=any(not term.has_independent_weights for term in arrangement.integrated),
         scale=stacked(scales) if scales else None,
         sampled=_sampled_weights(arrangement, codes),

@@ -11,6 +11,7 @@ from hsgp_stan.errors import HsgpError, rounded, unknown
 from hsgp_stan.gp.process import distinct_rows
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.strategies.arrangement import STRATEGIES, Arrangement, Form, size
+from hsgp_stan.inference.strategies.by_level import integrable_by_level
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.inference.strategies.serial import MOST_LAGGED_ENTRIES, lagged_entries
 from hsgp_stan.spec import Spec
@@ -100,7 +101,7 @@ def arrange(pilot: Pilot, strategy: str) -> Arrangement:
 def arrange_stand_in(pilot: Pilot, reason: str) -> Arrangement:
     """Returns the cheapest arrangement of the normal stand-in for a model's likelihood."""
     cost, forms = Costs(pilot), [Form.STAND_IN]
-    marginal = min(_with_one_sigma(pilot, forms), key=cost)
+    marginal = min(_with_one_sigma(pilot, cost, forms), key=cost)
     whitened = min(_whitened(pilot, cost, forms=forms), key=cost)
     chosen = marginal if _prefers_marginal(marginal, whitened, cost) else whitened
     return because(replace(chosen, strategy="surrogate"), reason)
@@ -113,7 +114,7 @@ def alternatives(pilot: Pilot, strategy: str) -> list[Arrangement]:
     """
     cost, forms = Costs(pilot), [Form.STAND_IN]
     if strategy == "surrogate":
-        both = (*_with_one_sigma(pilot, forms), *_whitened(pilot, cost, forms=forms))
+        both = (*_with_one_sigma(pilot, cost, forms), *_whitened(pilot, cost, forms=forms))
         return [replace(one, strategy=strategy) for one in both]
     may_integrate = strategy != "whitened" and pilot.spec.is_normal_given_sigma
     marginal = _marginal(pilot, cost) if may_integrate else ()
@@ -167,7 +168,7 @@ def _marginal(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
     if pilot.spec.errors:
         return _with_serial_errors(pilot, cost)
     has_rows = pilot.marginal.table.frame is not None
-    return _with_one_sigma(pilot, [Form.STATISTICS] + [Form.COVARIANCE] * has_rows)
+    return _with_one_sigma(pilot, cost, [Form.STATISTICS] + [Form.COVARIANCE] * has_rows)
 
 
 def _with_modelled_sigma(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
@@ -195,7 +196,7 @@ def _with_serial_errors(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
         yield from (replace(one, strategy="marginal") for one in _whitened(pilot, cost))
 
 
-def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement]:
+def _with_one_sigma(pilot: Pilot, cost: Costs, forms: Sequence[Form]) -> Iterator[Arrangement]:
     """Yields the marginal strategy's arrangements for a normal model with a constant sigma."""
     spec = pilot.spec
     everything = tuple(term for term in spec.terms if _can_integrate(pilot, term))
@@ -209,6 +210,9 @@ def _with_one_sigma(pilot: Pilot, forms: Sequence[Form]) -> Iterator[Arrangement
         for form in forms:
             if form is not Form.COVARIANCE or (integrated and is_indexed):
                 yield Arrangement(spec, "marginal", form, integrated, triangular, (), cholesky)
+    if levels := integrable_by_level(pilot):
+        for rest in _whitened(pilot, cost, levels, forms[:1]):
+            yield replace(rest, strategy="marginal", integrated=(), by_level=levels)
 
 
 def _can_integrate(pilot: Pilot, term: Term) -> bool:
@@ -244,6 +248,7 @@ def because(arrangement: Arrangement, reason: str) -> Arrangement:
         f"{treatment}: {', '.join(term.label for term in terms)} ({size(terms):,} weights)."
         for treatment, terms in (
             ("Integrated out", arrangement.integrated),
+            ("Integrated out level by level", arrangement.by_level),
             ("Whitened by the low-rank map", arrangement.low_rank),
             ("Whitened by the triangular map", arrangement.triangular),
             ("Whitened by the Cholesky map", tuple(t for t in whole if not t.has_sparse_prior)),

@@ -54,5 +54,5 @@ class Programs:
 def _outline(arrangement: Arrangement) -> object:
     """Returns what decides an arrangement's program, given the model."""
     a = arrangement
-    groups = (a.integrated, a.triangular, a.low_rank, a.cholesky)
+    groups = (a.integrated, a.triangular, a.low_rank, a.cholesky, a.by_level)
     return a.form, [[(term.label, term.is_exact) for term in group] for group in groups]

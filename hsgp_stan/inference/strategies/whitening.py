@@ -25,7 +25,7 @@ def changes_of_variables(
     sigma = pilot.quadratic.sigma
     if sigma is not None and len(arrangement.plain) < len(arrangement.sampled):
         yield render("strategies/pilot_sigma", {"pilot_sigma": sigma})
-    quadratic = without(pilot, arrangement.cholesky)
+    quadratic = without(pilot, arrangement.cholesky + arrangement.by_level)
     if arrangement.triangular:
         yield _triangular(arrangement, codes, pilot, quadratic)
     if arrangement.low_rank:
