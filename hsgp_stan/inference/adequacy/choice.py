@@ -21,6 +21,7 @@ from hsgp_stan.inference.hyperparameters.fitting import (
     for_laplace,
     made_exact,
     marginal_for,
+    outgrows_stand_in,
     refit,
     suits_stand_in,
 )
@@ -107,6 +108,8 @@ def _in_chosen_bases(pilot: Pilot, tolerance: float) -> Pilot:
             return Round(pilot.spec, pilot)
         plausible = PlausibleRange.of_pilot(pilot)
         chosen, doubted = _choose(pilot.marginal, terms, plausible, tolerance)
+        if outgrows_stand_in(pilot.marginal, pilot.spec.with_terms(*chosen)):
+            raise PilotError("A GP at its sites leaves too few rows for each weight.")
         # A process at its sites takes up what was noise, which changes what the others need.
         is_upset = any(term.has_sites for term in chosen)
         last = ({term.label for term in _automatic(pilot.spec)} if is_upset else doubted), plausible

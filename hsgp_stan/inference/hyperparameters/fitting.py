@@ -64,6 +64,12 @@ def suits_stand_in(spec: Spec) -> bool:
     return not spec.is_normal and spec.n_rows > max(FEW_ROWS, _ROWS_A_LEVEL * levels)
 
 
+def outgrows_stand_in(marginal: MarginalLikelihood, spec: Spec) -> bool:
+    """Says whether a model in new bases should leave this stand-in for Laplace's method."""
+    has_choice = isinstance(marginal, WorkingMarginal) and marginal.table.frame is not None
+    return has_choice and not suits_stand_in(spec)
+
+
 def for_laplace(spec: Spec) -> Spec:
     """Returns the model with the coefficients of its noise as hyperparameters, if the mean bends.
 
