@@ -37,9 +37,11 @@ _SECONDS_FOR_ENOUGH = 6e-2
 _FOR_TUNING = 300
 """The effective points that tune a sampler well enough."""
 SLOW_POINT = 0.015
-"""The estimated seconds of a point from which an interpolant, with its groups, takes fewer."""
-_CHECKING_BATCH = 8
-"""The new points against which an interpolant is checked."""
+"""The estimated seconds of a point from which an interpolant is worth trying."""
+_FEW_DIMENSIONS, _SLOW_IN_FEW = 4, 0.002
+"""Up to this many hyperparameters about one mode, it seldom fails and pays from these seconds."""
+_CHECKING_BATCH, _SECONDS_A_BATCH = 8, 3.0
+"""The fewest new points that check an interpolant, and the time that outweighs fitting it anew."""
 _MOST_ERROR = 0.1
 """Its root mean square error in the log posterior. No mean can move by more than so many sds."""
 _FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, 2e-3
@@ -93,7 +95,9 @@ def integrate(
         return Integrated(np.empty((draws, 0)), sources, Importance(np.zeros(1)), account)
     wanted = max(_OF_MORE_DRAWS * draws, min(_ENOUGH, draws), FEWEST_POINTS)
     most = max(min(draws * _SECONDS_FOR_ENOUGH / integrand.seconds, 10 * wanted), FEWEST_POINTS)
-    route = _by_interpolant if integrand.seconds > SLOW_POINT else _point_by_point
+    is_simple = pilot.coordinates.size <= _FEW_DIMENSIONS and not pilot.has_second_mode
+    is_slow = integrand.seconds > (_SLOW_IN_FEW if is_simple else SLOW_POINT)
+    route = _by_interpolant if is_slow else _point_by_point
     return route(pilot, integrand, draws, wanted, int(most), rng)
 
 
@@ -152,7 +156,8 @@ def _by_interpolant(
     """
     heights_at, last, error = partial(_heights, pilot, integrand, rng), None, np.inf
     modes = sum(bool(mode.share) for mode in pilot.other_modes)
-    for found in batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH):
+    largest = int(max(min(_SECONDS_A_BATCH / integrand.seconds, wanted / 4), FIRST_BATCH))
+    for found in batches(pilot, heights_at, largest, most, rng, _CHECKING_BATCH):
         error = _error(last, found) if last else np.inf
         _log.debug("An interpolant misses the last of %d points by %.2g.", len(found.points), error)
         if error < _MOST_ERROR or found.is_enough(wanted):
@@ -170,7 +175,9 @@ def _by_interpolant(
             centred, _interpolant(found), max(draws, _ENOUGH), 5 * max(draws, _ENOUGH), rng
         )
     points = found.points[_chosen(found.importance, draws, rng)]
-    count = max(int(draws * _SECONDS_FOR_GROUPS / integrand.seconds), _FEWEST_GROUPS)
+    # A point from each of G groups in d dimensions is worth G^(1 + 2/d) independent ones.
+    enough = wanted ** (1 / (1 + 2 / pilot.coordinates.size))
+    count = int(max(min(enough, draws * _SECONDS_FOR_GROUPS / integrand.seconds), _FEWEST_GROUPS))
     groups = similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
     sources = ((own, _given(pilot, integrand, points[rng.choice(own)], rng)[1]) for own in groups)
     account += f" The weights were drawn back at {len(groups):,} sets, each for the draws near it."

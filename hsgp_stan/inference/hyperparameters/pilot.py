@@ -168,6 +168,11 @@ class Pilot:
         """Says whether another pilot or mode has clearly different lengthscales."""
         return lengthscales_differ(self.spec.terms, self.values, other.values)
 
+    @property
+    def has_second_mode(self) -> bool:
+        """Whether another mode is known to hold some of the mass."""
+        return any(mode.share for mode in self.other_modes)
+
     def as_mode(self) -> Mode:
         """Returns the pilot's mode, for another pilot to list among its other modes."""
         return Mode(self.values, self.height)

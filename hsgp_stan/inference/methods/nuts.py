@@ -109,7 +109,7 @@ class Nuts(Sampler):
         options = task.options
         with task.planning():
             seconds = self._work(task, pilot)
-            if any(mode.share for mode in pilot.other_modes):
+            if pilot.has_second_mode:
                 seconds = max(seconds, _WORTH_SAMPLING)
             if seconds < _WORTH_SAMPLING:
                 return None
