@@ -29,8 +29,11 @@ from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array, Values
 
 _log = logging.getLogger(__name__)
-_SAMPLE_ROWS = 20_000
-"""The size of the sample that proposes where the first expansion of all rows is made."""
+_SAMPLE_ROWS, _SAMPLE_A_ROOT = 20_000, 20
+"""The least size of the sample that proposes the first expansion of all rows, and that over √n.
+
+An expansion about the fit of m rows errs by about √n / m posterior sds, times the weights.
+"""
 _STALE, _STALE_IF_EXACT = 2.0, 0.1
 """A bound on what a new expansion could move, in posterior sds, from which one is made."""
 _FAR = 0.1
@@ -68,9 +71,8 @@ class WorkingMarginal(QuadraticMarginal):
         guess = ExpansionPoint(
             (), constants, dict.fromkeys(_estimated(spec, constants), np.zeros(())), 1
         )
-        passes = (
-            Passes(spec, PandasTable(whole.table.sample(_SAMPLE_ROWS))) if is_sampled else whole
-        )
+        count = max(_SAMPLE_ROWS, int(_SAMPLE_A_ROOT * np.sqrt(spec.n_rows)))
+        passes = Passes(spec, PandasTable(whole.table.sample(count))) if is_sampled else whole
         first = cls(spec, _Expanded(whole, passes, guess, Curvature.SEPARATE))
         return first.moved_to(values) or first
 
