@@ -9,7 +9,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 IN_PARALLEL := -n auto --dist worksteal --seed-shift $(SEED_SHIFT) --jitter $(JITTER)
 
-BIRTHS := births ~ gp(date) + periodic(date, period=365.25, name='year') \
+BIRTHS := births ~ gp(date, name='trend') + gp(date, name='months') \
+	+ periodic(date, period=365.25, name='year') \
 	+ periodic(date, period=7, name='week') + horseshoe(C(day_of_year), name='special')
 
 .PHONY: demo test test-long test-cmdstan test-arviz lint docs figures lowest case-studies wheel-check
