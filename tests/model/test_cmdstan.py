@@ -32,6 +32,7 @@ def assert_agree(first, second):
             "gaussian",
             "whitened",
         ),
+        ("y ~ z + (1 + w | g:h) + (0 + gp(x, m=4, c=2) | g:h)", "gaussian", "marginal"),
         ("grade ~ z + gp(x, basis='mercer', m=8)", "cumulative", "whitened"),
         (
             ["I(count * (1 - flag)) ~ z + gp(x, m=12, c=2)", "zi ~ w"],
@@ -48,6 +49,7 @@ def test_the_engines_agree(formula, family, strategy):
         for engine in ("cmdstan", "stanli")
     )
     assert (compiled.plan.engine, compiled.plan.strategy) == ("cmdstan", strategy)
+    assert ("level by level" in str(compiled.plan)) == (strategy == "marginal" and "| g" in formula)
     for name in {"b_z", "sigma", "sigma_Intercept", "shape", "hu"} & set(compiled.idata.posterior):
         assert_agree(compiled.idata.posterior[name], embedded.idata.posterior[name])
     first, second = (fit.predict_draws(kind="link") for fit in (compiled, embedded))

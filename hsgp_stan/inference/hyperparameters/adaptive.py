@@ -73,7 +73,10 @@ def batches(
     rng: np.random.Generator,
     smallest: int = FIRST_BATCH,
 ) -> Iterator[Weighed]:
-    """Yields all points so far after each batch, until there are `most`."""
+    """Yields all points so far after each batch, until there are `most`.
+
+    A batch adds half as many again up to the `largest`, and at least an eighth.
+    """
     from scipy.stats import qmc  # Slow to import.
 
     # Evenly spread points have less error than their effective number says.
@@ -82,7 +85,8 @@ def batches(
     modes = [pilot.coordinates.point(mode.values) for mode in pilot.other_modes if mode.share]
     points, heights = np.empty((0, len(pilot.centre))), np.empty(0)
     while len(points) < most:
-        count = min(max(min(len(points) // 2, largest), smallest), most - len(points))
+        count = max(min(len(points) // 2, largest), len(points) // 8, smallest)
+        count = min(count, most - len(points))
         used.append((proposal, np.log(count)))
         new = proposal.at(sequence.random(count).clip(1e-12, 1 - 1e-12))
         points, heights = np.vstack([points, new]), np.append(heights, heights_at(new))

@@ -40,8 +40,8 @@ SLOW_POINT = 0.015
 """The estimated seconds of a point from which an interpolant is worth trying."""
 _FEW_DIMENSIONS, _SLOW_IN_FEW = 4, 0.002
 """Up to this many hyperparameters about one mode, it seldom fails and pays from these seconds."""
-_CHECKING_BATCH, _SECONDS_A_BATCH = 8, 3.0
-"""The fewest new points that check an interpolant, and the time that outweighs fitting it anew."""
+_CHECKING_BATCH = 8
+"""The new points against which an interpolant is checked."""
 _MOST_ERROR = 0.1
 """Its root mean square error in the log posterior. No mean can move by more than so many sds."""
 _FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, 2e-3
@@ -101,8 +101,9 @@ def integrate(
     return route(pilot, integrand, draws, wanted, int(most), rng)
 
 
-def rough_draws(pilot: Pilot, integrand: Integrand, seconds: float) -> Array | None:
+def rough_draws(pilot: Pilot, seconds: float) -> Array | None:
     """Returns rough draws of the unconstrained hyperparameters, if this much time gives any."""
+    integrand = pilot.marginal
     most, rng = min(int(seconds / integrand.seconds), 8 * _FOR_TUNING), np.random.default_rng(0)
     if most < FEWEST_POINTS or not pilot.coordinates.size:
         return None
@@ -156,8 +157,7 @@ def _by_interpolant(
     """
     heights_at, last, error = partial(_heights, pilot, integrand, rng), None, np.inf
     modes = sum(bool(mode.share) for mode in pilot.other_modes)
-    largest = int(max(min(_SECONDS_A_BATCH / integrand.seconds, wanted / 4), FIRST_BATCH))
-    for found in batches(pilot, heights_at, largest, most, rng, _CHECKING_BATCH):
+    for found in batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH):
         error = _error(last, found) if last else np.inf
         _log.debug("An interpolant misses the last of %d points by %.2g.", len(found.points), error)
         if error < _MOST_ERROR or found.is_enough(wanted):

@@ -10,10 +10,7 @@ import numpy as np
 from hsgp_stan.errors import HsgpError
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.optimiser import Objective, Optimum
-from hsgp_stan.inference.likelihood.marginal import (
-    MarginalLikelihood,
-    QuadraticMarginal,
-)
+from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.conditional import Conditional
 from hsgp_stan.inference.linear.effort import SLOW_SOLVE, seconds_to_solve
 from hsgp_stan.inference.linear.factor import factor
@@ -72,12 +69,6 @@ class Pilot:
     @property
     def layout(self) -> WeightLayout:
         return self.marginal.layout
-
-    @property
-    def integrand(self) -> QuadraticMarginal:
-        """The marginal likelihood, if one quadratic serves all hyperparameters."""
-        assert isinstance(self.marginal, QuadraticMarginal)
-        return self.marginal
 
     @cached_property
     def values(self) -> Values:

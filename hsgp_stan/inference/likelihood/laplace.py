@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hsgp_stan.inference import costs
 from hsgp_stan.inference.likelihood.marginal import Bends, Evaluation, MarginalLikelihood
 from hsgp_stan.inference.likelihood.passes import Passes
 from hsgp_stan.inference.likelihood.row_design import RowDesign
 from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
 from hsgp_stan.inference.likelihood.step import SHARES
 from hsgp_stan.inference.linear.conditional import Conditional
+from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.inference.linear.quadratic import Quadratic
@@ -21,6 +23,8 @@ from hsgp_stan.support.arrays import Array, Values
 
 _MOST_STEPS = 100
 """Newton's method takes under ten, or one for each log unit that a run of zeros falls."""
+_USUAL_STEPS = 4
+"""Those from the mode at other plausible hyperparameters."""
 _CONVERGED = 1e-8
 """The Newton decrement at which the search stops: twice the log density still to gain."""
 _WIDE_STEP = 16
@@ -89,6 +93,16 @@ class LaplaceMarginal(MarginalLikelihood):
             return own
         other = self if spec is self.spec else LaplaceMarginal(spec, self.passes, self._rows)
         return other._quadratic(expansion if expansion.is_concave else expansion.concave(), values)
+
+    @property
+    def seconds(self) -> float:
+        layout, rows = self.layout, len(self._rows.frame)
+        summing = costs.gram(rows, largest_factor(layout)) + 4 * costs.LIKELIHOOD * self.spec.n_rows
+        return _USUAL_STEPS * (super().seconds + summing)
+
+    def integral(self, values: Values) -> tuple[float, Conditional]:
+        log_posterior, _, conditional = self._find_mode(values)
+        return log_posterior - conditional.log_determinant / 2, conditional
 
     def evaluate(self, values: Values) -> Evaluation:
         log_posterior, expansion, conditional = self._find_mode(values)

@@ -62,6 +62,22 @@ class MarginalLikelihood(ABC):
     def carried_to(self, spec: Spec) -> "MarginalLikelihood":
         """Returns the same model's marginal likelihood in other bases, reusing work done here."""
 
+    @property
+    def seconds(self) -> float:
+        """An estimate of the time that `given` takes."""
+        return seconds_to_solve(self.layout)
+
+    @abstractmethod
+    def integral(self, values: Values) -> tuple[float, Conditional]:
+        """Returns the log marginal likelihood without derivatives, and the weights' posterior."""
+
+    def given(
+        self, values: Values, rng: np.random.Generator
+    ) -> tuple[float, Callable[[int], Array]]:
+        """Returns the log marginal likelihood, and what makes draws of shape (weights, count)."""
+        log_marginal, conditional = self.integral(values)
+        return log_marginal, partial(conditional.draw_weights, rng=rng)
+
     def conditional(self, values: Values) -> Conditional:
         """Returns the normal posterior of the weights at these hyperparameters."""
         return factor(JointPrior(self.layout, values), self.quadratic(values))
@@ -110,24 +126,13 @@ class QuadraticMarginal(MarginalLikelihood):
         """Returns the derivatives of the log marginal likelihood by the family's constants."""
         return {}
 
+    def integral(self, values: Values) -> tuple[float, Conditional]:
+        conditional = self.conditional(values)
+        return self.level(values) + conditional.log_integral, conditional
+
     def evaluate(self, values: Values) -> Evaluation:
-        conditional = self.conditional(values)
-        log_marginal = self.level(values) + conditional.log_integral
+        log_marginal, conditional = self.integral(values)
         return Evaluation(log_marginal, conditional, self.by_constants(values, conditional))
-
-    @property
-    def seconds(self) -> float:
-        """An estimate of the time that `given` takes."""
-        return seconds_to_solve(self.layout)
-
-    def given(
-        self, values: Values, rng: np.random.Generator
-    ) -> tuple[float, Callable[[int], Array]]:
-        """Returns the log marginal likelihood, and what makes draws of shape (weights, count)."""
-        conditional = self.conditional(values)
-        return self.level(values) + conditional.log_integral, partial(
-            conditional.draw_weights, rng=rng
-        )
 
 
 class NormalMarginal(QuadraticMarginal):

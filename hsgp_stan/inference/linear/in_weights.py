@@ -106,8 +106,11 @@ class InWeights(Conditional):
         p, own = self.layout.spec.predictors.index(term.predictor), self.layout.places[term.label]
         factors, start = self._row_factors(design, p)[0], self.prior.mean
         whitened = self._whitened(self.quadratic.slope_at(start))[: self._n_core, None]
-        mean = design.times(start)[p] + np.cumsum(factors * whitened, axis=0)
-        return mean[own], np.cumsum(factors**2, axis=0)[own]
+        before = factors[: own.start]
+        mean = design.times(start)[p] + whitened[: own.start, 0] @ before
+        variance = np.einsum("mi,mi->i", before, before)
+        factors = np.ascontiguousarray(factors[own])
+        return mean + np.cumsum(factors * whitened[own], 0), variance + np.cumsum(factors**2, 0)
 
     def _by_spread(self, term: Term, move: Array, dual: Array) -> Linearised:
         """Uses the derivative R⁻ᵀ(zzᵀ + tzᵀ + ztᵀ + A⁻¹ - I) by the root, where t = Rᵀu."""

@@ -70,7 +70,7 @@ class Laplace(Method):
 
     def run(self, task: Task, pilot: Pilot) -> Run:
         if pilot.spec.is_normal:
-            run = _integrated(task, pilot, pilot.integrand, "exactly")
+            run = _integrated(task, pilot, pilot.marginal, "exactly")
         else:
             run = _by_stand_in(task, pilot) or _by_propagation(task, pilot)
         with task.stage("integrate", "Integrating"):
@@ -107,7 +107,7 @@ def _by_stand_in(task: Task, pilot: Pilot) -> Run | None:
         if is_in_memory:
             return None
         raise
-    run = _integrated(task, pilot, pilot.integrand, "of a normal stand-in for the likelihood")
+    run = _integrated(task, pilot, pilot.marginal, "of a normal stand-in for the likelihood")
     with task.stage("weigh", "Weighing"):
         correction = corrected(run.posterior, pilot, task.problem.tolerance, task.options.rng())
     run = replace(run, posterior=correction.posterior).because(correction.account)

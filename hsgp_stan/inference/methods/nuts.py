@@ -113,11 +113,12 @@ class Nuts(Sampler):
                 seconds = max(seconds, _WORTH_SAMPLING)
             if seconds < _WORTH_SAMPLING:
                 return None
-            # A stand-in holds the rows' precisions fixed, which is no guide to uncertain noise.
+            # The mode of the weights is no guide to uncertain noise.
             is_exact = not (pilot.spec.noise_coefficients or pilot.conditional.omitted)
             if is_exact and why_not_integrable(pilot.spec) is None:
-                quadratic = pilot if pilot.spec.is_normal else with_stand_in(pilot)
-                return rough_draws(quadratic, quadratic.integrand, _PREVIEW_SHARE * seconds)
+                points = rough_draws(pilot, _PREVIEW_SHARE * seconds)
+                if points is not None:
+                    return points
         if seconds < _WORTH_A_SHORT_RUN or options.chains * options.draws < 10 * _SHORT_DRAWS:
             return None
         # A short run can take minutes, and still serves if mended bases moved no lengthscale.
@@ -181,6 +182,10 @@ class Nuts(Sampler):
             with task.planning():
                 pilot = with_stand_in(pilot)
                 ahead, is_promising = tried_ahead(pilot)
+                if is_promising and (seconds := self._work(task, pilot)) > _WORTH_A_SHORT_RUN:
+                    # A stand-in can have mass far from the pilot, which only a run would find.
+                    points = rough_draws(pilot, _PREVIEW_SHARE * seconds)
+                    ahead, is_promising = tried_ahead(pilot, points)
         except PilotError:
             return "none could be computed"
         if not is_promising:

@@ -198,6 +198,9 @@ def _with_serial_errors(pilot: Pilot, cost: Costs) -> Iterator[Arrangement]:
 
 def _with_one_sigma(pilot: Pilot, cost: Costs, forms: Sequence[Form]) -> Iterator[Arrangement]:
     """Yields the marginal strategy's arrangements for a normal model with a constant sigma."""
+    if levels := integrable_by_level(pilot):
+        for rest in _whitened(pilot, cost, levels, forms[:1]):
+            yield replace(rest, strategy="marginal", integrated=(), by_level=levels)
     spec = pilot.spec
     everything = tuple(term for term in spec.terms if _can_integrate(pilot, term))
     choices = [everything]
@@ -210,9 +213,6 @@ def _with_one_sigma(pilot: Pilot, cost: Costs, forms: Sequence[Form]) -> Iterato
         for form in forms:
             if form is not Form.COVARIANCE or (integrated and is_indexed):
                 yield Arrangement(spec, "marginal", form, integrated, triangular, (), cholesky)
-    if levels := integrable_by_level(pilot):
-        for rest in _whitened(pilot, cost, levels, forms[:1]):
-            yield replace(rest, strategy="marginal", integrated=(), by_level=levels)
 
 
 def _can_integrate(pilot: Pilot, term: Term) -> bool:

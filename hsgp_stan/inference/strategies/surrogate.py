@@ -17,11 +17,11 @@ from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.costs import Costs
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
-from hsgp_stan.support.arrays import Values
+from hsgp_stan.support.arrays import Array, Values
 
 _log = logging.getLogger(__name__)
 _GOOD_SHARE, _GOOD_SHARE_AHEAD = 0.5, 0.65
-"""The effective share of good weights. A trial's draws are tamer, so they must do better."""
+"""The effective share of good weights. The pilot's draws are tamer, so they must do better."""
 _ROUNDS = 3
 """The expansions of a stand-in, each averaged over the posterior that the last one gives."""
 _TRIAL_POINTS = 12
@@ -89,17 +89,21 @@ def _strays(marginal: ExactStandIn, pilot: Pilot) -> bool:
     return not abs(error) < pilot.layout.size
 
 
-def tried_ahead(pilot: Pilot) -> tuple[Importance, bool]:
-    """Weighs draws of a stand-in's pilot, and says whether a run of NUTS on it is promising."""
-    rng, each = np.random.default_rng(0), _trial_draws(pilot) // _TRIAL_POINTS
-    weights, constants = [], []
-    for values in map(pilot.coordinates.values, pilot.draw_points(_TRIAL_POINTS, rng)):
+def tried_ahead(pilot: Pilot, points: Array | None = None) -> tuple[Importance, bool]:
+    """Weighs draws of a stand-in, and says whether a run on it is promising.
+
+    `points` are draws of its own unconstrained hyperparameters. By default the pilot's serve.
+    """
+    rng, least = np.random.default_rng(0), _GOOD_SHARE_AHEAD if points is None else _GOOD_SHARE
+    points = pilot.draw_points(_TRIAL_POINTS, rng) if points is None else rng.permutation(points)
+    each, weights, constants = max(_trial_draws(pilot) // len(points), 1), [], []
+    for values in map(pilot.coordinates.values, points[: _trial_draws(pilot)]):
         weights.append(_stand_in(pilot).conditional(values).draw_weights(each, rng))
         constants.append(pilot.spec.linked_constants(values))
     by_key = {key: np.repeat([one[key] for one in constants], each) for key in constants[0]}
     importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))
     _log.debug("A trial of the stand-in leaves %s.", importance)
-    return importance, importance.share >= _GOOD_SHARE_AHEAD and not importance.is_heavy
+    return importance, importance.share >= least and not importance.is_heavy
 
 
 def corrected(

@@ -7,7 +7,7 @@ import pytest
 import hsgp_stan as hs
 from benchmarks.adequacy import accuracy, flat
 from benchmarks.adequacy.problems import Problem
-from hsgp_stan.inference.adequacy import choice
+from hsgp_stan.inference.adequacy import choice, comparison
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, marginal_for
 
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1}
@@ -76,6 +76,20 @@ def test_a_basis_that_cuts_off_a_flat_lengthscale_fails():
 def test_a_given_setting_is_kept_while_the_other_is_chosen(data):
     assert hs.fit("y ~ gp(x, m=33)", data, **MAP).adequacy().table["m"].item() == 33
     assert hs.fit("y ~ gp(x, c=2.345)", data, **MAP).adequacy().table["c"].item() == 2.345
+
+
+def test_a_faint_term_is_sized_by_its_effect_and_still_passes(monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.uniform(size=(400, 3)), columns=list("xab"))
+    rows["y"] = rng.normal(np.sin(5 * rows.x), 0.5)
+
+    def fitted():
+        return hs.fit("y ~ gp(x) + ti(a, b)", rows, method="map", seed=1, progress=False).adequacy()
+
+    by_effect = fitted()
+    monkeypatch.setattr(comparison, "_DEARER", np.inf)
+    assert by_effect.ok
+    assert by_effect.table["functions"].iloc[-1] < 0.8 * fitted().table["functions"].iloc[-1]
 
 
 def test_a_tighter_tolerance_and_a_wider_domain_take_more_functions(data):

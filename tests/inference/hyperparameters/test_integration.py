@@ -54,16 +54,15 @@ def target(log_density, centre, other_modes=(), seconds=0.01):
     coordinates = SimpleNamespace(
         size=len(centre), values=np.array, point=np.array, log_prior=lambda *_: np.zeros(1)
     )
-    unit = np.eye(len(centre))
-    pilot = Pilot(None, coordinates, np.array(centre), unit, other_modes=other_modes)
-    return pilot, Target(log_density, seconds)
+    unit, integrand = np.eye(len(centre)), Target(log_density, seconds)
+    return Pilot(integrand, coordinates, np.array(centre), unit, other_modes=other_modes), integrand
 
 
 def moments(integrated):
     return integrated.points.mean(axis=0), integrated.points.std(axis=0)
 
 
-@pytest.mark.parametrize("seconds", [0.99 * SLOW_POINT, 1.01 * SLOW_POINT])
+@pytest.mark.parametrize("seconds", [0.0019, 0.0021])
 def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     law = stats.loggamma(3, loc=[4, -4, 0], scale=[1, 0.5, 3])
     pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=seconds)
@@ -72,14 +71,22 @@ def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     assert np.abs((mean - law.mean()) / law.std()).max() < 0.15
     assert sd == pytest.approx(law.std(), rel=0.12)
     assert integrated.importance.effective > 500
-    assert (
-        ("interpolant" in integrated.account) == (seconds > SLOW_POINT) == (integrand.calls < 400)
-    )
+    assert ("interpolant" in integrated.account) == (seconds > 0.002) == (integrand.calls < 400)
     weights = np.full(4_000, np.nan)
     for positions, draw in integrated.sources:
         weights[positions] = draw(len(positions))[0]
-    # 200 groups have six levels in each coordinate, which leaves 0.37 sd. No grouping leaves 1.4.
+    # 48 groups have under four levels in each coordinate. No grouping leaves 1.4 sd.
     assert np.std(weights - integrated.points[:, 0]) < 0.5 * sd[0]
+
+
+@pytest.mark.parametrize("seconds", [0.99 * SLOW_POINT, 1.01 * SLOW_POINT])
+def test_in_more_dimensions_only_slow_points_are_interpolated(seconds):
+    both = target(lambda at: -at @ at / 2, [0.5] * 5, seconds=seconds)
+    integrated = integrate(*both, 4_000, np.random.default_rng(0))
+    assert ("interpolant" in integrated.account) == (seconds > SLOW_POINT)
+    mean, sd = moments(integrated)
+    assert mean == pytest.approx(0, abs=0.12)
+    assert sd == pytest.approx(1, rel=0.1)
 
 
 def test_a_few_dozen_slow_points_carry_a_nearly_normal_density():
@@ -110,6 +117,6 @@ def test_a_known_second_mode_gets_its_share(seconds):
 
 
 def test_rough_draws_need_the_time_for_96_points():
-    both = target(lambda at: stats.norm.logpdf(at, 1).sum(), [0.0])
-    assert rough_draws(*both, seconds=0.95) is None
-    assert rough_draws(*both, seconds=0.97).mean() == pytest.approx(1, abs=0.3)
+    pilot, _ = target(lambda at: stats.norm.logpdf(at, 1).sum(), [0.0])
+    assert rough_draws(pilot, seconds=0.95) is None
+    assert rough_draws(pilot, seconds=0.97).mean() == pytest.approx(1, abs=0.3)

@@ -1,11 +1,13 @@
 """Many rows: meshes give the exact sums, and the stand-in's fit is that of Laplace's method."""
 
+import logging
 import tracemalloc
 
 import numpy as np
 import pytest
 from inference.every_family import MODELS, PRIORS, responses
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import hsgp_stan as hs
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates, log_posterior
@@ -18,6 +20,7 @@ from hsgp_stan.inference.likelihood.sums import MeshSums, exact_sums
 from hsgp_stan.inference.likelihood.working import WorkingMarginal
 from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.support import progress
+from hsgp_stan.support.limits import LAPACK_BUDGET
 
 MAP = {"method": "map", "chains": 1, "draws": 10, "seed": 1, "progress": False}
 
@@ -131,6 +134,17 @@ def test_a_check_that_was_put_off_expands_the_likelihood_again():
     data, options = responses(5_000), MAP | {"family": "negbinomial", "check": False}
     assert hs.fit("clumped ~ z + gp(x)", data, **options).adequacy().ok
     assert not hs.fit("clumped ~ z + gp(x, m=3, c=1.1)", data, **options).adequacy().ok
+
+
+def test_a_gp_that_moves_to_its_sites_leaves_the_stand_in_at_once(caplog):
+    rng, t = np.random.default_rng(0), np.arange(2_500)
+    rough = lfilter([0.4], [1, -0.9], rng.normal(size=len(t)))
+    data = {"t": t, "count": rng.poisson(np.exp(1 + rough))}
+    with caplog.at_level(logging.DEBUG, "hsgp_stan"):
+        hs.Model("count ~ gp(t, cov='matern12')", data, family="poisson")._problem.pilot(
+            budget=LAPACK_BUDGET
+        )
+    assert "takes over from the stand-in. A GP at its sites" in caplog.text
 
 
 def test_a_slow_pilot_shows_that_it_is_at_work(monkeypatch, capsys):

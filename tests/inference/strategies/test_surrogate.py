@@ -99,6 +99,21 @@ def test_auto_gives_up_a_poor_stand_in_and_says_so(when, monkeypatch):
     assert "stand-in" in fit.stan_code.splitlines()[0]
 
 
+@pytest.mark.parametrize(("seconds", "when"), [(59, "after a run"), (61, "in a trial")])
+def test_a_long_run_is_not_spent_on_a_stand_in_that_strays(seconds, when, monkeypatch):
+    """The stand-in is good about the pilot's own hyperparameters, and poor at any others."""
+    model, errors_at = model_of("poisson"), ExactStandIn.errors_at
+    near = surrogate.tried_ahead(surrogate.with_stand_in(model._problem.pilot()))
+    monkeypatch.setattr(ExactStandIn, "errors_at", lambda *given: 100 * errors_at(*given))
+    monkeypatch.setattr(nuts, "pays", lambda *_: True)
+    monkeypatch.setattr(nuts.Nuts, "_work", lambda *_: seconds)
+    monkeypatch.setattr(
+        nuts, "tried_ahead", lambda pilot, *at: surrogate.tried_ahead(pilot, *at) if at else near
+    )
+    assert near[1]
+    assert when in str(model.fit(**QUIET | NUTS).plan)
+
+
 def hard_data():
     rng, t = np.random.default_rng(0), np.linspace(0, 10, 3_000)
     rare = rng.poisson(0.3 * np.exp(-((t - 7) ** 2) * 4))
