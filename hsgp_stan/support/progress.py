@@ -113,8 +113,8 @@ class _Display:
         finally:
             with self._lock:
                 self._stages.remove(own)
-                has_news = own.shown is not None and (self._redraws or own.done > own.shown)
-                if has_news and own.total and not is_part:
+                is_seen = (own.is_main or own.shown is not None) and not is_part
+                if is_seen and own.total and (self._redraws or own.done > (own.shown or 0)):
                     self._write_line(own.bar() if self._redraws else own.sentence())
 
     def refresh(self) -> None:

@@ -48,14 +48,14 @@ def spread(rows, tmp_path_factory):
 @pytest.fixture(scope="module")
 def sampled(spread):
     """A fit by NUTS, and all that came back from the cluster while it was made."""
-    received, get = [], Client.get
+    received, get = [], Client.gather
 
     def recording(*args, **options):
         received.append(get(*args, **options))
         return received[-1]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Client, "get", recording)
+        patch.setattr(Client, "gather", recording)
         return nuts(spread), received
 
 

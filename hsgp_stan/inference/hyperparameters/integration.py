@@ -44,8 +44,9 @@ _CHECKING_BATCH = 8
 """The new points against which an interpolant is checked."""
 _MOST_ERROR = 0.1
 """Its root mean square error in the log posterior. No mean can move by more than so many sds."""
-_FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, 2e-3
-"""Beside an interpolant, the fewest points at which weights are drawn, and seconds for more."""
+_FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, (1.2e-4, 2e-3)
+"""Beside an interpolant, the fewest points at which weights are drawn, and the least and the most
+estimated seconds a draw that go into them."""
 
 
 class Integrand(Protocol):
@@ -177,7 +178,8 @@ def _by_interpolant(
     points = found.points[_chosen(found.importance, draws, rng)]
     # A point from each of G groups in d dimensions is worth G^(1 + 2/d) independent ones.
     enough = wanted ** (1 / (1 + 2 / pilot.coordinates.size))
-    count = int(max(min(enough, draws * _SECONDS_FOR_GROUPS / integrand.seconds), _FEWEST_GROUPS))
+    affordable = (draws * seconds / integrand.seconds for seconds in _SECONDS_FOR_GROUPS)
+    count = max(int(np.clip(enough, *affordable)), _FEWEST_GROUPS)
     groups = similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
     sources = ((own, _given(pilot, integrand, points[rng.choice(own)], rng)[1]) for own in groups)
     account += f" The weights were drawn back at {len(groups):,} sets, each for the draws near it."

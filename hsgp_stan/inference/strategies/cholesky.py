@@ -2,7 +2,7 @@
 
 Given all earlier weights, the pilot's log likelihood of a term's is pullᵀβ - ½ βᵀHβ. For the
 prior's root R, the standardized weights then have the precision I + RᵀHR, which Stan factors at
-every step: as one matrix in `whiten_dense`, or for all levels at once in `whiten_by_level`.
+every step in `whiten_dense`. `whiten_by_level` factors H + (RRᵀ)⁻¹ for all levels at once.
 These terms come last, so the other maps see the pilot with them integrated out.
 """
 

@@ -75,7 +75,7 @@ def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     weights = np.full(4_000, np.nan)
     for positions, draw in integrated.sources:
         weights[positions] = draw(len(positions))[0]
-    # 48 groups have under four levels in each coordinate. No grouping leaves 1.4 sd.
+    # 200 groups have six levels in each coordinate, which leaves 0.37 sd. No grouping leaves 1.4.
     assert np.std(weights - integrated.points[:, 0]) < 0.5 * sd[0]
 
 

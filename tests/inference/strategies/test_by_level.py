@@ -65,6 +65,21 @@ def test_the_density_is_that_of_the_rows_covariance(groups, is_balanced, stanc):
     assert np.ptp(gaps) < 1e-6
 
 
+@pytest.mark.parametrize("groups", ["(1 + t | g)", "(0 + gp(t, m=4, c=2) | g)"])
+def test_whitening_the_levels_leaves_the_marginal_density_and_white_noise(groups, stanc):
+    pilot = hs.Model(f"y ~ 0 + {groups}", subjects())._problem.pilot()
+    whitened = Arrangement(pilot.spec, "whitened", Form.ROWS, cholesky=pilot.spec.terms)
+    written = generate(whitened, pilot.marginal.table, pilot).program
+    stanc(written.code)
+    program, rng = stanli.Model(stan_code=written.code, data=written.data), np.random.default_rng(1)
+    gaps = []
+    for point in pilot.centre + rng.normal(0, 0.5, (3, len(pilot.centre))):
+        noise = rng.normal(size=pilot.layout.size)
+        density = program.log_prob_grad(np.append(point, noise))[0]
+        gaps.append(density + noise @ noise / 2 - pilot.log_density(point)[0])
+    assert np.ptp(gaps) < 1e-6
+
+
 def test_all_weights_are_drawn_from_their_exact_conditional():
     frame, formula = subjects(), f"y ~ z + gp(t, m=6, c=2) + (0 + z | g) + {CURVES}"
     first = hs.Model(formula, frame)._problem.pilot()

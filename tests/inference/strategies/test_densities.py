@@ -131,6 +131,7 @@ def arrangement_of(pilot, kind):
         "all": ("marginal", Form.COVARIANCE, {"integrated": terms}),
         "triangular": ("whitened", rows, {"triangular": terms}),
         "low rank": ("whitened", rows, {"low_rank": (linear, f), "triangular": (g,)}),
+        "by level": ("whitened", rows, {"low_rank": (linear, f), "cholesky": (g,)}),
         "mixed": ("whitened", Form.ROWS, {"low_rank": (linear,), "triangular": (f,)}),
     }[kind]
     return Arrangement(pilot.spec, strategy, form, **parts)
@@ -142,7 +143,7 @@ def misled(pilot):
     return Pilot(pilot.marginal, pilot.coordinates, wrong, pilot.covariance)
 
 
-WHITENED = ["triangular", "low rank", "mixed"]
+WHITENED = ["triangular", "low rank", "mixed", "by level"]
 CASES = [("gaussian", kind) for kind in ["direct", "integrated", "part", "covariance", "all"]]
 CASES += [("poisson", "direct"), *((f, kind) for f in ("gaussian", "poisson") for kind in WHITENED)]
 
