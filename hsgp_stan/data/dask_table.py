@@ -28,6 +28,7 @@ from hsgp_stan.data.table import (
 )
 from hsgp_stan.data.text import Census
 from hsgp_stan.errors import DataError
+from hsgp_stan.support.allocator import reusing_memory
 
 _Audited: TypeAlias = tuple[Audit, tuple[Fingerprint, ...]]
 
@@ -197,7 +198,8 @@ def _fold(
     block_rows: int,
     part: pd.DataFrame,
 ) -> T:
-    return functools.reduce(merge, map(summarise, blocks(part, block_rows)))
+    with reusing_memory():
+        return functools.reduce(merge, map(summarise, blocks(part, block_rows)))
 
 
 def _merge_tree(tasks: list[Delayed], merge: Callable[[T, T], T]) -> T:
