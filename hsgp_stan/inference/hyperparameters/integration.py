@@ -178,8 +178,8 @@ def _by_interpolant(
     points = found.points[_chosen(found.importance, draws, rng)]
     # A point from each of G groups in d dimensions is worth G^(1 + 2/d) independent ones.
     enough = wanted ** (1 / (1 + 2 / pilot.coordinates.size))
-    affordable = (draws * seconds / integrand.seconds for seconds in _SECONDS_FOR_GROUPS)
-    count = max(int(np.clip(enough, *affordable)), _FEWEST_GROUPS)
+    cheap, affordable = (draws * seconds / integrand.seconds for seconds in _SECONDS_FOR_GROUPS)
+    count = max(int(np.clip(enough, cheap, affordable)), _FEWEST_GROUPS)
     groups = similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
     sources = ((own, _given(pilot, integrand, points[rng.choice(own)], rng)[1]) for own in groups)
     account += f" The weights were drawn back at {len(groups):,} sets, each for the draws near it."
