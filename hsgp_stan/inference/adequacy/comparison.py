@@ -15,7 +15,7 @@ from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
-from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.pilot import FAINT, Pilot, PilotError
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.effort import largest_factor
@@ -38,7 +38,7 @@ _WORTH_A_REFIT, _TRUSTED_STEP = 500, 2.0
 A larger reference moves by one Newton step, whose length is in posterior sds.
 """
 _DEARER, _CHEAP_WEIGHTS = 1.25, 40
-"""The factor, or the further weights, that a basis may spend on the ends of the plausible range."""
+"""The factor, or the further weights, that a faint term may spend on the ends of its range."""
 _UNLIKE = 0.25
 """What the reference must gain or lose at a range's two ends together, for its own to be traced.
 
@@ -209,18 +209,23 @@ class Comparison:
     ) -> Choice | None:
         """Cuts the basis after the last function that it needs, or returns None if it lacks some.
 
-        It must keep within `allowed` on average, as the check asks, and at both ends of the range
-        as far as that is cheap. The lengthscale of a faint term roams over its whole prior, whose
-        ends would take many times the functions for little effect on the fit.
+        It must keep within `allowed` at both ends of the range, whose tails the pilot may not see.
+        The range of a faint term is its whole prior, whose ends have little effect on the fit. It
+        must keep within `allowed` on average, as the check asks, and at the ends if that is cheap.
         """
         worst = errors.max(axis=0)
         everywhere, on_average = (_needed(one, allowed) for one in (worst, self._weights @ errors))
         cheap = max(_DEARER * on_average, on_average + _CHEAP_WEIGHTS / len(self._term.levels))
-        size = min(everywhere, np.ceil(cheap)) if is_nested else everywhere
+        size = min(everywhere, np.ceil(cheap)) if is_nested and self._is_faint else everywhere
         if size > basis.size:
             return None
         basis = basis.first(int(size)) if is_nested else basis
         return Choice(basis, float(worst[basis.size - 1]), is_enough=True)
+
+    @property
+    def _is_faint(self) -> bool:
+        own = self._plausible.coordinates.slices[self._term.sd.name]
+        return bool(np.diag(self._plausible.covariance)[own].max(initial=0) > FAINT**2)
 
     def _errors(self, basis: Basis) -> Array:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.pilot import Pilot, typical_values
+from hsgp_stan.inference.hyperparameters.pilot import FAINT, Pilot, typical_values
 from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
 from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew
 from hsgp_stan.inference.linear.factor import factor
@@ -39,11 +39,6 @@ _SHARP = 1e-5
 """The posterior variance below which Stan cannot estimate a metric.
 
 Stan adds about this much to every variance that it estimates.
-"""
-_WEAK = 0.6
-"""The posterior sd of a process's log sd above which the process may be absent.
-
-Its lengthscale then roams over the whole prior, which the curvature at the mode does not show.
 """
 
 
@@ -145,7 +140,7 @@ def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> li
 def _has_weak_process(pilot: Pilot) -> bool:
     sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
     amplitudes = (sd for term in pilot.spec.terms for sd in term.amplitudes)
-    return any((sds[slices[sd.name]] > _WEAK).any() for sd in amplitudes)
+    return any((sds[slices[sd.name]] > FAINT).any() for sd in amplitudes)
 
 
 def initial_values(

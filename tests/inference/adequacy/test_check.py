@@ -87,7 +87,7 @@ def test_a_faint_term_is_sized_by_its_effect_and_still_passes(monkeypatch):
         return hs.fit("y ~ gp(x) + ti(a, b)", rows, method="map", seed=1, progress=False).adequacy()
 
     by_effect = fitted()
-    monkeypatch.setattr(comparison, "_DEARER", np.inf)
+    monkeypatch.setattr(comparison, "FAINT", np.inf)
     assert by_effect.ok
     assert by_effect.table["functions"].iloc[-1] < 0.8 * fitted().table["functions"].iloc[-1]
 
