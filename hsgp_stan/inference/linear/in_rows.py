@@ -1,18 +1,18 @@
 """The solver in the rows, for fewer rows than weights and for a large exact GP."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+from scipy.linalg import blas, cholesky, lapack
 
 from hsgp_stan.inference.linear.blocks import by_blocks
 from hsgp_stan.inference.linear.conditional import Conditional, Linearised
-from hsgp_stan.inference.linear.design import JointDesign
+from hsgp_stan.inference.linear.design import ByRows, JointDesign
 from hsgp_stan.inference.linear.prior import JointPrior, times_covariance, times_root
 from hsgp_stan.inference.linear.quadratic import Quadratic
-from hsgp_stan.support.algebra.products import Matrix, backward, dense, forward, inner
+from hsgp_stan.support.algebra.products import Matrix, backward, dense, forward, inner, mirrored
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.terms import Term
 
@@ -20,6 +20,8 @@ _ACCURACY = 1e-7
 """The error that refinement may leave in the slope of the log posterior, for weights of unit sd."""
 _WORST_ROUNDING = 1e-5
 """The relative error of one solve beyond which the marginal likelihood is too rough to optimise."""
+_LEAST_LEVERAGE = 1e-8
+"""The leverage of a row below which 1 - B⁻¹ᵢᵢ has lost half of its digits."""
 
 
 class InRows(Conditional):
@@ -39,9 +41,7 @@ class InRows(Conditional):
         super().__init__(prior, quadratic)
         self._n_rows = next(iter(root.values())).shape[0]
         self._root = {term: columns for term, columns in root.items() if term is not held}
-        covariance = np.zeros((self._n_rows,) * 2)
-        for term in self._root:
-            covariance += self._signal_of(term)
+        covariance = self._signal(self._root)
         covariance.flat[:: self._n_rows + 1] += 1
         condition = float(np.trace(covariance))
         rounding = condition * float(np.finfo(float).eps)
@@ -69,6 +69,16 @@ class InRows(Conditional):
         return drawn - self._spread(self._gain(seen))
 
     def row_covariance(self, design: JointDesign) -> Array:
+        information = self.quadratic.information
+        if (
+            isinstance(information, ByRows)
+            and design is information.design
+            and design.n_predictors == 1
+        ):
+            # A row's variance is its leverage over its curvature, which is a third of the work.
+            leverage = 1 - np.einsum("mi,mi->i", self._inverse_factor, self._inverse_factor)
+            if leverage.min() > _LEAST_LEVERAGE:
+                return leverage / information.curvature
         each = [self._row_factors(design, p) for p in range(design.n_predictors)]
         covariance = np.empty((len(each), len(each), design.n_rows))
         for p, q in combinations_with_replacement(range(len(each)), 2):
@@ -77,7 +87,8 @@ class InRows(Conditional):
         return covariance
 
     def degrees_of_freedom(self, term: Term) -> float:
-        return float(np.einsum("ij,ij->", self._inverse, self._signal_of(term)))
+        signal = mirrored(np.triu(self._signal([term])))
+        return float(np.einsum("ij,ij->", self._inverse, signal))
 
     def truncated_moments(self, term: Term, design: JointDesign) -> tuple[Array, Array]:
         # With the other terms integrated out, this one is solved in its weights.
@@ -105,18 +116,26 @@ class InRows(Conditional):
         slope = (pull / 2 + dual.reshape(pull.shape)) * pull.mT - informed / 2
         return lambda prior: np.einsum("bjk,bjk->bj", slope, prior.covariance_blocks).ravel()
 
-    def _signal_of(self, term: Term) -> Array:
-        """Returns one term's part of GΣGᵀ."""
-        part, columns = self.prior.parts[term], self._root[term]
-        if part.covariance is not None:
-            return columns @ times_covariance(columns, part).T
-        scaled = times_root(columns, part.root).T
-        return dense(inner(scaled, scaled))
+    def _signal(self, terms: Iterable[Term]) -> Array:
+        """Returns the part of GΣGᵀ that these terms make, of which the upper triangle is right."""
+        signal = np.zeros((self._n_rows,) * 2)
+        for term in terms:
+            part, columns = self.prior.parts[term], self._root[term]
+            if part.covariance is not None:
+                signal += columns @ times_covariance(columns, part).T
+            elif isinstance(scaled := times_root(columns, part.root), np.ndarray):
+                signal = blas.dsyrk(1.0, scaled, 1.0, signal.T, lower=True, overwrite_c=True).T
+            else:
+                signal += dense(scaled @ scaled.T)
+        return signal
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return lapack.dtrtri(self._factor, lower=True)[0]
 
     @cached_property
     def _inverse(self) -> Array:
-        lower = lapack.dpotri(self._factor, lower=True)[0]
-        return lower + np.tril(lower, -1).T
+        return mirrored(lapack.dlauum(self._inverse_factor, lower=True)[0])
 
     def _row_factors(self, design: JointDesign, p: int) -> tuple[Array, Array]:
         """Returns L⁻¹GΣΦᵀ and the prior variances, for one predictor's rows of a design."""

@@ -33,9 +33,15 @@ def inner(left: Matrix, right: Matrix) -> Matrix:
     # BLAS takes columns in order, and any other layout would be copied.
     a, b = (one if one.flags.f_contiguous else one.T for one in (left, right))
     if right is left:
-        upper = blas.dsyrk(1.0, a, trans=a is left)
-        return upper.T + np.triu(upper, 1)
+        return mirrored(blas.dsyrk(1.0, a, trans=a is left))
     return blas.dgemm(1.0, a, b, trans_a=a is left, trans_b=b is not right)
+
+
+def mirrored(triangle: Array) -> Array:
+    """Returns the symmetric matrix that has this triangle. The other one must hold zeros."""
+    whole = triangle + triangle.T
+    np.fill_diagonal(whole, triangle.diagonal())
+    return whole
 
 
 def rows_scaled(matrix: Matrix, scale: Array) -> Matrix:

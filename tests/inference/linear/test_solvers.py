@@ -46,7 +46,11 @@ SOLVERS = {
     "sparse": InSparse,
     "iterated": Crossed,
     "rows": lambda prior, q: InRows(prior, q, root_of_rows(prior.layout, q.information)),
-    "summary": lambda prior, q: InRows(prior, q, root_of_sums(prior.layout, q.information.summed)),
+    "summary": lambda prior, q: InRows(
+        prior,
+        replace(q, information=q.information.summed),
+        root_of_sums(prior.layout, q.information.summed),
+    ),
 }
 SPARSE = ("car", "ar", "markov", "vecchia")
 SEVERAL = ("nested", "crossed", *SPARSE)
