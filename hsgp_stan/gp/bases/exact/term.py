@@ -174,9 +174,9 @@ class ExactGp(Process):
         """Returns the prior covariance between two sets of sites."""
         sd, lengthscale = self.by_level(values)
         level_a, level_b = a[:, -1].astype(int), b[:, -1].astype(int)
-        distance = cdist(a[:, :-1] / lengthscale[level_a], b[:, :-1] / lengthscale[level_b])
-        # The floor keeps LAPACK clear of subnormal numbers, which are very slow.
-        covariance = self.kernel.correlation(distance).clip(min=1e-30) * sd[level_a, None] ** 2
+        scaled = a[:, :-1] / lengthscale[level_a], b[:, :-1] / lengthscale[level_b]
+        covariance = self.kernel.of_squared_distance(cdist(*scaled, "sqeuclidean"))
+        covariance *= sd[level_a, None] ** 2
         return covariance * (level_a[:, None] == level_b) if len(self.levels) > 1 else covariance
 
 
