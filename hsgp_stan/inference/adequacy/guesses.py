@@ -11,8 +11,10 @@ import numpy as np
 
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.scan import MOST_SCANNED_INPUTS, Match, Signal, match_closely, scan
+from hsgp_stan.inference import costs
 from hsgp_stan.inference.hyperparameters.pilot import Pilot
 from hsgp_stan.inference.hyperparameters.residuals import WorkingResiduals
+from hsgp_stan.inference.linear.effort import SLOW_SOLVE
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
 from hsgp_stan.support.arrays import Array, Values
@@ -25,7 +27,11 @@ In several inputs a short run of cells holds fewer of each one's neighbours, and
 _SATURATING = 1 / 3
 """The share of the rows' degrees of freedom from which a term leaves too few to scan."""
 _SLACK = 8.0
-"""How far below the pilot's mode a guess may seem to lie, and still be worth an optimisation."""
+"""How far below the pilot's mode a guess may seem to lie, and still be worth an optimisation.
+
+The estimate holds all other terms, and can be 40 too low. So where solves are quick, residuals that
+would gain this much by themselves are followed up whatever it says.
+"""
 _VARIANCE_FACTORS = np.array([0.1, 0.5, 2.0, 10.0, 100.0])
 """The variances that a shorter process is tried with, as multiples of the term's present one."""
 
@@ -69,7 +75,7 @@ def _guess(
     alone, with_effect = residuals.along(term, has_free_noise)
     sets = term.hyperparameter_sets
     values = {name: np.array(value) for name, value in pilot.values.items()}
-    gain, precision, noise = 0.0, 0.0, 1.0
+    gain, in_residuals, precision, noise = 0.0, 0.0, 0.0, 1.0
     saturating = _SATURATING * pilot.spec.n_rows
     is_saturated = (
         has_free_noise
@@ -80,11 +86,12 @@ def _guess(
     )
     for level, lengthscale in enumerate(term.by_level(pilot.values)[1][:sets]):
         rows = np.flatnonzero((alone.level == level) | (sets == 1))
-        match = _best_match(
+        found = _best_match(
             term, alone.take(rows), with_effect.take(rows), lengthscale, is_saturated
         )
-        if match is None:
+        if found is None:
             continue
+        match, in_residuals = found[0], in_residuals + found[1]
         own = values[term.lengthscale.name].reshape(sets, -1)
         own[level] = match.lengthscale[: own.shape[1]]
         values[term.sd.name].reshape(sets)[level] = match.sd
@@ -102,7 +109,8 @@ def _guess(
         pilot.centre, pilot.values
     )
     rise = gain + by_prior.sum() + _cost_of(term, pilot)
-    return Guess(there, rise, precision / share) if rise > -_SLACK else None
+    is_plain = in_residuals > _SLACK and costs.cholesky(pilot.spec.n_rows) < SLOW_SOLVE
+    return Guess(there, rise, precision / share) if is_plain or rise > -_SLACK else None
 
 
 def _cost_of(term: Process, pilot: Pilot) -> float:
@@ -116,10 +124,11 @@ def _cost_of(term: Process, pilot: Pilot) -> float:
 
 def _best_match(
     term: Process, alone: Signal, with_effect: Signal, lengthscale: Array, is_saturated: bool
-) -> Match | None:
+) -> tuple[Match, float] | None:
     """Returns the shorter process that could best replace the term, if the residuals show one.
 
-    Its gain is over the pilot's fit to these rows, before that has paid for its weights.
+    Its gain is over the pilot's fit to these rows, before that has paid for its weights. With
+    it comes what a shorter process gains in the residuals alone.
     """
     if len(alone.values) < 5:
         return None
@@ -149,4 +158,4 @@ def _best_match(
     variance = np.var(with_effect.values - alone.values) + seen.sd**2
     variances = _VARIANCE_FACTORS * variance / seen.noise**2
     best = max((match_closely(with_effect, at, variances) for at in nearby), key=attrgetter("gain"))
-    return replace(best, gain=best.gain - fitted)
+    return replace(best, gain=best.gain - fitted), gain
