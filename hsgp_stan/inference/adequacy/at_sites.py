@@ -8,12 +8,17 @@ from hsgp_stan.gp.bases.twins import can_be_written_exact, distinct_sites, exact
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference import costs
+from hsgp_stan.inference.linear.effort import prefers_rows, weights_as_dear_as_rows
+from hsgp_stan.inference.linear.layout import WeightLayout
+from hsgp_stan.spec import Spec
 from hsgp_stan.support.arrays import Array
 from hsgp_stan.support.limits import Budget
 from hsgp_stan.terms.local.sites import Sites
 
 _CLEARLY_MORE = 1.5
 """The functions for each distinct point from which the exact GP is cheaper than a basis."""
+_WITH_CHOICE = 2
+"""The factor on the cost of a fit in a basis for its choice and check, which an exact GP spares."""
 _SMALL_BASIS = 100
 """The most weights of a basis that is kept however few the points are, since it is fast anyway."""
 _SMALL_BESIDE_SPARSE = 300
@@ -60,10 +65,15 @@ def at_sites(term: Gp, table: Table, budget: Budget, functions: float) -> Proces
     return None if budget.is_for_stan and sparse.beyond_stan else sparse
 
 
-def most_functions_beside(other: Process, budget: Budget) -> int:
+def most_functions_beside(other: Process, spec: Spec) -> int:
     """Returns the most functions for each level that a basis may have and still be preferred."""
+    budget = spec.budget
     if other.is_exact:
-        most = max(_CLEARLY_MORE * other.size, _SMALL_BASIS)
+        most, layout = _CLEARLY_MORE * other.size, WeightLayout(spec.with_terms(other))
+        if not budget.is_for_stan and prefers_rows(layout, spec.n_rows):
+            rest = layout.n_core - other.size
+            most = min(most, weights_as_dear_as_rows(layout, 1 / _WITH_CHOICE) - rest)
+        most = max(most, _SMALL_BASIS)
     else:
         seconds = costs.sparse_solve(other.size, other.ties, len(other.inputs))
         sizes = range(_SMALL_BESIDE_SPARSE, budget.weights, 10)

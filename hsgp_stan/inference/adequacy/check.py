@@ -174,11 +174,14 @@ def _judge(
     # A basis that fails by bending the hyperparameters must get better by the factor it failed by.
     share = 1.0 if missed or exceeded else comparison.shift().size / max(shift.size, tolerance)
     allowed = SAFETY * tolerance * float(np.clip(share, _MOST_TIGHTENING, 1))
+    needed = comparison.rough_size() if term.may_be_exact else 0
+    other = at_sites(term, marginal.table, marginal.spec.budget, needed)
+    cap = most_functions_beside(other, marginal.spec) if other else np.inf
     is_spent = has_spent_budget(marginal.spec, term) or bool(missed and "m" in term.automatic)
     faults, best = (
         ((), Choice(term.basis, np.inf))
         if is_spent
-        else _remedy(comparison, term, tolerance, allowed)
+        else _remedy(comparison, term, tolerance, allowed, cap)
     )
     is_beyond_budget = is_spent or best.basis.size >= most_functions(marginal.spec, term)
     if exceeded or (faults and best.error <= tolerance):
@@ -192,16 +195,11 @@ def _judge(
         near = spelt(rounded(one) for one in term.by_level(missed.values)[1].min(axis=0))
         advice += f". The data favour a lengthscale near {near}, which this basis cannot show"
     at_fault = set(exceeded or (name for names in faults for name in names))
-    mended: Process | None = None
-    if at_fault and at_fault <= term.automatic:
+    mended = other
+    if at_fault and at_fault <= term.automatic and (best.is_enough or not other):
         # Half the error leaves room for the posterior to move again.
-        mended = replace(term, basis=comparison.cheapest(term.automatic, allowed / 2).basis)
-    budget, needed = marginal.spec.budget, comparison.rough_size() if term.may_be_exact else 0
-    other = at_sites(term, marginal.table, budget, needed)
-    if other and (
-        mended is None or mended.size > most_functions_beside(other, budget) * len(term.levels)
-    ):
-        mended = other
+        choice = comparison.cheapest(term.automatic, allowed / 2, cap)
+        mended = replace(term, basis=choice.basis) if choice.is_enough or not other else other
     return _Judgement(shift, faults, exceeded, not at_fault, is_beyond_budget, advice, mended)
 
 
@@ -269,18 +267,18 @@ def _judged(judgement: _Judgement, d: int) -> dict[str, Any]:
 
 
 def _remedy(
-    comparison: Comparison, term: Gp, tolerance: float, allowed: float
+    comparison: Comparison, term: Gp, tolerance: float, allowed: float, cap: float
 ) -> tuple[tuple[tuple[str, ...], ...], Choice]:
     """Returns the settings at fault in each input, and a better basis; no faults if none helps."""
     own = term.sizer.settings
-    best = comparison.cheapest(term.sizer.adjustable, allowed)
+    best = comparison.cheapest(term.sizer.adjustable, allowed, cap)
     if best.error > tolerance and best.basis.size <= 1.1 * term.basis.size:
         return (), best
     wanted = replace(term, basis=best.basis).sizer.settings
     is_tight = is_coarse = np.zeros(len(term.inputs), dtype=bool)
     if "c" in own:
         # If no number of functions will do in this box, the box is at fault.
-        floor = comparison.cheapest(frozenset({"m"}), tolerance).error
+        floor = comparison.cheapest(frozenset({"m"}), tolerance, cap).error
         is_tight = (floor > max(tolerance, 1.2 * best.error)) & (own["c"] < wanted["c"])
         is_coarse = own["m"] / own["c"] < 0.9 * wanted["m"] / wanted["c"]
     if not (is_tight.any() or is_coarse.any()):

@@ -203,7 +203,7 @@ def _better(
     budget, needed = marginal.spec.budget, comparison.rough_size() if term.may_be_exact else 0
     other = at_sites(term, marginal.table, budget, needed)
     cap = most_functions(marginal.spec, term)
-    cap = min(cap, most_functions_beside(other, budget)) if other else cap
+    cap = min(cap, most_functions_beside(other, marginal.spec)) if other else cap
     if other and needed > _OUT_OF_REACH * cap:
         return other, False
     choice = comparison.cheapest(term.automatic, allowed, cap if other else np.inf)

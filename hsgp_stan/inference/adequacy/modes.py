@@ -10,7 +10,7 @@ from scipy.special import expit
 from hsgp_stan.gp.process import Process
 from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
-from hsgp_stan.inference.adequacy.at_sites import at_sites
+from hsgp_stan.inference.adequacy.at_sites import at_sites, most_functions_beside
 from hsgp_stan.inference.adequacy.comparison import most_functions
 from hsgp_stan.inference.adequacy.guesses import Guess, shorter_guess
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
@@ -135,12 +135,15 @@ def _allowed_to_reach(pilot: Pilot, term: Process, guess: Guess) -> Process | No
     approximate = _approximation(pilot, term)
     if approximate is None:
         return term
-    if resolving := _resolving(pilot, approximate, [guess.values], guess.precision):
-        return resolving
+    resolving = _resolving(pilot, approximate, [guess.values], guess.precision)
     if not approximate.may_be_exact:
-        return None
+        return resolving
     needed = approximate.sizer.rough_size(_wanted(approximate, [guess.values], guess.precision))
-    return at_sites(approximate, pilot.marginal.table, pilot.spec.budget, needed)
+    other = at_sites(approximate, pilot.marginal.table, pilot.spec.budget, needed)
+    if resolving and other and other.is_exact:
+        is_cheaper = resolving.basis.size <= most_functions_beside(other, pilot.spec)
+        return resolving if is_cheaper else other
+    return resolving or other
 
 
 def _out_of_reach(pilot: Pilot, term: Process, guess: Guess) -> Mode | None:

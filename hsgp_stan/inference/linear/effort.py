@@ -1,5 +1,7 @@
 """What a solve costs in the weights and in the rows."""
 
+from bisect import bisect
+
 import numpy as np
 
 from hsgp_stan.inference import costs
@@ -34,6 +36,16 @@ def largest_factor(layout: WeightLayout) -> int:
     """Returns the order of the largest dense matrix that a solve factors."""
     n_rows = layout.spec.n_rows
     return n_rows if prefers_rows(layout, n_rows) else layout.n_core
+
+
+def weights_as_dear_as_rows(layout: WeightLayout, share: float) -> int:
+    """Returns the dense weights whose solve takes this share of the model's solve in its rows."""
+    spec = layout.spec
+    rows, summed = spec.n_rows * len(spec.predictors), 0 if spec.is_normal else spec.n_rows
+    seconds = share * _in_rows(layout, rows)
+    return bisect(
+        range(10 * rows), seconds, key=lambda k: costs.cholesky(k) + costs.gram(summed, k)
+    )
 
 
 def _in_weights(layout: WeightLayout) -> float:
