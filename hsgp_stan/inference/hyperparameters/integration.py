@@ -28,6 +28,8 @@ from hsgp_stan.support.progress import report_step
 
 Draw: TypeAlias = Callable[[int], Array]
 """Makes this many draws of the weights, one in each column."""
+Vet: TypeAlias = Callable[[Array], None]
+"""Raises an error if the integrand does not hold at these early draws of the hyperparameters."""
 
 _log = logging.getLogger(__name__)
 _ENOUGH, _OF_MORE_DRAWS = 640, 0.16
@@ -87,7 +89,7 @@ def seconds_by_laplace(spec: Spec) -> float:
 
 
 def integrate(
-    pilot: Pilot, integrand: Integrand, draws: int, rng: np.random.Generator
+    pilot: Pilot, integrand: Integrand, draws: int, rng: np.random.Generator, vet: Vet | None = None
 ) -> Integrated:
     """Weighs enough points for this many draws, or as many as their cost allows."""
     if not pilot.coordinates.size:
@@ -99,7 +101,7 @@ def integrate(
     is_simple = pilot.coordinates.size <= _FEW_DIMENSIONS and not pilot.has_second_mode
     is_slow = integrand.seconds > (_SLOW_IN_FEW if is_simple else SLOW_POINT)
     route = _by_interpolant if is_slow else _point_by_point
-    return route(pilot, integrand, draws, wanted, int(most), rng)
+    return route(pilot, integrand, draws, wanted, int(most), rng, vet)
 
 
 def rough_draws(pilot: Pilot, seconds: float) -> Array | None:
@@ -121,6 +123,7 @@ def _point_by_point(
     wanted: float,
     most: int,
     rng: np.random.Generator,
+    vet: Vet | None,
 ) -> Integrated:
     """Draws a few weights at each point while its factor is at hand, and then resamples.
 
@@ -128,7 +131,7 @@ def _point_by_point(
     """
     each, held = int(np.ceil(1.5 * draws / min(most, wanted))), list[Array]()
     heights_at = partial(_heights, pilot, integrand, rng, use=lambda draw: held.append(draw(each)))
-    found = _until_enough(pilot, heights_at, wanted, most, rng)
+    found = _until_enough(pilot, heights_at, wanted, most, rng, vet)
     chosen = _chosen(found.importance, draws, rng)
 
     def sources() -> Iterator[tuple[Array, Draw]]:
@@ -151,6 +154,7 @@ def _by_interpolant(
     wanted: float,
     most: int,
     rng: np.random.Generator,
+    vet: Vet | None,
 ) -> Integrated:
     """Adds points until those before predict a new batch, and then samples their interpolant.
 
@@ -158,7 +162,7 @@ def _by_interpolant(
     """
     heights_at, last, error = partial(_heights, pilot, integrand, rng), None, np.inf
     modes = sum(bool(mode.share) for mode in pilot.other_modes)
-    for found in batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH):
+    for found in _vetted(batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH), vet):
         error = _error(last, found) if last else np.inf
         _log.debug("An interpolant misses the last of %d points by %.2g.", len(found.points), error)
         if error < _MOST_ERROR or found.is_enough(wanted):
@@ -210,12 +214,23 @@ def _until_enough(
     wanted: float,
     most: int,
     rng: np.random.Generator,
+    vet: Vet | None = None,
 ) -> Weighed:
-    for found in batches(pilot, heights_at, int(wanted / 4), most, rng):
+    for found in _vetted(batches(pilot, heights_at, int(wanted / 4), most, rng), vet):
         if found.is_enough(wanted):
             break
     _log.debug("Integrating over the hyperparameters leaves %s.", found.importance)
     return found
+
+
+def _vetted(growing: Iterator[Weighed], vet: Vet | None) -> Iterator[Weighed]:
+    """Passes the batches on, and has draws from them vetted each time that they have quadrupled."""
+    due = 2 * FIRST_BATCH
+    for found in growing:
+        if vet and len(found.points) >= due:
+            vet(found.points[_chosen(found.importance, FIRST_BATCH, np.random.default_rng(0))])
+            due = 4 * len(found.points)
+        yield found
 
 
 def _chosen(importance: Importance, draws: int, rng: np.random.Generator) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hsgp_stan.inference import costs
+from hsgp_stan.inference.likelihood.past_sites import PastSites
 from hsgp_stan.inference.likelihood.row_design import RowDesign
 from hsgp_stan.inference.likelihood.row_likelihood import Expansion, RowLikelihood
 from hsgp_stan.inference.likelihood.step import SHARES
@@ -30,7 +31,7 @@ _SETTLED = 0.05
 The log marginal likelihood is stationary in the sites, so that its error is no larger.
 """
 _MOST_SWEEPS = 30
-"""From the last hyperparameters it takes one to three, and from a cold start under ten."""
+"""From predicted sites it seldom takes more than one, and from a cold start under ten."""
 
 
 class Sweep(NamedTuple):
@@ -59,9 +60,10 @@ class Sweep(NamedTuple):
 
 
 class Propagation:
-    """Expectation propagation for one model in memory. It starts from its last sites each time.
+    """Expectation propagation for one model in memory.
 
-    The first are Laplace's, about these `weights` and `values`.
+    It starts from the sites that `past` predicts, and at first from Laplace's about these `weights`
+    and `values`.
     """
 
     def __init__(
@@ -70,34 +72,34 @@ class Propagation:
         frame: pd.DataFrame,
         weights: Array,
         values: Values,
+        past: PastSites,
         merges_rows: bool = True,
     ) -> None:
-        spec, self._layout = layout.spec, layout
+        spec, self._layout, self._past = layout.spec, layout, past
         self._rows = RowLikelihood(spec, frame, merges_rows)
         self._design = RowDesign(layout, self._rows.frame)
         varying = {term.predictor for term in spec.terms if term.is_random} or spec.means
         self._free = np.flatnonzero([name in varying for name in spec.predictors])
         eta, constants = self._design.predictors(weights), spec.linked_constants(values)
-        self._sites = self._of_all(
+        self._first = self._of_all(
             _among(self._rows.expand(eta, constants).concave(), self._free), eta
         )
 
     @property
     def seconds(self) -> float:
-        """An estimate of the time for one set of hyperparameters, which takes about two sweeps."""
+        """An estimate of the time for one set of hyperparameters, which takes about one sweep."""
         nodes, layout = len(quadrature(len(self._free))[1]), self._layout
         algebra = 2 * costs.gram(len(self._rows.frame), largest_factor(layout))
-        return 2 * (
-            seconds_to_solve(layout) + algebra + nodes * layout.spec.n_rows * costs.LIKELIHOOD
-        )
+        return seconds_to_solve(layout) + algebra + nodes * layout.spec.n_rows * costs.LIKELIHOOD
 
     def settled(self, values: Values) -> Sweep:
         """Updates the sites until they settle, with shorter steps whenever the error grows."""
         prior, shares = JointPrior(self._layout, values), iter(SHARES)
-        sweep, share = self._sweep(prior, self._sites, values), next(shares)
+        start = self._past.predicted(values) or self._first
+        sweep, share = self._sweep(prior, start, values), next(shares)
         for _ in range(_MOST_SWEEPS):
             if sweep.is_settled:
-                self._sites = sweep.matched
+                self._past.add(values, sweep.matched)
                 break
             last, sweep = (
                 sweep,

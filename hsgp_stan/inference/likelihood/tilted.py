@@ -84,7 +84,7 @@ class Tilted:
         size = np.sqrt(np.sum(third**2, axis=(1, 2, 3), keepdims=True))
         third /= np.maximum(size / _MOST_SKEWNESS, 1)
         left = self._variance - np.einsum("iacd,ibcd->iab", third, third) / 18
-        stretch = _with_eigenvalues(left, lambda each: np.sqrt(each.clip(min=_NARROWEST)) - 1)
+        stretch = with_eigenvalues(left, lambda each: np.sqrt(each.clip(min=_NARROWEST)) - 1)
         u = np.einsum("iap,pdi->adi", self._inverse, deviations)
         linear = self._mean.T[:, None] + np.einsum("iab,bdi->adi", stretch, u)
         skew = np.einsum("iabc,bdi,cdi->adi", third, u, u) - np.einsum("iabb->ai", third)[:, None]
@@ -97,7 +97,7 @@ class Tilted:
         The second part is ½ bᵀ(I - W)⁻¹b - ½ log |I - W|.
         """
         cavity = np.eye(self._root.shape[1]) - self._curvature
-        cavity = _with_eigenvalues(cavity, lambda each: each.clip(min=_LEAST_PRECISION))
+        cavity = with_eigenvalues(cavity, lambda each: each.clip(min=_LEAST_PRECISION))
         solved = np.linalg.solve(cavity, self._slope[..., None])[..., 0]
         return self.log_mass + (np.linalg.slogdet(cavity)[1] - np.sum(self._slope * solved, 1)) / 2
 
@@ -107,9 +107,9 @@ class Tilted:
 
     @cached_property
     def _change(self) -> Array:
-        gain = _with_eigenvalues(self._variance, lambda each: 1 / each.clip(min=_NARROWEST) - 1)
+        gain = with_eigenvalues(self._variance, lambda each: 1 / each.clip(min=_NARROWEST) - 1)
         wanted = self._curvature + gain
-        kept = _with_eigenvalues(wanted, lambda each: each.clip(min=_LEAST_PRECISION))
+        kept = with_eigenvalues(wanted, lambda each: each.clip(min=_LEAST_PRECISION))
         return kept - self._curvature
 
 
@@ -132,7 +132,8 @@ def _cholesky(stack: Array) -> Array:
     return np.sqrt(stack) if stack.shape[1] == 1 else np.linalg.cholesky(stack)
 
 
-def _with_eigenvalues(stack: Array, change: Callable[[Array], Array]) -> Array:
+def with_eigenvalues(stack: Array, change: Callable[[Array], Array]) -> Array:
+    """Returns a stack of symmetric matrices with their eigenvalues changed."""
     if stack.shape[1] == 1:
         return change(stack)
     values, axes = np.linalg.eigh(stack)

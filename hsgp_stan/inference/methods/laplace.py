@@ -3,19 +3,24 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from hsgp_stan.errors import HsgpError, numerically_guarded
+from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
 from hsgp_stan.inference.hyperparameters.integration import (
     Integrand,
     Integrated,
+    Vet,
     integrate,
     seconds_by_laplace,
     why_not_integrable,
 )
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.likelihood.past_sites import PastSites
 from hsgp_stan.inference.likelihood.propagation import Propagation
 from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.inference.linear.layout import WeightLayout
@@ -25,7 +30,12 @@ from hsgp_stan.inference.methods.method import Method, Run, Task
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.strategies.plan import plan_without_stan
-from hsgp_stan.inference.strategies.surrogate import corrected, tried_ahead, with_stand_in
+from hsgp_stan.inference.strategies.surrogate import (
+    corrected,
+    require_hope,
+    tried_ahead,
+    with_stand_in,
+)
 from hsgp_stan.posterior import Posterior
 from hsgp_stan.posterior.diagnosis import Finding
 from hsgp_stan.posterior.pareto import FEWEST_DRAWS
@@ -80,9 +90,13 @@ class Laplace(Method):
     def left_out(cls, posterior: Posterior, frame: pd.DataFrame) -> Array | None:
         layout, densities = WeightLayout(posterior.spec), []
         start = layout.weights(posterior.thinned(_LEFT_OUT_SETS).stacked).mean(axis=1)
+        spread = PlausibleRange.of_draws(
+            Coordinates(posterior.spec.hyperparameters), posterior.stacked
+        )
+        past = PastSites(spread.coordinates.point, spread.covariance)
         with numerically_guarded(), blas_threads(largest_factor(layout) > THREADED_ORDER):
             propagation = Propagation(
-                layout, frame, start, _sets(posterior, 1)[0], merges_rows=False
+                layout, frame, start, _sets(posterior, 1)[0], past, merges_rows=False
             )
             count = np.clip(_LEFT_OUT_SECONDS / propagation.seconds, FEWEST_DRAWS, _LEFT_OUT_SETS)
             for sweep in map(propagation.settled, _sets(posterior, int(count))):
@@ -97,17 +111,21 @@ def _by_stand_in(task: Task, pilot: Pilot) -> Run | None:
 
     That is exact where the weights are good. Elsewhere it returns None, if the rows are in memory.
     """
-    is_in_memory = task.problem.table.frame is not None
+    is_in_memory, how = (
+        task.problem.table.frame is not None,
+        "of a normal stand-in for the likelihood",
+    )
     try:
         with task.stage("integrate", "Integrating"):
             pilot = with_stand_in(pilot)
             if is_in_memory and not tried_ahead(pilot)[1]:
                 return None
+        vet = partial(require_hope, pilot) if is_in_memory else None
+        run = _integrated(task, pilot, pilot.marginal, how, vet)
     except PilotError:
         if is_in_memory:
             return None
         raise
-    run = _integrated(task, pilot, pilot.marginal, "of a normal stand-in for the likelihood")
     with task.stage("weigh", "Weighing"):
         correction = corrected(run.posterior, pilot, task.problem.tolerance, task.options.rng())
     run = replace(run, posterior=correction.posterior).because(correction.account)
@@ -122,7 +140,8 @@ def _by_propagation(task: Task, pilot: Pilot) -> Run:
     assert frame is not None
     _log.debug("One stand-in does not serve all hyperparameters, so the sites follow them.")
     with task.stage("integrate", "Integrating"):
-        propagation = Propagation(pilot.layout, frame, pilot.conditional.mean, pilot.values)
+        past = PastSites(pilot.coordinates.point, pilot.covariance)
+        propagation = Propagation(pilot.layout, frame, pilot.conditional.mean, pilot.values, past)
     run = _integrated(task, pilot, propagation, "by expectation propagation")
     with task.stage("integrate", "Integrating"):
         sweeps = map(propagation.settled, sets := _sets(run.posterior, _CHECKED_SETS))
@@ -130,11 +149,13 @@ def _by_propagation(task: Task, pilot: Pilot) -> Run:
     return run.finding(*_of_propagation(missed, len(sets)))
 
 
-def _integrated(task: Task, pilot: Pilot, integrand: Integrand, how: str) -> Run:
+def _integrated(
+    task: Task, pilot: Pilot, integrand: Integrand, how: str, vet: Vet | None = None
+) -> Run:
     options, rng = task.options, task.options.rng()
     shape = (options.chains, options.draws)
     with task.stage("integrate", "Integrating"):
-        integrated = integrate(pilot, integrand, options.chains * options.draws, rng)
+        integrated = integrate(pilot, integrand, options.chains * options.draws, rng, vet)
         draws = gathered(pilot.layout, shape, integrated.sources)
         distinct, position = np.unique(integrated.points, axis=0, return_inverse=True)
         for name, values in pilot.coordinates.stacked(distinct).items():

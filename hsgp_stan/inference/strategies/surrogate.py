@@ -11,7 +11,7 @@ import numpy as np
 from hsgp_stan.families.auxiliary import parameter_of
 from hsgp_stan.inference import costs
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
-from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 from hsgp_stan.inference.likelihood.working import ExactStandIn
 from hsgp_stan.inference.strategies.arrangement import Arrangement
 from hsgp_stan.inference.strategies.costs import Costs
@@ -104,6 +104,13 @@ def tried_ahead(pilot: Pilot, points: Array | None = None) -> tuple[Importance, 
     importance = Importance(_stand_in(pilot).errors_at(np.hstack(weights), by_key))
     _log.debug("A trial of the stand-in leaves %s.", importance)
     return importance, importance.share >= least and not importance.is_heavy
+
+
+def require_hope(pilot: Pilot, points: Array) -> None:
+    """Raises `PilotError` if a stand-in is useless at these draws of its hyperparameters."""
+    importance, _ = tried_ahead(pilot, points[:: max(len(points) // _TRIAL_POINTS, 1)])
+    if importance.share < _GOOD_SHARE / 2:
+        raise PilotError(f"The importance weights of the stand-in leave {importance}.")
 
 
 def corrected(
