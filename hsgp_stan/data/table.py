@@ -95,10 +95,15 @@ def blocks(frame: pd.DataFrame, block_rows: int) -> Iterator[pd.DataFrame]:
 
 def passing_over(summaries: Iterable[T], n_rows: int, block_rows: int) -> Iterator[T]:
     """Yields the summary of each block of rows, and shows how far the pass has come."""
-    with part_of_stage(PASS, -(-n_rows // block_rows)) as shown:
-        for summary in summaries:
-            shown.advance()
-            yield summary
+    return counted(summaries, -(-n_rows // block_rows))
+
+
+def counted(parts: Iterable[T], total: int, size: Callable[[T], int] = lambda _: 1) -> Iterator[T]:
+    """Yields the parts of a pass, and shows how much of their total size is done."""
+    with part_of_stage(PASS, total) as shown:
+        for part in parts:
+            shown.advance(size(part))
+            yield part
 
 
 def numbered_from(start: int, frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hsgp_stan.data.table import PASS
+from hsgp_stan.data.table import counted
 from hsgp_stan.errors import HsgpError, listing, look_up, unknown
 from hsgp_stan.families import Outcome
 from hsgp_stan.posterior.draws import Posterior, interval_ends
@@ -16,7 +16,6 @@ from hsgp_stan.posterior.serial import Given, with_errors
 from hsgp_stan.spec import Spec, columns_of
 from hsgp_stan.support.arrays import Array, Values
 from hsgp_stan.support.memory import allocate
-from hsgp_stan.support.progress import part_of_stage
 from hsgp_stan.terms import Component
 
 KINDS = ("link", "mean", "response")
@@ -213,18 +212,14 @@ def room_for_draws(posterior: Posterior, rows: int, remedy: str, per_row: int = 
 def fill(joined: Array, blocks: Iterator[Array]) -> Array:
     """Writes the blocks side by side into `joined`, so that no draw is ever held twice."""
     start = 0
-    for block in _counted(blocks, joined.shape[1]):
+    for block in counted(blocks, joined.shape[1], _columns):
         joined[:, start : start + block.shape[1]] = block
         start += block.shape[1]
     return joined
 
 
-def _counted(blocks: Iterator[Array], columns: int) -> Iterator[Array]:
-    """Yields the blocks, and shows how many of all their columns are done."""
-    with part_of_stage(PASS, columns) as shown:
-        for block in blocks:
-            yield block
-            shown.advance(block.shape[1])
+def _columns(block: Array) -> int:
+    return int(block.shape[1])
 
 
 def _observed(
@@ -252,7 +247,7 @@ def summarise_blocks(blocks: Iterator[Array], index: pd.Index, prob: float) -> p
     """Returns a table of the mean, sd and central interval of each row's draws."""
     ends = interval_ends(prob)
     parts = []
-    for block in _counted(blocks, len(index)):
+    for block in counted(blocks, len(index), _columns):
         by_row = np.array(block.T, order="C")
         by_row.sort(axis=1)
         sd = by_row.std(axis=1, ddof=int(len(block) > 1))
