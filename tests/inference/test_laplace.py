@@ -1,5 +1,7 @@
 """method="laplace" has the posterior of NUTS, honest sample sizes, and knows its limits."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from advice import finding, fit_and_warnings
@@ -10,10 +12,12 @@ from scipy.special import gammaln, softmax
 
 import hsgp_stan as hs
 from hsgp_stan.cli import main
+from hsgp_stan.inference.adequacy import at_sites
 from hsgp_stan.inference.hyperparameters.importance import Importance
 from hsgp_stan.inference.likelihood import propagation
 from hsgp_stan.inference.likelihood.marginal import QuadraticMarginal
 from hsgp_stan.inference.methods import laplace
+from hsgp_stan.inference.strategies import surrogate
 
 LAPLACE = QUIET | {"method": "laplace", "chains": 2, "draws": 700}
 
@@ -142,6 +146,45 @@ def test_expectation_propagation_has_the_posterior_of_nuts(name, monkeypatch):
     fit = model.fit(**LAPLACE)
     assert "expectation propagation" in fit.plan.reasons[0]
     assert_same_posterior(fit, model.fit(**LAPLACE | {"method": "nuts", "strategy": "whitened"}))
+
+
+def test_most_sets_of_hyperparameters_take_one_sweep(monkeypatch):
+    calls = Counter()
+    for name in ("settled", "_sweep"):
+        own = getattr(propagation.Propagation, name)
+        monkeypatch.setattr(
+            propagation.Propagation,
+            name,
+            lambda *given, name=name, own=own: calls.update([name]) or own(*given),
+        )
+    hs.fit("y ~ (1 | g)", counts_by_group(600, 1), family="poisson", **LAPLACE)
+    assert 0 < calls["_sweep"] < 1.15 * calls["settled"]
+
+
+@pytest.mark.parametrize(("share", "is_kept"), [(0.3, True), (0.2, False)])
+def test_a_stand_in_is_given_up_during_the_integration_only_if_it_is_useless(
+    monkeypatch, share, is_kept
+):
+    trial = Importance(np.where(np.arange(100) < 100 * share, 0, -np.inf))
+    monkeypatch.setattr(surrogate, "tried_ahead", lambda *_: (trial, False))
+    formula, family = MODELS["poisson"]
+    fit = hs.fit(formula, responses(400), family=family, priors=PRIORS, **LAPLACE)
+    assert ("stand-in" if is_kept else "expectation propagation") in fit.plan.reasons[0]
+
+
+def test_a_basis_gives_way_to_the_exact_gp_at_half_its_cost_and_the_fits_agree(monkeypatch):
+    x, z = np.random.default_rng(0).uniform(0, 1, (2, 300))
+    y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(15 * x) * np.cos(15 * z)))
+    fits = []
+    for factor in (10, 0.01):
+        monkeypatch.setattr(at_sites, "_WITH_CHOICE", factor)
+        fit = hs.fit(
+            "y ~ gp(x, z, iso=True)", {"x": x, "z": z, "y": y}, family="poisson", **LAPLACE
+        )
+        fits.append(fit)
+    assert [fit.adequacy().table["verdict"].iloc[0] for fit in fits] == ["exact", "ok"]
+    exact, in_basis = (fit.predict(kind="link") for fit in fits)
+    assert (np.abs(exact["mean"] - in_basis["mean"]) / exact["sd"]).max() < 0.25
 
 
 def test_sites_that_do_not_settle_are_a_serious_finding(monkeypatch):

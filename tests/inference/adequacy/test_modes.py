@@ -10,7 +10,7 @@ import hsgp_stan as hs
 from benchmarks.adequacy import modes
 from benchmarks.cases.simulations import four_effects, three_scales
 from hsgp_stan.data.table import spread_positions
-from hsgp_stan.inference.adequacy import choice
+from hsgp_stan.inference.adequacy import choice, guesses
 
 X = np.linspace(0, 1, 400)
 
@@ -39,6 +39,17 @@ def test_a_clear_sine_is_never_called_noise(cycles):
 def test_every_basis_finds_a_short_cycle(arguments):
     fit, _ = fit_and_warnings(f"y ~ gp(x, {arguments})", noisy(X, wave(24), 0.3), check=False)
     assert estimate(fit, "sigma") == pytest.approx(0.3, rel=0.15)
+
+
+@pytest.mark.parametrize(("rows", "is_followed"), [(1_400, True), (1_700, False)])
+def test_in_few_rows_a_plain_pattern_is_followed_whatever_its_estimate(
+    monkeypatch, rows, is_followed
+):
+    monkeypatch.setattr(guesses, "_cost_of", lambda *_: -1e6)
+    x = np.linspace(0, 1, rows)
+    fit, _ = fit_and_warnings("y ~ gp(x)", noisy(x, wave(150, x), 0.3))
+    assert (estimate(fit, "sigma") < 0.35) == is_followed
+    assert is_followed or finding(fit, "residuals")
 
 
 def test_nuts_samples_the_highest_mode():

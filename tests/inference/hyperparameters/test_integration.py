@@ -8,7 +8,7 @@ from scipy import stats
 
 from hsgp_stan.inference.hyperparameters.importance import Importance, resampled
 from hsgp_stan.inference.hyperparameters.integration import SLOW_POINT, integrate, rough_draws
-from hsgp_stan.inference.hyperparameters.pilot import Pilot
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
 
 
 def pareto(k, count):
@@ -114,6 +114,22 @@ def test_a_known_second_mode_gets_its_share(seconds):
     assert moments(integrate(*both, 4_000, np.random.default_rng(0)))[0] == pytest.approx(
         9, abs=1.5
     )
+
+
+@pytest.mark.parametrize("seconds", [1e-4, 1.0])
+def test_early_draws_are_vetted_where_the_mass_is_and_an_error_ends_the_work(seconds):
+    pilot, integrand = target(lambda at: -2 * np.abs(at - 2).sum(), [0.0] * 5, seconds=seconds)
+    seen = []
+
+    def vet(points):
+        seen.append(points.mean())
+        if len(seen) == 2:
+            raise PilotError
+
+    with pytest.raises(PilotError):
+        integrate(pilot, integrand, 20_000, np.random.default_rng(0), vet)
+    assert seen[1] == pytest.approx(2, abs=0.6)
+    assert integrand.calls < 400
 
 
 def test_rough_draws_need_the_time_for_96_points():

@@ -170,6 +170,15 @@ def test_the_covariance_of_old_and_new_rows(model, solver):
     assert_allclose(found, expected, atol=1e-8)
 
 
+@pytest.mark.parametrize("least_curvature", [1.0, 1e-5, 1e-14, 0.0])
+def test_the_variances_of_its_own_rows_hold_however_little_a_row_says(least_curvature):
+    case = Case("exact")
+    curvature = np.geomspace(1, 10, 150) * np.where(np.arange(150), 1, least_curvature)
+    quadratic = Quadratic(ByRows(case.design, curvature[None, None]), case.shift)
+    found, expected = (SOLVERS[name](case.prior(), quadratic) for name in ("rows", "weights"))
+    assert_allclose(found.row_covariance(case.design), expected.row_covariance(case.design), 1e-6)
+
+
 @pytest.mark.parametrize(("model", "solver"), ALL)
 def test_the_draws(model, solver):
     case, count = Case(model), 6_000
