@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsgp_stan.data import Table
-from hsgp_stan.errors import AdequacyWarning, HsgpError, about, warn
+from hsgp_stan.errors import HsgpError
+from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy import Adequacy, check_adequacy
 from hsgp_stan.inference.adequacy.check import tabulated
 from hsgp_stan.inference.adequacy.comparison import has_spent_budget
 from hsgp_stan.inference.adequacy.loop import Round, until_adequate
 from hsgp_stan.inference.adequacy.modes import modes_out_of_reach
 from hsgp_stan.inference.adequacy.second_mode import second_mode_findings
+from hsgp_stan.inference.forecast import Forecast
 from hsgp_stan.inference.hyperparameters.fitting import holding_at, made_exact, marginal_for
-from hsgp_stan.inference.hyperparameters.integration import seconds_by_laplace, why_not_integrable
 from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
-from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange, is_faint
 from hsgp_stan.inference.methods import Method, Run, Task, method_named
 from hsgp_stan.inference.methods.draws import thinned
 from hsgp_stan.inference.options import Options
@@ -32,9 +33,6 @@ _MOST_REFITS = 2
 """How often the bases are enlarged after a preview, and again after a run."""
 _MARGIN = 0.8
 """The share of the tolerance beyond which a preview mends a basis, lest it fail after the run."""
-_LONG_RUN, _FAR_QUICKER = 60.0, 5
-"""The seconds from which a run is announced, and the factor from which another method is named."""
-_IS_FORECAST = "This is a forecast from before the run; fit.adequacy() has the final verdict."
 
 
 @dataclass(frozen=True)
@@ -56,77 +54,83 @@ class Result:
 def infer(problem: Problem, method: Method, options: Options) -> Result:
     """Fits a model: the pilot, the method's draws, then the check of the bases and any refits."""
     method.check(problem, options)
-    stopwatch, forewarned = Stopwatch(), frozenset[str]()
+    stopwatch = Stopwatch()
     with stopwatch.stage("pilot"):
         task = Task(problem.trained(options.seed, options.progress), options, stopwatch)
+    forecast = Forecast(task, method)
     try:
         with task.planning():
             pilot = first = task.problem.pilot(options.prior_only, method.budget(problem.spec))
         if method.is_slow and not options.prior_only:
-            pilot, forewarned = _previewed(task, method, pilot)
-        run, adequacy = _run(task, method, pilot)
+            pilot = _previewed(task, method, pilot, forecast)
+        run, adequacy = _run(task, method, pilot, forecast)
         run = run.finding(*second_mode_findings(first, run.posterior.stacked))
     except PilotError as failure:
         run, adequacy = method.run_without_pilot(task, failure), None
     seconds = dict(stopwatch.seconds)
     return Result(
-        run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings, forewarned
+        run.posterior, run.plan, run.stan_code, seconds, adequacy, run.findings, forecast.warned
     )
 
 
-def _previewed(task: Task, method: Method, pilot: Pilot) -> tuple[Pilot, frozenset[str]]:
+def _previewed(task: Task, method: Method, pilot: Pilot, forecast: Forecast) -> Pilot:
     """Mends the bases that rough draws show would fail, and warns of those that it cannot mend.
 
-    It returns a pilot with the moments of those draws, and the labels that it warned of.
+    It returns a pilot with the moments of those draws.
     """
-    tolerance = task.problem.tolerance
 
     def judge(pilot: Pilot) -> Round[Adequacy | None]:
         with task.planning():
             pilot = made_exact(pilot)
-            _forecast(task, method, pilot)
-        points = method.preview(task, pilot)
-        with task.stage("check", "Checking"):
-            return _checked_preview(task, pilot, points)
+            # The user should know soon of a basis that has spent its budget. Only a faint term
+            # must wait for draws, since the pilot says little of its lengthscale.
+            spent = [
+                term
+                for term in to_check(pilot)
+                if has_spent_budget(pilot.spec, term) and not is_faint(term, pilot)
+            ]
+        forecast.warn_of(verdict := _checked_preview(task, pilot, spent))
+        if verdict.better:
+            return verdict
+        forecast.announce(pilot)
+        if (points := method.preview(task, pilot)) is None:
+            return Round(None, pilot)
+        return _checked_preview(task, pilot, to_check(pilot), points)
+
+    def to_check(pilot: Pilot) -> list[Gp]:
+        terms = pilot.spec.approximations if task.options.check else ()
+        return [term for term in terms if term.automatic and term.label not in forecast.warned]
 
     try:
         *_, verdict = until_adequate(pilot, judge, _MOST_REFITS, task.planning)
     except PilotError:
-        return pilot, frozenset()  # The run and the check after it can do without a preview.
-    if verdict.outcome is None:
-        return verdict.pilot, frozenset()
-    table = verdict.outcome.table
-    is_beyond = np.maximum(table["mean_shift"], 2 * table["sd_shift"]) > tolerance
-    failed = table[is_beyond & ~table["term"].isin([term.label for term in verdict.better])]
-    for problem in replace(verdict.outcome, table=failed, tolerance=tolerance).problems:
-        with task.planning():
-            wait = about(method.seconds(task, verdict.pilot))
-        warn(f"{problem} {_IS_FORECAST} The run should take {wait}.", AdequacyWarning)
-    return verdict.pilot, frozenset(failed["term"])
+        return pilot  # The run and the check after it can do without a preview.
+    forecast.warn_of(verdict)
+    return verdict.pilot
 
 
-def _checked_preview(task: Task, pilot: Pilot, points: Array | None) -> Round[Adequacy | None]:
-    """Checks the automatic bases on rough draws, or without any those that spent their budget."""
-    terms = [
-        term
-        for term in pilot.spec.approximations
-        if has_spent_budget(pilot.spec, term) or (points is not None and term.automatic)
-    ]
-    plausible = None
-    if points is not None:
-        plausible = PlausibleRange.of_points(pilot.coordinates, points)
-        pilot = replace(pilot.moved(points.mean(axis=0), plausible.covariance), has_moments=True)
-    if not (terms and task.options.check):
-        return Round(None, pilot)
-    points = pilot.draw_points(100, np.random.default_rng(0)) if points is None else points
-    draws, tolerance = pilot.coordinates.stacked(points), _MARGIN * task.problem.tolerance
-    check = check_adequacy(
-        pilot, plausible or PlausibleRange.of_pilot(pilot), draws, tolerance, terms
-    )
+def _checked_preview(
+    task: Task, pilot: Pilot, terms: list[Gp], points: Array | None = None
+) -> Round[Adequacy | None]:
+    """Checks the bases of some terms on rough draws, or without any across the pilot's range."""
+    with task.stage("check", "Checking"):
+        plausible = None
+        if points is not None:
+            plausible = PlausibleRange.of_points(pilot.coordinates, points)
+            moved = pilot.moved(points.mean(axis=0), plausible.covariance)
+            pilot = replace(moved, has_moments=True)
+        if not terms:
+            return Round(None, pilot)
+        points = pilot.draw_points(100, np.random.default_rng(0)) if points is None else points
+        draws, tolerance = pilot.coordinates.stacked(points), _MARGIN * task.problem.tolerance
+        plausible = plausible or PlausibleRange.of_pilot(pilot)
+        check = check_adequacy(pilot, plausible, draws, tolerance, terms)
     return Round(check.adequacy, pilot, check.to_refit)
 
 
-def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None]:
+def _run(
+    task: Task, method: Method, pilot: Pilot, forecast: Forecast
+) -> tuple[Run, Adequacy | None]:
     """Runs the method, and again in better bases while an automatic one fails its check."""
     verdicts: list[Round[tuple[Run, Adequacy | None]]] = []
     notes: list[str] = []
@@ -136,6 +140,9 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
             labels = ", ".join(term.label for term in verdicts[-1].better)
             notes.append(f"The basis of {labels} failed its check, so the model was refitted.")
             say(notes[-1])
+        with task.planning():
+            pilot = made_exact(pilot)
+        forecast.announce(pilot)
         return _checked_run(task, method, pilot)
 
     try:
@@ -158,9 +165,6 @@ def _run(task: Task, method: Method, pilot: Pilot) -> tuple[Run, Adequacy | None
 
 
 def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, Adequacy | None]]:
-    with task.planning():
-        pilot = made_exact(pilot)
-        _forecast(task, method, pilot)
     options, notes, findings = thinned(pilot.spec, task.options)
     run = method.run(replace(task, options=options), pilot).because(*notes).finding(*findings)
     if task.options.check:
@@ -170,20 +174,6 @@ def _checked_run(task: Task, method: Method, pilot: Pilot) -> Round[tuple[Run, A
             start = pilot.moved(plausible.centre) if check.to_refit else pilot
             return Round((run, check.adequacy), start, check.to_refit)
     return Round((run, None), pilot)
-
-
-def _forecast(task: Task, method: Method, pilot: Pilot) -> None:
-    """Says how long a long run should take, and names `laplace` if that would be far quicker."""
-    if task.options.prior_only or not task.options.progress:
-        return
-    if (seconds := method.seconds(task, pilot)) < _LONG_RUN:
-        return
-    sentence, other = f"The run should take {about(seconds)}.", seconds_by_laplace(pilot.spec)
-    if seconds >= _FAR_QUICKER * other and why_not_integrable(pilot.spec) is None:
-        sentence += (
-            f" method='laplace' (--method laplace on the command line) should take {about(other)}."
-        )
-    say(sentence)
 
 
 def check_later(result: Result, table: Table, tolerance: float) -> Adequacy:

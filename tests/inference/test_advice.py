@@ -50,7 +50,8 @@ def test_a_basis_that_will_fail_is_named_once_before_nuts_runs(monkeypatch):
     assert warned.count("beyond the budget") == 1
     assert "Use method='laplace'" in warned
     assert silent_fit(formula, WAVE, method="laplace").adequacy().ok
-    monkeypatch.setattr(Nuts, "run", lambda *_: pytest.fail("NUTS ran before the warning."))
+    for slow in ("preview", "run"):
+        monkeypatch.setattr(Nuts, slow, lambda *_: pytest.fail("Draws came before the warning."))
     with pytest.raises(hs.AdequacyWarning, match="beyond the budget"):
         hs.fit(formula, WAVE, progress=False)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import hsgp_stan as hs
-from hsgp_stan.inference import run
+from hsgp_stan.inference import forecast
 from hsgp_stan.inference.methods.nuts import Nuts
 from hsgp_stan.support import progress
 from hsgp_stan.support.progress import Stage, part_of_stage, say, stage
@@ -118,7 +118,7 @@ def test_a_fit_stays_as_quiet_as_it_was_made(impatient, capsys, is_shown):
 )
 def test_a_long_run_is_announced_once(monkeypatch, capsys, formula, seconds, by_laplace, expected):
     monkeypatch.setattr(Nuts, "seconds", lambda *_: seconds)
-    monkeypatch.setattr(run, "seconds_by_laplace", lambda _: by_laplace)
+    monkeypatch.setattr(forecast, "seconds_by_laplace", lambda _: by_laplace)
     hs.fit(formula, wave(), **QUICK)
     before, _, after = capsys.readouterr().err.partition("Warming up")
     pattern = r"The run should take about ([\w ]+)\.(?: method='laplace'.* about ([\w ]+)\.)?"

@@ -104,7 +104,7 @@ def check_adequacy(
     tolerance: float,
     terms: Sequence[Gp] | None = None,
 ) -> Check:
-    """Measures every basis, or those of `terms`, against a richer one, across the posterior.
+    """Measures every basis against a richer one, or in a forecast before a run those of `terms`.
 
     `draws` are stacked on their first axis, and `plausible` describes them. A basis also fails
     if one of the pilot's other modes is higher than the fitted one, and beyond its reach.
@@ -112,7 +112,9 @@ def check_adequacy(
     marginal, found, to_refit = pilot.marginal, {}, []
     for term in marginal.spec.approximations if terms is None else terms:
         missed = (m for m in pilot.other_modes if m.beyond_basis_of == term.label)
-        judgement = _judge(marginal, term, plausible, draws, tolerance, next(missed, None))
+        judgement = _judge(
+            marginal, term, plausible, draws, tolerance, next(missed, None), terms is not None
+        )
         _log.debug("%s is off by %.2g: %s.", term.label, judgement.shift.size, judgement.verdict(0))
         found[term.label] = _findings(term, judgement)
         if judgement.mended:
@@ -158,9 +160,10 @@ def _judge(
     draws: Values,
     tolerance: float,
     missed: Mode | None,
+    is_forecast: bool,
 ) -> _Judgement:
     """Measures one basis, and if it fails finds what is at fault and what to write instead."""
-    richer, shift = _measure(marginal, term, plausible, tolerance, missed)
+    richer, shift = _measure(marginal, term, plausible, tolerance, missed, is_forecast)
     exceeded = tuple(
         name for name, mass in term.sizer.mass_outside(draws).items() if mass > _MOST_OUTSIDE
     )
@@ -233,10 +236,16 @@ def _measure(
     plausible: PlausibleRange,
     tolerance: float,
     missed: Mode | None,
+    is_forecast: bool,
 ) -> tuple[PlausibleRange, Shift]:
     """Returns the hyperparameters' range in a richer basis, and the fitted function's shift."""
     if missed is None:
         comparison = Comparison(marginal, term, plausible, tolerance)
+        if is_forecast and has_spent_budget(marginal.spec, term):
+            # Tracing the tails takes most of the time, and a basis that fails already can wait.
+            shift = comparison.shift(reference=comparison.moved_in_reference)
+            if shift.size > tolerance:
+                return comparison.moved_in_reference, shift
         richer = comparison.range_in_reference()
         return richer, comparison.shift(reference=richer)
     move = plausible.coordinates.point(missed.values) - plausible.centre

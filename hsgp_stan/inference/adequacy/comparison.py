@@ -15,8 +15,8 @@ from hsgp_stan.gp.sizing.resolution import Resolution
 from hsgp_stan.gp.term import Gp
 from hsgp_stan.inference.adequacy.probe import PointMoments, Probe
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot
-from hsgp_stan.inference.hyperparameters.pilot import FAINT, Pilot, PilotError
-from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, PilotError
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange, is_faint
 from hsgp_stan.inference.likelihood.marginal import MarginalLikelihood
 from hsgp_stan.inference.linear.effort import largest_factor
 from hsgp_stan.spec import Spec
@@ -111,14 +111,18 @@ class Comparison:
         pairs = zip(self._reference_across(plausible), self._own_across(plausible), strict=True)
         return np.array([richer.evidence - poorer.evidence for richer, poorer in pairs])
 
+    @cached_property
+    def moved_in_reference(self) -> PlausibleRange:
+        """The hyperparameters' range, moved as their mode would be by the reference basis."""
+        return self._plausible.moved(self._refit_move())
+
     def range_in_reference(self) -> PlausibleRange:
         """Returns where the hyperparameters would lie if the term had the reference basis.
 
         A poor basis hides its fault. It bends the lengthscale's mode, or it changes a tail of the
         posterior: most often it cuts one off, so that no draw goes where the basis fails.
         """
-        plausible, term = self._plausible, self._term
-        moved = plausible.moved(self._refit_move())
+        plausible, term, moved = self._plausible, self._term, self.moved_in_reference
         if len(self._weights) == 1:
             return moved
         at_centre, *at_ends = self.gains(moved)
@@ -216,16 +220,12 @@ class Comparison:
         worst = errors.max(axis=0)
         everywhere, on_average = (_needed(one, allowed) for one in (worst, self._weights @ errors))
         cheap = max(_DEARER * on_average, on_average + _CHEAP_WEIGHTS / len(self._term.levels))
-        size = min(everywhere, np.ceil(cheap)) if is_nested and self._is_faint else everywhere
+        may_shrink = is_nested and is_faint(self._term, self._plausible)
+        size = min(everywhere, np.ceil(cheap)) if may_shrink else everywhere
         if size > basis.size:
             return None
         basis = basis.first(int(size)) if is_nested else basis
         return Choice(basis, float(worst[basis.size - 1]), is_enough=True)
-
-    @property
-    def _is_faint(self) -> bool:
-        own = self._plausible.coordinates.slices[self._term.sd.name]
-        return bool(np.diag(self._plausible.covariance)[own].max(initial=0) > FAINT**2)
 
     def _errors(self, basis: Basis) -> Array:
         """Returns `Shift.size` for each set of hyperparameters and number of first functions."""

@@ -83,9 +83,14 @@ def why_not_integrable(spec: Spec) -> str | None:
 
 
 def seconds_by_laplace(spec: Spec) -> float:
-    """Estimates the time of a whole fit by method="laplace"."""
-    seconds = seconds_to_solve(WeightLayout(spec)) * (1 if spec.is_normal else 5)
-    return 3 + seconds * (1_500 if seconds < SLOW_POINT else 200)
+    """Estimates the time of a whole fit by method="laplace".
+
+    An interpolant needs about 200 points, but seldom holds for over six hyperparameters.
+    """
+    seconds = seconds_to_solve(WeightLayout(spec)) * (1 if spec.is_normal else 3)
+    is_interpolated = seconds > SLOW_POINT and sum(p.n_free for p in spec.hyperparameters) <= 6
+    one_by_one = min(1_500 * seconds, 4_000 * _SECONDS_FOR_ENOUGH)
+    return 3 + max(200 * seconds, 0 if is_interpolated else one_by_one)
 
 
 def integrate(

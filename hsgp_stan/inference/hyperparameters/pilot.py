@@ -25,11 +25,6 @@ _WIDEST, _NARROWEST = 1.5, 1e-6
 """The largest and the smallest sd that the pilot claims on an unconstrained scale."""
 _APART = 0.25
 """The difference in a log lengthscale from which two optima are different modes."""
-FAINT = 0.6
-"""The posterior sd of a process's log sd above which the process may be absent.
-
-Its lengthscale then roams over the whole prior, which the curvature at the mode does not show.
-"""
 
 
 class PilotError(HsgpError):

@@ -24,6 +24,11 @@ _GIVEN_LOCAL = 1.6
 
 The posterior averages over them, which moves a lengthscale by about one of its sds.
 """
+_FAINT = 0.6
+"""The posterior sd of a process's log sd above which the process may be absent.
+
+Its lengthscale then roams over the whole prior, which the curvature at the mode does not show.
+"""
 _DRAWS_USED = 300
 """The draws that estimate a range. They put a dozen beyond each end."""
 _LONGEST_TRACE, _DEEPEST_TRACE = 8, 4.0
@@ -162,6 +167,12 @@ class PlausibleRange:
         covariance, is_shared = self.covariance, ~self.coordinates.is_local
         slope = covariance[:, group] @ np.linalg.pinv(covariance[np.ix_(group, group)])
         return (covariance - slope @ covariance[group]) * np.outer(is_shared, is_shared)
+
+
+def is_faint(term: Term, spread: Pilot | PlausibleRange) -> bool:
+    """Says whether a term's sd is so uncertain that the term may be absent."""
+    sds, slices = np.sqrt(np.diag(spread.covariance)), spread.coordinates.slices
+    return any((sds[slices[sd.name]] > _FAINT).any() for sd in term.amplitudes)
 
 
 def _stretch(pilot: Pilot, peak: float, group: Array, move: Array, given: Array) -> float:

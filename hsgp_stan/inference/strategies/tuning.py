@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hsgp_stan.inference.hyperparameters.coordinates import Coordinates
-from hsgp_stan.inference.hyperparameters.pilot import FAINT, Pilot, typical_values
-from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange
+from hsgp_stan.inference.hyperparameters.pilot import Pilot, typical_values
+from hsgp_stan.inference.hyperparameters.plausible import PlausibleRange, is_faint
 from hsgp_stan.inference.likelihood.skew import SLIGHT_SKEW, largest_skew
 from hsgp_stan.inference.linear.factor import factor
 from hsgp_stan.inference.linear.prior import JointPrior
@@ -138,9 +138,7 @@ def _affordable_shares(arrangement: Arrangement, pilot: Pilot, draws: int) -> li
 
 
 def _has_weak_process(pilot: Pilot) -> bool:
-    sds, slices = np.sqrt(np.diag(pilot.covariance)), pilot.coordinates.slices
-    amplitudes = (sd for term in pilot.spec.terms for sd in term.amplitudes)
-    return any((sds[slices[sd.name]] > FAINT).any() for sd in amplitudes)
+    return any(is_faint(term, pilot) for term in pilot.spec.terms)
 
 
 def initial_values(

@@ -7,7 +7,8 @@ import pytest
 import hsgp_stan as hs
 from benchmarks.adequacy import accuracy, flat
 from benchmarks.adequacy.problems import Problem
-from hsgp_stan.inference.adequacy import choice, comparison
+from hsgp_stan.inference.adequacy import choice
+from hsgp_stan.inference.hyperparameters import plausible
 from hsgp_stan.inference.hyperparameters.fitting import fit_pilot, marginal_for
 
 QUIET = {"engine": "stanli", "cores": 1, "chains": 2, "progress": False, "seed": 1}
@@ -87,7 +88,7 @@ def test_a_faint_term_is_sized_by_its_effect_and_still_passes(monkeypatch):
         return hs.fit("y ~ gp(x) + ti(a, b)", rows, method="map", seed=1, progress=False).adequacy()
 
     by_effect = fitted()
-    monkeypatch.setattr(comparison, "FAINT", np.inf)
+    monkeypatch.setattr(plausible, "_FAINT", np.inf)
     assert by_effect.ok
     assert by_effect.table["functions"].iloc[-1] < 0.8 * fitted().table["functions"].iloc[-1]
 
