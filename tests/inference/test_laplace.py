@@ -173,10 +173,10 @@ def test_a_stand_in_is_given_up_during_the_integration_only_if_it_is_useless(
 
 
 def test_a_basis_gives_way_to_the_exact_gp_at_half_its_cost_and_the_fits_agree(monkeypatch):
-    x, z = np.random.default_rng(0).uniform(0, 1, (2, 300))
-    y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(15 * x) * np.cos(15 * z)))
+    x, z = np.random.default_rng(0).uniform(0, 1, (2, 500))
+    y = np.random.default_rng(1).poisson(np.exp(2 + np.sin(10 * x) * np.cos(10 * z)))
     fits = []
-    for factor in (10, 0.01):
+    for factor in (100, 0.01):
         monkeypatch.setattr(at_sites, "_WITH_CHOICE", factor)
         fit = hs.fit(
             "y ~ gp(x, z, iso=True)", {"x": x, "z": z, "y": y}, family="poisson", **LAPLACE
