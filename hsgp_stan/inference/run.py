@@ -114,7 +114,7 @@ def _checked_preview(
 ) -> Round[Adequacy | None]:
     """Checks the bases of some terms on rough draws, or without any across the pilot's range."""
     with task.stage("check", "Checking"):
-        plausible = None
+        plausible, at_mode = None, pilot
         if points is not None:
             plausible = PlausibleRange.of_points(pilot.coordinates, points)
             moved = pilot.moved(points.mean(axis=0), plausible.covariance)
@@ -125,7 +125,8 @@ def _checked_preview(
         draws, tolerance = pilot.coordinates.stacked(points), _MARGIN * task.problem.tolerance
         plausible = plausible or PlausibleRange.of_pilot(pilot)
         check = check_adequacy(pilot, plausible, draws, tolerance, terms)
-    return Round(check.adequacy, pilot, check.to_refit)
+    # A refit from the mean of two modes could end at the lower one.
+    return Round(check.adequacy, at_mode if check.to_refit else pilot, check.to_refit)
 
 
 def _run(
