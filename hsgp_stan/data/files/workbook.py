@@ -30,7 +30,7 @@ def read_sheet(raw: bytes, sheet: str | int | None) -> CellGrid:
 
 
 def _rows(book: CalamineWorkbook, name: str) -> Rows:
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    return book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
 
 
 def _name(book: CalamineWorkbook, sheet: str | int) -> str:
