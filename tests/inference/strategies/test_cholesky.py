@@ -44,6 +44,9 @@ def test_it_has_the_direct_posterior(formula, options, stanc):
 
 @pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("k", "poisson")])
 def test_correlated_effects_that_the_data_pin_down_mix_well(response, family):
-    fit = sample(f"{response} ~ x + gp(t) + (1 + x | g)", subjects(50, 40), family=family)
+    # Fifteen distinct inputs leave the default lengthscale a long tail, whose ESS varies by seed.
+    formula, data = f"{response} ~ x + gp(t, name='f') + (1 + x | g)", subjects(50, 40)
+    fit = sample(formula, data, family=family, priors=PRIORS, strategy="whitened")
+    assert "Whitened by the Cholesky map" in str(fit.plan)
     assert fit.summary()["ess_bulk"].min() > 300
     assert fit.idata.sample_stats["n_steps"].mean() < 20
