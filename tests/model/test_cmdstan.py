@@ -25,7 +25,7 @@ def assert_agree(first, second):
         ("y ~ z + periodic(x, period=2 * pi, m=4) + horseshoe(g:h)", "gaussian", "marginal"),
         ("y | cens(flag) ~ z + gp(x, m=12, c=2) + (1 | g:h)", "lognormal", "whitened"),
         (["y | weights(w) ~ z + gp(x, m=12, c=2)", "sigma ~ z"], "gaussian", "marginal"),
-        ("count ~ z + gp(x, m=12, c=2)", "negbinomial", "surrogate"),
+        ("overdispersed ~ z + gp(x, m=12, c=2)", "negbinomial", "surrogate"),
         (
             "y ~ z + periodic(x, period=6.3, m=2):gp(w, m=3, c=2) + (gp(x, m=4, c=2) | g:h)"
             " + ti(z, w, m=3, c=2)",
@@ -44,6 +44,8 @@ def assert_agree(first, second):
 )
 def test_the_engines_agree(formula, family, strategy):
     data = table(150).assign(grade=lambda rows: np.digitize(rows.y + 2 * rows.w, [4.5, 5.5, 6.5]))
+    mean = np.exp(data.y - 1)
+    data["overdispersed"] = np.random.default_rng(1).negative_binomial(3, 3 / (3 + mean))
     compiled, embedded = (
         sample(formula, data, family=family, strategy=strategy, engine=engine, draws=1000)
         for engine in ("cmdstan", "stanli")
@@ -76,7 +78,9 @@ def test_the_engines_agree(formula, family, strategy):
 def test_the_engines_agree_on_sparse_terms(formula, family, strategy):
     data = table(100).round({"x": 0, "w": 0}).assign(step=np.arange(100))
     options = {"family": family, "strategy": strategy, "data2": {"W": [("a", "b"), ("b", "c")]}}
-    priors = {"sderr": "lognormal(-2, 0.3)"} if family == "poisson" else None
+    # The counts have no autocorrelation, so only priors identify a latent autoregression.
+    latent = {"sderr": "lognormal(-2, 0.3)", "ar": "normal(0.3, 0.2)"}
+    priors = latent if family == "poisson" else None
     compiled, embedded = (
         sample(
             formula, data, engine=engine, priors=priors, target_accept=0.95, draws=1000, **options
