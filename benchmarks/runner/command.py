@@ -10,7 +10,7 @@ from benchmarks.runner import machine, processes
 from benchmarks.runner.results import Results
 from benchmarks.runner.suite import OURS, ROOT, Job, Suite
 from benchmarks.runner.tables import markdown, report
-from benchmarks.runner.worker import FAILED
+from benchmarks.runner.worker import FAILED, measured
 
 
 def main(known: Mapping[str, Suite], arguments: Sequence[str] | None = None) -> int:
@@ -58,8 +58,7 @@ def _jobs(suites: Mapping[str, Suite], options: argparse.Namespace) -> Iterator[
 def _is_due(suite: Suite, job: Job, results: Results, limit: float) -> bool:
     earlier = results.records.get(job, {})
     # A fit that was stopped would be stopped again, and say nothing new.
-    alike = [earlier] if suite.seeds_are_problems else results.of(*job[:3])
-    if any(record.get("limit", 0) >= limit for record in alike):
+    if any(record.get("limit", 0) >= limit for record in results.of(*job[:3])):
         return False
     return "problem" in earlier or earlier.get("stamp") != suite.stamp(job)
 
@@ -67,7 +66,11 @@ def _is_due(suite: Suite, job: Job, results: Results, limit: float) -> bool:
 def _run(suite: Suite, job: Job, results: Results, data: Path, limit: float) -> str:
     versions = machine.versions(suite.contestant(job.contestant).answers_to(OURS))
     record = {"stamp": suite.stamp(job), "hardware": machine.hardware()}
-    record |= processes.run(suite, job, data, limit)
+    # A study's many problems are not timed, and most take less time than a new process would.
+    if suite.seeds_are_problems:
+        record |= measured(suite, job, data)
+    else:
+        record |= processes.run(suite, job, data, limit)
     results.add(job, record | {"versions": versions + record.get("versions", [])})
     timed = f"{record['seconds']:.1f} s timed" if "seconds" in record else "finished"
     return record.get("problem", timed)

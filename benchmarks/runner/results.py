@@ -8,6 +8,11 @@ from pathlib import Path
 from benchmarks.runner.suite import Job, Record, Runs
 
 
+def as_json(record: Record) -> str:
+    """Returns the record as one line, with NumPy's arrays and numbers as plain ones."""
+    return json.dumps(record, default=lambda value: value.tolist())
+
+
 class Results:
     """Keeps one JSON object a line. Lines are only ever added, so an interruption loses nothing."""
 
@@ -33,11 +38,12 @@ class Results:
         return Runs(self.records[job] for job in jobs)
 
     def _append(self, entry: Record) -> None:
+        line = as_json(entry)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._path.open("a", encoding="utf-8") as file:
-            file.write(f"{self._separator}{json.dumps(entry)}\n")
+            file.write(f"{self._separator}{line}\n")
         self._separator = ""
-        self._apply(entry)
+        self._apply(json.loads(line))
 
     def _apply(self, entry: Record) -> None:
         if "job" in entry:

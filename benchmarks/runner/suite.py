@@ -78,7 +78,9 @@ class Suite:
     seeds: range | None = range(1, 2)
     """The seeds that run by default. None is for cases that have their own, and run once."""
     seeds_are_problems: bool = False
-    """Whether each seed draws other data, rather than repeating a fit."""
+    """Whether each seed draws other data, rather than repeating a fit. Such jobs are not timed,
+    and run in the command's own process, without a limit.
+    """
     limit: float = 1_800
     """The seconds after which a job is stopped by default."""
     stamp: Callable[[Job], str] = lambda job: ""

@@ -1,4 +1,4 @@
-"""What happens inside a job's process."""
+"""Measures one job, which mostly has this process to itself."""
 
 import json
 import os
@@ -13,7 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from benchmarks.runner.suite import Job, Record, declared_in
+from benchmarks.runner.results import as_json
+from benchmarks.runner.suite import ROOT, Job, Record, Suite, declared_in
 
 NOTES = "HSGP_STAN_BENCHMARK_NOTES"
 """The environment variable that names the file of a job's notes, since samplers print freely."""
@@ -25,7 +26,7 @@ def note(**facts: Any) -> None:
     """Adds to the job's record at once, so that the facts are kept even if the job is stopped."""
     if path := os.environ.get(NOTES):
         with open(path, "a", encoding="utf-8") as file:
-            file.write(json.dumps(facts, default=lambda value: value.tolist()) + "\n")
+            file.write(as_json(facts) + "\n")
 
 
 @contextmanager
@@ -43,18 +44,20 @@ def stopwatch() -> Iterator[Record]:
     note(timed_until=time.time())
 
 
-def _serve(module: str, job: Job, data: Path, home: Path) -> None:
-    # Records hold each fit's findings.
-    warnings.simplefilter("ignore")
+def measured(suite: Suite, job: Job, data: Path, home: Path = ROOT) -> Record:
+    """Runs the job in this process, and returns what it measured or why it failed."""
     try:
         if not (found := Path(find_spec("hsgp_stan").origin)).is_relative_to(home):
             raise ImportError(f"The package should come from {home}, and came from {found}.")
-        suite = declared_in(module)[job.suite]
-        note(**suite.contestant(job.contestant).measure(suite.cases[job.case], job.seed, data))
+        # Records hold each fit's findings.
+        with warnings.catch_warnings(action="ignore"):
+            return suite.contestant(job.contestant).measure(suite.cases[job.case], job.seed, data)
     except Exception as error:
-        note(problem=FAILED, reason=f"{type(error).__name__}: {error}", log=traceback.format_exc())
+        reason = f"{type(error).__name__}: {error}"
+        return {"problem": FAILED, "reason": reason, "log": traceback.format_exc()}
 
 
 if __name__ == "__main__":
-    module, job, data, home = sys.argv[1:]
-    _serve(module, Job(*json.loads(job)), Path(data), Path(home))
+    module, fields, data, home = sys.argv[1:]
+    job = Job(*json.loads(fields))
+    note(**measured(declared_in(module)[job.suite], job, Path(data), Path(home)))

@@ -1,6 +1,8 @@
 """The runner keeps what has finished, outlives what does not, and prints both."""
 
+import os
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -62,6 +64,13 @@ def test_a_stopped_job_keeps_its_notes_and_its_children_count_and_end(command, p
         child = psutil.Process(record["child"])
         psutil.wait_procs([child], timeout=0.5)
         assert child.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_study_runs_in_one_process_and_outlives_a_failed_problem(suites, path, capsys):
+    assert main({"study": import_module("toy_suites").STUDY}, ["--results", str(path)]) == 1
+    assert "| ValueError: It has no answer. |" in capsys.readouterr().out
+    rows = Results(path).of("study", "squares", "ours").all_of("rows")
+    assert rows == [{"Square": square, "process": os.getpid()} for square in (0, 4, 9)]
 
 
 def test_ratios_are_of_medians_and_their_mean_leaves_out_what_did_not_finish(suites, path):

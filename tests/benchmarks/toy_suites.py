@@ -5,8 +5,10 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import numpy as np
+
 from benchmarks.runner.columns import Ratio, seconds
-from benchmarks.runner.kinds import contest
+from benchmarks.runner.kinds import contest, study
 from benchmarks.runner.suite import Contestant
 from benchmarks.runner.worker import note
 
@@ -25,6 +27,13 @@ def measure(case, seed, folder):
     return {"seconds": 2.0, "process": os.getpid()}
 
 
+def problem(seed):
+    if seed == 1:
+        raise ValueError("It has no answer.")
+    return {"Square": np.int64(seed**2), "process": os.getpid()}
+
+
+STUDY = study("A study.", {"squares": problem}, lambda rows: [rows], range(4))
 SUITES = {
     "toy": contest(
         "A toy.",
