@@ -25,6 +25,8 @@ markdown_extensions:
       permalink: true
       toc_depth: 3
 
+hooks: [.ci/site_tables.py]
+
 plugins:
   - search
   - mkdocstrings:

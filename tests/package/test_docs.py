@@ -1,6 +1,7 @@
 """The code in the README and the manual runs, and their links lead somewhere."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -36,3 +37,11 @@ def test_the_readme_links_to_every_page():
     readme = PAGES[0].read_text("utf-8")
     pages = [page.name for page in PAGES[1:] if not page.name.startswith(("api-", "index"))]
     assert [name for name in pages if f"docs/{name}" not in readme] == []
+
+
+def test_a_formula_in_a_table_has_a_plain_bar_on_the_site():
+    markdown = pytest.importorskip("markdown").markdown
+    hook = runpy.run_path(str(ROOT / ".ci" / "site_tables.py"))["on_page_content"]
+    page = "| Term |\n|---|\n| `(1 \\| g)` |\n\n`a\\|b`"
+    html = hook(markdown(page, extensions=["tables"]))
+    assert re.findall("<code>(.*?)</code>", html) == ["(1 | g)", r"a\|b"]
