@@ -71,11 +71,11 @@ def test_every_strategy_has_the_direct_posterior(name):
 def test_a_poor_pilot_costs_a_retuning_but_not_the_posterior(monkeypatch):
     model = model_of("censored")
     direct, good = model.fit(strategy="direct", warmup=300, **QUIET), model._problem.pilot()
-    poor = Pilot(
-        good.marginal, good.coordinates, good.centre + np.array([-1.5, 1, 1]), good.covariance / 20
-    )
+    centre = good.centre + np.array([-2, 1.3, 1.3])
+    poor = Pilot(good.marginal, good.coordinates, centre, good.covariance / 20)
     monkeypatch.setattr(Problem, "pilot", lambda *_, **__: poor)
-    fit = model.fit(strategy="whitened", **QUIET)
+    # With long paths the first run would mix well enough to stand.
+    fit = model.fit(strategy="whitened", max_treedepth=4, **QUIET)
     assert sum("retuned" in reason for reason in fit.plan.reasons) == 1
     assert_same_posterior(fit, direct)
 
