@@ -78,7 +78,7 @@ def test_a_family_recovers_its_parameters_and_a_function(family):
     data = {"x": x, "z": z, "y": simulate(rng, 1 + np.sin(x) - 0.8 * z)}
     response = "y | trials(9)" if FAMILIES[family].takes_trials else "y"
     fit = sample(
-        f"{response} ~ z + gp(x, m=10, c=2.5, lengthscale=(1, 4))", data, family=family, draws=250
+        f"{response} ~ z + gp(x, m=10, c=2.5, lengthscale=(1, 4))", data, family=family, draws=500
     )
     assert_recovers(fit, {"b_z": -0.8, **auxiliary})
     grid = np.linspace(-2.5, 2.5, 7)
