@@ -43,6 +43,12 @@ class Posterior:
         draws = {name: values[kept][None] for name, values in self.stacked.items()}
         return Posterior(self.spec, draws, {}, self.seed)
 
+    def each_of(self, most: int) -> list[dict[str, Array]]:
+        """Returns the draws of `thinned` one by one."""
+        draws = self.thinned(most).stacked
+        rows = zip(*draws.values(), strict=True)
+        return [dict(zip(draws, map(np.asarray, row), strict=True)) for row in rows]
+
     def rng(self, seed: int | None) -> np.random.Generator:
         """Returns a random generator for `seed`, or without one a generator from the fit's seed."""
         return np.random.default_rng([self.seed, 1] if seed is None else checked_seed(seed))

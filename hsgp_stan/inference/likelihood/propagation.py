@@ -59,6 +59,15 @@ class Sweep(NamedTuple):
         return float(self.tilted.log_mass.sum() - penalty / 2)
 
 
+class Missed(NamedTuple):
+    """What settled sites leave out, because skewed rows are correlated."""
+
+    variance: Array
+    """The share of variance that each row's draws lack, of shape (P, rows)."""
+    log_marginal: float
+    """What the log marginal likelihood lacks."""
+
+
 class Propagation:
     """Expectation propagation for one model in memory.
 
@@ -123,21 +132,24 @@ class Propagation:
 
         return sweep.log_marginal, draw
 
-    def missed_variance(self, sweep: Sweep, count: int, rng: np.random.Generator) -> Array:
-        """Estimates from some draws the share of variance that each row's predictors lack.
+    def missed(self, sweep: Sweep, count: int, rng: np.random.Generator) -> Missed:
+        """Estimates from some draws what the sites miss, to leading order in their skew.
 
-        Each site is right by itself, but skewed sites i ≠ j add ½ Σ γᵢγⱼ ρᵣᵢρᵣⱼ ρᵢⱼ² at row
-        r, for the correlations ρ (Opper, Paquet and Winther, *Perturbative corrections for
-        approximate inference in Gaussian latent variable models*). That is nine times the
-        covariances between the rows' moves for skew, of which the draws have one. Random signs
-        remove those covariances.
+        Each site is right by itself, but skewed sites i ≠ j add ½ Σ γᵢγⱼ ρᵣᵢρᵣⱼ ρᵢⱼ² to the
+        variance of row r and Σ γᵢγⱼ ρᵢⱼ³ / 12 to the log marginal, for the correlations ρ (Opper,
+        Paquet and Winther, *Perturbative corrections for approximate inference in Gaussian latent
+        variable models*). The first is nine times the covariances between the rows' moves for
+        skew, of which the draws have one. The second is 3/2 of those between one row's pull and
+        another's move. Random signs remove both kinds, and leave each row's own part.
         """
         skew = sweep.tilted.pulls(self._seen(sweep.conditional.draw_deviations(count, rng)))[1]
-        together, apart = (
-            np.mean(self._seen(self._moves(sweep, skew * signs)) ** 2, axis=1)
-            for signs in (1, rng.choice([-1, 1], skew.shape[1:]))
-        )
-        return 8 * (together - apart) / sweep.variances
+        squares, products = [], []
+        for pulls in (skew, skew * rng.choice([-1, 1], skew.shape[1:])):
+            moves = self._seen(self._moves(sweep, pulls))
+            squares.append(np.mean(moves**2, axis=1))
+            products.append(float(np.sum(pulls * moves)) / count)
+        variance = 8 * (squares[0] - squares[1]) / sweep.variances
+        return Missed(variance, 1.5 * (products[0] - products[1]))
 
     def _seen(self, deviations: Array) -> Array:
         """Returns Φ times columns of weights, for the predictors that vary: (P, columns, rows)."""

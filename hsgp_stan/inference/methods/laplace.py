@@ -27,6 +27,7 @@ from hsgp_stan.inference.linear.layout import WeightLayout
 from hsgp_stan.inference.methods.determinant import determinant_findings
 from hsgp_stan.inference.methods.draws import gathered
 from hsgp_stan.inference.methods.method import Method, Run, Task
+from hsgp_stan.inference.methods.shared_skew import propagation_findings
 from hsgp_stan.inference.options import Options
 from hsgp_stan.inference.problem import Problem
 from hsgp_stan.inference.strategies.plan import plan_without_stan
@@ -47,12 +48,6 @@ from hsgp_stan.support.threads import THREADED_ORDER, blas_threads
 _log = logging.getLogger(__name__)
 _FEW_POINTS, _TOO_FEW_POINTS = 100, 25
 """The effective numbers of points below which there is a finding, and a serious one."""
-_ROUGH, _POOR = 0.1, 0.3
-"""The estimated errors of a fitted value's sd from which there is a finding, and a serious one."""
-_HIGHER_ORDERS = 3
-"""The error of an sd over its leading term, as long runs of NUTS showed it where it was large."""
-_CHECKED_SETS = 8
-"""The draws of the hyperparameters at which expectation propagation is checked."""
 _LEFT_OUT_SETS, _LEFT_OUT_SECONDS = 200, 60.0
 """The draws of the hyperparameters that give LOO, and the estimated time from which fewer do."""
 
@@ -96,10 +91,10 @@ class Laplace(Method):
         past = PastSites(spread.coordinates.point, spread.covariance)
         with numerically_guarded(), blas_threads(largest_factor(layout) > THREADED_ORDER):
             propagation = Propagation(
-                layout, frame, start, _sets(posterior, 1)[0], past, merges_rows=False
+                layout, frame, start, posterior.each_of(1)[0], past, merges_rows=False
             )
             count = np.clip(_LEFT_OUT_SECONDS / propagation.seconds, FEWEST_DRAWS, _LEFT_OUT_SETS)
-            for sweep in map(propagation.settled, _sets(posterior, int(count))):
+            for sweep in map(propagation.settled, posterior.each_of(int(count))):
                 if not sweep.is_settled:
                     return None
                 densities.append(sweep.tilted.log_predictive())
@@ -144,9 +139,7 @@ def _by_propagation(task: Task, pilot: Pilot) -> Run:
         propagation = Propagation(pilot.layout, frame, pilot.conditional.mean, pilot.values, past)
     run = _integrated(task, pilot, propagation, "by expectation propagation")
     with task.stage("integrate", "Integrating"):
-        sweeps = map(propagation.settled, sets := _sets(run.posterior, _CHECKED_SETS))
-        missed = [propagation.missed_variance(one, 100, rng) for one in sweeps if one.is_settled]
-    return run.finding(*_of_propagation(missed, len(sets)))
+        return run.finding(*propagation_findings(propagation, run.posterior, rng))
 
 
 def _integrated(
@@ -168,13 +161,6 @@ def _integrated(
     )
 
 
-def _sets(posterior: Posterior, count: int) -> list[dict[str, Array]]:
-    """Returns some draws, spread evenly over all."""
-    draws = posterior.thinned(count).stacked
-    rows = zip(*draws.values(), strict=True)
-    return [dict(zip(draws, map(np.asarray, row), strict=True)) for row in rows]
-
-
 def _of_points(integrated: Integrated) -> Iterator[Finding]:
     """Yields a finding if the hyperparameters' importance weights are poor, or too few."""
     importance = integrated.importance
@@ -192,25 +178,4 @@ def _of_points(integrated: Integrated) -> Iterator[Finding]:
             "hyperparameters are effective, so their means and intervals are noisy. Raise draws, "
             "or use method='nuts'.",
             is_serious=importance.effective < _TOO_FEW_POINTS,
-        )
-
-
-def _of_propagation(missed: list[Array], sets: int) -> Iterator[Finding]:
-    """Yields a finding if the draws lack variance, by the estimates of the sweeps that settled."""
-    unsettled = sets - len(missed)
-    leading = np.sqrt(1 + np.abs(np.mean(missed, axis=0)).max()) - 1 if missed else np.inf
-    error = _HIGHER_ORDERS * float(leading)
-    _log.debug("The sds may be off by %.0f%%; %d sets did not settle.", 100 * error, unsettled)
-    if unsettled or error > _ROUGH:
-        cause = (
-            f"it did not settle at {unsettled} of {sets} sets of hyperparameters"
-            if unsettled
-            else f"skew that rows share could make some fitted values' sds {error:.0%} larger"
-        )
-        is_serious = error > _POOR or unsettled > len(missed)
-        yield Finding(
-            "Laplace",
-            f"The normal approximation of the weights is {'poor' if is_serious else 'rough'} "
-            f"here: {cause}, so means and intervals may be off. Use method='nuts'.",
-            is_serious,
         )
