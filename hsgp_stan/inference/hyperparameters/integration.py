@@ -46,6 +46,8 @@ _CHECKING_BATCH = 8
 """The new points against which an interpolant is checked."""
 _MOST_ERROR = 0.1
 """Its root mean square error in the log posterior. No mean can move by more than so many sds."""
+_FAR_OFF = 30.0
+"""The error at which larger ones are cut, so that their exponentials stay finite."""
 _FEWEST_GROUPS, _SECONDS_FOR_GROUPS = 12, (1.2e-4, 2e-3)
 """Beside an interpolant, the fewest points at which weights are drawn, and the least and the most
 estimated seconds a draw that go into them."""
@@ -161,56 +163,93 @@ def _by_interpolant(
     rng: np.random.Generator,
     vet: Vet | None,
 ) -> Integrated:
-    """Adds points until those before predict a new batch, and then samples their interpolant.
+    """Adds points until their interpolant holds at its own draws, and then keeps those draws.
 
     The draws are split into groups of near ones, whose weights are drawn at one member.
     """
-    heights_at, last, error = partial(_heights, pilot, integrand, rng), None, np.inf
+    heights_at, last = partial(_heights, pilot, integrand, rng), None
+    interpolation = _Interpolation(pilot, heights_at, rng)
     modes = sum(bool(mode.share) for mode in pilot.other_modes)
     for found in _vetted(batches(pilot, heights_at, FIRST_BATCH, most, rng, _CHECKING_BATCH), vet):
-        error = _error(last, found) if last else np.inf
-        _log.debug("An interpolant misses the last of %d points by %.2g.", len(found.points), error)
-        if error < _MOST_ERROR or found.is_enough(wanted):
+        account = f" at {_of_points(found)}"
+        # A batch may lie beside the posterior, so to predict it is not yet enough.
+        if last and _error_at_batch(last, found) < _MOST_ERROR:
+            drawn, error = interpolation.sampled(found, max(draws, _ENOUGH))
+            if error < _MOST_ERROR:
+                account = (
+                    f" at {len(found.points):,} sets of hyperparameters, which were drawn from an "
+                    f"interpolant of the log posterior between those. It erred by {error:.2g} in "
+                    "a check."
+                )
+                found = drawn
+                break
+        if found.is_enough(wanted):
             break
         needed = fewest_points(pilot.coordinates.size) + 3 * _CHECKING_BATCH * modes
         last = found if np.isfinite(found.heights).sum() >= needed else None
-    account = f" at {_of_points(found)}"
-    if error < _MOST_ERROR:
-        account = (
-            f" at {len(found.points):,} sets of hyperparameters, which were drawn from an "
-            f"interpolant of the log posterior between those. It erred by {error:.2g} in a check."
-        )
-        centred = pilot.moved(found.fitted.centre, found.fitted.root @ found.fitted.root.T)
-        found = _until_enough(
-            centred, _interpolant(found), max(draws, _ENOUGH), 5 * max(draws, _ENOUGH), rng
-        )
     points = found.points[_chosen(found.importance, draws, rng)]
     # A point from each of G groups in d dimensions is worth G^(1 + 2/d) independent ones.
     enough = wanted ** (1 / (1 + 2 / pilot.coordinates.size))
     cheap, affordable = (draws * seconds / integrand.seconds for seconds in _SECONDS_FOR_GROUPS)
     count = max(int(np.clip(enough, cheap, affordable)), _FEWEST_GROUPS)
-    groups = similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
+    groups = _groups(found, points, count)
     sources = ((own, _given(pilot, integrand, points[rng.choice(own)], rng)[1]) for own in groups)
     account += f" The weights were drawn back at {len(groups):,} sets, each for the draws near it."
     return Integrated(points, sources, found.importance, account)
 
 
-def _interpolant(found: Weighed) -> Interpolant:
-    return Interpolant(found.points, found.heights, found.fitted.centre, found.fitted.root)
-
-
-def _error(before: Weighed, after: Weighed) -> float:
+def _error_at_batch(before: Weighed, after: Weighed) -> float:
     """Returns how far the interpolant of earlier points misses those later ones that matter."""
     new = slice(len(before.points), None)
-    predicted = _interpolant(before)(after.points[new])
-    errors = np.clip(predicted - after.heights[new], -30, 30)
-    # A point matters as much as it weighs under the true posterior or under the interpolant.
-    weights = after.importance.weights[new] * np.exp(errors.clip(min=0))
-    return (
-        float(np.sqrt(weights @ errors**2 / weights.sum()))
-        if np.isfinite(after.heights[new]).all()
-        else np.inf
-    )
+    earlier = Interpolant(before.points, before.heights, before.fitted.centre, before.fitted.root)
+    errors = earlier(after.points[new]) - after.heights[new]
+    error = _mean_error(errors, after.importance.weights[new])
+    _log.debug("An interpolant misses the last of %d points by %.2g.", len(after.points), error)
+    return error
+
+
+class _Interpolation:
+    """Samples an interpolant, and checks it at its own draws. Each check refines the later ones."""
+
+    def __init__(
+        self, pilot: Pilot, heights_at: Callable[[Array], Array], rng: np.random.Generator
+    ) -> None:
+        self._pilot, self._heights_at, self._rng = pilot, heights_at, rng
+        self._points, self._heights = np.empty((0, pilot.coordinates.size)), np.empty(0)
+
+    def sampled(self, found: Weighed, wanted: int) -> tuple[Weighed, float]:
+        """Returns this many effective draws, and the error at one from each of a few groups."""
+        centre, root, rng = found.fitted.centre, found.fitted.root, self._rng
+        known = np.vstack([found.points, self._points]), np.append(found.heights, self._heights)
+        centred = self._pilot.moved(centre, root @ root.T)
+        drawn = _until_enough(centred, Interpolant(*known, centre, root), wanted, 5 * wanted, rng)
+        chosen = _chosen(drawn.importance, wanted, rng)
+        groups = _groups(drawn, drawn.points[chosen], _CHECKING_BATCH)
+        checked = chosen[[rng.choice(own) for own in groups]]
+        heights = self._heights_at(drawn.points[checked])
+        self._points = np.vstack([self._points, drawn.points[checked]])
+        self._heights = np.append(self._heights, heights)
+        errors = drawn.heights[checked] - heights
+        error = _mean_error(errors, np.exp(-errors.clip(-_FAR_OFF, _FAR_OFF)))
+        _log.debug("It misses its own draws by %.2g.", error)
+        return drawn, error
+
+
+def _mean_error(errors: Array, weights: Array) -> float:
+    """Returns the root mean square of an interpolant's errors, given the true posterior's weights.
+
+    A point matters as much as it weighs under the true posterior or under the interpolant.
+    """
+    if not np.isfinite(errors).all():
+        return np.inf
+    errors = errors.clip(-_FAR_OFF, _FAR_OFF)
+    weights = weights * np.exp(errors.clip(min=0))
+    return float(np.sqrt(weights @ errors**2 / weights.sum()))
+
+
+def _groups(found: Weighed, points: Array, count: int) -> list[Array]:
+    """Splits draws into groups that are near in the posterior's own scale."""
+    return similar_groups(np.linalg.solve(found.fitted.root, points.T).T, count)
 
 
 def _until_enough(

@@ -71,7 +71,8 @@ def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     assert np.abs((mean - law.mean()) / law.std()).max() < 0.15
     assert sd == pytest.approx(law.std(), rel=0.12)
     assert integrated.importance.effective > 500
-    assert ("interpolant" in integrated.account) == (seconds > 0.002) == (integrand.calls < 400)
+    is_spared = integrand.calls < len(integrated.importance.weights)
+    assert ("interpolant" in integrated.account) == (seconds > 0.002) == is_spared
     weights = np.full(4_000, np.nan)
     for positions, draw in integrated.sources:
         weights[positions] = draw(len(positions))[0]
@@ -91,11 +92,23 @@ def test_in_more_dimensions_only_slow_points_are_interpolated(seconds):
 
 def test_a_few_dozen_slow_points_carry_a_nearly_normal_density():
     law = stats.loggamma(50, loc=-np.sqrt(50) * np.log(50), scale=np.sqrt(50))
-    pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=10)
-    mean, sd = moments(integrate(pilot, integrand, 4_000, np.random.default_rng(0)))
-    assert integrand.calls <= 54
-    assert mean == pytest.approx(law.mean(), abs=0.07)
-    assert sd == pytest.approx(law.std(), rel=0.05)
+    calls = []
+    for seed in range(7):
+        pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0, 0, 0], seconds=10)
+        mean, sd = moments(integrate(pilot, integrand, 4_000, np.random.default_rng(seed)))
+        assert mean == pytest.approx(law.mean(), abs=0.07)
+        assert sd == pytest.approx(law.std(), rel=0.05)
+        calls.append(integrand.calls)
+    # Eight of them check the interpolant at its own draws.
+    assert np.median(calls) <= 54 + 8
+
+
+def test_points_on_one_side_of_the_mode_do_not_stand_for_the_other_side():
+    law = stats.loggamma(3, loc=1, scale=1.6)
+    for seed in range(8):
+        pilot, integrand = target(lambda at: law.logpdf(at).sum(), [0.0], seconds=10)
+        mean, sd = moments(integrate(pilot, integrand, 1_000, np.random.default_rng(seed)))
+        assert (mean[0], sd[0]) == pytest.approx((law.mean(), law.std()), abs=0.2)
 
 
 def test_a_density_that_no_interpolant_follows_keeps_its_own_points():
