@@ -67,13 +67,12 @@ def _shifts(points: Array, missed: Sequence[Missed], covariance: Array) -> Array
 
 
 def _of_hyperparameters(coordinates: Coordinates, shifts: Array) -> Iterator[tuple[bool, str]]:
-    """Yields whether each large shift is serious, and words for it, the largest first."""
+    """Yields whether the largest shift is serious, and words for it, unless it is small."""
     _log.debug("The hyperparameters' means may be off by %s sds.", shifts.round(2))
-    largest = {name: np.abs(shifts[own]).max(initial=0) for name, own in coordinates.slices.items()}
-    for name in sorted(largest, key=largest.__getitem__, reverse=True):
-        if (shift := float(largest[name])) > _ROUGH_MEAN:
-            cause = f"skew that rows share could move {name} by {shift:.1f} posterior sd"
-            yield shift > _POOR_MEAN, cause
+    if (shift := float(np.abs(shifts).max(initial=0))) > _ROUGH_MEAN:
+        name = next(name for name, own in coordinates.slices.items() if shift in abs(shifts[own]))
+        cause = f"skew that rows share could move {name} by {shift:.1f} posterior sd"
+        yield shift > _POOR_MEAN, cause
 
 
 def _of_fitted_values(missed: Sequence[Missed]) -> Iterator[tuple[bool, str]]:
