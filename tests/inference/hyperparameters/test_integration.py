@@ -71,8 +71,8 @@ def test_a_skewed_density_far_from_the_pilot_is_found(seconds):
     assert np.abs((mean - law.mean()) / law.std()).max() < 0.15
     assert sd == pytest.approx(law.std(), rel=0.12)
     assert integrated.importance.effective > 500
-    is_spared = integrand.calls < len(integrated.importance.weights)
-    assert ("interpolant" in integrated.account) == (seconds > 0.002) == is_spared
+    # By the seed, an interpolant takes 400 to 800 calls here, and the other route 1,500 or more.
+    assert ("interpolant" in integrated.account) == (seconds > 0.002) == (integrand.calls < 1_000)
     weights = np.full(4_000, np.nan)
     for positions, draw in integrated.sources:
         weights[positions] = draw(len(positions))[0]
